@@ -1,0 +1,1 @@
+"""From files to lagged arrays: read, align, average over a basin, prepare, lag."""

@@ -1,0 +1,34 @@
+"""The errors that users are meant to read, and the wording they share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+_NAMES_SHOWN = 12
+
+
+class InputError(ValueError):
+    """Data or settings that cannot be used. The message names the place, cause and remedy."""
+
+
+class ClusterError(RuntimeError):
+    """The Dask cluster cannot do the work."""
+
+
+class StoreError(RuntimeError):
+    """The store cannot be opened or written."""
+
+
+def listing(names: Iterable[object]) -> str:
+    """Names joined by commas, cut short where there are many."""
+    shown = [str(name) for name in names]
+    hidden = len(shown) - _NAMES_SHOWN
+    return ", ".join(shown[:_NAMES_SHOWN]) + (f" and {hidden} more" if hidden > 0 else "")
+
+
+def suggestion(wrong: object, known: Iterable[object]) -> str:
+    """A sentence that offers the nearest known name, or else all of them."""
+    names = {str(name).lower(): str(name) for name in known}
+    nearest = get_close_matches(str(wrong).lower(), names, n=1)
+    if nearest:
+        return f"Did you mean '{names[nearest[0]]}'?"
+    return f"Choose from: {listing(names.values())}."

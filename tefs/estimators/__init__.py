@@ -1,0 +1,1 @@
+"""Transfer-entropy estimators: arrays in, nats out."""

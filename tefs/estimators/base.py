@@ -1,0 +1,72 @@
+"""The interface of every estimator: score a whole round.
+
+Samples run along the last axis. A set of features has the shape (features, lags, rows).
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tefs.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Target:
+    """What every round of one selection shares."""
+
+    values: Floats
+    """(rows,): the target at t. Codes 0, 1, ... where it holds classes."""
+    known: Floats
+    """(columns, rows): always conditioned on, the target's past first. May have no columns."""
+    calendar: Floats
+    """(terms, rows): annual harmonics and a trend, for the estimators that regress on them."""
+    classes: bool = False
+
+
+@dataclass(frozen=True)
+class Scores:
+    """One entry per feature scored."""
+
+    te: Floats
+    """Transfer entropy in nats, not clipped at 0."""
+    log_p: Floats | None = None
+    """The log of the uncorrected p-value, from estimators that have a test of their own."""
+
+    @staticmethod
+    def join(parts: Sequence["Scores"]) -> "Scores":
+        tested = [part.log_p for part in parts if part.log_p is not None]
+        te = np.concatenate([part.te for part in parts])
+        return Scores(te, np.concatenate(tested) if tested else None)
+
+
+class Estimator(ABC):
+    """Transfer entropy into one target.
+
+    A feature's score is the same to the bit whatever else is in its batch and however many
+    threads work on it. Instances are pickled to workers and called from several threads.
+    """
+
+    def __init__(self, target: Target, k: int | None = None) -> None:
+        """Raise InputError, naming the estimator to use, if the target or `k` does not suit."""
+        self.target = target
+        self.k = k
+
+    def encode(self, features: Floats) -> Floats:
+        """Features as `gains` and `losses` take them. Called once; may refuse unsuitable values."""
+        return features
+
+    def caveat(self, columns: int) -> str | None:
+        """A warning if estimates that involve this many feature columns are not to be trusted."""
+        return None
+
+    @abstractmethod
+    def gains(self, chosen: Floats, candidates: Floats, threads: int) -> Scores:
+        """TE(candidate → target | known, chosen) for each candidate. Lag counts may differ."""
+
+    def losses(self, members: Floats, which: Sequence[int], threads: int) -> Scores:
+        """TE(member → target | known, the other members) for the members at `which`."""
+        return Scores.join(
+            [self.gains(np.delete(members, i, axis=0), members[i : i + 1], threads) for i in which]
+        )

@@ -1,0 +1,1 @@
+"""The search loop, its stop rules, and who scores a round."""
