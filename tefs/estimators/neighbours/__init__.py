@@ -1,0 +1,5 @@
+"""The nearest-neighbour estimators."""
+
+from tefs.estimators.neighbours.formulas import Ksg, MixedKnn
+
+__all__ = ["Ksg", "MixedKnn"]
