@@ -1,0 +1,104 @@
+"""Selection and transfer entropy for arrays, pandas and xarray."""
+
+from dataclasses import replace
+from inspect import Parameter, signature
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tefs.data.frames import series_from
+from tefs.data.lag import lag_on
+from tefs.errors import InputError
+from tefs.estimators.threads import serial_blas, usable_cores
+from tefs.selection.pool import Here, Pool
+from tefs.selection.problem import pose
+from tefs.selection.result import Selection
+from tefs.selection.run import run_selection
+from tefs.selection.window import lag_with_windows
+from tefs.settings import Settings, validated
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def select(
+    X: Any, y: Any, *, client: "Client | None" = None, threads: int | None = None, **options: Any
+) -> Selection:
+    """Select the columns of `X` whose past drives `y`. Every row given is used.
+
+    `X` is a (time, series) array, a DataFrame, or an xarray Dataset or DataArray; `y` is one
+    series, of amounts or of labels. Input with dates is matched on them. NaN and absent dates
+    are gaps, which no lag crosses. Bad input raises `InputError`, a `ValueError`.
+
+    With a `distributed.Client`, each round is spread over its workers. `threads` limits the
+    cores used here, or by each batch on a worker. Neither changes the result.
+
+    The other options:
+    """
+    settings = validated(Settings, options)
+    pool = _pool(client, threads)
+    series = series_from(y, X=X)
+    return run_selection(lag_with_windows(series, settings, series.steps, pool), pool)
+
+
+def transfer_entropy(
+    source: Any,
+    target: Any,
+    condition: Any = None,
+    *,
+    lags: Any = 1,
+    target_lags: Any = 1,
+    estimator: str = "auto",
+    k: int | None = None,
+    standardize: bool = True,
+) -> float:
+    """I(target at t; past of `source` | past of `target`, past of `condition`), in nats.
+
+    Several source columns count together. The series are taken as they are, with no seasonal
+    adjustment, and the estimate is not clipped at 0. Inputs and options are those of `select`.
+    """
+    options = {"lags": lags, "target_lags": target_lags, "estimator": estimator, "k": k}
+    settings = validated(Settings, {**options, "standardize": standardize, "seasonal": False})
+    if "auto" in (settings.lags, settings.target_lags):
+        raise InputError("transfer_entropy needs its lags as numbers. `select` can suggest some.")
+    tables = {"source": source} if condition is None else {"source": source, "condition": condition}
+    series = series_from(target, **tables)
+    sources = np.arange(len(series.parts[0]))
+    lagged = lag_on(
+        series, settings, series.steps, sources, tuple(range(len(sources), len(series.names)))
+    )
+    # The conditions go in as chosen features, so that this is the number that a round computes.
+    with serial_blas:
+        problem = pose(replace(lagged, always=()), estimator)
+        given = problem.features_of(series.read(lagged.always))
+        columns = lagged.columns(sources.tolist(), lagged.train)
+        together = problem.encode(columns.reshape(1, -1, len(lagged.train)))
+        return float(problem.estimator.gains(given, together, usable_cores()).te[0])
+
+
+def _pool(client: "Client | None", threads: int | None) -> Pool:
+    if threads is not None and (not isinstance(threads, Integral) or threads < 1):
+        raise InputError(f"threads is {threads!r}: give a whole number from 1 up, or None for all.")
+    if client is None:
+        return Here(threads)
+    from tefs.selection.cluster import Cluster
+
+    return Cluster(client, threads)
+
+
+def _document_options() -> None:
+    """Show the options in `help(select)`. They arrive as keywords, so that a preset can tell
+    an argument that was given from a default."""
+    fields = Settings.model_fields
+    shown = {name: 1 if field.default == (1,) else field.default for name, field in fields.items()}
+    options = [Parameter(name, Parameter.KEYWORD_ONLY, default=shown[name]) for name in fields]
+    x, y, client, threads, _ = signature(select).parameters.values()
+    select.__signature__ = signature(select).replace(  # type: ignore[attr-defined]
+        parameters=[x, y, *options, client, threads]
+    )
+    lines = [f"    {name}: {field.description}" for name, field in fields.items()]
+    select.__doc__ = "\n".join([(select.__doc__ or "").rstrip(), *lines])
+
+
+_document_options()

@@ -1,0 +1,1 @@
+"""Estimators that regress the target on what is known, and so come with a test."""

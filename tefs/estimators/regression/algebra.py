@@ -1,0 +1,85 @@
+"""Least squares on rows of terms. Batches go matrix by matrix, so no score depends on its batch."""
+
+import numpy as np
+from scipy import linalg, special
+
+from tefs.arrays import Floats
+
+# A term of unit variance with less than this left after projection is a repeat of the others.
+_NEGLIGIBLE_VARIANCE = 1e-10
+_SMALLEST_P = 1e-290
+
+
+def standardized(values: Floats) -> Floats:
+    """Mean 0 and variance 1 along the last axis; a constant becomes 0."""
+    centred = values - values.mean(axis=-1, keepdims=True)
+    # Scaled by the range first, so that squares of extreme units neither overflow nor vanish.
+    extent = np.ptp(values, axis=-1, keepdims=True)
+    centred /= np.where(extent > 0, extent, np.inf)
+    spread = np.sqrt(np.square(centred).mean(axis=-1, keepdims=True))
+    centred /= np.where(spread > 0, spread, 1.0)
+    return centred
+
+
+def ranks(values: Floats) -> Floats:
+    """Ranks along the last axis, spread over (-1, 1). Equal values share their mean rank."""
+    rows = values.shape[-1]
+    flat = values.reshape(-1, rows)
+    order = np.argsort(flat, axis=-1)
+    ascending = np.take_along_axis(flat, order, axis=-1)
+    starts_run = np.ones(flat.shape, dtype=bool)
+    starts_run[:, 1:] = ascending[:, 1:] != ascending[:, :-1]
+    starts = np.flatnonzero(starts_run)
+    lengths = np.diff(starts, append=flat.size)
+    middles = np.repeat((2 * (starts % rows) + lengths) / rows - 1, lengths)
+    result = np.empty(flat.shape)
+    np.put_along_axis(result, order, middles.reshape(flat.shape), axis=-1)
+    return result.reshape(values.shape)
+
+
+def residual(values: Floats, basis: Floats) -> Floats:
+    """What the orthonormal rows of `basis` leave of `values`."""
+    fitted = (values @ basis.T) @ basis
+    return np.subtract(values, fitted, out=fitted)
+
+
+def intercept(rows: int) -> Floats:
+    return np.full((1, rows), rows**-0.5)
+
+
+def extended(basis: Floats, terms: Floats) -> Floats:
+    """`basis` with orthonormal rows added for what is new in `terms`, of about unit variance."""
+    if not len(terms):
+        return basis
+    # Projecting twice keeps the new rows orthogonal when little of a term is left.
+    fresh = residual(residual(terms, basis), basis)
+    q, r, _ = linalg.qr(fresh.T, mode="economic", pivoting=True, check_finite=False)
+    independent = np.square(np.diag(r)) > _NEGLIGIBLE_VARIANCE * basis.shape[1]
+    return np.vstack([basis, q.T[independent]])
+
+
+def gram(terms: Floats) -> Floats:
+    return terms @ terms.swapaxes(-1, -2)
+
+
+def solve(grams: Floats, moments: Floats, rows: int) -> tuple[Floats, Floats]:
+    """Coefficients G⁻¹s and the rank of G, for each of a batch. Repeated terms count once."""
+    size = grams.shape[-1]
+    ridge = _NEGLIGIBLE_VARIANCE * rows
+    inverse = np.linalg.inv(grams + ridge * np.eye(size))
+    rank = np.rint(size - ridge * np.trace(inverse, axis1=-2, axis2=-1))
+    return (inverse @ moments[..., None])[..., 0], rank
+
+
+def combination(coefficients: Floats, terms: Floats) -> Floats:
+    """Σ coefficient × term, for each of a batch."""
+    return (coefficients[:, None, :] @ terms)[:, 0]
+
+
+def log_tail(p: Floats, chi_square: Floats, degrees: Floats) -> Floats:
+    """log p. Where p underflows, the χ² tail's leading term keeps strong rivals in order."""
+    half, shape = np.maximum(chi_square, 1.0) / 2, np.maximum(degrees, 1.0) / 2
+    leading = (shape - 1) * np.log(half) - half - special.gammaln(shape)
+    floor = np.log(_SMALLEST_P)
+    exact = np.log(np.maximum(p, _SMALLEST_P))
+    return np.where(degrees < 1, 0.0, np.where(p > _SMALLEST_P, exact, np.minimum(leading, floor)))

@@ -1,0 +1,184 @@
+"""The default estimator: five tests of a candidate against what a flexible regression leaves.
+
+The TE beside the p-value is the log-likelihood per row that the candidate adds to that
+regression, less what its number of terms would add by chance. It has a part for the target's
+mean and a part for its spread, and equals the Gaussian TE where the relation is linear.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import special
+
+from tefs.arrays import Floats
+from tefs.estimators.base import Scores, Target
+from tefs.estimators.regression import algebra, model
+from tefs.estimators.regression.base import (
+    EXACT_FIT,
+    Features,
+    RegressionEstimator,
+    nothing_to_explain,
+)
+from tefs.estimators.regression.model import Model
+from tefs.estimators.regression.score_test import Response
+
+# Shares of the significance level (a weighted Bonferroni correction).
+_LINEAR, _RANKS, _CURVED, _SPREAD, _PRODUCTS = 0.5, 0.15, 0.125, 0.125, 0.1
+_ROWS_PER_TERM = 4
+_VOLATILITY_MEMORIES = (1, 4, 16)
+_LEAST_PROBABILITY = 0.02
+
+
+class Auto(RegressionEstimator):
+    def __init__(self, target: Target, k: int | None = None) -> None:
+        super().__init__(target, k)
+        if target.classes:
+            codes = np.unique(target.values)
+            self._outcomes = (target.values == codes[int(len(codes) == 2) :, None]).astype(float)
+        else:
+            self._outcomes = algebra.standardized(target.values)[None]
+        self._recent: tuple[tuple[Floats | None, Model], ...] = ()
+
+    def encode(self, features: Floats) -> Floats:
+        return model.encode(features)
+
+    def scorer(self, chosen: Features) -> Callable[[Floats], Scores]:
+        fitted = self._model(chosen)
+        errors = algebra.residual(self._outcomes, fitted.basis)
+        if errors.var() < EXACT_FIT:
+            return nothing_to_explain
+        means = [Response.of(outcome, fitted.basis) for outcome in self._outcomes]
+        if self.target.classes:
+            return _ClassRound(fitted, means, self._outcomes, errors).score
+        order = Response.of(algebra.ranks(errors[0]), fitted.basis)
+        return _AmountRound(fitted, means[0], order, _spread(errors[0], fitted.basis)).score
+
+    def _model(self, chosen: Features) -> Model:
+        """Built feature by feature, from the longest start shared with the previous call."""
+        rows = len(self.target.values)
+        crowded = len(self.target.known) + sum(map(len, chosen)) > rows // 2
+        most_terms = 0 if crowded else rows // _ROWS_PER_TERM
+        recent = self._recent
+        if not recent or recent[0][1].most_terms != most_terms:
+            recent = ((None, Model.of_known(self.target, most_terms)),)
+        chain = [recent[0]]
+        for feature, (earlier, fitted) in zip(chosen, recent[1:], strict=False):
+            if earlier is None or not np.array_equal(feature, earlier):
+                break
+            chain.append((earlier, fitted))
+        while len(chain) <= len(chosen) and not chain[-1][1].full:
+            feature = chosen[len(chain) - 1].copy()
+            chain.append((feature, chain[-1][1].plus(feature)))
+        self._recent = tuple(chain)
+        rest = [model.linear(feature) for feature in chosen[len(chain) - 1 :]]
+        return chain[-1][1].plus_linear(np.vstack(rest)) if rest else chain[-1][1]
+
+
+def _spread(errors: Floats, basis: Floats) -> Response:
+    """The errors' size, as half-normal scores, beyond what their recent sizes foretell."""
+    size = algebra.standardized(special.ndtri((3 + algebra.ranks(np.abs(errors))) / 4))
+    fading = [np.r_[0, (1 - 1 / steps) ** np.arange(5 * steps)] for steps in _VOLATILITY_MEMORIES]
+    recent = [np.convolve(size, weights)[: len(size)] for weights in fading]
+    return Response.of(size, algebra.extended(basis, algebra.standardized(np.array(recent))))
+
+
+class _Terms:
+    """A batch's terms, less what the model explains of them, in named groups."""
+
+    def __init__(self, fitted: Model, candidates: Floats) -> None:
+        lags = candidates.shape[1]
+        # Products use a candidate's surprise, so that a mere correlate of a chosen feature, or
+        # of the season, cannot stand in for an interaction that the model lacks.
+        surprise = algebra.residual(model.linear(candidates), fitted.basis)
+        groups = [
+            *model.rank_polynomials(candidates),
+            *(model.products(surprise, partner) for partner in fitted.partners),
+        ]
+        others = algebra.residual(np.concatenate(groups, axis=1), fitted.basis)
+        self.values = np.concatenate([surprise, others], axis=1)
+        self.grams = algebra.gram(self.values)
+        self.rows = self.values.shape[-1]
+        self.left = self.rows - len(fitted.basis)
+        self.linear, self.ranks = slice(0, lags), slice(lags, 2 * lags)
+        self.spread, self.curved = slice(lags, 3 * lags), slice(2 * lags, 4 * lags)
+        edges = 4 * lags + np.cumsum([0, *(lags * len(partner) for partner in fitted.partners)])
+        self.products = [slice(start, stop) for start, stop in pairwise(edges)]
+        # With few rows, the TE is taken from as many leading terms as they can support.
+        self.fitted = slice(0, max(lags, self.left // _ROWS_PER_TERM))
+
+    def test(self, group: slice, response: Response, share: float) -> Floats:
+        return response.log_p(self.values[:, group], self.grams[:, group, group]) - np.log(share)
+
+    def mean_tests(self, errors: Response, order: Response) -> list[Floats]:
+        return [
+            self.test(self.linear, errors, _LINEAR),
+            self.test(self.ranks, order, _RANKS),
+            self.test(self.curved, errors, _CURVED),
+            *(self.test(group, errors, _PRODUCTS / len(self.products)) for group in self.products),
+        ]
+
+    def fit(self, group: slice, values: Floats) -> tuple[Floats, Floats]:
+        """The least-squares fit of `values` on a group, and the number of terms it used."""
+        terms = self.values[:, group]
+        moments = (terms @ values[..., None])[..., 0]
+        coefficients, used = algebra.solve(self.grams[:, group, group], moments, self.rows)
+        return algebra.combination(coefficients, terms), used
+
+    def gaussian_gain(self, group: slice, values: Floats) -> tuple[Floats, Floats]:
+        """½ ln of the ratio of unbiased error variances, and the errors that remain."""
+        fit, used = self.fit(group, values)
+        errors = values - fit
+        before = np.square(values).sum(axis=-1) / self.left
+        after = np.square(errors).sum(axis=-1) / np.maximum(self.left - used, 1)
+        gain = np.log((before + EXACT_FIT) / (after + EXACT_FIT)) / 2
+        return np.where((used > 0) & (used < self.left), gain, 0.0), errors
+
+
+@dataclass(frozen=True)
+class _AmountRound:
+    fitted: Model
+    errors: Response
+    order: Response
+    spread: Response
+
+    def score(self, candidates: Floats) -> Scores:
+        terms = _Terms(self.fitted, candidates)
+        tests = terms.mean_tests(self.errors, self.order)
+        tests.append(terms.test(terms.spread, self.spread, _SPREAD))
+        mean_gain, errors = terms.gaussian_gain(terms.fitted, self.errors.values)
+        sizes = algebra.residual(np.abs(errors)[:, None], self.fitted.basis)[:, 0]
+        spread_gain, _ = terms.gaussian_gain(terms.spread, sizes)
+        return Scores(mean_gain + spread_gain, np.min(tests, axis=0))
+
+
+@dataclass(frozen=True)
+class _ClassRound:
+    """Each class against the rest; of two classes, one."""
+
+    fitted: Model
+    responses: list[Response]
+    outcomes: Floats
+    errors: Floats
+
+    def score(self, candidates: Floats) -> Scores:
+        terms = _Terms(self.fitted, candidates)
+        tests = [
+            test for response in self.responses for test in terms.mean_tests(response, response)
+        ]
+        log_p = np.min(tests, axis=0) + np.log(len(self.responses) * (1 - _SPREAD))
+        fits, used = zip(*(terms.fit(terms.fitted, errors) for errors in self.errors), strict=True)
+        before = self.outcomes - self.errors
+        gain = self._log_likelihood(before + np.stack(fits, axis=1)) - self._log_likelihood(before)
+        by_chance = used[0] * max(len(self.outcomes) - 1, 1) / (2 * terms.rows)
+        return Scores(np.where(used[0] > 0, gain - by_chance, 0.0), log_p)
+
+    def _log_likelihood(self, probabilities: Floats) -> Floats:
+        outcomes = self.outcomes
+        if len(outcomes) == 1:
+            outcomes = np.concatenate([outcomes, 1 - outcomes])
+            probabilities = np.concatenate([probabilities, 1 - probabilities], axis=-2)
+        probabilities = np.clip(probabilities, _LEAST_PROBABILITY, 1.0)
+        of_truth = (probabilities * outcomes).sum(axis=-2) / probabilities.sum(axis=-2)
+        return np.log(of_truth).mean(axis=-1)

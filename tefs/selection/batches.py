@@ -1,0 +1,64 @@
+"""The work that a pool is given. This is all that runs on a Dask worker."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from tefs.arrays import Floats, Ints
+from tefs.estimators.base import Scores
+from tefs.estimators.threads import serial_blas
+from tefs.selection.problem import Problem
+from tefs.selection.surrogates import Surrogates
+
+Result = TypeVar("Result")
+_SURROGATE_VALUES = 2**22
+
+
+def timed(work: Callable[..., Result], *arguments: Any) -> tuple[Result, float]:
+    start = time.perf_counter()
+    with serial_blas:
+        return work(*arguments), time.perf_counter() - start
+
+
+def encode(problem: Problem, series: Floats) -> Floats:
+    with serial_blas:
+        return problem.features_of(series)
+
+
+def take(block: Floats, which: Ints) -> Floats:
+    return block[which]
+
+
+def join(order: Ints, *pieces: Floats) -> Floats:
+    return np.concatenate(pieces)[order]
+
+
+def gains(problem: Problem, threads: int, chosen: Floats, block: Floats, which: Ints) -> Scores:
+    candidates = block if len(which) == len(block) else block[which]
+    return problem.estimator.gains(chosen, candidates, threads)
+
+
+def losses(problem: Problem, threads: int, members: Floats, which: Ints) -> Scores:
+    return problem.estimator.losses(members, which.tolist(), threads)
+
+
+def surrogate_maxima(
+    shifts: Sequence[float],
+    problem: Problem,
+    threads: int,
+    chosen: Floats,
+    block: Floats,
+    which: Ints,
+) -> Floats:
+    """For each shift, the largest TE among the candidates' surrogates."""
+    candidates = block[which]
+    surrogates = Surrogates(problem, chosen, candidates)
+    together = max(1, _SURROGATE_VALUES // candidates.size)
+    maxima = []
+    for start in range(0, len(shifts), together):
+        shifted = [surrogates.shifted(share) for share in shifts[start : start + together]]
+        te = problem.estimator.gains(chosen, np.concatenate(shifted), threads).te
+        maxima.append(te.reshape(len(shifted), -1).max(axis=1))
+    return np.concatenate(maxima)

@@ -1,0 +1,126 @@
+"""A Dask cluster as the pool. Every wait has a way out, and workers need no shared disk."""
+
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from typing import Any
+
+from distributed import Client, KilledWorker, wait
+from distributed.comm import CommClosedError
+
+import tefs
+from tefs.errors import ClusterError
+from tefs.selection.pool import DataLostError, Handle
+
+WORKER_WAIT_SECONDS = 30.0
+"""How long a cluster may have no worker, at the start or after losing all, before it is an error."""
+_POLL_SECONDS = 1.0
+_ROSTER_SECONDS = 2.0
+# An expression, not a function: it must run on workers that lack this package.
+_WORKER_VERSION = "getattr(__import__('tefs'), '__version__', 'another package named tefs')"
+
+
+class Cluster:
+    def __init__(
+        self, client: Client, threads: int | None = None, patience: float = WORKER_WAIT_SECONDS
+    ) -> None:
+        self.threads = threads or 1
+        self._client = client
+        self._patience = patience
+        self._checked: set[str] = set()
+        self._roster: list[str] = []
+        self._roster_time = -_ROSTER_SECONDS
+        self._workers()
+
+    def slots(self) -> int:
+        return len(self._workers())
+
+    def put(self, value: Any, slot: int = 0, spare: bool = True) -> Handle:
+        if spare:
+            # Scattered data dies with its worker. The scheduler keeps a task, and reruns it.
+            return self.submit(slot, _identity, value)
+        try:
+            return self._client.scatter([value], workers=self._home(slot), hash=False, timeout=5)[0]
+        except (TimeoutError, OSError) as error:
+            self._roster_time = -_ROSTER_SECONDS
+            raise DataLostError from error
+
+    def submit(self, slot: int, work: Callable[..., Any], *arguments: Any) -> Handle:
+        # The home is a hint that keeps a batch beside its data. Idle workers may still take it.
+        home = self._home(slot)
+        return self._client.submit(
+            work, *arguments, pure=False, workers=home, allow_other_workers=True
+        )
+
+    def gather(self, handles: Sequence[Handle]) -> list[Any]:
+        try:
+            while not self._done(handles):
+                self._workers()
+            return self._client.gather(list(handles))
+        except KilledWorker:
+            raise ClusterError(
+                "One batch killed several Dask workers in turn, most likely for want of memory. "
+                "Give each worker more."
+            ) from None
+        except CancelledError as error:
+            self._roster_time = -_ROSTER_SECONDS
+            self._workers()
+            raise DataLostError from error
+
+    def _done(self, handles: Sequence[Handle]) -> bool:
+        try:
+            wait(list(handles), timeout=_POLL_SECONDS)
+        except TimeoutError:
+            return False
+        return True
+
+    def _home(self, slot: int) -> list[str]:
+        workers = self._workers()
+        return [workers[slot % len(workers)]]
+
+    def _workers(self) -> list[str]:
+        """An address for each worker thread, the workers taking turns."""
+        if time.monotonic() - self._roster_time < _ROSTER_SECONDS:
+            return self._roster
+        deadline = time.monotonic() + self._patience
+        while not (threads := self._threads_by_worker()):
+            if time.monotonic() > deadline:
+                raise ClusterError(
+                    f"The Dask scheduler has had no worker for {self._patience:g} seconds. "
+                    "Start some with `dask worker ADDRESS`."
+                )
+            time.sleep(0.1)
+        self._check_versions(sorted(threads.keys() - self._checked))
+        turns = range(max(threads.values()))
+        self._roster = [name for turn in turns for name in sorted(threads) if turn < threads[name]]
+        self._roster_time = time.monotonic()
+        return self._roster
+
+    def _threads_by_worker(self) -> dict[str, int]:
+        try:
+            if self._client.status == "running":
+                return self._client.nthreads(callback_timeout=self._patience)
+        except (OSError, TimeoutError):
+            pass
+        raise ClusterError(
+            "The connection to the Dask scheduler is lost. Check that it is running."
+        )
+
+    def _check_versions(self, workers: list[str]) -> None:
+        if not workers:
+            return
+        versions = self._client.run(eval, _WORKER_VERSION, {}, workers=workers, on_error="return")
+        for worker, version in versions.items():
+            if isinstance(version, CommClosedError | OSError):
+                continue
+            if version != tefs.__version__:
+                found = "no tefs-pipeline" if isinstance(version, Exception) else version
+                raise ClusterError(
+                    f"The Dask worker at {worker} has {found}, and this is tefs-pipeline "
+                    f"{tefs.__version__}. Install the same version on every worker."
+                )
+            self._checked.add(worker)
+
+
+def _identity(value: Any) -> Any:
+    return value

@@ -1,0 +1,114 @@
+"""What there is to say of each selected feature."""
+
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+
+from tefs.arrays import Floats
+from tefs.data.lag import Lagged
+from tefs.estimators.base import Scores
+from tefs.estimators.regression.base import RegressionEstimator
+from tefs.selection import effects
+from tefs.selection.problem import pose
+from tefs.selection.result import Driver
+from tefs.selection.scorer import Scorer
+from tefs.selection.search import Round, StopRule
+from tefs.selection.stop_rules import CorrectedTest, SurrogateTest
+
+MOST_STAND_INS = 50
+_SIGN_ERRORS = 2
+
+
+def describe_drivers(
+    lagged: Lagged, scorer: Scorer, rule: StopRule, chosen: list[int], rounds: list[Round]
+) -> list[Driver]:
+    """Lags, effects and stand-ins come from a regression, whichever estimator chose the features."""
+    if not chosen:
+        return []
+    settings, names = lagged.settings, lagged.feature_names()
+    if not isinstance(scorer.problem.estimator, RegressionEstimator):
+        flexible = settings.tested or lagged.outcome.classes
+        scorer = Scorer(scorer.blocks, pose(lagged, "auto" if flexible else "gaussian"))
+    estimator = cast(RegressionEstimator, scorer.problem.estimator)
+    columns = lagged.columns(chosen, lagged.train)
+    encoded = estimator.encode(columns)
+    overall = effects.linear_effects(estimator.target, columns)
+    by_period = effects.effects_by_period(estimator.target, columns, settings.invariance)
+
+    drivers = []
+    for at, (feature, effect) in enumerate(zip(chosen, overall, strict=True)):
+        others = chosen[:at] + chosen[at + 1 :]
+        series, lags = lagged.feature(feature)
+        te, p_value = _evidence(rule, rounds, feature, others)
+        by_lag = _by_lag(estimator, encoded, at) if len(lags) > 1 else Scores(np.array([te]))
+        stand_ins = _stand_ins(lagged, scorer, encoded, chosen, at) if settings.tested else []
+        clear = effect is not None and abs(effect.size) > _SIGN_ERRORS * effect.error
+        drivers.append(
+            Driver(
+                feature=names[feature],
+                series=lagged.series.names[series],
+                te=te,
+                p_value=p_value,
+                lags=_carrying(lags, by_lag, settings.alpha),
+                te_by_lag=dict(zip(lags, by_lag.te.tolist(), strict=True)),
+                effect=effect.size if effect else None,
+                effect_error=effect.error if effect else None,
+                sign=int(np.sign(effect.size)) if effect and clear else 0,
+                stand_ins=tuple(names[number] for number in stand_ins),
+                invariance_p=effects.invariance_p(by_period[at]) if by_period else None,
+            )
+        )
+    return drivers
+
+
+def _evidence(
+    rule: StopRule, rounds: list[Round], feature: int, others: list[int]
+) -> tuple[float, float | None]:
+    """TE and p-value from the last round that scored the feature."""
+    last = next(played for played in reversed(rounds) if feature in played.rivals)
+    at = last.rivals.index(feature)
+    if isinstance(rule, SurrogateTest):
+        return last.te[at], rule.test(last.te[at], others)[1]
+    return last.te[at], last.p_values[at] if last.p_values else None
+
+
+def _by_lag(estimator: RegressionEstimator, encoded: Floats, at: int) -> Scores:
+    feature, others = encoded[at], np.delete(encoded, at, axis=0)
+    return Scores.join(
+        [
+            estimator.gains([*others, np.delete(feature, lag, axis=0)], feature[None, [lag]], 1)
+            for lag in range(len(feature))
+        ]
+    )
+
+
+def _carrying(lags: Sequence[int], by_lag: Scores, alpha: float) -> tuple[int, ...]:
+    """The lags that are significant beside the others; if none is, the strongest."""
+    if by_lag.log_p is None:
+        return tuple(lags)
+    level = max(np.log(alpha / len(lags)), by_lag.log_p.min())
+    return tuple(lag for lag, log_p in zip(lags, by_lag.log_p, strict=True) if log_p <= level)
+
+
+def _stand_ins(
+    lagged: Lagged, scorer: Scorer, encoded: Floats, chosen: list[int], at: int
+) -> list[int]:
+    """Candidates that could enter in the feature's place, and beside which it would be dropped."""
+    test = CorrectedTest(lagged.settings.alpha, scorer.feature_count)
+    others = chosen[:at] + chosen[at + 1 :]
+    rivals, scores = scorer.outside(others).tolist(), scorer.gains(others)
+    p_values = test.p_values(scores)
+    strongest = np.argsort(-test.strength(scores), kind="stable")[: MOST_STAND_INS + 1]
+    suspects = [
+        rivals[i] for i in strongest if test.may_enter(p_values[i]) and rivals[i] != chosen[at]
+    ]
+    if not suspects:
+        return []
+    estimator, kept = scorer.problem.estimator, np.delete(encoded, at, axis=0)
+    beside = [
+        estimator.gains(np.concatenate([kept, suspect[None]]), encoded[[at]], 1)
+        for suspect in estimator.encode(lagged.columns(suspects, lagged.train))
+    ]
+    remaining = test.p_values(Scores.join(beside))
+    return [suspect for suspect, p in zip(suspects, remaining, strict=True) if p > test.alpha]

@@ -1,0 +1,87 @@
+"""The training rows as an estimator takes them: scaled, and with the calendar allowed for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tefs.arrays import Floats, Ints
+from tefs.data import calendar_terms
+from tefs.data.lag import Lagged, at_lags
+from tefs.estimators.base import Estimator, Target
+from tefs.estimators.registry import estimator_class
+from tefs.estimators.regression import algebra
+from tefs.estimators.regression.base import RegressionEstimator
+
+# Taking a smooth cycle from a column with this share of equal values would turn them into dates.
+_TIED_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class Scaling:
+    standardize: bool = False
+    cycles: Floats | None = None
+    """Orthonormal functions of time to take out, for estimators that cannot regress on them."""
+
+    def __call__(self, columns: Floats) -> Floats:
+        if self.cycles is not None:
+            ascending = np.sort(columns, axis=-1)
+            run = max(1, int(_TIED_SHARE * columns.shape[-1]))
+            tied = (ascending[..., run:] == ascending[..., :-run]).any(axis=-1, keepdims=True)
+            anomalies = algebra.residual(columns[..., None, :], self.cycles)[..., 0, :]
+            columns = np.where(tied, columns, anomalies)
+        return algebra.standardized(columns) if self.standardize else columns
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Small enough to send to every worker, which then lags its own share of the series."""
+
+    estimator: Estimator
+    rows: Ints
+    lags: tuple[int, ...]
+    single_lags: bool
+    scaling: Scaling
+    discrete: bool
+
+    def encode(self, columns: Floats) -> Floats:
+        return self.estimator.encode(self.scaling(columns))
+
+    def features_of(self, series: Floats) -> Floats:
+        columns = at_lags(series, self.rows, self.lags)
+        return self.encode(columns.reshape(-1, 1, len(self.rows)) if self.single_lags else columns)
+
+
+def pose(lagged: Lagged, estimator_name: str) -> Problem:
+    settings, rows, dates = lagged.settings, lagged.train, lagged.series.dates
+    values, known = lagged.outcome.values[rows], lagged.known(rows)
+    classes = lagged.outcome.classes is not None
+    if classes:
+        values = np.unique(values, return_inverse=True)[1].astype(float)
+    calendar = np.empty((0, len(rows)))
+    if settings.seasonal and dates is not None:
+        calendar = calendar_terms.cycle_terms(dates, rows, values, known)
+    if settings.trend:
+        calendar = np.vstack([calendar, calendar_terms.trend_term(rows)])
+
+    kind = estimator_class(estimator_name)
+    scaling, discrete = Scaling(), estimator_name == "discrete"
+    if discrete:
+        known = np.vstack([known, *_calendar_classes(lagged)])
+    elif not issubclass(kind, RegressionEstimator):
+        cycles = algebra.extended(algebra.intercept(len(rows)), calendar) if len(calendar) else None
+        scaling = Scaling(settings.standardize, cycles)
+    target = Target(values if classes else scaling(values), scaling(known), calendar, classes)
+    return Problem(
+        kind(target, settings.k), rows, lagged.lags, settings.single_lags, scaling, discrete
+    )
+
+
+def _calendar_classes(lagged: Lagged) -> list[Ints]:
+    """Counts cannot take harmonics: they condition on the season, and on the record's thirds."""
+    settings, rows, dates = lagged.settings, lagged.train, lagged.series.dates
+    classes = []
+    if settings.seasonal and dates is not None and calendar_terms.has_seasons(dates, rows):
+        classes.append(dates.months[rows] % 12 // 3)
+    if settings.trend:
+        classes.append(3 * np.arange(len(rows)) // len(rows))
+    return classes

@@ -1,0 +1,154 @@
+"""Scores rounds: cuts the candidates into batches, and has a pool work through them."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from tefs.arrays import Floats, Ints
+from tefs.data.lag import Lagged
+from tefs.errors import ClusterError
+from tefs.estimators.base import Scores
+from tefs.selection import batches
+from tefs.selection.pool import DataLostError, Handle, Pool
+from tefs.selection.problem import Problem
+
+_BLOCK_SERIES = 512
+_BLOCK_VALUES = 2**21
+# A batch costs about 2 ms to send: shorter ones waste the cluster, longer ones balance badly.
+_SHORTEST_BATCH_SECONDS, _IDEAL_BATCH_SECONDS = 0.005, 0.5
+_BATCHES_PER_SLOT = 8
+_ATTEMPTS = 4
+
+
+class Blocks:
+    """A basin's candidate series, sent to the pool once. Block i lives at slot i."""
+
+    def __init__(self, pool: Pool, lagged: Lagged) -> None:
+        self.pool = pool
+        self._series = lagged.series
+        count, slots = len(lagged.candidates), pool.slots()
+        size = min(_BLOCK_SERIES, max(1, _BLOCK_VALUES // (lagged.series.steps * len(lagged.lags))))
+        self.members = np.array_split(
+            lagged.candidates, min(count, slots * ceil(count / size / slots))
+        )
+        self.handles: list[Handle] = []
+
+    def send(self) -> None:
+        # A grid that is read on demand must not pile up in the scheduler: its files are the spare.
+        self.handles = [
+            self.pool.put(self._series.read(members), slot, spare=self._series.in_memory)
+            for slot, members in enumerate(self.members)
+        ]
+
+
+class Scorer:
+    """Features are known by their number. A score that was computed once is not computed again."""
+
+    def __init__(self, blocks: Blocks, problem: Problem) -> None:
+        self.blocks = blocks
+        self.problem = problem
+        self._pool = blocks.pool
+        per_series = len(problem.lags) if problem.single_lags else 1
+        self._starts = np.cumsum([0, *(per_series * len(members) for members in blocks.members)])
+        self.feature_count = int(self._starts[-1])
+        self._problem: Handle = None
+        self._encoded: list[Handle] = []
+        self._scores: dict[tuple[int, ...], Scores] = {}
+        self.seconds_per_feature: dict[str, float] = {}
+
+    def outside(self, chosen: Sequence[int]) -> Ints:
+        return np.delete(np.arange(self.feature_count), list(chosen))
+
+    def gains(self, chosen: Sequence[int], candidates: Ints | None = None) -> Scores:
+        """Of `candidates`, in ascending order; by default, of all that are not chosen."""
+        if candidates is not None:
+            return Scores.join(self._over_blocks("gains", batches.gains, chosen, candidates))
+        if tuple(chosen) not in self._scores:
+            self._scores[tuple(chosen)] = self.gains(chosen, self.outside(chosen))
+        return self._scores[tuple(chosen)]
+
+    def losses(self, chosen: Sequence[int], which: Ints | None = None) -> Scores:
+        """Of each chosen feature, or those at the positions `which`, given the others."""
+        positions = np.arange(len(chosen)) if which is None else which
+
+        def submit() -> list[Handle]:
+            members = self._assemble(chosen)
+            shares = np.array_split(positions, self._batch_count("losses", len(positions)))
+            return [
+                self._submit(slot, batches.losses, members, share)
+                for slot, share in enumerate(shares)
+            ]
+
+        return Scores.join(self._run("losses", len(positions), submit))
+
+    def surrogate_maxima(self, chosen: Sequence[int], shifts: Sequence[float]) -> Floats:
+        """For each shift, the largest TE among surrogates of all features that are not chosen."""
+        work = partial(batches.surrogate_maxima, shifts)
+        return np.max(self._over_blocks("surrogates", work, chosen, self.outside(chosen)), axis=0)
+
+    def _over_blocks(
+        self, kind: str, work: Callable[..., Any], chosen: Sequence[int], features: Ints
+    ) -> list[Any]:
+        def submit() -> list[Handle]:
+            given = self._assemble(chosen)
+            size = ceil(len(features) / self._batch_count(kind, len(features)))
+            return [
+                self._submit(block, work, given, self._encoded[block], share)
+                for block, which in self._by_block(features)
+                for share in np.array_split(which, ceil(len(which) / size))
+            ]
+
+        return self._run(kind, len(features), submit)
+
+    def _submit(self, slot: int, work: Callable[..., Any], *arguments: Any) -> Handle:
+        threads = self._pool.threads
+        return self._pool.submit(slot, batches.timed, work, self._problem, threads, *arguments)
+
+    def _run(self, kind: str, features: int, submit: Callable[[], list[Handle]]) -> list[Any]:
+        for _ in range(_ATTEMPTS):
+            try:
+                self._ensure_encoded()
+                results, seconds = zip(*self._pool.gather(submit()), strict=True)
+            except DataLostError:
+                self.blocks.handles, self._encoded = [], []
+            else:
+                self.seconds_per_feature[kind] = sum(seconds) / features
+                return list(results)
+        raise ClusterError("Dask workers keep dying with the data. Their logs will say why.")
+
+    def _ensure_encoded(self) -> None:
+        if not self.blocks.handles:
+            self.blocks.send()
+        if not self._encoded:
+            self._problem = self._pool.put(self.problem)
+            self._encoded = [
+                self._pool.submit(slot, batches.encode, self._problem, series)
+                for slot, series in enumerate(self.blocks.handles)
+            ]
+
+    def _batch_count(self, kind: str, features: int) -> int:
+        slots = self._pool.slots()
+        if slots == 1 or kind not in self.seconds_per_feature:
+            return min(slots, features)
+        seconds = self.seconds_per_feature[kind] * features
+        balanced = np.clip(seconds / _IDEAL_BATCH_SECONDS, slots, _BATCHES_PER_SLOT * slots)
+        return max(1, int(min(balanced, seconds / _SHORTEST_BATCH_SECONDS, features)))
+
+    def _by_block(self, features: Ints) -> list[tuple[int, Ints]]:
+        """Ascending feature numbers, as positions within the blocks that hold any."""
+        shares = np.split(features, np.searchsorted(features, self._starts[1:-1]))
+        return [(i, share - self._starts[i]) for i, share in enumerate(shares) if len(share)]
+
+    def _assemble(self, features: Sequence[int]) -> Handle:
+        """These features as one array, made from the blocks where they lie."""
+        numbers = np.array(features, dtype=np.int64)
+        pieces = [
+            self._pool.submit(block, batches.take, self._encoded[block], which)
+            for block, which in self._by_block(np.sort(numbers)) or [(0, numbers)]
+        ]
+        if len(features) < 2:
+            return pieces[0]
+        return self._pool.submit(0, batches.join, np.argsort(np.argsort(numbers)), *pieces)

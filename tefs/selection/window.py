@@ -1,0 +1,76 @@
+"""`lags: auto` and `target_lags: auto`: windows suggested by the training rows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tefs.data.lag import Lagged, lag
+from tefs.data.series import Series
+from tefs.estimators.regression import algebra
+from tefs.estimators.threads import serial_blas
+from tefs.selection.pool import Pool
+from tefs.selection.problem import pose
+from tefs.selection.scorer import Blocks, Scorer
+from tefs.selection.search import search
+from tefs.selection.stop_rules import CorrectedTest
+from tefs.settings import Settings
+
+LONGEST_WINDOW = 12
+_ROWS_PER_LAG = 25
+# The window is chosen on the rows that are then tested, so it must rarely follow chance.
+_SHARE_OF_ALPHA = 0.1
+
+
+def lag_with_windows(series: Series, settings: Settings, first_test: int, pool: Pool) -> Lagged:
+    """The lagged dataset, with each window that was left `auto` chosen first."""
+    open_windows = [key for key in ("target_lags", "lags") if getattr(settings, key) == "auto"]
+    if open_windows:
+        longest = _longest_window(series, first_test)
+        settings = settings.model_copy(update=dict.fromkeys(open_windows, _window(longest)))
+    for key in open_windows:
+        widest = lag(series, settings, first_test)
+        with serial_blas:
+            length = (
+                _target_window(widest) if key == "target_lags" else _feature_window(widest, pool)
+            )
+        settings = settings.model_copy(update={key: _window(length)})
+    return lag(series, settings, first_test)
+
+
+def _window(length: int) -> tuple[int, ...]:
+    return tuple(range(1, length + 1))
+
+
+def _longest_window(series: Series, first_test: int) -> int:
+    """As long as the rows allow, without losing most of them to the target's gaps."""
+    present = complete = ~np.isnan(series.target[:first_test])
+    most = int(np.clip(present.sum() // _ROWS_PER_LAG, 1, LONGEST_WINDOW))
+    for length in range(1, most + 1):
+        complete = complete[1:] & present[:-length]
+        if complete.sum() < present.sum() / 2:
+            return max(length - 1, 1)
+    return most
+
+
+def _target_window(widest: Lagged) -> int:
+    """The autoregression's order, by the Bayesian information criterion."""
+    target = pose(widest, "auto").estimator.target
+    rows, lags = len(target.values), len(widest.target_lags)
+    past = algebra.standardized(widest.past(widest.train)).reshape(-1, lags, rows)
+    basis = algebra.extended(algebra.intercept(rows), target.calendar)
+    errors, bic = algebra.standardized(target.values), []
+    for at in range(lags):
+        basis = algebra.extended(basis, past[:, at])
+        errors = algebra.residual(errors, basis)
+        bic.append(rows * np.log(errors.var() + 1e-12) + np.log(rows) * len(basis))
+    return 1 + int(np.argmin(bic))
+
+
+def _feature_window(widest: Lagged, pool: Pool) -> int:
+    """Up to the longest single lag that a strict forward search selects."""
+    settings = widest.settings.model_copy(update={"single_lags": True})
+    singles = replace(widest, settings=settings)
+    scorer = Scorer(Blocks(pool, singles), pose(singles, "auto"))
+    rule = CorrectedTest(_SHARE_OF_ALPHA * settings.alpha, scorer.feature_count)
+    chosen, _ = search(scorer, rule, "forward", max_features=2 * LONGEST_WINDOW)
+    return 1 + max((feature % len(widest.lags) for feature in chosen), default=0)

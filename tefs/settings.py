@@ -1,0 +1,228 @@
+"""Every option of a selection, in one frozen and validated object.
+
+`tefs.select` takes these as arguments, a study as keys, and the command line as flags.
+"""
+
+import re
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from tefs.errors import InputError, suggestion
+
+MOST_LAGS = 400
+LONGEST_LAG = 100_000
+_PAPER = {"estimator": "mixed-knn", "k": 20, "standardize": False, "seasonal": False}
+_PAPER_BUDGETS = {"forward": 100.0, "backward": 1e-6}
+_WHOLE_NUMBERS = re.compile(r"(\d{1,9})(?:\s*-\s*(\d{1,9}))?")
+
+
+def _whole_numbers(value: Any) -> tuple[int, ...]:
+    """Sorted and distinct, from a sequence or from text such as `0-2` or `1,4`."""
+    if isinstance(value, str):
+        spans = [_WHOLE_NUMBERS.fullmatch(part.strip()) for part in value.split(",")]
+        if not all(spans):
+            raise ValueError("write a number, a range such as 0-2, or a list such as 1,4")
+        parts = [range(int(span[1]), int(span[2] or span[1]) + 1) for span in spans if span]
+        if not all(parts):
+            raise ValueError("a range runs from its smaller number to its larger")
+        value = [number for part in parts for number in part[: MOST_LAGS + 1]]
+    numbers = list(value) if isinstance(value, Iterable) else [value]
+    if any(isinstance(number, bool) or not isinstance(number, Integral) for number in numbers):
+        raise ValueError("give whole numbers")
+    return tuple(sorted({int(number) for number in numbers}))
+
+
+def _lags(value: Any) -> Any:
+    if isinstance(value, str) and value == "auto":
+        return value
+    if isinstance(value, str) and value.strip().isdecimal():
+        value = int(value)
+    if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 0:
+        value = range(1, min(int(value), MOST_LAGS + 1) + 1)
+    lags = _whole_numbers(value)
+    if lags and lags[0] < 0:
+        raise ValueError("a lag counts steps into the past, so it cannot be negative")
+    if len(lags) > MOST_LAGS or (lags and lags[-1] > LONGEST_LAG):
+        raise ValueError(
+            f"the limit is {MOST_LAGS} lags, of up to {LONGEST_LAG} steps; "
+            "use trailing means (`windows`) for a long memory"
+        )
+    return lags
+
+
+def _months(value: Any) -> tuple[int, ...]:
+    months = _whole_numbers(value)
+    if not set(months) <= set(range(1, 13)):
+        raise ValueError("months are numbered from 1 to 12")
+    return months
+
+
+def one_or_many(value: Any) -> Any:
+    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+
+
+def _plain_integer(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("give a whole number")
+    return int(value) if isinstance(value, Integral) else value
+
+
+Lags = Annotated[tuple[int, ...] | Literal["auto"], BeforeValidator(_lags)]
+Count = Annotated[int, BeforeValidator(_plain_integer)]
+Counts = Annotated[tuple[int, ...], BeforeValidator(_whole_numbers)]
+
+
+class Options(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Settings(Options):
+    lags: Lags = Field(
+        (1,),
+        description="Lags of each candidate: 3 means 1, 2, 3; 0-2 or 1,4 are exact lags, where 0 "
+        "makes a nowcast; auto picks a window from the training rows.",
+    )
+    target_lags: Lags = Field(
+        (1,),
+        description="Lags of the target that are conditioned on, written like lags. 0 means none, "
+        "which is selection by conditional mutual information.",
+    )
+    direction: Literal["forward", "backward"] = Field(
+        "forward", description="Add features one by one, or start from all and drop them."
+    )
+    estimator: Literal["auto", "gaussian", "mixed-knn", "ksg", "kernel", "discrete"] = Field(
+        "auto", description="How transfer entropy is estimated."
+    )
+    alpha: float = Field(
+        0.05, gt=0, lt=1, description="The accepted chance of selecting any non-driver."
+    )
+    budget: float | None = Field(
+        None,
+        ge=0,
+        allow_inf_nan=True,
+        description="Stop by summed TE, in nats, instead of by a test.",
+    )
+    max_features: Count | None = Field(None, ge=0, description="Select at most this many.")
+    k: Count | None = Field(None, ge=1, description="Neighbours, for mixed-knn and ksg.")
+    standardize: bool = Field(True, description="Scale each column to unit variance.")
+    preset: Literal["paper"] | None = Field(
+        None,
+        description="paper: mixed-knn with k = 20, no scaling, no seasonal terms, and a budget of "
+        "100 nats forward or 1e-6 backward.",
+    )
+    seed: Count = Field(0, ge=0, description="Seeds surrogates and resamples.")
+    error_budget: float | None = Field(
+        None, ge=0, description="A budget in units of error: the paper's δ (backward) or Δ."
+    )
+    single_lags: bool = Field(False, description="Treat each lag of a series as its own feature.")
+    always: Annotated[tuple[str | Count, ...], BeforeValidator(one_or_many)] = Field(
+        (), description="Series that every round conditions on. They are not candidates."
+    )
+    seasonal: bool = Field(
+        True, description="Allow for the annual cycle, in dated series of two years or more."
+    )
+    trend: bool = Field(False, description="Allow for a linear trend.")
+    months: Annotated[tuple[int, ...], BeforeValidator(_months)] = Field(
+        (), description="Predict the target only in these months, such as 6-9 or 12,1,2."
+    )
+    horizon: Count = Field(
+        1, ge=1, le=LONGEST_LAG, description="Steps ahead: every lag moves back by this, less one."
+    )
+    task: Literal["auto", "regression", "classification"] = Field(
+        "auto", description="auto takes labels, and a target with two values, as classes."
+    )
+    threshold: float | None = Field(
+        None, description="Classify the target as below this value, or not."
+    )
+    min_coverage: float = Field(
+        0.5,
+        ge=0,
+        le=1,
+        description="Set aside candidates with less than this share of the fullest one's values, "
+        "since every candidate's gaps cost rows for all.",
+    )
+    stability: Count = Field(
+        0, ge=0, le=10_000, description="Repeat the search on this many block resamples."
+    )
+    invariance: Count = Field(
+        0, ge=0, le=100, description="Test each driver's effect for change over this many periods."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_preset(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping) or given.get("preset") != "paper":
+            return given
+        own_stop_rule = "alpha" in given or given.get("error_budget") is not None
+        budget = _PAPER_BUDGETS.get(str(given.get("direction", "forward")))
+        return {**_PAPER, "budget": None if own_stop_rule else budget, **given}
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if not self.lags:
+            raise ValueError("lags: none is given. For a nowcast write [0], or 0-0 as a flag")
+        if self.target_lags != "auto" and 0 in self.target_lags:
+            raise ValueError("target_lags: lag 0 is the value to be predicted. Start at 1")
+        if self.budget is not None and not self.budget >= 0:
+            raise ValueError("budget: give a number of nats")
+        if self.budget is not None and self.error_budget is not None:
+            raise ValueError("budget and error_budget say the same in two units. Give one")
+        if self.threshold is not None and self.task == "regression":
+            raise ValueError("threshold makes classes, and task asks for regression. Drop one")
+        if self.invariance == 1:
+            raise ValueError("invariance: it takes two periods or more to compare")
+        return self
+
+    @property
+    def tested(self) -> bool:
+        """Whether a test stops the search, rather than a budget."""
+        return self.budget is None and self.error_budget is None
+
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def validated(model: type[Model], given: Mapping[str, Any], place: str = "") -> Model:
+    """`model` from `given`, or an InputError that says in plain words what is wrong."""
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        faults = dict.fromkeys(_explain(model, fault) for fault in error.errors())
+        raise InputError(place + " ".join(faults)) from None
+
+
+def part_of(whole: BaseModel, model: type[Model]) -> Model:
+    """The fields of `whole` that belong to one of its base models."""
+    return model.model_construct(**{name: getattr(whole, name) for name in model.model_fields})
+
+
+def _explain(model: type[BaseModel], fault: Any) -> str:
+    location = [str(part) for part in fault["loc"]]
+    key = ".".join(location)
+    if fault["type"] == "extra_forbidden":
+        return f"Unknown key '{key}'. {suggestion(location[-1], _keys_beside(model, location))}"
+    if fault["type"] == "missing":
+        return f"The key '{key}' is required."
+    reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if not location:
+        return f"{reason.rstrip('.')}."
+    value = repr(fault["input"])
+    # A database URL may hold a password, and a long value would bury the reason.
+    shown = "" if "://" in value or len(value) > 60 else f" is {value}"
+    return f"{key}{shown}: {reason.rstrip('.')}."
+
+
+def _keys_beside(model: type[BaseModel], location: list[str]) -> list[str]:
+    """The keys that are allowed where the last part of `location` stands."""
+    if len(location) == 1:
+        return list(model.model_fields)
+    pending: list[Any] = [model.model_fields[location[0]].annotation]
+    keys: list[str] = []
+    while pending:
+        kind = pending.pop()
+        keys += getattr(kind, "model_fields", ())
+        pending += getattr(kind, "__args__", ())
+    return keys
