@@ -1,57 +1,138 @@
-"""`mixed-knn` and `ksg`."""
+"""`mixed-knn` and `ksg`: from the counts in each row's ball to nats."""
+
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.special import digamma
 
-from tefs.arrays import Floats
+from tefs.arrays import Floats, Ints
 from tefs.errors import InputError
 from tefs.estimators.base import Estimator, Scores, Target
+from tefs.estimators.neighbours.backward import NOBODY, balls_without
+from tefs.estimators.neighbours.balls import Balls, count_on_line
+from tefs.estimators.neighbours.forward import Round
+from tefs.estimators.threads import map_threads
 
-
-def _counts(space: Floats, radius: Floats) -> Floats:
-    if not len(space):
-        return np.full(len(radius), float(len(radius)))
-    return KDTree(space.T).query_ball_point(
-        space.T, np.nextafter(radius, 0), p=np.inf, return_length=True
-    )
+DEFAULT_K = 10
+ROWS_PER_NEIGHBOUR = 10  # short series get a smaller default
+# For fewer members, a forward scan of each beats the pass in float64 that serves them all.
+_MEMBERS_WORTH_SHARING = 8
 
 
 class _Neighbours(Estimator):
+    """What the two share: the choice of k, and the division of a round among threads."""
+
     k: int
 
     def __init__(self, target: Target, k: int | None = None) -> None:
-        rows = len(target.values)
-        super().__init__(target, min(10, rows - 1) if k is None else k)
-        if self.k >= rows:
-            raise InputError(f"k = {k} must be below the {rows} rows. Lower k, or use 'gaussian'.")
-        self.y = target.values[None] * (1e100 if target.classes else 1)
+        super().__init__(target, _checked_k(target, k))
+        self._psi = digamma(np.arange(len(target.values) + 1))
 
-    def _radius(self, joint: Floats) -> tuple[Floats, Floats]:
-        radius = KDTree(joint.T).query(joint.T, [self.k + 1], p=np.inf)[0][:, 0]
-        return radius, np.where(radius > 0, self.k, _counts(joint, radius))
+    def _score(
+        self,
+        z: Floats,
+        candidates: Floats,
+        formula: Callable[..., Floats],
+        also_z: bool,
+        threads: int,
+    ) -> Floats:
+        """`formula` of each candidate's balls."""
+        shared = Round(self.target.values, z, self.k, self.target.classes)
+        batches = list(shared.batches(candidates))
+        # Threads take whole batches if there are plenty, and otherwise split the rows of each.
+        across, within = (threads, 1) if len(batches) >= 4 * threads else (1, threads)
+        nats = np.empty(len(candidates))
+
+        def score(batch: Ints) -> None:
+            nats[batch] = formula(*shared.balls(candidates[batch], also_z, within))
+
+        map_threads(score, batches, across)
+        return nats
+
+    def _balls_without(
+        self, members: Floats, which: Sequence[int], own_radius: bool, threads: int
+    ) -> Balls:
+        """The balls with every member in, then those without each of `which`."""
+        target, left_out = self.target, np.array([NOBODY, *which], np.int64)
+        return balls_without(
+            target.values,
+            target.known,
+            members,
+            left_out,
+            self.k,
+            target.classes,
+            own_radius,
+            threads,
+        )
+
+    def _psi_k(self, joint: Balls) -> Floats:
+        """ψ(k), where k is the count at distance 0 if the k-th neighbour is a tie."""
+        return self._psi[np.where(joint.radius > 0, self.k, joint.in_ay)]
 
 
 class MixedKnn(_Neighbours):
-    def _information(self, a: Floats) -> float:
-        if not len(a):
-            return 0.0
-        r, k = self._radius(np.vstack([a, self.y]))
-        terms = digamma(k) - digamma(_counts(a, r)) - digamma(_counts(self.y, r))
-        return float(np.log(len(r)) + terms.mean())
+    """I(XZ;Y) − I(Z;Y), each by the estimator of Gao, Kannan, Oh and Viswanath (2017)."""
 
     def gains(self, chosen: Floats, candidates: Floats, threads: int) -> Scores:
         z = np.vstack([self.target.known, *chosen])
-        joint = np.array([self._information(np.vstack([x, z])) for x in candidates])
-        return Scores(joint - self._information(z))
+        if not len(z):
+            return Scores(self._score(z, candidates, self._information, False, threads))
+        # A constant candidate adds nothing to Z, so it gives I(Z;Y) from the same scan.
+        candidates = np.concatenate([np.zeros((1, *candidates.shape[1:])), candidates])
+        information = self._score(z, candidates, self._information, False, threads)
+        return Scores(information[1:] - information[0])
+
+    def losses(self, members: Floats, which: Sequence[int], threads: int) -> Scores:
+        if len(which) < _MEMBERS_WORTH_SHARING:
+            return super().losses(members, which, threads)
+        information = self._information(self._balls_without(members, which, True, threads))
+        return Scores(information[0] - information[1:])
+
+    def _information(self, balls: Balls) -> Floats:
+        """I(A;Y) = mean of ψ(k) + ln n − ψ(n_a) − ψ(n_y)."""
+        y, psi = np.array(self.target.values), self._psi
+        radius = np.zeros((1, len(y))) if self.target.classes else balls.radius
+        in_y = count_on_line(np.sort(y), y, radius)
+        return np.log(len(y)) + (self._psi_k(balls) - psi[balls.in_a] - psi[in_y]).mean(axis=1)
 
 
 class Ksg(_Neighbours):
+    """The direct conditional estimator of Frenzel and Pompe (2007): one radius, found in XYZ."""
+
     def gains(self, chosen: Floats, candidates: Floats, threads: int) -> Scores:
         z = np.vstack([self.target.known, *chosen])
-        te = []
-        for x in candidates:
-            r, k = self._radius(np.vstack([x, self.y, z]))
-            xz, yz = _counts(np.vstack([x, z]), r), _counts(np.vstack([self.y, z]), r)
-            te.append(np.mean(digamma(k) + digamma(_counts(z, r)) - digamma(xz) - digamma(yz)))
-        return Scores(np.array(te))
+        return Scores(self._score(z, candidates, self._information, True, threads))
+
+    def losses(self, members: Floats, which: Sequence[int], threads: int) -> Scores:
+        if len(which) < _MEMBERS_WORTH_SHARING:
+            return super().losses(members, which, threads)
+        balls = self._balls_without(members, which, False, threads)
+        xz, z = Balls(*(field[:1] for field in balls)), Balls(*(field[1:] for field in balls))
+        return Scores(self._information(xz, z))
+
+    def _information(self, xz: Balls, z: Balls) -> Floats:
+        """I(X;Y|Z) = mean of ψ(k) − ψ(n_yz) + ψ(n_z) − ψ(n_xz)."""
+        psi = self._psi
+        return ((self._psi_k(xz) - psi[z.in_ay]) + (psi[z.in_a] - psi[xz.in_a])).mean(axis=1)
+
+
+def _checked_k(target: Target, k: int | None) -> int:
+    """`k` or its default, provided every row has that many others to be its neighbours."""
+    rows = len(target.values)
+    peers = int(np.unique_counts(target.values).counts.min()) if target.classes else rows
+    if k is None:
+        k = max(1, min(DEFAULT_K, rows // ROWS_PER_NEIGHBOUR, peers - 1))
+    if k < 1:
+        raise InputError(f"k counts neighbours, so it must be at least 1, not {k}.")
+    if k < peers:
+        return k
+    remedy = f"Set k to at most {peers - 1}" if peers > 1 else "Supply more rows"
+    if target.classes:
+        raise InputError(
+            f"k = {k} is not below the {peers} rows of the target's rarest class, and neighbours "
+            f"come from a row's own class. {remedy}, merge rare classes, or use 'auto'."
+        )
+    raise InputError(
+        f"k = {k} is not below the {rows} rows, so no row has that many neighbours. "
+        f"{remedy}, or use 'gaussian'."
+    )

@@ -1,0 +1,44 @@
+"""What every search returns: each row's ball, and how many points it holds."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from tefs.arrays import Floats, Ints
+
+
+class Balls(NamedTuple):
+    """For several spaces A, the points inside a max-norm ball around each row, itself included.
+
+    A point is inside if it is strictly nearer than the radius, or at distance 0. Every field has
+    the shape (spaces, rows).
+    """
+
+    radius: Floats
+    in_a: Ints
+    in_ay: Ints
+
+
+@njit(cache=True, nogil=True)
+def count_on_line(ordered: Floats, centres: Floats, radii: Floats) -> Ints:
+    """How many of the `ordered` values lie inside each ball, by two binary searches.
+
+    They compare differences, since centre ± radius would round differently. All rows take each
+    step together, so no step waits for the one before.
+    """
+    counts = np.empty(radii.shape, np.int64)
+    for space, radius in enumerate(radii):
+        first, last = np.zeros(len(centres), np.uint64), np.zeros(len(centres), np.uint64)
+        size = np.uint64(len(ordered))
+        while size > 1:
+            half = size // np.uint64(2)
+            for row, centre in enumerate(centres):
+                below = centre - ordered[first[row] + half - np.uint64(1)]
+                above = ordered[last[row] + half] - centre
+                first[row] += half * np.uint64((below >= radius[row]) & (below > 0))
+                last[row] += half * np.uint64((above < radius[row]) | (above <= 0))
+            size -= half
+        for row in range(len(centres)):
+            counts[space, row] = np.int64(last[row] - first[row]) + 1
+    return counts

@@ -1,0 +1,317 @@
+"""The compiled search for every row's k-th neighbour, and the counts within its distance.
+
+Distances are first taken in *steps* of a 16-bit grid, dozens to an instruction. Such a distance
+is within one step of the truth, so it settles every point but the few that lie about as far as
+the k-th neighbour. Those are measured in float64, and the result is exact.
+
+The loops are shaped for LLVM's vectoriser: the casts keep the arithmetic in 16 bits, and an
+unsigned index spares the test for a negative one. All of it stays in one file because numba's
+cache does not notice a change in another.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy import int16, int64, uint16, uint64
+from numpy.typing import NDArray
+
+from tefs.arrays import Floats, Ints
+
+Steps = NDArray[np.int16]
+
+LEAF = 128  # rows in a leaf of the tree: one turn of the widest unrolled vector loop
+SPAN = 32_000  # steps across the widest column
+FAR = 32_767  # steps to padding, and to a row of another class
+SLACK = 2  # a distance and the radius that it is compared with may each be a step out
+RUN = 256 * LEAF  # rows that a 16-bit counter can take
+RINGS = 64  # leaves are ranked by distance into rings, four to a doubling
+RING = (4 * np.log2(1 + np.arange(FAR + 1))).astype(np.uint8)
+GUESSES = 6  # after these the search bisects, since ties defeat a guess from the density
+SEARCH = np.dtype([(name, int64) for name in ("steps", "low", "high", "scanned", "candidate")])
+
+# Nothing here allocates, so reference counting is left out.
+_inline = njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+class Points(NamedTuple):
+    """A batch of candidates X with the target Y and the condition Z, rows in the tree's order."""
+
+    x: Floats  # (candidates, lags, rows)
+    y: Floats  # (rows,)
+    z: Floats  # (columns, rows)
+    x_grid: Steps  # (candidates, lags, leaves, LEAF)
+    y_grid: Steps  # (1, leaves, LEAF)
+    z_grid: Steps  # (columns, leaves, LEAF)
+    z_boxes: Steps  # (2, columns, leaves): the least and the greatest in each leaf
+    classes: bool
+    growth: Ints  # by the count in a ball, what its radius should be multiplied by, in 2⁻¹⁶
+
+
+class Scratch(NamedTuple):
+    """One thread's view from the current row. Distances run over the leaves, nearest first."""
+
+    gaps: Steps  # to each leaf's box
+    leaves: Ints  # nearest first
+    ring_ends: Ints  # how many leaves lie in each ring or nearer
+    shared: Ints  # one number: the leaves scanned so far in Y and Z
+    padding: Steps
+    y: Steps
+    z: Steps
+    xz: Steps  # one line for each search
+    searches: NDArray[np.void]  # several run side by side, so that their waits overlap
+    active: Ints
+    marks: NDArray[np.uint8]
+    mark_words: NDArray[np.uint64]  # the same memory
+    doubtful: Ints  # the rows that the grid cannot settle
+    exact: Floats  # (2, doubtful): their distances without and with Y
+    nearest: Floats
+
+
+@njit(cache=True, nogil=True, _nrt=False)
+def scan_rows(
+    p: Points, s: Scratch, k: int, rows: Ints, radii: Floats, counts: Ints, copies: Ints
+) -> None:
+    """Fill in `radii` (candidates, rows), which start negative, for a run of rows.
+
+    `counts` is (spaces, 2, candidates, rows): the points nearer than the radius in XZ and XYZ
+    and, if there is a second space, in Z and YZ.
+    """
+    for row in rows:
+        _rank_leaves(p, s, row)
+        s.shared[0] = lanes = 0
+        for candidate in range(len(p.x)):
+            s.searches[lanes].candidate = candidate
+            lanes += radii[candidate, row] < 0
+            if lanes == len(s.searches) or candidate == len(p.x) - 1:
+                _bracket(p, s, k, row, lanes)
+                for lane in range(lanes):
+                    _snap(p, s, row, lane)
+                for lane in range(lanes):
+                    _settle(p, s, k, row, lane, rows[-1], radii, counts, copies)
+                lanes = 0
+
+
+@_inline
+def _rank_leaves(p: Points, s: Scratch, row: int) -> None:
+    """A counting sort of the leaves by their distance in Z, which bounds every other distance."""
+    s.gaps[:] = 0
+    for column in range(len(p.z_grid)):
+        here = p.z_grid[column, row // LEAF, row % LEAF]
+        for leaf in range(len(s.gaps)):
+            least, greatest = p.z_boxes[0, column, leaf], p.z_boxes[1, column, leaf]
+            s.gaps[leaf] = max(s.gaps[leaf], int16(least - here), int16(here - greatest))
+    s.ring_ends[:] = 0
+    for gap in s.gaps:
+        s.ring_ends[RING[uint16(gap)]] += 1
+    start = 0
+    for ring in range(RINGS):
+        s.ring_ends[ring], start = start, start + s.ring_ends[ring]
+    for leaf, gap in enumerate(s.gaps):
+        ring = RING[uint16(gap)]
+        s.leaves[uint64(s.ring_ends[ring])] = leaf
+        s.ring_ends[ring] += 1
+
+
+@_inline
+def _bracket(p: Points, s: Scratch, k: int, row: int, lanes: int) -> None:
+    """Try radii, from each search's last answer, until one falls next to the k-th neighbour."""
+    for lane in range(lanes):
+        search = s.searches[lane]
+        search.low, search.high, search.scanned = -1, SPAN, 0
+        s.active[lane] = lane
+    tries = 0
+    while lanes:
+        tries += 1
+        unfinished = 0
+        for place in range(lanes):
+            lane = uint64(s.active[place])
+            search = s.searches[lane]
+            steps = search.steps
+            _scan_to(p, s, row, lane, steps)
+            count = _count_within(s.xz[lane], s.y, search.scanned, steps)  # the row counts too
+            low = search.low = search.low if count > k else steps
+            high = search.high = steps if count > k else search.high
+            guess = (steps + 1) * p.growth[uint64(count)] >> 16
+            trusted = (low < guess) & (guess < high) & (tries < GUESSES)
+            guess = guess if trusted else min((low + high) >> 1, 2 * steps + 1)
+            found = (count == k) | (count == k + 1) | (high - low <= 1)
+            search.steps = steps if found else guess
+            s.active[uint64(unfinished)] = lane
+            unfinished += not found
+        lanes = unfinished
+
+
+@_inline
+def _snap(p: Points, s: Scratch, row: int, lane: int) -> None:
+    """Move a bracketed search onto the k-th neighbour: the first point outside, or last inside."""
+    search, xz = s.searches[lane], s.xz[lane]
+    tried, outside = search.steps, search.steps == search.low
+    # Flipping the bits of tried − d gives d − tried − 1; the wrong side wraps round to be large.
+    flip = uint16(-int64(outside))
+    while True:
+        least = uint16(FAR)
+        for j in range(search.scanned * LEAF):
+            least = min(least, uint16(uint16(tried - max(xz[j], s.y[j])) ^ flip))
+        search.steps = min(tried + 1 + least, SPAN) if outside else tried - least
+        if not _scan_to(p, s, row, uint64(lane), search.steps):
+            return
+
+
+@_inline
+def _reach(s: Scratch, steps: int) -> int:
+    """How many leaves can matter to a radius."""
+    return s.ring_ends[RING[uint64(steps + SLACK)]]
+
+
+@_inline
+def _scan_to(p: Points, s: Scratch, row: int, lane: np.uint64, steps: int) -> bool:
+    """Take the distances that a radius needs, if any are missing. Y and Z serve all candidates."""
+    search, reach = s.searches[lane], _reach(s, steps)
+    if reach <= search.scanned:
+        return False
+    if reach > s.shared[0]:
+        for slot in range(s.shared[0], reach):
+            filled = int16(min(len(p.y) - s.leaves[slot] * LEAF, LEAF))
+            for j in range(LEAF):
+                s.padding[uint64(slot * LEAF + j)] = 0 if int16(j) < filled else FAR
+        _widen(s.z, s.padding, p.z_grid, row, s.leaves, s.shared[0], reach)
+        _widen(s.y, s.padding, p.y_grid, row, s.leaves, s.shared[0], reach)
+        if p.classes:
+            for at in range(uint64(s.shared[0] * LEAF), uint64(reach * LEAF)):
+                s.y[at] = FAR if s.y[at] else 0
+        s.shared[0] = reach
+    _widen(
+        s.xz[lane], s.z, p.x_grid[uint64(search.candidate)], row, s.leaves, search.scanned, reach
+    )
+    search.scanned = reach
+    return True
+
+
+@_inline
+def _widen(
+    out: Steps, base: Steps, grid: Steps, row: int, leaves: Ints, start: int, stop: int
+) -> None:
+    """out = max(base, the distance in the grid's columns), three columns to a pass."""
+    home, seat, last = uint64(row) // uint64(LEAF), uint64(row) % uint64(LEAF), len(grid) - 1
+    for first in range(0, len(grid), 3):
+        a, b, c = uint64(first), uint64(min(first + 1, last)), uint64(min(first + 2, last))
+        at_a, at_b, at_c = grid[a, home, seat], grid[b, home, seat], grid[c, home, seat]
+        for slot in range(start, stop):
+            leaf = uint64(leaves[uint64(slot)])
+            if first == 0:
+                for j in range(LEAF):
+                    at = uint64(slot * LEAF + j)
+                    out[at] = max(
+                        base[at],
+                        _apart(grid[a, leaf, j], at_a),
+                        _apart(grid[b, leaf, j], at_b),
+                        _apart(grid[c, leaf, j], at_c),
+                    )
+            else:
+                for j in range(LEAF):
+                    at = uint64(slot * LEAF + j)
+                    out[at] = max(
+                        out[at],
+                        _apart(grid[a, leaf, j], at_a),
+                        _apart(grid[b, leaf, j], at_b),
+                        _apart(grid[c, leaf, j], at_c),
+                    )
+
+
+@_inline
+def _apart(a: int, b: int) -> np.int16:
+    return int16(abs(int16(a - b)))
+
+
+@_inline
+def _count_within(a: Steps, y: Steps, leaves: int, steps: int) -> int:
+    total = 0
+    for start in range(0, leaves * LEAF, RUN):
+        count = uint16(0)
+        for j in range(uint64(start), uint64(min(start + RUN, leaves * LEAF))):
+            count = uint16(count + (max(a[j], y[j]) <= int16(steps)))
+        total += int64(count)
+    return total
+
+
+@_inline
+def _settle(
+    p: Points,
+    s: Scratch,
+    k: int,
+    row: int,
+    lane: int,
+    last_row: int,
+    radii: Floats,
+    counts: Ints,
+    copies: Ints,
+) -> None:
+    """Turn a search's steps into the exact radius and counts."""
+    candidate, radius = uint64(s.searches[lane].candidate), 0.0
+    for space in range(len(counts)):
+        coarse, lags = (s.z, 0) if space else (s.xz[lane], p.x.shape[1])
+        without_y, with_y, doubts = _sift(s, coarse, s.searches[lane].steps)
+        for i in range(doubts):
+            other, distance = uint64(s.doubtful[i]), 0.0
+            for column in range(len(p.z)):
+                distance = max(distance, abs(p.z[column, other] - p.z[column, uint64(row)]))
+            for lag in range(lags):
+                distance = max(
+                    distance, abs(p.x[candidate, lag, other] - p.x[candidate, lag, uint64(row)])
+                )
+            s.exact[0, i], s.exact[1, i] = (
+                distance,
+                max(distance, abs(p.y[other] - p.y[uint64(row)])),
+            )
+        if space == 0:
+            radius = radii[candidate, row] = _smallest(s.exact[1], doubts, k - with_y, s.nearest)
+        for i in range(doubts):
+            without_y += (s.exact[0, i] < radius) | (s.exact[0, i] == 0)
+            with_y += (s.exact[1, i] < radius) | (s.exact[1, i] == 0)
+        counts[space, 0, candidate, row], counts[space, 1, candidate, row] = without_y, with_y
+        if radius == 0 and space == 0:
+            # Copies of this row need no search, which would be slow for so many ties.
+            for i in range(doubts):
+                if s.exact[1, i] == 0 and row < s.doubtful[i] <= last_row:
+                    radii[candidate, s.doubtful[i]] = 0
+                    copies[candidate, s.doubtful[i]] = row
+
+
+@_inline
+def _sift(s: Scratch, a: Steps, steps: int) -> tuple[int, int, int]:
+    """Count the points that are surely nearer, without Y and with it, and list the doubtful."""
+    leaves, low, high = _reach(s, steps), int16(steps - SLACK), int16(steps + SLACK)
+    only_without_y = with_y = doubts = 0
+    for start in range(0, leaves * LEAF, RUN):
+        only = both = uint16(0)
+        for j in range(uint64(start), uint64(min(start + RUN, leaves * LEAF))):
+            near, near_y, far_y = a[j] < low, s.y[j] < low, s.y[j] > high
+            only, both = uint16(only + (near & far_y)), uint16(both + (near & near_y))
+            s.marks[j] = (a[j] <= high) & ~(near & (near_y | far_y))
+        only_without_y, with_y = only_without_y + int64(only), with_y + int64(both)
+    for block in range(leaves * LEAF // 64):
+        bits = uint64(0)  # 64 marks folded into one word: mark 8 w + b becomes bit 8 b + w
+        for word in range(8):
+            bits |= s.mark_words[8 * block + word] << uint64(word)
+        while bits:
+            bit = int64(trailing_zeros(bits))
+            at = 64 * block + 8 * (bit % 8) + bit // 8
+            s.doubtful[uint64(doubts)] = s.leaves[uint64(at // LEAF)] * LEAF + at % LEAF
+            doubts += 1
+            bits &= bits - uint64(1)
+    return only_without_y + with_y, with_y, doubts
+
+
+@_inline
+def _smallest(values: Floats, size: int, rank: int, held: Floats) -> float:
+    """What sorting the first `size` values would put at `rank`."""
+    if size == 1:
+        return values[0]
+    held[: rank + 1] = np.inf
+    for value in values[:size]:
+        if value < held[rank]:
+            for place in range(rank + 1):
+                held[place], value = min(held[place], value), max(held[place], value)
+    return held[rank]
