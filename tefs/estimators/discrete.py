@@ -44,7 +44,7 @@ class Discrete(Estimator):
         )
 
     def gains(self, chosen: Floats, candidates: Floats, threads: int) -> Scores:
-        z = _cells(self._known, chosen.reshape(-1, len(self._y)))
+        z = _cells(self._known, np.reshape(chosen, (-1, len(self._y))))
         remaining = map_threads(
             lambda x: self._entropy_given(_cells(z, x)), list(candidates), threads
         )
@@ -74,6 +74,8 @@ def _split(cells: Ints, levels: Ints) -> Ints:
 
 def _cells(cells: Ints, columns: Floats) -> Ints:
     for column in columns:
+        if cells.max() + 1 == len(cells):
+            break  # Every row is alone already.
         cells = _split(cells, column.astype(np.int64))
     return cells
 

@@ -13,8 +13,6 @@ from tefs.estimators.neighbours.balls import Balls, count_on_line
 from tefs.estimators.neighbours.forward import Round
 from tefs.estimators.threads import map_threads
 
-DEFAULT_K = 10
-ROWS_PER_NEIGHBOUR = 10  # short series get a smaller default
 # For fewer members, a forward scan of each beats the pass in float64 that serves them all.
 _MEMBERS_WORTH_SHARING = 8
 
@@ -121,7 +119,8 @@ def _checked_k(target: Target, k: int | None) -> int:
     rows = len(target.values)
     peers = int(np.unique_counts(target.values).counts.min()) if target.classes else rows
     if k is None:
-        k = max(1, min(DEFAULT_K, rows // ROWS_PER_NEIGHBOUR, peers - 1))
+        # More neighbours calm the noise of a short series; fewer cut the bias left in a long one.
+        k = max(1, min(10 if rows < 2000 else 5, rows // 10, peers - 1))
     if k < 1:
         raise InputError(f"k counts neighbours, so it must be at least 1, not {k}.")
     if k < peers:

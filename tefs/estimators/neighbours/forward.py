@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -13,6 +14,7 @@ from tefs.estimators.neighbours.scan import (
     RINGS,
     SEARCH,
     SPAN,
+    Found,
     Points,
     Scratch,
     Steps,
@@ -52,19 +54,24 @@ class Round:
     def balls(self, batch: Floats, also_z: bool, threads: int) -> list[Balls]:
         """The balls that reach the k-th neighbour in XYZ, counted in XZ and, if asked, in Z."""
         points = self._points(batch)
-        rows = np.arange(len(self._y))
-        radii = np.full((len(batch), len(rows)), -1.0)
-        counts = np.empty((1 + also_z, 2, *radii.shape), np.int64)
-        originals = np.tile(rows, (len(batch), 1))
-
-        def scan(run: Ints) -> None:
-            scan_rows(points, _scratch(points, self._k), self._k, run, radii, counts, originals)
-
-        runs = 1 if threads == 1 else min(4 * threads, len(rows))  # several each, to even out
-        map_threads(scan, np.array_split(rows, runs), threads)
-        sources = originals.take(self._places, axis=1) + len(rows) * np.arange(len(batch))[:, None]
-        radius = radii.take(sources)
-        return [Balls(radius, a.take(sources), ay.take(sources)) for a, ay in counts]
+        shape = candidates, rows = len(batch), len(self._y)
+        found = Found(
+            radii=np.empty(shape),
+            counts=np.empty((1 + also_z, 2, *shape), np.int64),
+            originals=np.tile(np.arange(rows), (candidates, 1)),
+        )
+        runs = 1 if threads == 1 else 4 * threads  # several each, since their costs differ
+        map_threads(
+            lambda run: scan_rows(points, _scratch(points, self._k, *run), self._k, found),
+            list(pairwise(rows * run // runs for run in range(runs + 1))),
+            threads,
+        )
+        # Back in the order of time, so that sums over rows do not depend on the tree.
+        places = found.originals.take(self._places, axis=1) + rows * np.arange(candidates)[:, None]
+        radius = found.radii.take(places)
+        return [
+            Balls(radius, in_a.take(places), in_ay.take(places)) for in_a, in_ay in found.counts
+        ]
 
     def _points(self, batch: Floats) -> Points:
         x = batch.take(self._order, axis=2)
@@ -73,9 +80,9 @@ class Round:
         dimension = min(x.shape[1] + 1 + len(self._z), _STEEPEST)
         growth = ((self._k + 0.5) / np.arange(len(self._y) + 1).clip(1)) ** (1 / dimension)
         return Points(
-            x=x,
+            x=x.transpose(2, 0, 1).copy(),
             y=self._y * 1e300 if self._classes else self._y,
-            z=self._z,
+            z=self._z.T.copy(),
             x_grid=_on_grid(x, SPAN / width),
             y_grid=_on_grid(self._y[None], 1 if self._classes else SPAN / width),
             z_grid=z_grid,
@@ -109,12 +116,14 @@ def _on_grid(values: Floats, steps_per_unit: float) -> Steps:
     return grid.reshape(*outer, leaves, LEAF)
 
 
-def _scratch(points: Points, k: int) -> Scratch:
+def _scratch(points: Points, k: int, start: int, stop: int) -> Scratch:
     leaves = points.y_grid.shape[1]
     size, lanes = leaves * LEAF, min(_MOST_LANES, max(1, _LANE_LEAVES // leaves))
     distances = _aligned((3 + lanes, size), np.int16)
     marks = _aligned((size,), np.uint8)
     return Scratch(
+        start=start,
+        stop=stop,
         gaps=np.empty(leaves, np.int16),
         leaves=np.empty(leaves, np.int64),
         ring_ends=np.empty(RINGS, np.int64),

@@ -23,11 +23,11 @@ Steps = NDArray[np.int16]
 
 LEAF = 128  # rows in a leaf of the tree: one turn of the widest unrolled vector loop
 SPAN = 32_000  # steps across the widest column
-FAR = 32_767  # steps to padding, and to a row of another class
+FAR = 32_700  # steps to padding, and to a row of another class
 SLACK = 2  # a distance and the radius that it is compared with may each be a step out
 RUN = 256 * LEAF  # rows that a 16-bit counter can take
-RINGS = 64  # leaves are ranked by distance into rings, four to a doubling
-RING = (4 * np.log2(1 + np.arange(FAR + 1))).astype(np.uint8)
+RINGS = 128  # leaves are ranked by distance into rings, eight to a doubling
+RING = (8 * np.log2(1 + np.arange(FAR + 1))).astype(np.uint8)
 GUESSES = 6  # after these the search bisects, since ties defeat a guess from the density
 SEARCH = np.dtype([(name, int64) for name in ("steps", "low", "high", "scanned", "candidate")])
 
@@ -38,9 +38,9 @@ _inline = njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_w
 class Points(NamedTuple):
     """A batch of candidates X with the target Y and the condition Z, rows in the tree's order."""
 
-    x: Floats  # (candidates, lags, rows)
+    x: Floats  # (rows, candidates, lags)
     y: Floats  # (rows,)
-    z: Floats  # (columns, rows)
+    z: Floats  # (rows, columns)
     x_grid: Steps  # (candidates, lags, leaves, LEAF)
     y_grid: Steps  # (1, leaves, LEAF)
     z_grid: Steps  # (columns, leaves, LEAF)
@@ -52,6 +52,8 @@ class Points(NamedTuple):
 class Scratch(NamedTuple):
     """One thread's view from the current row. Distances run over the leaves, nearest first."""
 
+    start: int
+    stop: int
     gaps: Steps  # to each leaf's box
     leaves: Ints  # nearest first
     ring_ends: Ints  # how many leaves lie in each ring or nearer
@@ -69,27 +71,29 @@ class Scratch(NamedTuple):
     nearest: Floats
 
 
-@njit(cache=True, nogil=True, _nrt=False)
-def scan_rows(
-    p: Points, s: Scratch, k: int, rows: Ints, radii: Floats, counts: Ints, copies: Ints
-) -> None:
-    """Fill in `radii` (candidates, rows), which start negative, for a run of rows.
+class Found(NamedTuple):
+    """The results, by candidate and row."""
 
-    `counts` is (spaces, 2, candidates, rows): the points nearer than the radius in XZ and XYZ
-    and, if there is a second space, in Z and YZ.
-    """
-    for row in rows:
+    radii: Floats
+    counts: Ints  # first by space A (XZ, then Z if there is room for it), then in A and in AY
+    originals: Ints  # the row itself, or an identical one whose results stand for it
+
+
+@njit(cache=True, nogil=True, _nrt=False)
+def scan_rows(p: Points, s: Scratch, k: int, found: Found) -> None:
+    """Fill in `found` for the scratch's run of rows."""
+    for row in range(s.start, s.stop):
         _rank_leaves(p, s, row)
         s.shared[0] = lanes = 0
-        for candidate in range(len(p.x)):
+        for candidate in range(len(p.x_grid)):
             s.searches[lanes].candidate = candidate
-            lanes += radii[candidate, row] < 0
-            if lanes == len(s.searches) or candidate == len(p.x) - 1:
+            lanes += found.originals[candidate, row] == row
+            if lanes == len(s.searches) or candidate == len(p.x_grid) - 1:
                 _bracket(p, s, k, row, lanes)
                 for lane in range(lanes):
                     _snap(p, s, row, lane)
                 for lane in range(lanes):
-                    _settle(p, s, k, row, lane, rows[-1], radii, counts, copies)
+                    _settle(p, s, k, row, lane, found)
                 lanes = 0
 
 
@@ -130,7 +134,7 @@ def _bracket(p: Points, s: Scratch, k: int, row: int, lanes: int) -> None:
             search = s.searches[lane]
             steps = search.steps
             _scan_to(p, s, row, lane, steps)
-            count = _count_within(s.xz[lane], s.y, search.scanned, steps)  # the row counts too
+            count = _count_within(s.xz[lane], s.y, _reach(s, steps), steps)  # the row counts too
             low = search.low = search.low if count > k else steps
             high = search.high = steps if count > k else search.high
             guess = (steps + 1) * p.growth[uint64(count)] >> 16
@@ -237,71 +241,57 @@ def _count_within(a: Steps, y: Steps, leaves: int, steps: int) -> int:
 
 
 @_inline
-def _settle(
-    p: Points,
-    s: Scratch,
-    k: int,
-    row: int,
-    lane: int,
-    last_row: int,
-    radii: Floats,
-    counts: Ints,
-    copies: Ints,
-) -> None:
+def _settle(p: Points, s: Scratch, k: int, row: int, lane: int, found: Found) -> None:
     """Turn a search's steps into the exact radius and counts."""
     candidate, radius = uint64(s.searches[lane].candidate), 0.0
-    for space in range(len(counts)):
-        coarse, lags = (s.z, 0) if space else (s.xz[lane], p.x.shape[1])
-        without_y, with_y, doubts = _sift(s, coarse, s.searches[lane].steps)
+    for space in range(len(found.counts)):
+        a, lags = (s.z, 0) if space else (s.xz[lane], p.x.shape[2])
+        in_a, in_ay, doubts = _sift(s, a, s.searches[lane].steps)
         for i in range(doubts):
-            other, distance = uint64(s.doubtful[i]), 0.0
-            for column in range(len(p.z)):
-                distance = max(distance, abs(p.z[column, other] - p.z[column, uint64(row)]))
+            here, other, distance = uint64(row), uint64(s.doubtful[i]), 0.0
+            for column in range(p.z.shape[1]):
+                distance = max(distance, abs(p.z[other, column] - p.z[here, column]))
             for lag in range(lags):
-                distance = max(
-                    distance, abs(p.x[candidate, lag, other] - p.x[candidate, lag, uint64(row)])
-                )
-            s.exact[0, i], s.exact[1, i] = (
-                distance,
-                max(distance, abs(p.y[other] - p.y[uint64(row)])),
-            )
+                apart = abs(p.x[other, candidate, lag] - p.x[here, candidate, lag])
+                distance = max(distance, apart)
+            s.exact[0, i], s.exact[1, i] = distance, max(distance, abs(p.y[other] - p.y[here]))
         if space == 0:
-            radius = radii[candidate, row] = _smallest(s.exact[1], doubts, k - with_y, s.nearest)
+            radius = _smallest(s.exact[1], doubts, k - in_ay, s.nearest)
+            found.radii[candidate, row] = radius
         for i in range(doubts):
-            without_y += (s.exact[0, i] < radius) | (s.exact[0, i] == 0)
-            with_y += (s.exact[1, i] < radius) | (s.exact[1, i] == 0)
-        counts[space, 0, candidate, row], counts[space, 1, candidate, row] = without_y, with_y
-        if radius == 0 and space == 0:
-            # Copies of this row need no search, which would be slow for so many ties.
+            in_a += (s.exact[0, i] < radius) | (s.exact[0, i] == 0)
+            in_ay += (s.exact[1, i] < radius) | (s.exact[1, i] == 0)
+        found.counts[space, 0, candidate, row] = in_a
+        found.counts[space, 1, candidate, row] = in_ay
+        if radius == 0 and space == 0:  # Each copy of this row would measure all the others.
             for i in range(doubts):
-                if s.exact[1, i] == 0 and row < s.doubtful[i] <= last_row:
-                    radii[candidate, s.doubtful[i]] = 0
-                    copies[candidate, s.doubtful[i]] = row
+                if s.exact[1, i] == 0 and row < s.doubtful[i] < s.stop:
+                    found.originals[candidate, s.doubtful[i]] = row
 
 
 @_inline
 def _sift(s: Scratch, a: Steps, steps: int) -> tuple[int, int, int]:
-    """Count the points that are surely nearer, without Y and with it, and list the doubtful."""
-    leaves, low, high = _reach(s, steps), int16(steps - SLACK), int16(steps + SLACK)
-    only_without_y = with_y = doubts = 0
+    """List the points too close to the radius to call, and count the others inside A and AY."""
+    leaves, low = _reach(s, steps), int16(steps - SLACK)
+    in_a = in_ay = doubts = 0
     for start in range(0, leaves * LEAF, RUN):
-        only = both = uint16(0)
+        run_a = run_ay = uint16(0)
         for j in range(uint64(start), uint64(min(start + RUN, leaves * LEAF))):
-            near, near_y, far_y = a[j] < low, s.y[j] < low, s.y[j] > high
-            only, both = uint16(only + (near & far_y)), uint16(both + (near & near_y))
-            s.marks[j] = (a[j] <= high) & ~(near & (near_y | far_y))
-        only_without_y, with_y = only_without_y + int64(only), with_y + int64(both)
+            over_a, over_ay = uint16(a[j] - low), uint16(max(a[j], s.y[j]) - low)
+            run_a, run_ay = uint16(run_a + (over_a >> 15)), uint16(run_ay + (over_ay >> 15))
+            s.marks[j] = min(over_a, over_ay) <= uint16(2 * SLACK)
+        in_a, in_ay = in_a + int64(run_a), in_ay + int64(run_ay)
     for block in range(leaves * LEAF // 64):
-        bits = uint64(0)  # 64 marks folded into one word: mark 8 w + b becomes bit 8 b + w
+        bits = uint64(0)  # 64 marks folded into one word: mark 8w + b becomes bit 8b + w
         for word in range(8):
             bits |= s.mark_words[8 * block + word] << uint64(word)
         while bits:
             bit = int64(trailing_zeros(bits))
             at = 64 * block + 8 * (bit % 8) + bit // 8
             s.doubtful[uint64(doubts)] = s.leaves[uint64(at // LEAF)] * LEAF + at % LEAF
-            doubts += 1
+            doubts, in_a = doubts + 1, in_a - (a[uint64(at)] < low)
             bits &= bits - uint64(1)
-    return only_without_y + with_y, with_y, doubts
+    return in_a, in_ay, doubts
 
 
 @_inline
