@@ -5,6 +5,7 @@ import numpy as np
 from tefs.arrays import Floats, Ints
 from tefs.data.dates import Dates
 from tefs.estimators.regression import algebra
+from tefs.estimators.regression.span import Span
 
 LEAST_YEARS = 2
 _ANNUAL_HARMONICS = 3
@@ -44,13 +45,9 @@ def _annual(dates: Dates, rows: Ints, target: Floats, past: Floats) -> Floats:
     least = min(_ANNUAL_HARMONICS, resolvable)
     most = max(least, min(_MOST_ANNUAL_HARMONICS, resolvable, len(rows) // _ROWS_PER_HARMONIC))
     terms = harmonics(dates.years[rows], most)
-    basis = algebra.extended(algebra.intercept(len(rows)), algebra.standardized(past))
-    errors, aic = algebra.standardized(target), []
-    for count in range(1, most + 1):
-        basis = algebra.extended(basis, terms[2 * count - 2 : 2 * count])
-        errors = algebra.residual(errors, basis)
-        aic.append(len(rows) * np.log(errors.var() + 1e-12) + 2 * len(basis))
-    return terms[: 2 * (least + int(np.argmin(aic[least - 1 :])))]
+    steps = terms.reshape(most, 2, len(rows))
+    span = Span.of(algebra.standardized(past))
+    return terms[: 2 * algebra.best_order(target, span, steps, penalty=2.0, least=least)]
 
 
 def trend_term(rows: Ints) -> Floats:

@@ -1,5 +1,6 @@
 """The guesses of the reader that a user may override. Imports nothing heavy."""
 
+from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -49,7 +50,7 @@ class ReadOptions(BaseModel):
     date_format: Text = Field(
         None, description="Format of the dates, such as %d/%m/%Y, or 'excel' for serial numbers."
     )
-    missing: Texts = Field((), description="A further code or word that marks a missing value.")
+    missing: Texts = Field((), description="A further number that marks a missing value.")
     not_missing: Texts = Field((), description="A usual missing code that is data here, as -999.")
     basin_column: Text = Field(
         None, description="The column or dimension that tells basins apart, or 'none'."
@@ -108,7 +109,7 @@ class ReadOptions(BaseModel):
 _WHOLE_BASIN_KEYS = ("per_file", "step", "prefer", "region_crs")
 
 
-def matches(name: str, patterns: tuple[str, ...] | list[str]) -> bool:
+def matches(name: str, patterns: Sequence[str]) -> bool:
     """Whether a glob fits the name. A name fits itself, whatever brackets it has."""
     return any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)
 

@@ -1,0 +1,64 @@
+"""Read chosen cells of a field piece by piece, so that no grid is ever in memory whole."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from tefs.arrays import Floats, Ints
+from tefs.data.basin.codes import mask_codes
+from tefs.data.options import setting
+from tefs.data.read.grid import Grid
+from tefs.data.read.model import Field
+
+TILE_VALUES = 2**22  # 32 MB
+
+
+def clean(values: Floats, field: Field, rows: Ints, codes: Counter[str]) -> Floats:
+    """Mask missing codes and refuse infinities. `rows` places the values in the field's time."""
+    codes.update(mask_codes(values, field.source, judge=not isinstance(field.space, Grid)))
+    if np.isinf(values).any():
+        row = rows[np.argwhere(np.isinf(values))[0, 0]]
+        raise field.source.error(
+            f"'{field.name}' is infinite on {field.stamps.text(row)}. Correct the value, "
+            f"or count it as missing by setting {setting('missing')} to inf.",
+            None if field.lines is None else field.lines[row],
+        )
+    return values
+
+
+def tiles(field: Field, cells: Ints, codes: Counter[str]) -> Iterator[tuple[slice, slice, Floats]]:
+    """A slice of time, a slice of the ascending `cells`, and their values as (time, cell)."""
+    assert field.space is not None
+    shape = field.space.shape
+    row, column = np.divmod(cells, shape[1] if len(shape) == 2 else 1)
+    columns = slice(int(column.min()), int(column.max()) + 1)
+    width, height = columns.stop - columns.start, int(row[-1] - row[0]) + 1
+    steps = len(field.stamps.seconds)
+    # Tiles follow the file's own chunks in time, so that none is unpacked over and over.
+    span = max(TILE_VALUES // (width * height) // field.time_chunk, 1) * field.time_chunk
+    span = min(span, steps, max(TILE_VALUES // width, 1))
+    band = max(TILE_VALUES // (span * width), 1)
+    for start in range(0, steps, span):
+        times = slice(start, min(start + span, steps))
+        for top in range(row[0], row[-1] + 1, band):
+            part = slice(*np.searchsorted(row, [top, top + band]))
+            if part.start == part.stop:
+                continue
+            rows = slice(top, int(row[part][-1]) + 1)
+            block = field.read((times, rows, columns)[: len(shape) + 1])
+            block = block.reshape(len(block), -1)
+            if block.shape[1] > part.stop - part.start:
+                block = block.take((row[part] - top) * width + column[part] - columns.start, axis=1)
+            yield times, part, clean(block, field, np.arange(times.start, times.stop), codes)
+
+
+def read_cells(field: Field, cells: Ints) -> Floats:
+    """The whole record of a few cells, as (cell, time). Leaves the file closed."""
+    values = np.empty((len(cells), len(field.stamps.seconds)))
+    try:
+        for times, part, block in tiles(field, cells, Counter()):
+            values[part, times] = block.T
+    finally:
+        field.source.release()
+    return values

@@ -1,0 +1,1 @@
+"""Stage 1: a file becomes fields, whose values are read only when asked for."""

@@ -1,0 +1,70 @@
+"""What the name of a column or variable says about it."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_PLACE = r"(basin|catchment|watershed|station|stn|sta|site|gauge|gage|estacion|location|huc\d*)s?"
+_NUMBER = r"(id|ids|no|nr|num|number|code|cd|name)"
+TIME = re.compile(
+    r"(.*_)?(dates?|datum|datetime|time|times|timestamp|fecha|data|zeit|zeitstempel|dato|day|"
+    r"period|month|yyyy_?mm(_?dd)?(hh)?|yearmonth|year_month|ym|ymd|dt)(_.*)?"
+)
+BASIN = re.compile(rf"n?{_PLACE}(_?{_NUMBER})?|(id|code|num)_{_PLACE}|id|name")
+IDENTIFIER = re.compile(rf"{BASIN.pattern}|.*_id|id_.*|souid|comid|objectid|fid")
+QUANTITY = re.compile(r"(variable|var|parameter|param|element)(_?(name|code|cd|id))?")
+FLAG = re.compile(r"(.*_)?(.?flags?|qc|qa|qf|qn|quality|qual|qualifiers?|cd|code|status)(_.*)?")
+ROW_NUMBER = re.compile(r"column_\d+|unnamed_\d+|index(_level_0)?|row|record|n|no|nr|x|")
+LATITUDE = re.compile(r"(.*_)?(lat|latitude)s?|xlat")
+LONGITUDE = re.compile(r"(.*_)?(lon|long|lng|longitude)s?|xlong")
+
+# The names of each part of a date, and the range of its values.
+DATE_PARTS = {
+    "year": (r"year|years|yr|yyyy|yy|y|jahr|annee|an|ano|anno|jaar", 1, 9999),
+    "month": (r"month|mnth|mon|mo|mth|mm|m|monat|mois|mes|mese|maand|seas|season", 1, 12),
+    "day": (r"day|dy|dd|da|d|tag|jour|dia|giorno|dag|day_of_month", 1, 31),
+    "day of year": (r"doy|yday|jday|jd|ddd|day_?of_?(the_)?year|julian(_?day)?|day", 1, 366),
+    "hour": (r"hour|hr|hh|hh24|h|stunde|heure|hora|ora", 0, 24),
+    "minute": (r"minute|min|mi|mn", 0, 59),
+}
+# Parts that no measurement is named after.
+SPARE_DATE_PART = re.compile(
+    r"year|yr|yyyy|month|mnth|mo|day|dy|doy|yday|jday|hour|minute|week|weekday|quarter|jahr|monat"
+    r"|day_?of_?(year|week|month)|julian_?day|(water|hydro)_?year|wy|dec(imal)?_?(year|date)"
+    r"|datesec"
+)
+
+_MONTH_NAMES = (
+    "jan ene gen", "feb fev", "mar mrz mrt maa", "apr avr abr", "may mai mag mei", "jun juin giu",
+    "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez dic",
+)  # fmt: skip
+_MONTHS = {stem: n for n, stems in enumerate(_MONTH_NAMES, 1) for stem in stems.split()}
+# Overlapping seasons, such as DJF, stand for their middle month.
+_SEASONS = {"djfmamjjasondj"[n : n + 3]: n + 1 for n in range(12)}
+
+
+@lru_cache(maxsize=4096)
+def plain(name: str) -> str:
+    """Lower case without accents, with an underscore between words."""
+    letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    return re.sub(r"[^a-z0-9]+", "_", letters.lower()).strip("_")
+
+
+def is_named(name: str, pattern: re.Pattern[str] | str) -> bool:
+    return re.fullmatch(pattern, plain(name)) is not None
+
+
+def names_time(name: str) -> bool:
+    return is_named(name, TIME) or is_named(name, DATE_PARTS["year"][0])
+
+
+def month_number(name: str) -> int:
+    """1 to 12 for a month in the main western languages, or else 0."""
+    word = plain(name)
+    if not word.isalpha():
+        return 0
+    return _MONTHS.get(word[:4]) or _MONTHS.get(word[:3]) or _SEASONS.get(word, 0)
+
+
+def is_nameless(name: str) -> bool:
+    return re.fullmatch(r"value|column_\d+", name) is not None

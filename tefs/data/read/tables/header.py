@@ -1,0 +1,126 @@
+"""Pick the names and the units out of the lines above a table's first row."""
+
+import re
+from dataclasses import dataclass, field
+
+from tefs.data.options import setting
+from tefs.data.read.model import Source
+from tefs.data.read.names import names_time
+from tefs.data.read.tables.layout import WHITESPACE, Layout, is_value, split
+
+_HEADER_ROWS = 5
+_UNIT = (
+    r"(?:[kcmµ]?m|in|inch(?:es)?|ft|feet|[km]?g|ml|l|s|sec|h|hr|d|day|month|yr|[hk]?pa|mb|mbar|"
+    r"[km]?[wj]|(?:°|º|deg(?:rees?)?[ _]?)[cfk]?|[ck]|celsius|%|percent|cfs|cms|cumecs?|pp[mb]|"
+    r"units?|none|1|-)(?:\*\*|\^)?(?:-?\d|[²³])?"
+)
+_IS_UNIT = re.compile(rf"{_UNIT}(?:[ /.*·]{_UNIT})*|[\[(].*[\])]", re.IGNORECASE).fullmatch
+_IS_WIDTH_OR_RULE = re.compile(r"\d+[sdn]|[-=_:]{2,}").fullmatch
+_IS_CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d)?").fullmatch
+
+
+@dataclass(frozen=True)
+class Header:
+    line: int
+    names: list[str]
+    units: list[str] = field(default_factory=list)
+
+
+def find_header(
+    above: list[str], first_row: list[str], layout: Layout, source: Source
+) -> Header | None:
+    """`above` holds every line before the first row of data."""
+    given = source.options.header
+    if given == 0:
+        return None
+    rows: list[Header] = []  # From the data upwards.
+    misfit = None
+    for number in range(len(above), (given or 1) - 1, -1):
+        line = above[number - 1]
+        fields = _fields(line, layout)
+        if not any(fields):
+            continue
+        names = _line_up(fields, first_row, layout)
+        is_comment = line.lstrip().startswith("#")
+        is_prose = is_comment and not (any(map(names_time, fields)) or _is_units(fields))
+        if number == given or (names and not is_prose):
+            rows.append(Header(number, names or fields))
+        elif rows and not given:
+            break
+        elif not misfit and not is_comment and len(fields) > 1 and any(map(names_time, fields)):
+            misfit = Header(number, fields)
+        if len(rows) == _HEADER_ROWS and not given:
+            break
+    if not rows:
+        if misfit:
+            _report_misfit(misfit, layout, source)
+        return None
+    header = rows[-1] if given else _likeliest_names(rows)
+    below = [row for row in rows if row.line > header.line]
+    for row in below:
+        if sum(map(is_value, row.names)) >= max(layout.width - 1, 1) and not given:
+            raise source.error(
+                f"'{row.names[layout.anchor]}' is not a date like those below it. Correct the "
+                f"row, or give the line of the names with {setting('header')}.",
+                row.line,
+            )
+    units = next((row.names for row in below if _is_units(row.names)), [])
+    return Header(header.line, header.names, [unit.strip("[]()") for unit in units])
+
+
+def _fields(line: str, layout: Layout) -> list[str]:
+    line = line.lstrip(" ").lstrip("#")
+    fields = split(line, layout.separator)
+    if layout.separator == WHITESPACE and len(fields) > layout.width:
+        # Aligned names may have single spaces in them, or units after them.
+        for gap in (r"\t|\s{2,}", r"\s+(?![\[(\s])"):
+            if len(wider := re.split(gap, line.strip())) == layout.width:
+                return wider
+    return fields
+
+
+def _line_up(fields: list[str], first_row: list[str], layout: Layout) -> list[str] | None:
+    """A name for each field of a row, if this line can be a header at all."""
+    if len(fields) == layout.width:
+        return fields
+    if len(fields) > layout.width:
+        return None if layout.separator == WHITESPACE else fields
+    if not any(first_row[len(fields) :]) and len(fields) > 1:
+        return fields
+    if len(fields) == layout.width - 1:
+        after = layout.anchor + 1
+        if layout.separator == WHITESPACE and _IS_CLOCK("".join(first_row[after : after + 1])):
+            return [*fields[:after], "time", *fields[after:]]
+        # R leaves out the name of the first column. A lone word is more likely a title.
+        if len(fields) > 1 and (layout.anchor > 0 or not any(map(names_time, fields))):
+            return ["", *fields]
+    return None
+
+
+def _is_units(fields: list[str]) -> bool:
+    filled = [field for field in fields if field and not names_time(field)]
+    return 2 * sum(bool(_IS_UNIT(field)) for field in filled) > len(filled)
+
+
+def _likeliest_names(rows: list[Header]) -> Header:
+    def merit(row: Header) -> tuple[bool, bool, bool, bool, int]:
+        filled = [name for name in row.names if name]
+        is_decoration = all(map(_IS_WIDTH_OR_RULE, filled))
+        is_full = len(set(filled)) >= max(2, len(row.names) - 1)
+        has_time = any(map(names_time, filled))
+        is_units = _is_units(filled) and not (has_time and row is rows[-1])
+        return not is_decoration, not is_units, is_full and has_time, is_full, row.line
+
+    return max(rows, key=merit)
+
+
+def _report_misfit(header: Header, layout: Layout, source: Source) -> None:
+    counts = f"has {len(header.names)} names, but the rows have {layout.width} fields"
+    if layout.separator == WHITESPACE:
+        source.warn(f"line {header.line} {counts}, so the columns are named by position")
+        return
+    raise source.error(
+        f"the header {counts}. Put numbers with a decimal comma in quotes, or set "
+        f"{setting('separator')} or {setting('header')}.",
+        header.line,
+    )

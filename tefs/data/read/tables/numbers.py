@@ -1,0 +1,152 @@
+"""Read columns of numbers, however a locale or a person wrote them."""
+
+import re
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tefs.arrays import Floats
+from tefs.data.options import setting
+from tefs.data.read.tables.table import Cells, Table, fits
+from tefs.errors import InputError
+
+_PLAIN = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf|infinity)"
+_BLANK = r"|-?nan|na|n/a|null|none"
+_GROUPED = r"[-+]?[1-9]\d{0,2}(?:M\d{3})+"
+_RESPELLINGS = (
+    (r"^[−–]", "-"),
+    (r"^([-+]?)∞$", r"\1inf"),
+    (r"^\(([\d.,' ]+)\)$|^([\d.,' ]+)-$", r"-\1\2"),
+    (r"(\d)[ '’](\d{3})", r"\1\2"),
+    (r"(\d)[ '’](\d{3})", r"\1\2"),  # Again, since neighbouring groups overlap.
+    (r"^([-+]?\d*\.\d+)[dD]([-+]?\d+)$", r"\1e\2"),
+)
+_WITH_UNIT = r"^(?P<number>[-+]?[\d.,]*\d) ?(?P<unit>[^\d\s.,:/+-][^,;]{0,11})$"
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: Floats
+    words: dict[str, int] = field(default_factory=dict)
+    unit: str | None = None
+    problem: InputError | None = None  # Raised only if the column is wanted.
+
+
+def read_numbers(table: Table, names: list[str]) -> dict[str, Numbers | None]:
+    """The numbers in each of these columns, or None where one holds text."""
+    options = table.source.options
+    plain = {name: _plain_numbers(table.columns[name]) for name in names}
+    tidied = {name: _tidy(table.columns[name]) for name in names if plain[name] is None}
+    has_commas = options.decimal == "," or any(_has(cells, ",") for cells, _ in tidied.values())
+    if has_commas:
+        # Even 1.234 may mean a thousand where other columns have decimal commas.
+        tidied = {name: tidied.get(name, (table.columns[name], None)) for name in names}
+    proven = {name: _proven_marks(c) if has_commas else {"."} for name, (c, _) in tidied.items()}
+    in_table = set().union(*proven.values())
+    table.source.decisions["decimal"] = "," if options.decimal == "," or in_table == {","} else "."
+    numbers: dict[str, Numbers | None] = {}
+    for name in names:
+        if name not in tidied:
+            numbers[name] = Numbers(np.asarray(plain[name]))
+            continue
+        cells, unit = tidied[name]
+        marks = {options.decimal} if options.decimal != "auto" else proven[name] or in_table
+        problem = _decimal_problem(table, name, cells, marks)
+        if len(marks) != 1:
+            marks = {"," if _has(cells, ",") else "."}
+        values = _with_mark(cells, next(iter(marks)))
+        words = _words(table.columns[name], values)
+        is_numeric = problem or _is_numeric(values, words)
+        numbers[name] = Numbers(values, words, unit, problem) if is_numeric else None
+    return numbers
+
+
+def _has(cells: Cells, mark: str) -> bool:
+    return bool(pc.any(pc.match_substring(cells, mark)).as_py())
+
+
+def _floats(cells: Cells, is_number: pa.Array) -> Floats:
+    return pc.if_else(is_number, cells, None).cast(pa.float64()).to_numpy(zero_copy_only=False)
+
+
+def _plain_numbers(cells: Cells) -> Floats | None:
+    with suppress(pa.ArrowInvalid):
+        return _floats(cells, pc.not_equal(cells, ""))
+    return None
+
+
+def _tidy(cells: Cells) -> tuple[Cells, str | None]:
+    """Usual spellings of the same numbers, and the unit if one is typed beside them all."""
+    odd = ~fits(cells, rf"{_PLAIN}|[-+]?[\d,.]+|[ -/:-~]*")
+    if not odd.any():
+        return cells, None
+    respelled = pc.utf8_normalize(cells.filter(odd), "NFKC")
+    for pattern, replacement in _RESPELLINGS:
+        respelled = pc.replace_substring_regex(respelled, pattern, replacement)
+    unit = None
+    if not fits(cells, r"[-+]?[\d,.]*\d").any():
+        parts = pc.extract_regex(respelled, _WITH_UNIT)
+        units = pc.unique(parts.drop_null().field("unit")).to_pylist()
+        if len(units) == 1:
+            unit = units[0]
+            respelled = pc.if_else(parts.is_valid(), parts.field("number"), respelled)
+    return pc.replace_with_mask(cells, pa.array(odd), respelled), unit
+
+
+def _pattern(mark: str) -> str:
+    """Numbers with this decimal mark, which may have the other one between thousands."""
+    decimal, thousands = re.escape(mark), r"\." if mark == "," else ","
+    grouped = _GROUPED.replace("M", thousands) + rf"(?:{decimal}\d*)?"
+    return _PLAIN.replace(r"\.", decimal) + "|" + grouped
+
+
+def _proven_marks(cells: Cells) -> set[str]:
+    """The decimal marks without which some cell would not be a number."""
+    with_point, with_comma = fits(cells, _pattern(".")), fits(cells, _pattern(","))
+    if (with_point | with_comma).sum() < fits(cells, r".*\d.*").sum() / 2:
+        return set()
+    only = {".": with_point & ~with_comma, ",": with_comma & ~with_point}
+    return {mark for mark, proof in only.items() if proof.any()}
+
+
+def _decimal_problem(table: Table, name: str, cells: Cells, marks: set[str]) -> InputError | None:
+    if len(marks) == 1:
+        (mark,) = marks
+        if not _has(cells, "," if mark == "." else "."):
+            return None
+        other = fits(cells, _pattern("," if mark == "." else "."))
+        doubtful = other & ~fits(cells, _pattern(mark))
+        problem = f"does not have a decimal {_MARK_NAMES[mark]}. Correct it, or"
+    else:
+        doubtful = fits(cells, r"[-+]?[\d.]*,[\d.,]+")
+        problem = "is ambiguous: its comma may mark decimals or thousands. Use one mark, or"
+    for row in np.flatnonzero(doubtful)[:1].tolist():
+        return table.source.error(
+            f"'{cells[row].as_py()}' in '{name}' {problem} set {setting('decimal')}.",
+            table.lines[row],
+        )
+    return None
+
+
+def _with_mark(cells: Cells, mark: str) -> Floats:
+    is_number = pa.array(fits(cells, _pattern(mark)))
+    cells = pc.replace_substring(cells, "," if mark == "." else ".", "")
+    return _floats(pc.replace_substring(cells, ",", "."), is_number)
+
+
+def _words(cells: Cells, values: Floats) -> dict[str, int]:
+    others = cells.filter(np.isnan(values))
+    counts = pc.value_counts(others.filter(~fits(others, _BLANK)))
+    words = dict(zip(counts.field(0).to_pylist(), counts.field(1).to_pylist(), strict=True))
+    return dict(Counter(words).most_common())
+
+
+def _is_numeric(values: Floats, words: dict[str, int]) -> bool:
+    """Mostly numbers, or many different numbers among a few words such as 'Ice'."""
+    numbers = values[~np.isnan(values)]
+    return len(numbers) >= sum(words.values()) or (len(words) <= 5 and len(np.unique(numbers)) > 10)

@@ -1,0 +1,98 @@
+"""Tell measurements from identifiers, flags and spare parts of the date."""
+
+import numpy as np
+import pyarrow.compute as pc
+
+from tefs.arrays import Floats, Ints
+from tefs.data.options import matches, setting
+from tefs.data.read import names
+from tefs.data.read.names import is_named
+from tefs.data.read.tables.numbers import Numbers
+from tefs.data.read.tables.table import Table, encode, fits
+from tefs.data.read.tables.timing import Timing
+
+_FLAG_LEVELS = 32
+
+
+def reason_to_set_aside(
+    table: Table, name: str, numbers: Numbers | None, timing: Timing
+) -> str | None:
+    options = table.source.options
+    if matches(name, options.ignore):
+        return "ignored"
+    if numbers is None:
+        return "text"
+    if matches(name, options.keep):
+        return None
+    values = numbers.values[np.isfinite(numbers.values)]
+    is_whole = bool((values == np.round(values)).all())
+    if not len(values) and names.is_nameless(name) and name != "value":
+        return "no name and no values"
+    if is_named(name, names.SPARE_DATE_PART) or (
+        is_whole and names.names_time(name) and len(values) and values.min() > 180_000
+    ):
+        return "part of the date"
+    is_coordinate = is_named(name, names.LATITUDE) or is_named(name, names.LONGITUDE)
+    if is_coordinate and len(np.unique(values)) <= max(1, len(values) / 10):
+        return "coordinate"
+    if not is_whole:
+        return None
+    if is_named(name, names.ROW_NUMBER) and len(values) > 2 and (np.diff(values) == 1).all():
+        return "row number"
+    if _is_identifier(table, name, values, timing):
+        return "identifier"
+    # Q_RR qualifies RR, but Q_obs is a flow.
+    qualifies = name[:2].lower() == "q_" and name[2:] in table.columns
+    if (qualifies or is_named(name, names.FLAG)) and len(np.unique(values)) <= _FLAG_LEVELS:
+        return "flag"
+    return None
+
+
+def _is_identifier(table: Table, name: str, values: Floats, timing: Timing) -> bool:
+    if not len(values):
+        return is_named(name, names.IDENTIFIER)
+    if is_named(name, names.IDENTIFIER):
+        return (
+            name.lower().endswith("id")
+            or np.mean(np.diff(values, append=0) == 0) > 0.5
+            or (len(np.unique(values)) <= max(1, len(np.unique(values[: len(values) // 2]))))
+        )
+    if table.has_header:
+        return bool(np.ptp(values) == 0 and fits(table.columns[name][:1], r"0\d{4,}")[0])
+    order = list(table.columns)
+    is_before_date = timing.columns[0] in order and order.index(name) < order.index(
+        timing.columns[0]
+    )
+    return is_before_date and len(np.unique(values)) <= max(1, len(values) / 10)
+
+
+def find_keys(
+    table: Table, seconds: Ints, reasons: dict[str, str]
+) -> tuple[str | None, str | None]:
+    """The columns of a long table that name the basin of each row, and its quantity."""
+    given = table.source.options.basin_column
+    labels = [name for name, why in reasons.items() if why in ("text", "identifier")]
+    labels = [name for name in labels if len(pc.unique(table.columns[name])) > 1]
+    if given:
+        basin = None if given == "none" else table.find(given, setting("basin_column"))
+    else:
+        named = [name for name in labels if is_named(name, names.BASIN)]
+        # A column with an id for every row numbers the rows.
+        named = [n for n in named if len(pc.unique(table.columns[n])) <= len(seconds) / 2]
+        basin = min(named, key=lambda name: "name" in name.lower(), default=None)
+    if (np.diff(seconds) > 0).all():
+        return basin, None
+
+    def distinct(*keys: str | None) -> int:
+        combined = np.unique(seconds, return_inverse=True)[1]
+        for key in filter(None, keys):
+            positions, cells = encode(table.columns[key])
+            combined = combined * len(cells) + positions
+        return len(np.unique(combined))
+
+    quantities = [n for n in table.columns if is_named(n, names.QUANTITY) and n != basin]
+    quantity = next((n for n in quantities if distinct(basin, n) > distinct(basin)), None)
+    if not basin and not given and distinct(quantity) < 0.75 * len(seconds):
+        others = (name for name in labels if name != quantity and not is_named(name, names.FLAG))
+        basin = next((n for n in others if distinct(quantity, n) > 0.95 * len(seconds)), None)
+    return basin, quantity

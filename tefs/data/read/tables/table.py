@@ -1,0 +1,60 @@
+"""A table as cells of text, before any of them is given a meaning."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tefs.arrays import Bools, Ints
+from tefs.data.read.model import Source
+from tefs.errors import suggestion
+
+Cells = pa.Array  # Of strings, trimmed, and empty rather than null.
+
+
+@dataclass(eq=False)
+class Table:
+    source: Source
+    columns: dict[str, Cells]
+    lines: Ints  # Of each row in the file.
+    has_header: bool = True
+    units: dict[str, str] = field(default_factory=dict)
+    lengths: Ints | None = None  # Fields in each row, before short ones were padded.
+
+    def find(self, name: str, option: str) -> str:
+        """The column that an option names."""
+        if name not in self.columns:
+            raise self.source.error(
+                f"there is no column '{name}' for {option}. {suggestion(name, self.columns)}"
+            )
+        return name
+
+
+def fits(cells: Cells, pattern: str) -> Bools:
+    """Which cells match the whole pattern, in either case."""
+    matched = pc.match_substring_regex(cells, f"^(?:{pattern})$", ignore_case=True)
+    return matched.to_numpy(zero_copy_only=False)
+
+
+def spread(cells: Cells, count: int = 40) -> list[str]:
+    """A few cells from all along a column."""
+    rows = np.linspace(0, len(cells) - 1, min(count, len(cells))).astype(np.int64)
+    return cells.take(rows).to_pylist()
+
+
+def encode(cells: Cells) -> tuple[Ints, list[str]]:
+    """The position of each cell among the distinct cells, and those in order of appearance."""
+    encoded = cells.dictionary_encode()
+    return encoded.indices.to_numpy().astype(np.int64), encoded.dictionary.to_pylist()
+
+
+def unique_names(names: list[str]) -> list[str]:
+    """Nameless columns are named by position, and a repeated name gets its position too."""
+    unique: dict[str, None] = {}
+    for position, given in enumerate(names, 1):
+        name = given or f"column_{position}"
+        while name in unique:
+            name = f"{name}_{position}"
+        unique[name] = None
+    return list(unique)

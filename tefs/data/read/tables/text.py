@@ -1,0 +1,153 @@
+"""Cut a text into its preamble, header, rows and footer."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tefs.arrays import Ints
+from tefs.data import limits
+from tefs.data.options import setting
+from tefs.data.read.model import Source
+from tefs.data.read.tables.header import Header, find_header
+from tefs.data.read.tables.layout import (
+    COMMENT_MARKS,
+    SEPARATOR_NAMES,
+    WHITESPACE,
+    Layout,
+    find_layout,
+    is_value,
+    split,
+)
+from tefs.data.read.tables.table import Cells, Table, fits, spread, unique_names
+
+_MARGIN_LINES = 10_000  # The most that a preamble or footer may take.
+_QUOTED_FIELD = re.compile(r'(?:^|(?<=[,;\t]))"[^"]*(?:""[^"]*)*"(?=[,;\t]|$)', re.MULTILINE)
+_MENTIONS_MISSING = re.compile(r"missing|no[ _-]?data|fill[ _]?value|fehl|manquant", re.IGNORECASE)
+_CODE = re.compile(r"(?<![\w.-])(?:-\d+(?:\.\d+)?|9{3,}(?:\.\d+)?)(?![\w-])")
+
+
+def parse_text(text: str, separator: str | None, source: Source) -> Table:
+    if told := re.match(r'"?sep=(.)"?[,;\t]*\n', text):
+        separator, text = separator or told[1], text[told.end() - 1 :]
+    lines = _lines(text)
+    is_blank = fits(lines, rf"[\s,;|\"]*|\s*\"?(?:{'|'.join(COMMENT_MARKS)}).*")
+    filled = np.flatnonzero(~is_blank)
+    filled = filled[filled >= (source.options.header or 0)]
+    if not len(filled):
+        raise source.error("there are no rows of data. Export or fetch the file again.")
+    # Both ends are sampled more thinly than a short table under a long preamble needs.
+    sample = spread(lines.take(filled), 200 if len(filled) < 300 else 40)
+    widest = max(line.count(mark) for line in sample for mark in ",;\t")
+    limits.check_limit(source.label, widest, limits.COLUMNS, "columns", "Split the table.")
+    layout = find_layout(sample, separator, source)
+    first, last = _data_span(lines, filled, layout, source)
+    above = lines[:first].to_pylist()
+    header = find_header(above, split(lines[first].as_py(), layout.separator), layout, source)
+    footer = lines[last + 1 : last + _MARGIN_LINES].to_pylist()
+    _read_margins(above, footer, last + 2, layout, source)
+    source.decisions |= {
+        "separator": SEPARATOR_NAMES.get(layout.separator, layout.separator),
+        "header_line": header.line if header else None,
+        "first_data_line": first + 1,
+    }
+    rows = filled[(filled >= first) & (filled <= last)]
+    if header:
+        # Files that were joined end to end repeat their header.
+        repeats = pc.is_in(lines.take(rows), lines[header.line - 1 : first])
+        rows = rows[~repeats.to_numpy(zero_copy_only=False)]
+    return _table(lines.take(rows), rows + 1, layout, header, source)
+
+
+def _lines(text: str) -> Cells:
+    lines = pc.split_pattern(pa.array([text]), "\n").flatten()
+    if '"' in text and (pc.count_substring(lines, '"').to_numpy() % 2).any():
+        joined = _QUOTED_FIELD.sub(_on_one_line, text)
+        return pc.split_pattern(pa.array([joined]), "\n").flatten()
+    return lines
+
+
+def _on_one_line(quoted: re.Match[str]) -> str:
+    """A cell may hold line breaks, but two stray quotes must not swallow the rows between."""
+    swallows_rows = re.search(r"\n[^\n]*\d[,;\t]|\d[,;\t][^\n]*\n", quoted[0])
+    return quoted[0] if swallows_rows else quoted[0].replace("\n", " ")
+
+
+def _data_span(lines: Cells, filled: Ints, layout: Layout, source: Source) -> tuple[int, int]:
+    def first_row(positions: Ints, fewest_fields: float) -> int:
+        for position in positions[:_MARGIN_LINES].tolist():
+            fields = split(lines[position].as_py(), layout.separator)
+            is_whole = len(fields) >= layout.width
+            is_short = len(fields) > fewest_fields and all(map(is_value, filter(None, fields)))
+            if layout.is_row(fields) and (is_whole or is_short):
+                return position
+        raise source.error(
+            f"no table was found. Give the line of its names with {setting('header')}."
+        )
+
+    return first_row(filled, max(layout.width / 2, 2) - 0.5), first_row(filled[::-1], 1)
+
+
+def _read_margins(
+    above: list[str], footer: list[str], footer_line: int, layout: Layout, source: Source
+) -> None:
+    """Take the missing codes that the prose declares, and own up to rows left out below."""
+    declaring = [line for line in above + footer if _MENTIONS_MISSING.search(line)]
+    declaring += [line for line in footer[:1] if _CODE.fullmatch(line.strip(" \t,;"))]
+    source.codes = tuple(float(code) for line in declaring for code in _CODE.findall(line))
+    for number, line in enumerate(footer, footer_line):
+        fields = split(line, layout.separator)
+        is_like_data = len(fields) == layout.width or (len(fields) == 1 and line[:4].isdigit())
+        if is_like_data and any(map(is_value, fields)) and not line.startswith(COMMENT_MARKS):
+            source.warn(f"line {number}, below the data, is not a dated row and was left out")
+            break
+
+
+def _split_all(rows: Cells, separator: str) -> pa.ListArray:
+    has_quotes = pc.any(pc.match_substring(rows, '"')).as_py()
+    mark = r"\s" if separator == WHITESPACE else f"\\x{{{ord(separator):x}}}"
+    if has_quotes:
+        if fits(rows, rf'(?:[^"]*"[^"]*")*[^"]*"[^"]*{mark}.*').any():
+            return pa.array([split(row, separator) for row in rows.to_pylist()])
+        if separator == WHITESPACE:
+            rows = pc.replace_substring(rows, '""', "NA")
+        rows = pc.replace_substring(rows, '"', "")
+    if separator == WHITESPACE:
+        return pc.utf8_split_whitespace(pc.utf8_trim_whitespace(rows))
+    return pc.split_pattern(rows, separator)
+
+
+def _table(
+    rows: Cells, lines: Ints, layout: Layout, header: Header | None, source: Source
+) -> Table:
+    fields = _split_all(rows, layout.separator)
+    offsets = fields.offsets.to_numpy().astype(np.int64)
+    lengths = np.diff(offsets)
+    cells = pc.utf8_trim_whitespace(fields.flatten())
+    names = header.names if header else []
+    width = max(len(names), layout.width) if header else int(lengths.max())
+    limits.check_limit(source.label, width, limits.COLUMNS, "columns", "Split the table.")
+    limits.check_limit(source.label, width * len(rows), limits.VALUES, "cells", "Split the table.")
+
+    def column(position: int) -> Cells:
+        absent = lengths <= position
+        taken = cells.take(pa.array(offsets[:-1] + position, mask=absent))
+        return taken.fill_null("") if absent.any() else taken
+
+    # Fields past the last name, or past the usual width, must be empty.
+    named = max((n for n, name in enumerate(names, 1) if name), default=0) if header else width
+    usual = max(named, layout.width if len(names) >= layout.width else 0)
+    if lengths.max() > usual:
+        position = np.arange(len(cells)) - np.repeat(offsets[:-1], lengths)
+        for cell in np.flatnonzero((position >= usual) & ~fits(cells, ""))[:1]:
+            row = np.searchsorted(offsets, cell, "right") - 1
+            raise source.error(
+                f"the row has {lengths[row]} fields, but the table has {usual} columns. "
+                f"Correct it, or set {setting('separator')}.",
+                lines[row],
+            )
+    unique = unique_names((names + [""] * width)[:usual])
+    columns = {name: column(position) for position, name in enumerate(unique)}
+    units = dict(zip(unique, header.units if header else [], strict=False))
+    return Table(source, columns, lines, header is not None, units, lengths)

@@ -1,0 +1,1 @@
+"""Calendars, time steps, and the step that a list of stamps follows."""
