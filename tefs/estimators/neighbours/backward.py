@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 
 from tefs.arrays import Floats, Ints
-from tefs.estimators.neighbours.balls import Balls
+from tefs.estimators.neighbours.balls import CLASS_DISTANCE, Balls
 from tefs.estimators.threads import map_threads
 
 NOBODY = -1
@@ -31,7 +31,7 @@ def balls_without(
     # Copies, because numba would compile again for read-only or strided arrays.
     y, known, members = (np.array(values, order="C") for values in (y, known, members))
     if classes:
-        y *= 1e300
+        y *= CLASS_DISTANCE
     shape = len(left_out), len(y)
     balls = Balls(np.empty(shape), np.empty(shape, np.int64), np.empty(shape, np.int64))
     map_threads(
@@ -53,49 +53,36 @@ def _scan_rows(
     rows: Ints,
     balls: Balls,
 ) -> None:
-    first, second, in_y, joint = (
-        np.empty(len(y)),
-        np.empty(len(y)),
-        np.empty(len(y)),
-        np.empty(len(y)),
-    )
-    farthest, held = np.empty(len(y), np.int64), np.empty(k + 1)
+    size = len(y)
+    first, second, farthest = np.empty(size), np.empty(size), np.empty(size, np.int64)
+    along_y, joint, held = np.empty(size), np.empty(size), np.empty(k + 1)
     for row in rows:
         _two_largest(known, members, row, first, second, farthest, joint)
-        for j in range(len(y)):
-            in_y[j] = abs(y[j] - y[row])
-            joint[j] = max(first[j], in_y[j])
-        full_radius = _largest_of_smallest(joint, len(y), held)
+        for j in range(size):
+            along_y[j] = abs(y[j] - y[row])
+            joint[j] = max(first[j], along_y[j])
+        full_radius = _kth_distance(joint, size, held)
         near = 0  # No ball grows when a member leaves, so most points are out of every one.
-        for j in range(len(y)):
-            first[near], second[near], farthest[near], in_y[near] = (
-                first[j],
-                second[j],
-                farthest[j],
-                in_y[j],
-            )
+        for j in range(size):
+            first[near], second[near] = first[j], second[j]
+            farthest[near], along_y[near] = farthest[j], along_y[j]
             near += second[j] <= full_radius
         for place, member in enumerate(left_out):
             moved = 0
             for j in range(near):
-                joint[j] = max(second[j] if farthest[j] == member else first[j], in_y[j])
+                joint[j] = max(second[j] if farthest[j] == member else first[j], along_y[j])
                 moved += (farthest[j] == member) & (joint[j] < full_radius)
-            radius = (
-                _largest_of_smallest(joint, near, held) if own_radius and moved else full_radius
-            )
+            radius = _kth_distance(joint, near, held) if own_radius and moved else full_radius
             in_a = in_ay = 0
             for j in range(near):
                 distance = second[j] if farthest[j] == member else first[j]
                 in_a += (distance < radius) | (distance == 0)
                 in_ay += (joint[j] < radius) | (joint[j] == 0)
-            balls.radius[place, row], balls.in_a[place, row], balls.in_ay[place, row] = (
-                radius,
-                in_a,
-                in_ay,
-            )
+            balls.radius[place, row] = radius
+            balls.in_a[place, row], balls.in_ay[place, row] = in_a, in_ay
 
 
-@njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@njit
 def _two_largest(
     known: Floats,
     members: Floats,
@@ -116,7 +103,7 @@ def _two_largest(
             second[j], first[j] = max(second[j], min(first[j], own[j])), max(first[j], own[j])
 
 
-@njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@njit
 def _distances(columns: Floats, row: int, out: Floats) -> None:
     out[:] = 0
     for column in range(len(columns)):
@@ -125,9 +112,9 @@ def _distances(columns: Floats, row: int, out: Floats) -> None:
             out[j] = max(out[j], abs(columns[column, j] - here))
 
 
-@njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
-def _largest_of_smallest(values: Floats, size: int, held: Floats) -> float:
-    """The largest of the len(held) smallest among the first `size` values."""
+@njit
+def _kth_distance(values: Floats, size: int, held: Floats) -> float:
+    """Of the first `size` values, the smallest k + 1 are sorted into `held`: the last of those."""
     held[:] = np.inf
     for value in values[:size]:
         place = len(held) - 1

@@ -7,6 +7,9 @@ from numba import njit
 
 from tefs.arrays import Floats, Ints
 
+CLASS_DISTANCE = 1e300
+"""Class codes are multiplied by this, so that no ball reaches from one class into another."""
+
 
 class Balls(NamedTuple):
     """For several spaces A, the points inside a max-norm ball around each row, itself included.
@@ -18,6 +21,9 @@ class Balls(NamedTuple):
     radius: Floats
     in_a: Ints
     in_ay: Ints
+
+    def spaces(self, which: slice) -> "Balls":
+        return Balls(self.radius[which], self.in_a[which], self.in_ay[which])
 
 
 @njit(cache=True, nogil=True)

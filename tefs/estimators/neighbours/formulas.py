@@ -13,9 +13,6 @@ from tefs.estimators.neighbours.balls import Balls, count_on_line
 from tefs.estimators.neighbours.forward import Round
 from tefs.estimators.threads import map_threads
 
-# For fewer members, a forward scan of each beats the pass in float64 that serves them all.
-_MEMBERS_WORTH_SHARING = 8
-
 
 class _Neighbours(Estimator):
     """What the two share: the choice of k, and the division of a round among threads."""
@@ -24,7 +21,10 @@ class _Neighbours(Estimator):
 
     def __init__(self, target: Target, k: int | None = None) -> None:
         super().__init__(target, _checked_k(target, k))
-        self._psi = digamma(np.arange(len(target.values) + 1))
+        rows = len(target.values)
+        self._psi = digamma(np.arange(rows + 1))
+        # For fewer, a scan on the grid for each beats the one pass in float64 that serves all.
+        self._members_worth_sharing = min(6 + rows // 800, 24)
 
     def _score(
         self,
@@ -81,7 +81,7 @@ class MixedKnn(_Neighbours):
         return Scores(information[1:] - information[0])
 
     def losses(self, members: Floats, which: Sequence[int], threads: int) -> Scores:
-        if len(which) < _MEMBERS_WORTH_SHARING:
+        if len(which) < self._members_worth_sharing:
             return super().losses(members, which, threads)
         information = self._information(self._balls_without(members, which, True, threads))
         return Scores(information[0] - information[1:])
@@ -102,11 +102,10 @@ class Ksg(_Neighbours):
         return Scores(self._score(z, candidates, self._information, True, threads))
 
     def losses(self, members: Floats, which: Sequence[int], threads: int) -> Scores:
-        if len(which) < _MEMBERS_WORTH_SHARING:
+        if len(which) < self._members_worth_sharing:
             return super().losses(members, which, threads)
         balls = self._balls_without(members, which, False, threads)
-        xz, z = Balls(*(field[:1] for field in balls)), Balls(*(field[1:] for field in balls))
-        return Scores(self._information(xz, z))
+        return Scores(self._information(balls.spaces(np.s_[:1]), balls.spaces(np.s_[1:])))
 
     def _information(self, xz: Balls, z: Balls) -> Floats:
         """I(X;Y|Z) = mean of ψ(k) − ψ(n_yz) + ψ(n_z) − ψ(n_xz)."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from tefs.arrays import Floats, Ints
-from tefs.estimators.neighbours.balls import Balls
+from tefs.estimators.neighbours.balls import CLASS_DISTANCE, Balls
 from tefs.estimators.neighbours.scan import (
     LEAF,
     RINGS,
@@ -81,7 +81,7 @@ class Round:
         growth = ((self._k + 0.5) / np.arange(len(self._y) + 1).clip(1)) ** (1 / dimension)
         return Points(
             x=x.transpose(2, 0, 1).copy(),
-            y=self._y * 1e300 if self._classes else self._y,
+            y=self._y * CLASS_DISTANCE if self._classes else self._y,
             z=self._z.T.copy(),
             x_grid=_on_grid(x, SPAN / width),
             y_grid=_on_grid(self._y[None], 1 if self._classes else SPAN / width),

@@ -2,14 +2,19 @@
 
 Distances are first taken in *steps* of a 16-bit grid, dozens to an instruction. Such a distance
 is within one step of the truth, so it settles every point but the few that lie about as far as
-the k-th neighbour. Those are measured in float64, and the result is exact.
+the k-th neighbour. Those are measured in float64, and the result is exact. For each row:
+
+    _rank_leaves   orders the leaves of the tree, so that a radius needs only the first few
+    _bracket       counts the points within trial radii, scanning leaves as they come into reach
+    _snap          finds the k-th neighbour's distance in steps
+    _settle        measures the doubtful points, for the exact radius and counts
 
 The loops are shaped for LLVM's vectoriser: the casts keep the arithmetic in 16 bits, and an
 unsigned index spares the test for a negative one. All of it stays in one file because numba's
 cache does not notice a change in another.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -29,17 +34,19 @@ RUN = 256 * LEAF  # rows that a 16-bit counter can take
 RINGS = 128  # leaves are ranked by distance into rings, eight to a doubling
 RING = (8 * np.log2(1 + np.arange(FAR + 1))).astype(np.uint8)
 GUESSES = 6  # after these the search bisects, since ties defeat a guess from the density
-SEARCH = np.dtype([(name, int64) for name in ("steps", "low", "high", "scanned", "candidate")])
+# One candidate's search for a radius: it lies above `low` and at most at `high`.
+SEARCH = np.dtype([(name, int64) for name in ("candidate", "steps", "low", "high", "scanned")])
 
 # Nothing here allocates, so reference counting is left out.
-_inline = njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_OPTIONS: dict[str, Any] = {"_nrt": False, "nogil": True}
+_inline = njit(forceinline=True, **_OPTIONS)
 
 
 class Points(NamedTuple):
     """A batch of candidates X with the target Y and the condition Z, rows in the tree's order."""
 
     x: Floats  # (rows, candidates, lags)
-    y: Floats  # (rows,)
+    y: Floats  # (rows,); classes lie farther apart than any radius
     z: Floats  # (rows, columns)
     x_grid: Steps  # (candidates, lags, leaves, LEAF)
     y_grid: Steps  # (1, leaves, LEAF)
@@ -52,23 +59,23 @@ class Points(NamedTuple):
 class Scratch(NamedTuple):
     """One thread's view from the current row. Distances run over the leaves, nearest first."""
 
-    start: int
+    start: int  # the thread's run of rows
     stop: int
     gaps: Steps  # to each leaf's box
     leaves: Ints  # nearest first
     ring_ends: Ints  # how many leaves lie in each ring or nearer
     shared: Ints  # one number: the leaves scanned so far in Y and Z
-    padding: Steps
+    padding: Steps  # 0 for a row, FAR for what fills up the last leaf
     y: Steps
     z: Steps
     xz: Steps  # one line for each search
     searches: NDArray[np.void]  # several run side by side, so that their waits overlap
-    active: Ints
+    active: Ints  # the searches still running
     marks: NDArray[np.uint8]
     mark_words: NDArray[np.uint64]  # the same memory
     doubtful: Ints  # the rows that the grid cannot settle
     exact: Floats  # (2, doubtful): their distances without and with Y
-    nearest: Floats
+    nearest: Floats  # room to sort k + 1 of them
 
 
 class Found(NamedTuple):
@@ -79,7 +86,7 @@ class Found(NamedTuple):
     originals: Ints  # the row itself, or an identical one whose results stand for it
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@njit(cache=True, **_OPTIONS)
 def scan_rows(p: Points, s: Scratch, k: int, found: Found) -> None:
     """Fill in `found` for the scratch's run of rows."""
     for row in range(s.start, s.stop):
@@ -130,11 +137,11 @@ def _bracket(p: Points, s: Scratch, k: int, row: int, lanes: int) -> None:
         tries += 1
         unfinished = 0
         for place in range(lanes):
-            lane = uint64(s.active[place])
-            search = s.searches[lane]
+            lane = s.active[place]
+            search, xz = s.searches[uint64(lane)], s.xz[uint64(lane)]
             steps = search.steps
-            _scan_to(p, s, row, lane, steps)
-            count = _count_within(s.xz[lane], s.y, _reach(s, steps), steps)  # the row counts too
+            _scan_to(p, s, row, uint64(lane), steps)
+            count = _count_within(xz, s.y, _reach(s, steps), steps)  # the row counts too
             low = search.low = search.low if count > k else steps
             high = search.high = steps if count > k else search.high
             guess = (steps + 1) * p.growth[uint64(count)] >> 16
@@ -201,32 +208,22 @@ def _widen(
     home, seat, last = uint64(row) // uint64(LEAF), uint64(row) % uint64(LEAF), len(grid) - 1
     for first in range(0, len(grid), 3):
         a, b, c = uint64(first), uint64(min(first + 1, last)), uint64(min(first + 2, last))
-        at_a, at_b, at_c = grid[a, home, seat], grid[b, home, seat], grid[c, home, seat]
+        here = grid[a, home, seat], grid[b, home, seat], grid[c, home, seat]
         for slot in range(start, stop):
-            leaf = uint64(leaves[uint64(slot)])
-            if first == 0:
+            leaf, at = uint64(leaves[uint64(slot)]), slot * LEAF
+            there = grid[a, leaf], grid[b, leaf], grid[c, leaf]
+            if first == 0:  # Two loops, because one that may read `out` is not vectorised.
                 for j in range(LEAF):
-                    at = uint64(slot * LEAF + j)
-                    out[at] = max(
-                        base[at],
-                        _apart(grid[a, leaf, j], at_a),
-                        _apart(grid[b, leaf, j], at_b),
-                        _apart(grid[c, leaf, j], at_c),
-                    )
+                    out[uint64(at + j)] = max(base[uint64(at + j)], _apart(here, there, j))
             else:
                 for j in range(LEAF):
-                    at = uint64(slot * LEAF + j)
-                    out[at] = max(
-                        out[at],
-                        _apart(grid[a, leaf, j], at_a),
-                        _apart(grid[b, leaf, j], at_b),
-                        _apart(grid[c, leaf, j], at_c),
-                    )
+                    out[uint64(at + j)] = max(out[uint64(at + j)], _apart(here, there, j))
 
 
 @_inline
-def _apart(a: int, b: int) -> np.int16:
-    return int16(abs(int16(a - b)))
+def _apart(here: tuple[int, ...], there: tuple[Steps, ...], j: int) -> np.int16:
+    a, b, c = there[0][j] - here[0], there[1][j] - here[1], there[2][j] - here[2]
+    return max(int16(abs(int16(a))), int16(abs(int16(b))), int16(abs(int16(c))))
 
 
 @_inline
@@ -236,7 +233,7 @@ def _count_within(a: Steps, y: Steps, leaves: int, steps: int) -> int:
         count = uint16(0)
         for j in range(uint64(start), uint64(min(start + RUN, leaves * LEAF))):
             count = uint16(count + (max(a[j], y[j]) <= int16(steps)))
-        total += int64(count)
+        total += int(count)
     return total
 
 
@@ -280,13 +277,13 @@ def _sift(s: Scratch, a: Steps, steps: int) -> tuple[int, int, int]:
             over_a, over_ay = uint16(a[j] - low), uint16(max(a[j], s.y[j]) - low)
             run_a, run_ay = uint16(run_a + (over_a >> 15)), uint16(run_ay + (over_ay >> 15))
             s.marks[j] = min(over_a, over_ay) <= uint16(2 * SLACK)
-        in_a, in_ay = in_a + int64(run_a), in_ay + int64(run_ay)
+        in_a, in_ay = in_a + int(run_a), in_ay + int(run_ay)
     for block in range(leaves * LEAF // 64):
         bits = uint64(0)  # 64 marks folded into one word: mark 8w + b becomes bit 8b + w
         for word in range(8):
             bits |= s.mark_words[8 * block + word] << uint64(word)
         while bits:
-            bit = int64(trailing_zeros(bits))
+            bit = int64(trailing_zeros(bits))  # type: ignore[call-arg]
             at = 64 * block + 8 * (bit % 8) + bit // 8
             s.doubtful[uint64(doubts)] = s.leaves[uint64(at // LEAF)] * LEAF + at % LEAF
             doubts, in_a = doubts + 1, in_a - (a[uint64(at)] < low)
