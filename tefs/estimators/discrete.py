@@ -24,18 +24,17 @@ class Discrete(Estimator):
             levels = _levels(column, "the target's past or a known feature")
             self._known = _split(self._known, levels)
             self._known_cells *= int(levels.max()) + 1
-        self._feature_levels = 2
 
     def encode(self, features: Floats) -> Floats:
         codes = np.empty(features.shape)
         for feature, lag in np.ndindex(features.shape[:2]):
             codes[feature, lag] = _levels(features[feature, lag], "a feature")
-        self._feature_levels = max(self._feature_levels, int(codes.max(initial=0)) + 1)
         return codes
 
     def caveat(self, columns: int) -> str | None:
-        rows = len(self._y)
-        if self._known_cells * self._feature_levels**columns * ROWS_PER_CELL <= rows:
+        # Features are encoded elsewhere, so they are taken to have as many levels as the target.
+        rows, levels = len(self._y), max(2, int(self._y.max()) + 1)
+        if self._known_cells * levels ** int(columns) * ROWS_PER_CELL <= rows:
             return None
         return (
             f"The 'discrete' estimator is biased here: {rows} rows cannot fill the cells of the "

@@ -66,8 +66,6 @@ def test_continuous_values_are_refused_wherever_they_stand():
 
 
 def test_warns_when_the_rows_cannot_fill_the_cells():
-    target, x, _ = noisy_copy(4, 0.5, seed=0, rows=400)
-    scorer = Discrete(target)
-    scorer.encode(x)
+    scorer = Discrete(noisy_copy(4, 0.5, seed=0, rows=400)[0])
     assert scorer.caveat(1) is None
     assert "400 rows cannot fill the cells" in scorer.caveat(2)
