@@ -169,7 +169,7 @@ def test_a_feature_that_decides_the_class_carries_its_entropy(estimator):
     assert te == pytest.approx([np.log(3)], abs=0.06)
 
 
-@pytest.mark.parametrize(("rows", "k"), [(5, 1), (60, 6), (1999, 10), (2000, 5)])
+@pytest.mark.parametrize(("rows", "k"), [(5, 1), (60, 6), (2000, 10)])
 def test_default_k(rows, k):
     assert Ksg(noise_round(rows, 1)[0]).k == k
 

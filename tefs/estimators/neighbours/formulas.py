@@ -13,6 +13,8 @@ from tefs.estimators.neighbours.balls import Balls, count_on_line
 from tefs.estimators.neighbours.forward import Round
 from tefs.estimators.threads import map_threads
 
+DEFAULT_K = 10  # Fewer neighbours are noisier, and more understate a strong dependence.
+
 
 class _Neighbours(Estimator):
     """What the two share: the choice of k, and the division of a round among threads."""
@@ -118,8 +120,7 @@ def _checked_k(target: Target, k: int | None) -> int:
     rows = len(target.values)
     peers = int(np.unique_counts(target.values).counts.min()) if target.classes else rows
     if k is None:
-        # More neighbours calm the noise of a short series; fewer cut the bias left in a long one.
-        k = max(1, min(10 if rows < 2000 else 5, rows // 10, peers - 1))
+        k = max(1, min(DEFAULT_K, rows // 10, peers - 1))
     if k < 1:
         raise InputError(f"k counts neighbours, so it must be at least 1, not {k}.")
     if k < peers:
