@@ -39,14 +39,14 @@ def load_basin(
     """
     notes = Notes()
     basin = Basin(notes, region, options.region_crs, member)
-    with open_sources(files, options) as sources:
+    with open_sources(files, options, read_later=cells) as sources:
         ids = _target_members(sources, target)
         _check_member(basin, ids, target)
         patterns = [target, *(candidates or ["*"])]
         records = read_records(sources, basin, options, patterns, ids)
         _check_names(records, sources, target, candidates)
         aligner = Aligner(records[target], options.step, len(records), notes)
-        variables = {}
+        variables: dict[str, xr.DataArray | xr.Variable] = {}
         for name, record in records.items():
             attrs = {"units": record.field.units} if record.field.units else {}
             if cells and name != target and isinstance(record.field.space, Grid):
@@ -54,12 +54,11 @@ def load_basin(
             else:
                 variables[name] = xr.Variable("time", aligner.series(record), attrs, fastpath=True)
     used = {piece.field.source for record in records.values() for piece in record.pieces}
-    attrs = {
-        "warnings": warnings_of([source for source in sources if source in used], notes),
-        "step": aligner.step.words,
-        "step_seconds": float(aligner.step.seconds),
-    }
-    return xr.Dataset(variables, {"time": aligner.time}, attrs)
+    return xr.Dataset(variables, {"time": aligner.time}).assign_attrs(
+        warnings=warnings_of([source for source in sources if source in used], notes),
+        step=aligner.step.words,
+        step_seconds=float(aligner.step.seconds),
+    )
 
 
 def members(files: Sequence[Path], options: ReadOptions, *, target: str) -> list[str]:
@@ -153,9 +152,8 @@ def _check_names(
         own_names = {record.field.name for record in records.values()}
         unread = [f.name for source in sources for f in source.fields if f.name not in own_names]
         files = listing(source.label for source in sources)
-        return InputError(
-            f"No variable fits the {role} '{name}' in {files}. {suggestion(name, [*records, *unread])}"
-        )
+        hint = suggestion(name, [*records, *unread])
+        return InputError(f"No variable fits the {role} '{name}' in {files}. {hint}")
 
     if target not in records:
         namesakes = [name for name, record in records.items() if record.field.name == target]

@@ -38,7 +38,9 @@ def read_outline(region: Region, crs: str | None, notes: Notes) -> shapely.Geome
         if system is None:
             notes.add(f"{region.name} names no coordinate system; it was read as degrees")
         polygons = _in_degrees(polygons, system or "EPSG:4326", region.name)
-        return shapely.union_all(shapely.make_valid(polygons, method="structure"))
+        broken = ~shapely.is_valid(polygons)
+        polygons[broken] = shapely.make_valid(polygons[broken], method="structure")
+        return shapely.union_all(polygons)
 
 
 def _box(west: float, south: float, east: float, north: float) -> shapely.Geometry:
@@ -101,8 +103,9 @@ def _in_degrees(polygons: np.ndarray, system: str, label: str) -> np.ndarray:
     except pyproj.exceptions.ProjError:
         raise InputError(f"{label}: '{system[:60]}' is not a coordinate system. {remedy}") from None
     if crs.is_projected:
-        # Straight edges bend in degrees.
-        polygons = shapely.segmentize(polygons, shapely.length(polygons) / 200)
+        # Straight edges bend in degrees. One length for all keeps shared borders the same.
+        extent = shapely.box(*shapely.total_bounds(polygons))
+        polygons = shapely.segmentize(polygons, extent.length / 100)
     polygons = shapely.transform(polygons, transformer.transform, interleaved=False)
     lon, lat = shapely.get_coordinates(polygons).T
     if not ((np.abs(lon) <= 360).all() and (np.abs(lat) <= 90.001).all()):

@@ -38,7 +38,9 @@ class Basin:
     region_crs: str | None = None
     member: str | None = None
     pooled: bool = False  # For a description: without a region, all values count alike.
-    _weights: dict[object, Weights] = field(default_factory=dict)
+    # The variables of a file share these.
+    _weights: dict[Grid, Weights] = field(default_factory=dict)
+    _own_rows: dict[Members, tuple[Ints, Stamps]] = field(default_factory=dict)
 
     @cached_property
     def outline(self) -> "shapely.Geometry | None":
@@ -70,11 +72,15 @@ class Basin:
         chosen = self._chosen_members(field, space)
         if space.of_row is None:
             return Piece(field, field.stamps, partial(self._mean, field, equal_weights(chosen)))
-        rows = np.flatnonzero(np.isin(space.of_row, chosen))
         if len(chosen) > 1:
+            rows = np.flatnonzero(np.isin(space.of_row, chosen))
             return self._mean_of_rows(field, rows, space.of_row[rows])
+        if space not in self._own_rows:
+            rows = np.flatnonzero(space.of_row == chosen[0])
+            self._own_rows[space] = rows, field.stamps.take(rows)
+        rows, stamps = self._own_rows[space]
         lines = None if field.lines is None else field.lines[rows]
-        return Piece(field, field.stamps.take(rows), partial(self._series, field, rows), lines)
+        return Piece(field, stamps, partial(self._series, field, rows), lines)
 
     def _series(self, field: Field, rows: Ints) -> Reduced:
         codes: Counter[str] = Counter()

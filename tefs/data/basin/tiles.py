@@ -18,10 +18,11 @@ def clean(values: Floats, field: Field, rows: Ints, codes: Counter[str]) -> Floa
     """Mask missing codes and refuse infinities. `rows` places the values in the field's time."""
     codes.update(mask_codes(values, field.source, judge=not isinstance(field.space, Grid)))
     if np.isinf(values).any():
-        row = rows[np.argwhere(np.isinf(values))[0, 0]]
+        at = tuple(np.argwhere(np.isinf(values))[0])
+        row = rows[at[0]]
         raise field.source.error(
             f"'{field.name}' is infinite on {field.stamps.text(row)}. Correct the value, "
-            f"or count it as missing by setting {setting('missing')} to inf.",
+            f"or count it as missing by setting {setting('missing')} to {values[at]}.",
             None if field.lines is None else field.lines[row],
         )
     return values

@@ -27,7 +27,7 @@ class Unpacked:
 
     def __init__(self, path: Path, kind: str, label: str, outer: "Unpacked | None" = None) -> None:
         self.folder = Path(tempfile.mkdtemp(prefix="tefs-"))
-        self.delete = weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
+        self._finalizer = weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
         self.depth: int = outer.depth + 1 if outer else 1
         self._label = label
         # Archives inside an archive draw on the same allowance.
@@ -35,6 +35,9 @@ class Unpacked:
         limits.check_limit(label, self.depth, limits.ARCHIVE_DEPTH, "nested archives", _REMEDY)
         with reading(label, f"a {kind} archive"):
             self._unpack(path, kind)
+
+    def delete(self) -> None:
+        self._finalizer()
 
     def _unpack(self, path: Path, kind: str) -> None:
         if kind == "zip":

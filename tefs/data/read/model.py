@@ -39,7 +39,8 @@ class Source:
     codes: tuple[float, ...] = ()  # Missing codes that the file's own text declares.
     fields: list["Field"] = field(default_factory=list)
     release: Callable[[], None] = lambda: None  # Closes the file. A later read opens it again.
-    scratch: object = None  # Keeps an unpacked file on disk for as long as it may be read.
+    # Deletes an unpacked file. Until then, holding this keeps the file on disk.
+    discard: Callable[[], None] = lambda: None
 
     def error(self, text: str, line: int | None = None) -> InputError:
         return InputError(f"{self.label}{'' if line is None else f', line {line}'}: {text}")

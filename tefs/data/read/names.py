@@ -7,31 +7,34 @@ from functools import lru_cache
 _PLACE = r"(basin|catchment|watershed|station|stn|sta|site|gauge|gage|estacion|location|huc\d*)s?"
 _NUMBER = r"(id|ids|no|nr|num|number|code|cd|name)"
 TIME = re.compile(
-    r"(.*_)?(dates?|datum|datetime|time|times|timestamp|fecha|data|zeit|zeitstempel|dato|day|"
-    r"period|month|yyyy_?mm(_?dd)?(hh)?|yearmonth|year_month|ym|ymd|dt)(_.*)?"
+    r"(.*_)?(dates?|datum|datetime|times?|timestamp|fecha|zeit|zeitstempel|dato|"
+    r"yyyy_?mm(_?dd)?(hh)?)(_.*)?|data|day|period|month|year_?month|ym|ymd|dt"
 )
 BASIN = re.compile(rf"n?{_PLACE}(_?{_NUMBER})?|(id|code|num)_{_PLACE}|id|name")
-IDENTIFIER = re.compile(rf"{BASIN.pattern}|.*_id|id_.*|souid|comid|objectid|fid")
+IDENTIFIER = re.compile(
+    rf"{BASIN.pattern}|.*_id|id_.*|.*_{_PLACE}_{_NUMBER}|souid|comid|objectid|fid"
+)
 QUANTITY = re.compile(r"(variable|var|parameter|param|element)(_?(name|code|cd|id))?")
-FLAG = re.compile(r"(.*_)?(.?flags?|qc|qa|qf|qn|quality|qual|qualifiers?|cd|code|status)(_.*)?")
+FLAG = re.compile(
+    r"(.*_)?(.?flags?|qc|qa|qf|qn|quality|qual|qualifiers?|cd|code|status|attributes)(_.*)?"
+)
 ROW_NUMBER = re.compile(r"column_\d+|unnamed_\d+|index(_level_0)?|row|record|n|no|nr|x|")
-LATITUDE = re.compile(r"(.*_)?(lat|latitude)s?|xlat")
-LONGITUDE = re.compile(r"(.*_)?(lon|long|lng|longitude)s?|xlong")
+LATITUDE = re.compile(r"(.*_)?(lat|latitude)s?|xlat|latitude_.*")
+LONGITUDE = re.compile(r"(.*_)?(lon|long|lng|longitude)s?|xlong|longitude_.*")
 
 # The names of each part of a date, and the range of its values.
 DATE_PARTS = {
-    "year": (r"year|years|yr|yyyy|yy|y|jahr|annee|an|ano|anno|jaar", 1, 9999),
+    "year": (r"year|years|yr|yyyy|yy|jahr|annee|ano|anno|jaar", 1, 9999),
     "month": (r"month|mnth|mon|mo|mth|mm|m|monat|mois|mes|mese|maand|seas|season", 1, 12),
     "day": (r"day|dy|dd|da|d|tag|jour|dia|giorno|dag|day_of_month", 1, 31),
     "day of year": (r"doy|yday|jday|jd|ddd|day_?of_?(the_)?year|julian(_?day)?|day", 1, 366),
-    "hour": (r"hour|hr|hh|hh24|h|stunde|heure|hora|ora", 0, 24),
-    "minute": (r"minute|min|mi|mn", 0, 59),
+    "hour": (r"hour|hr|hh|hh24|stunde|heure|hora|ora", 0, 24),
+    "minute": (r"minute|min|mi|mn|mm", 0, 59),
 }
 # Parts that no measurement is named after.
 SPARE_DATE_PART = re.compile(
     r"year|yr|yyyy|month|mnth|mo|day|dy|doy|yday|jday|hour|minute|week|weekday|quarter|jahr|monat"
-    r"|day_?of_?(year|week|month)|julian_?day|(water|hydro)_?year|wy|dec(imal)?_?(year|date)"
-    r"|datesec"
+    r"|day_?of_?(year|week|month)|julian_?day|(water|hydro)_?year|wy|datesec"
 )
 
 _MONTH_NAMES = (

@@ -23,8 +23,13 @@ _long_table: list[tuple[object, Source]] = []
 
 
 @contextmanager
-def open_sources(files: Sequence[Path], options: ReadOptions) -> Iterator[list[Source]]:
-    """The sources in these files. No file stays open afterwards."""
+def open_sources(
+    files: Sequence[Path], options: ReadOptions, *, read_later: bool = False
+) -> Iterator[list[Source]]:
+    """The sources in these files. No file stays open afterwards.
+
+    With `read_later`, unpacked files last for as long as anything refers to their fields.
+    """
     paths = list(dict.fromkeys(files))
     if not paths:
         raise InputError("There is no data file to read. Name at least one.")
@@ -34,6 +39,8 @@ def open_sources(files: Sequence[Path], options: ReadOptions) -> Iterator[list[S
         for path in paths:
             label = path.name if uses[path.name] == 1 else f"{path.parent.name}/{path.name}"
             for source in _read(path, label, options.for_file(path.name)):
+                if not read_later:
+                    stack.callback(source.discard)
                 stack.callback(source.release)
                 sources.append(source)
         yield sources
@@ -51,7 +58,8 @@ def _read(
         return _read_archive(Unpacked(path, kind, label, archive), label, options)
     source = Source(label, options, {"format": kind})
     if kind in ("netcdf", "zarr"):
-        source.scratch = archive
+        if archive:
+            source.discard = archive.delete
         read_arrays(path, source)
     elif kind in ("text", "xlsx", "parquet"):
         version = (path, label, options, status.st_size, status.st_mtime_ns, status.st_ctime_ns)

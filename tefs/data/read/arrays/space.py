@@ -45,13 +45,10 @@ def find_space(
     possible = [d for d in dimensions if dataset.sizes[d] > 1 and not _is_layer(dataset, d)]
     if given in dimensions:
         possible = [str(given)]
-    if not possible or given == "none":
-        is_point = lat is not None and lon is not None and lat.size == lon.size == 1
-        return Space(
-            site=_site(lat.values, lon.values)
-            if lat is not None and lon is not None and is_point
-            else None
-        )
+    if not possible or given == "none":  # Then each member becomes a variable, like a layer.
+        if lat is None or lon is None:
+            return Space()
+        return Space(site=_site(lat.values, lon.values))
     dimension = max(possible, key=lambda name: is_named(name, names.BASIN))
     limits.check_limit(
         source.label, dataset.sizes[dimension], limits.GRID_CELLS, "stations", "Split it."
@@ -99,7 +96,7 @@ def _coordinate(
 
 
 def _site(lat: Floats, lon: Floats) -> str:
-    ends = [end for axis in (lat, lon % 360) for end in (np.nanmin(axis), np.nanmax(axis))]
+    ends = [end.reduce(axis, axis=None) for axis in (lat, lon % 360) for end in (np.fmin, np.fmax)]
     return f"{lat.size} by {lon.size}: " + " ".join(f"{end:.3f}" for end in ends)
 
 

@@ -6,9 +6,9 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
+from tefs.data.read.arrays.classic import check_classic
 from tefs.data.read.model import Source
 
 # The netCDF and HDF5 libraries crash if two threads are inside them, even for different files.
@@ -30,6 +30,7 @@ def open_store(path: Path, source: Source) -> xr.Dataset:
         if source.decisions["format"] == "zarr":
             _refuse_pickles(path, source)
             return xr.open_dataset(path, engine="zarr", consolidated=False, **_UNDECODED)
+        check_classic(path, source)
         store = xr.backends.NetCDF4DataStore.open(str(path.resolve()))
 
         def release() -> None:
@@ -37,8 +38,6 @@ def open_store(path: Path, source: Source) -> xr.Dataset:
                 store.close()
 
         source.release = release
-        if store.ds.data_model.startswith("NETCDF3"):
-            _require_whole(path, store.ds, source)
         return xr.open_dataset(store, **_UNDECODED)
 
 
@@ -52,28 +51,3 @@ def _refuse_pickles(path: Path, source: Source) -> None:
                     f"'{metadata.parent.name}' is stored as a pickle, which could run code and is "
                     "never read. Save the store without it."
                 )
-
-
-def _require_whole(path: Path, file: Any, source: Source) -> None:
-    """The library reads the lost end of a classic file as zeros, without a word."""
-
-    def padded(size: int) -> int:
-        return -(-size // 4) * 4
-
-    def attribute_bytes(owner: Any) -> int:
-        values = {name: owner.getncattr(name) for name in owner.ncattrs()}
-        return 8 + sum(
-            12
-            + padded(len(name))
-            + padded(len(v) if isinstance(v, str | bytes) else np.asarray(v).nbytes)
-            for name, v in values.items()
-        )
-
-    least = 24 + attribute_bytes(file) + sum(8 + padded(len(name)) for name in file.dimensions)
-    for name, variable in file.variables.items():
-        least += 20 + padded(len(name)) + 4 * variable.ndim + attribute_bytes(variable)
-        least += int(variable.size) * variable.dtype.itemsize
-    if (size := path.stat().st_size) < least:
-        raise source.error(
-            f"the file is cut short: it has {size:,} bytes of at least {least:,}. Fetch it again."
-        )

@@ -131,9 +131,9 @@ def _seconds(
     with warnings.catch_warnings(action="ignore"):
         units = f"seconds since {year}-{month}-{day}{origin[4]}"
         zero = cftime.num2date(0, units, calendar, has_year_zero=year <= 0 or None)
-        start = cftime.date2num(zero, "seconds since 1970-01-01", calendar)
+        at_zero = cftime.date2num(zero, "seconds since 1970-01-01", calendar)
     # Fractions of a day or an hour are not exact to the second.
     grain = (
         60 if values.dtype.kind == "f" and length > 60 and np.ptp(offsets) > 60 * len(values) else 1
     )
-    return np.round((offsets + start) / grain).astype(np.int64) * grain
+    return np.round((offsets + at_zero) / grain).astype(np.int64) * grain

@@ -44,16 +44,16 @@ def _fields(dataset: xr.Dataset, source: Source) -> Iterator[Field]:
     source.decisions["time"] = list(axes.values())
     stamps_along = cache(lambda dimension: decode_time(dataset, axes[dimension], source))
     space_of = cache(partial(find_space, dataset, source=source))
-    bounds = {
-        v.attrs.get(key) for v in dataset.variables.values() for key in ("bounds", "climatology")
-    }
+    bounds = _referred_to(dataset, "bounds", "climatology")
+    # Beside a lone time, nothing else tells a coordinate from a variable.
+    auxiliary = _referred_to(dataset, "coordinates", "grid_mapping") if "" in axes else set()
     listed_units = _units_in_attributes(dataset)
     for name, variable in ((str(name), v) for name, v in dataset.variables.items()):
         if name in dataset.dims or name in axes.values() or name in bounds:
             continue
         time = next((str(d) for d in variable.dims if d in axes), "")
         if reason := _reason_to_set_aside(
-            name, variable, time in axes and variable.ndim > 0, source
+            name, variable, time in axes and name not in auxiliary, source
         ):
             source.set_aside[name] = reason
             continue
@@ -77,6 +77,11 @@ def _fields(dataset: xr.Dataset, source: Source) -> Iterator[Field]:
                 is_sum="time: sum" in str(variable.attrs.get("cell_methods", "")),
                 time_chunk=_time_chunk(variable, time),
             )
+
+
+def _referred_to(dataset: xr.Dataset, *keys: str) -> set[str]:
+    lists = (str(v.attrs.get(key, "")) for v in dataset.variables.values() for key in keys)
+    return {name for listed in lists for name in listed.split()}
 
 
 def _reason_to_set_aside(
@@ -140,7 +145,7 @@ def _versions(dataset: xr.Dataset, variable: xr.Variable) -> list[dict[str, int]
 
 
 def _time_chunk(variable: xr.Variable, time: str) -> int:
-    unchunked = variable.sizes[time] if variable.dims[-1] == time else 1
+    unchunked = variable.sizes[time] if variable.dims[-1:] == (time,) else 1
     return int(variable.encoding.get("preferred_chunks", {}).get(time, unchunked))
 
 

@@ -1,6 +1,7 @@
 """Read one column of dates, in one format throughout."""
 
 import datetime
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -32,7 +33,12 @@ _DATE_SHAPES = (
     r"\d{4}(?:[-/m]\d{1,3}|-?q[1-4])|\d{1,2}/\d{4}",
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-DATE = rf"{_WEEKDAY}(?:{'|'.join(_DATE_SHAPES)}|\d{{8}}[t :]\d\d(?:\d\d)*)(?:[t ,_]*[\d:][\d:.]*\S* ?\w*)?"
+_DAY = "|".join([*_DATE_SHAPES, r"\d{8}[t :]\d\d(?:\d\d)*"])
+DATE = (
+    rf"{_WEEKDAY}(?:{_DAY})(?:(?:[t ,_]+\d|:)[\d:.h]* ?(?:[ap]m)? ?(?:[-+][\d:]+|[a-z]{{1,4}})?)?"
+)
+is_date = re.compile(DATE, re.IGNORECASE).fullmatch
+COMPACT_DATE = r"(?:1[6-9]|2[0-2])\d\d(?:0[1-9]|1[0-2])(?:[0-3]\d(?:\d\d){0,3})?(?:\.0)?"
 _TOKEN = r"\d+|[a-zéûä]{3,10}"
 _PARTS = (
     rf"(?i)^{_WEEKDAY}(?P<first>{_TOKEN})(?P<mark>[-/. ]*q|[-/. ]*m?)(?P<second_part>{_TOKEN})"
@@ -61,10 +67,14 @@ class DateColumn:
 def parse_dates(column: DateColumn) -> tuple[Ints, str]:
     """The seconds of each cell, and the format that was used."""
     given = column.source.options.date_format
+    is_iso = fits(column.cells[:1], r"\d{4}-\d\d-\d\d.*")[0]
+    # A format is usually given for the sake of one file, and ISO dates in another need none.
+    if given and is_iso and not given.startswith("%Y-"):
+        given = None
     if given and given != "excel":
         return _with_format(column, given)
     if not given:
-        if fits(column.cells[:1], r"\d{4}-\d\d-\d\d.*")[0]:
+        if is_iso:
             with suppress(pa.ArrowInvalid):
                 return column.cells.cast(pa.timestamp("s")).cast(pa.int64()).to_numpy(), "ISO 8601"
         if not fits(column.cells[:1], r"\d+(\.\d*)?|\d{8}[t :][\d:]+z?")[0]:

@@ -1,6 +1,7 @@
 """From bytes to text."""
 
 import codecs
+import re
 
 from tefs.data.options import setting
 from tefs.data.read.model import Source
@@ -10,6 +11,10 @@ _MARKS = {
     (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
     (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
 }
+
+
+# Fixed-width exports pad texts with NUL. Anywhere else it is a sign of damage.
+_PADDING = re.compile(r"(?<=[^\d\s\0.,;-])\0+(?=[\s,;\"]|$)")
 
 
 def decode(raw: bytes, source: Source) -> str:
@@ -33,6 +38,8 @@ def decode(raw: bytes, source: Source) -> str:
     source.decisions["encoding"] = encoding or "utf-8"
     # DOS programs end a file with Ctrl-Z; joined files have marks in the middle.
     text = text.rstrip("\x1a").replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        text = _PADDING.sub("", text)
     if "\0" in text:
         raise source.error(
             "this is binary data, not text. The file is damaged or in a format that is not read; "

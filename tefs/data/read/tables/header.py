@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from tefs.data.options import setting
 from tefs.data.read.model import Source
 from tefs.data.read.names import names_time
+from tefs.data.read.tables.dates import is_date
 from tefs.data.read.tables.layout import WHITESPACE, Layout, is_value, split
 
 _HEADER_ROWS = 5
@@ -34,7 +35,7 @@ def find_header(
     if given == 0:
         return None
     rows: list[Header] = []  # From the data upwards.
-    misfit = None
+    misfit, is_nearest = None, True
     for number in range(len(above), (given or 1) - 1, -1):
         line = above[number - 1]
         fields = _fields(line, layout)
@@ -42,13 +43,17 @@ def find_header(
             continue
         names = _line_up(fields, first_row, layout)
         is_comment = line.lstrip().startswith("#")
-        is_prose = is_comment and not (any(map(names_time, fields)) or _is_units(fields))
-        if number == given or (names and not is_prose):
+        has_time = any(map(names_time, fields)) and not any(map(is_date, fields))
+        # A comment, or a line beyond other prose, must show that it belongs to the table.
+        belongs = has_time or (is_nearest and (not is_comment or _is_units(fields)))
+        if number == given or (names and belongs):
             rows.append(Header(number, names or fields))
         elif rows and not given:
             break
-        elif not misfit and not is_comment and len(fields) > 1 and any(map(names_time, fields)):
-            misfit = Header(number, fields)
+        elif not is_comment:
+            if is_nearest and has_time and len(fields) > 1:
+                misfit = Header(number, fields)
+            is_nearest = False
         if len(rows) == _HEADER_ROWS and not given:
             break
     if not rows:
@@ -57,8 +62,10 @@ def find_header(
         return None
     header = rows[-1] if given else _likeliest_names(rows)
     below = [row for row in rows if row.line > header.line]
-    for row in below:
-        if sum(map(is_value, row.names)) >= max(layout.width - 1, 1) and not given:
+    # Names may be gauge numbers or depths, but then the time column has no digit in its own.
+    is_data = any(map(str.isdigit, "".join(header.names[layout.anchor :][:1])))
+    for row in [] if given else below + [header] * is_data:
+        if len(row.names) >= layout.width and sum(map(is_value, row.names)) >= layout.width - 1:
             raise source.error(
                 f"'{row.names[layout.anchor]}' is not a date like those below it. Correct the "
                 f"row, or give the line of the names with {setting('header')}.",
@@ -84,7 +91,11 @@ def _line_up(fields: list[str], first_row: list[str], layout: Layout) -> list[st
     if len(fields) == layout.width:
         return fields
     if len(fields) > layout.width:
-        return None if layout.separator == WHITESPACE else fields
+        # Rows may leave off their empty ends, but the time column must be where it is named.
+        is_in_place = not any(fields[layout.width :]) or (
+            names_time(fields[layout.anchor]) and not any(map(is_date, fields))
+        )
+        return fields if is_in_place and layout.separator != WHITESPACE else None
     if not any(first_row[len(fields) :]) and len(fields) > 1:
         return fields
     if len(fields) == layout.width - 1:
@@ -103,13 +114,21 @@ def _is_units(fields: list[str]) -> bool:
 
 
 def _likeliest_names(rows: list[Header]) -> Header:
-    def merit(row: Header) -> tuple[bool, bool, bool, bool, int]:
+    def merit(row: Header) -> tuple[int, ...]:
         filled = [name for name in row.names if name]
         is_decoration = all(map(_IS_WIDTH_OR_RULE, filled))
         is_full = len(set(filled)) >= max(2, len(row.names) - 1)
         has_time = any(map(names_time, filled))
         is_units = _is_units(filled) and not (has_time and row is rows[-1])
-        return not is_decoration, not is_units, is_full and has_time, is_full, row.line
+        units = sum(bool(_IS_UNIT(name)) for name in filled)
+        return (
+            not is_decoration,
+            not is_units,
+            is_full and has_time,
+            is_full,
+            -units * has_time,
+            row.line,
+        )
 
     return max(rows, key=merit)
 

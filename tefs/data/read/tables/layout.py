@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from tefs.data.options import setting
 from tefs.data.read.model import Source
-from tefs.data.read.tables.dates import DATE
+from tefs.data.read.tables.dates import COMPACT_DATE, DATE, is_date
 
 WHITESPACE = " "
 COMMENT_MARKS = ("#", "%", "!", "//")
@@ -16,9 +16,9 @@ SEPARATOR_NAMES = {"\t": "tab", WHITESPACE: "whitespace"}
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
 NUMBER = r"[-+−]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?"
 _YEAR = r"\d{4}(?:\.\d*)?"
-_IS_DATE = re.compile(DATE, re.IGNORECASE).fullmatch
 _IS_NUMBER = re.compile(NUMBER, re.IGNORECASE).fullmatch
-_SPACED_DATE_PARTS = re.compile(r"\d{4} +\d{1,3}\b")
+# A year or a date, then spaces and a number: 2001 01 31, or 2001-01-31 12 cut at its comma.
+_SEVERAL_FIELDS = re.compile(r"\d{4}\s+\d{1,3}\b.*|[\d./-]{8,10}\s+-?\d+").fullmatch
 
 
 @dataclass(frozen=True)
@@ -45,13 +45,13 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def is_value(field: str) -> bool:
-    return bool(_IS_NUMBER(field) or _IS_DATE(field))
+    return bool(_IS_NUMBER(field) or is_date(field))
 
 
 def find_layout(sample: list[str], separator: str | None, source: Source) -> Layout:
     rows: dict[str, list[list[str]]] = {}
     for candidate in [separator] if separator else _SEPARATORS:
-        rows[candidate] = _usual_rows(sample, candidate)
+        rows[candidate] = _usual_rows(sample, candidate, is_given=bool(separator))
         if len(rows[candidate]) > 0.8 * len(sample):
             break
     most = max(map(len, rows.values()))
@@ -62,11 +62,14 @@ def find_layout(sample: list[str], separator: str | None, source: Source) -> Lay
         )
     separator = next(each for each in rows if len(rows[each]) >= 0.6 * most)
     columns = list(zip(*rows[separator], strict=True))
-    for pattern in (DATE, _YEAR, NUMBER):
+    for pattern in (DATE, COMPACT_DATE, _YEAR, NUMBER):
         looks_right = re.compile(pattern, re.IGNORECASE).fullmatch
         # A year further to the right may be a measurement that happens to have four digits.
         for position, column in enumerate(columns[:1] if pattern == _YEAR else columns):
-            if sum(map(bool, map(looks_right, column))) > 0.7 * len(column):
+            misfits = [cell for cell in column if not looks_right(cell)]
+            is_gappy = pattern == NUMBER and "" in misfits
+            is_counter = pattern == _YEAR and any(map(_IS_NUMBER, misfits))
+            if len(misfits) < 0.4 * len(column) and not is_gappy and not is_counter:
                 return Layout(separator, len(columns), position, pattern)
     return Layout(separator, len(columns), 0, f"{DATE}|{NUMBER}")
 
@@ -82,22 +85,20 @@ def chosen_separator(source: Source) -> str | None:
     return separator
 
 
-def _usual_rows(sample: list[str], separator: str) -> list[list[str]]:
+def _usual_rows(sample: list[str], separator: str, is_given: bool) -> list[list[str]]:
     """The lines that this separator turns into rows of data of the commonest width."""
     rows = [split(line, separator) for line in sample if separator in line or separator == " "]
     rows = [fields for fields in rows if len(fields) > 1 and _looks_like_data(fields)]
+    rows = [fields for fields in rows if is_given or not _SEVERAL_FIELDS(fields[0])]
     widths = Counter(map(len, rows))
     usual = max(widths, key=lambda width: (widths[width], width), default=0)
     return [fields for fields in rows if len(fields) == usual]
 
 
 def _looks_like_data(fields: list[str]) -> bool:
-    # Some tables put spaces between the parts of the date and tabs between the values.
-    if _SPACED_DATE_PARTS.match(fields[0]):
-        return False
     numbers = 0
     for field in fields:
         numbers += bool(_IS_NUMBER(field))
-        if numbers == 2 or _IS_DATE(field):
+        if numbers == 2 or is_date(field):
             return True
     return False

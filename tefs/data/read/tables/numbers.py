@@ -1,7 +1,6 @@
 """Read columns of numbers, however a locale or a person wrote them."""
 
 import re
-from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -10,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tefs.arrays import Floats
-from tefs.data.options import setting
+from tefs.data.options import matches, setting
+from tefs.data.read.names import FLAG, IDENTIFIER, is_named
 from tefs.data.read.tables.table import Cells, Table, fits
 from tefs.errors import InputError
 
@@ -26,6 +26,7 @@ _RESPELLINGS = (
     (r"^([-+]?\d*\.\d+)[dD]([-+]?\d+)$", r"\1e\2"),
 )
 _WITH_UNIT = r"^(?P<number>[-+]?[\d.,]*\d) ?(?P<unit>[^\d\s.,:/+-][^,;]{0,11})$"
+_NEARLY_NUMBER = r"[^\w]{0,2}\d[\d.,]*[^\d:/-]*"
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -55,14 +56,19 @@ def read_numbers(table: Table, names: list[str]) -> dict[str, Numbers | None]:
             numbers[name] = Numbers(np.asarray(plain[name]))
             continue
         cells, unit = tidied[name]
-        marks = {options.decimal} if options.decimal != "auto" else proven[name] or in_table
+        marks = (proven[name] or in_table) if options.decimal == "auto" else {str(options.decimal)}
         problem = _decimal_problem(table, name, cells, marks)
         if len(marks) != 1:
             marks = {"," if _has(cells, ",") else "."}
         values = _with_mark(cells, next(iter(marks)))
         words = _words(table.columns[name], values)
-        is_numeric = problem or _is_numeric(values, words)
-        numbers[name] = Numbers(values, words, unit, problem) if is_numeric else None
+        if problem or _is_numeric(values, words) or matches(name, options.keep):
+            numbers[name] = Numbers(values, words, unit, problem)
+            continue
+        numbers[name] = None
+        is_label = is_named(name, IDENTIFIER) or is_named(name, FLAG)
+        if not is_label and fits(cells, _NEARLY_NUMBER).mean() > 0.5:
+            table.source.warn(f"'{name}' was set aside for its cells like '{next(iter(words))}'")
     return numbers
 
 
@@ -82,14 +88,14 @@ def _plain_numbers(cells: Cells) -> Floats | None:
 
 def _tidy(cells: Cells) -> tuple[Cells, str | None]:
     """Usual spellings of the same numbers, and the unit if one is typed beside them all."""
-    odd = ~fits(cells, rf"{_PLAIN}|[-+]?[\d,.]+|[ -/:-~]*")
+    odd = ~fits(cells, rf"{_PLAIN}|[-+]?[\d,.]+(?:e[-+]?\d+)?|[ -/:-~]*")
     if not odd.any():
         return cells, None
     respelled = pc.utf8_normalize(cells.filter(odd), "NFKC")
     for pattern, replacement in _RESPELLINGS:
         respelled = pc.replace_substring_regex(respelled, pattern, replacement)
     unit = None
-    if not fits(cells, r"[-+]?[\d,.]*\d").any():
+    if not (fits(cells, r"[-+]?[\d,.]*\d").any() or fits(respelled, _PLAIN).any()):
         parts = pc.extract_regex(respelled, _WITH_UNIT)
         units = pc.unique(parts.drop_null().field("unit")).to_pylist()
         if len(units) == 1:
@@ -143,7 +149,7 @@ def _words(cells: Cells, values: Floats) -> dict[str, int]:
     others = cells.filter(np.isnan(values))
     counts = pc.value_counts(others.filter(~fits(others, _BLANK)))
     words = dict(zip(counts.field(0).to_pylist(), counts.field(1).to_pylist(), strict=True))
-    return dict(Counter(words).most_common())
+    return dict(sorted(words.items(), key=lambda item: -item[1]))
 
 
 def _is_numeric(values: Floats, words: dict[str, int]) -> bool:

@@ -10,6 +10,7 @@ from tefs.data.read.names import is_named
 from tefs.data.read.tables.numbers import Numbers
 from tefs.data.read.tables.table import Table, encode, fits
 from tefs.data.read.tables.timing import Timing
+from tefs.data.timeline.calendars import DAY, YEAR_DAYS, month_and_day
 
 _FLAG_LEVELS = 32
 
@@ -28,9 +29,7 @@ def reason_to_set_aside(
     is_whole = bool((values == np.round(values)).all())
     if not len(values) and names.is_nameless(name) and name != "value":
         return "no name and no values"
-    if is_named(name, names.SPARE_DATE_PART) or (
-        is_whole and names.names_time(name) and len(values) and values.min() > 180_000
-    ):
+    if _follows_the_year(numbers, timing) or (is_whole and _is_date_part(name, numbers, timing)):
         return "part of the date"
     is_coordinate = is_named(name, names.LATITUDE) or is_named(name, names.LONGITUDE)
     if is_coordinate and len(np.unique(values)) <= max(1, len(values) / 10):
@@ -42,21 +41,38 @@ def reason_to_set_aside(
     if _is_identifier(table, name, values, timing):
         return "identifier"
     # Q_RR qualifies RR, but Q_obs is a flow.
-    qualifies = name[:2].lower() == "q_" and name[2:] in table.columns
-    if (qualifies or is_named(name, names.FLAG)) and len(np.unique(values)) <= _FLAG_LEVELS:
-        return "flag"
-    return None
+    qualifies = name[0] in "qQ" and name[1:].removeprefix("_") in table.columns
+    levels = _FLAG_LEVELS if is_named(name, names.FLAG) else 10 * qualifies
+    return "flag" if levels and len(np.unique(values)) <= levels else None
+
+
+def _follows_the_year(numbers: Numbers, timing: Timing) -> bool:
+    """As a decimal date or a water year does."""
+    years = 1970 + timing.seconds / (YEAR_DAYS["standard"] * DAY)
+    return bool((np.abs(numbers.values - years) < 1.01).all())
+
+
+def _is_date_part(name: str, numbers: Numbers, timing: Timing) -> bool:
+    if is_named(name, names.SPARE_DATE_PART):
+        return True
+    if names.names_time(name):
+        return bool((numbers.values > 180_000).any())  # A second date, as YYYYMM or longer.
+    # MM may be a month or millimetres, and DD a day or a direction.
+    for part in ("month", "day", "hour"):
+        if is_named(name, names.DATE_PARTS[part][0]):
+            months, day = month_and_day(timing.seconds, "standard")
+            actual = {
+                "month": months % 12 + 1,
+                "day": day + 1,
+                "hour": timing.seconds % DAY // 3600,
+            }
+            return bool((numbers.values == actual[part]).all())
+    return False
 
 
 def _is_identifier(table: Table, name: str, values: Floats, timing: Timing) -> bool:
-    if not len(values):
+    if is_named(name, names.IDENTIFIER) or not len(values):
         return is_named(name, names.IDENTIFIER)
-    if is_named(name, names.IDENTIFIER):
-        return (
-            name.lower().endswith("id")
-            or np.mean(np.diff(values, append=0) == 0) > 0.5
-            or (len(np.unique(values)) <= max(1, len(np.unique(values[: len(values) // 2]))))
-        )
     if table.has_header:
         return bool(np.ptp(values) == 0 and fits(table.columns[name][:1], r"0\d{4,}")[0])
     order = list(table.columns)

@@ -1,6 +1,7 @@
 """A table as cells of text, before any of them is given a meaning."""
 
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +11,7 @@ from tefs.arrays import Bools, Ints
 from tefs.data.read.model import Source
 from tefs.errors import suggestion
 
-Cells = pa.Array  # Of strings, trimmed, and empty rather than null.
+Cells: TypeAlias = pa.Array  # Of strings, trimmed, and empty rather than null.
 
 
 @dataclass(eq=False)

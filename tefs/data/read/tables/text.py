@@ -24,6 +24,8 @@ from tefs.data.read.tables.table import Cells, Table, fits, spread, unique_names
 
 _MARGIN_LINES = 10_000  # The most that a preamble or footer may take.
 _QUOTED_FIELD = re.compile(r'(?:^|(?<=[,;\t]))"[^"]*(?:""[^"]*)*"(?=[,;\t]|$)', re.MULTILINE)
+# A spreadsheet's error in the first cell does not make the row a comment.
+_OPENS_WITH_ERROR = r'\s*"?\s*(?:#N/A|#[A-Z/0]+[!?]|#{3,})\s*"?[,;|\t].*\d.*'
 _MENTIONS_MISSING = re.compile(r"missing|no[ _-]?data|fill[ _]?value|fehl|manquant", re.IGNORECASE)
 _CODE = re.compile(r"(?<![\w.-])(?:-\d+(?:\.\d+)?|9{3,}(?:\.\d+)?)(?![\w-])")
 
@@ -33,11 +35,11 @@ def parse_text(text: str, separator: str | None, source: Source) -> Table:
         separator, text = separator or told[1], text[told.end() - 1 :]
     lines = _lines(text)
     is_blank = fits(lines, rf"[\s,;|\"]*|\s*\"?(?:{'|'.join(COMMENT_MARKS)}).*")
-    filled = np.flatnonzero(~is_blank)
+    filled = np.flatnonzero(~is_blank | fits(lines, _OPENS_WITH_ERROR))
     filled = filled[filled >= (source.options.header or 0)]
     if not len(filled):
         raise source.error("there are no rows of data. Export or fetch the file again.")
-    # Both ends are sampled more thinly than a short table under a long preamble needs.
+    # A short table may be outweighed by its preamble, and so needs the larger sample.
     sample = spread(lines.take(filled), 200 if len(filled) < 300 else 40)
     widest = max(line.count(mark) for line in sample for mark in ",;\t")
     limits.check_limit(source.label, widest, limits.COLUMNS, "columns", "Split the table.")

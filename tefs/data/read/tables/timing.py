@@ -15,18 +15,18 @@ from tefs.data.options import setting
 from tefs.data.read.names import DATE_PARTS, is_named, month_number, names_time
 from tefs.data.read.tables.dates import (
     CLOCK,
-    DATE,
+    COMPACT_DATE,
     DateColumn,
     clock_seconds,
     from_day_of_year,
+    is_date,
     parse_dates,
 )
 from tefs.data.read.tables.table import Cells, Table, encode, fits, spread
 from tefs.data.timeline.calendars import DAY, from_date
 from tefs.errors import InputError, listing
 
-_IS_DATE = re.compile(DATE, re.IGNORECASE).fullmatch
-_IS_COMPACT_DATE = re.compile(r"(1[6-9]|2[0-2])\d\d(0[1-9]|1[0-2])([0-3]\d(\d\d){0,3})?").fullmatch
+_IS_COMPACT_DATE = re.compile(COMPACT_DATE).fullmatch
 _SUMMER_TIME = r"[A-Z]{1,2}DT|[CEW]EST|BST"
 _FIRST_COLUMNS = 200  # Beyond these, and as many at the end, a wide table has only values.
 
@@ -45,7 +45,7 @@ def find_timing(table: Table) -> Timing:
     names = list(table.columns)
     names = list(dict.fromkeys(names[:_FIRST_COLUMNS] + names[-_FIRST_COLUMNS:]))
     parts = _named_parts(table, names) if table.has_header else _nameless_parts(table, names)
-    dated = [name for name in names if _mostly(table.columns[name], _IS_DATE)]
+    dated = [name for name in names if _mostly(table.columns[name], is_date)]
     has_day = "day" in parts or "day of year" in parts
     if dated:
         try:
@@ -55,13 +55,7 @@ def find_timing(table: Table) -> Timing:
                 raise
     if has_day:
         return _from_parts(table, parts)
-    compact = [
-        name
-        for name in names
-        if (names_time(name) or not table.has_header or name == names[0])
-        and _mostly(table.columns[name], _IS_COMPACT_DATE)
-        and (names_time(name) or len(pc.unique(table.columns[name])) > len(table.lines) / 100 + 1)
-    ]
+    compact = [name for name in names if _has_compact_dates(table, name)]
     if compact:
         return _from_dates(table, _most_varied(table, compact), names)
     if parts:
@@ -69,6 +63,12 @@ def find_timing(table: Table) -> Timing:
     for name in filter(names_time, names):
         if table.source.options.date_format or fits(table.columns[name][:1], r"\d{4}.*")[0]:
             return _from_dates(table, name, names)
+    if _has_decimal_years(table.columns[names[0]]):
+        return _from_dates(table, names[0], [])
+    if parts := _nameless_parts(table, names):
+        found = ", ".join(f"'{name}' as the {part}" for part, name in parts.items())
+        table.source.warn(f"the rows were dated by {found}; if wrongly, set {setting('time')}")
+        return _from_parts(table, parts)
     raise table.source.error(
         f"no time axis was found among the columns {listing(table.columns)}. Add a column of "
         f"dates, or name it with {setting('time')} and give its {setting('date_format')}."
@@ -78,6 +78,24 @@ def find_timing(table: Table) -> Timing:
 def _mostly(cells: Cells, test: Callable[[str], object]) -> bool:
     sample = spread(cells, 9)
     return sum(bool(test(cell)) for cell in sample) > len(sample) / 2
+
+
+def _has_compact_dates(table: Table, name: str) -> bool:
+    cells = table.columns[name]
+    if not _mostly(cells, _IS_COMPACT_DATE):
+        return False
+    if names_time(name):
+        return True
+    # A gauge number may look like a date, and so may some values of a large measurement.
+    is_varied = len(pc.unique(cells)) > len(cells) / 100 + 1
+    return is_varied and bool(fits(cells, COMPACT_DATE).mean() > 0.9)
+
+
+def _has_decimal_years(cells: Cells) -> bool:
+    if not fits(cells, r"(1[6-9]|2[0-2])\d\d(\.\d+)?").all() or len(cells) < 3:
+        return False
+    gaps = np.diff(cells.cast(pa.float64()).to_numpy())
+    return bool(gaps.min() > 0 and np.median(gaps) <= 0.5 and np.median(gaps) < 1.5 * gaps.min())
 
 
 def _most_varied(table: Table, names: list[str]) -> str:
@@ -122,7 +140,11 @@ def _named_parts(table: Table, names: list[str]) -> dict[str, str]:
     if "day of year" in parts:
         parts.pop("month", None)
     if ("day" in parts or "day of year" in parts) and find("hour"):
-        parts |= find("hour") | find("minute")
+        parts |= find("hour")
+        # Anywhere but after the hour, min and mm are measurements.
+        for name in names[names.index(parts["hour"]) + 1 :][:1]:
+            if is_named(name, DATE_PARTS["minute"][0]) and _can_be(table, name, "minute"):
+                parts["minute"] = name
     return parts
 
 
