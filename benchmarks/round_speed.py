@@ -74,7 +74,8 @@ def compare(rows: int, candidates: int, lags: int, memory: float) -> list[str]:
     # CMIknn adds noise to break ties, so a count may differ here and there.
     for peer, estimator, tolerance in (("tefs", "mixed-knn", 1e-9), ("tigramite", "ksg", 1e-3)):
         ours = partial(first_round, features, target, lags, estimator)
-        te = list(ours().steps[0].scores.values())
+        options = {"lags": lags, "target_lags": lags, "estimator": estimator, "k": K}
+        te = [tefs.transfer_entropy(x, target, standardize=False, **options) for x in features.T]
         # Timed on both sides of the rival, since a shared machine's pace drifts.
         before = best_seconds(ours, 10)
         their_seconds, their_te = peer_round(peer, features, target, lags)

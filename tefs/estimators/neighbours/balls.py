@@ -36,14 +36,16 @@ def count_on_line(ordered: Floats, centres: Floats, radii: Floats) -> Ints:
     counts = np.empty(radii.shape, np.int64)
     for space, radius in enumerate(radii):
         first, last = np.zeros(len(centres), np.uint64), np.zeros(len(centres), np.uint64)
+        # The float just below the radius, or 0: then "inside" is a single comparison.
+        inside = np.maximum(radius.view(np.int64) - 1, 0).view(np.float64)
         size = np.uint64(len(ordered))
         while size > 1:
             half = size // np.uint64(2)
             for row, centre in enumerate(centres):
                 below = centre - ordered[first[row] + half - np.uint64(1)]
                 above = ordered[last[row] + half] - centre
-                first[row] += half * np.uint64((below >= radius[row]) & (below > 0))
-                last[row] += half * np.uint64((above < radius[row]) | (above <= 0))
+                first[row] += half * np.uint64(below > inside[row])
+                last[row] += half * np.uint64(above <= inside[row])
             size -= half
         for row in range(len(centres)):
             counts[space, row] = np.int64(last[row] - first[row]) + 1

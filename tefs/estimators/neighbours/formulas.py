@@ -24,7 +24,7 @@ class _Neighbours(Estimator):
     def __init__(self, target: Target, k: int | None = None) -> None:
         super().__init__(target, _checked_k(target, k))
         rows = len(target.values)
-        self._psi = digamma(np.arange(rows + 1))
+        self._digammas = digamma(np.arange(rows + 1))
         # For fewer, a scan on the grid for each beats the one pass in float64 that serves all.
         self._members_worth_sharing = min(6 + rows // 800, 24)
 
@@ -43,8 +43,10 @@ class _Neighbours(Estimator):
         across, within = (threads, 1) if len(batches) >= 4 * threads else (1, threads)
         nats = np.empty(len(candidates))
 
-        def score(batch: Ints) -> None:
-            nats[batch] = formula(*shared.balls(candidates[batch], also_z, within))
+        def score(batch: tuple[Ints, float]) -> None:
+            which, width = batch
+            x = candidates.take(which, axis=0)
+            nats[which] = formula(*shared.balls(x, width, also_z, within))
 
         map_threads(score, batches, across)
         return nats
@@ -65,9 +67,14 @@ class _Neighbours(Estimator):
             threads,
         )
 
-    def _psi_k(self, joint: Balls) -> Floats:
-        """ψ(k), where k is the count at distance 0 if the k-th neighbour is a tie."""
-        return self._psi[np.where(joint.radius > 0, self.k, joint.in_ay)]
+    def _psi(self, counts: Ints) -> Floats:
+        """The mean of ψ over the rows."""
+        return self._digammas.take(counts).mean(axis=1)
+
+    def _ks(self, joint: Balls) -> Ints:
+        """k, or the count at distance 0 where the k-th neighbour is a tie."""
+        # A ball with a radius holds at most k points, the row included; one without holds more.
+        return np.maximum(joint.in_ay, self.k)
 
 
 class MixedKnn(_Neighbours):
@@ -93,7 +100,7 @@ class MixedKnn(_Neighbours):
         y, psi = np.array(self.target.values), self._psi
         radius = np.zeros((1, len(y))) if self.target.classes else balls.radius
         in_y = count_on_line(np.sort(y), y, radius)
-        return np.log(len(y)) + (self._psi_k(balls) - psi[balls.in_a] - psi[in_y]).mean(axis=1)
+        return psi(self._ks(balls)) + np.log(len(y)) - psi(balls.in_a) - psi(in_y)
 
 
 class Ksg(_Neighbours):
@@ -112,7 +119,7 @@ class Ksg(_Neighbours):
     def _information(self, xz: Balls, z: Balls) -> Floats:
         """I(X;Y|Z) = mean of ψ(k) − ψ(n_yz) + ψ(n_z) − ψ(n_xz)."""
         psi = self._psi
-        return ((self._psi_k(xz) - psi[z.in_ay]) + (psi[z.in_a] - psi[xz.in_a])).mean(axis=1)
+        return (psi(self._ks(xz)) - psi(z.in_ay)) + (psi(z.in_a) - psi(xz.in_a))
 
 
 def _checked_k(target: Target, k: int | None) -> int:

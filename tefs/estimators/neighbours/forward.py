@@ -5,21 +5,13 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
+from numba import njit
 from numpy.typing import DTypeLike, NDArray
 
 from tefs.arrays import Floats, Ints
 from tefs.estimators.neighbours.balls import CLASS_DISTANCE, Balls
-from tefs.estimators.neighbours.scan import (
-    LEAF,
-    RINGS,
-    SEARCH,
-    SPAN,
-    Found,
-    Points,
-    Scratch,
-    Steps,
-    scan_rows,
-)
+from tefs.estimators.neighbours.layout import SEARCH, Found, Points, Scratch, Steps
+from tefs.estimators.neighbours.scan import LEAF, RINGS, SPAN, scan_rows
 from tefs.estimators.threads import map_threads
 
 _BATCH_VALUES = 2**17  # rows × candidates: the batch's grid stays in the second-level cache
@@ -36,29 +28,32 @@ class Round:
     def __init__(self, y: Floats, z: Floats, k: int, classes: bool) -> None:
         self._k, self._classes = k, classes
         self._order = _leaf_order(z)
-        self._places = np.argsort(self._order)
-        self._y = y[self._order]
+        self._y = np.array([y])
         # A constant column changes no distance, and stands in for an empty condition.
-        self._z = z.take(self._order, axis=1) if len(z) else np.zeros((1, len(y)))
+        self._z = np.array(z, order="C") if len(z) else np.zeros_like(self._y)
         self._width = max(np.ptp(self._z, axis=1).max(), 0 if classes else np.ptp(y), _TINY)
 
-    def batches(self, candidates: Floats) -> Iterator[Ints]:
-        """Positions of candidates that suit one grid: a much wider one would blur the others."""
+    def batches(self, candidates: Floats) -> Iterator[tuple[Ints, float]]:
+        """The positions of candidates that share a grid, and its width.
+
+        A much wider candidate would blur the others, so it goes in another batch.
+        """
         widths = np.maximum(np.ptp(candidates, axis=2).max(axis=1), self._width)
         scales = (np.log2(widths) - np.log2(self._width)) // 2
-        size = max(_LEAST_BATCH, _BATCH_VALUES // len(self._y))
-        for scale in np.unique(scales):
+        size = max(_LEAST_BATCH, _BATCH_VALUES // len(self._order))
+        for scale in set(scales):
             alike = np.flatnonzero(scales == scale)
-            yield from np.array_split(alike, -(-len(alike) // size))
+            for batch in np.array_split(alike, -(-len(alike) // size)):
+                yield batch, widths[batch].max()
 
-    def balls(self, batch: Floats, also_z: bool, threads: int) -> list[Balls]:
+    def balls(self, batch: Floats, width: float, also_z: bool, threads: int) -> list[Balls]:
         """The balls that reach the k-th neighbour in XYZ, counted in XZ and, if asked, in Z."""
-        points = self._points(batch)
-        shape = candidates, rows = len(batch), len(self._y)
+        points = self._points(batch, SPAN / width)
+        shape = candidates, rows = len(batch), len(self._order)
         found = Found(
             radii=np.empty(shape),
             counts=np.empty((1 + also_z, 2, *shape), np.int64),
-            originals=np.tile(np.arange(rows), (candidates, 1)),
+            originals=np.full((rows, candidates), -1, np.int64),
         )
         runs = 1 if threads == 1 else 4 * threads  # several each, since their costs differ
         map_threads(
@@ -66,25 +61,20 @@ class Round:
             list(pairwise(rows * run // runs for run in range(runs + 1))),
             threads,
         )
-        # Back in the order of time, so that sums over rows do not depend on the tree.
-        places = found.originals.take(self._places, axis=1) + rows * np.arange(candidates)[:, None]
-        radius = found.radii.take(places)
-        return [
-            Balls(radius, in_a.take(places), in_ay.take(places)) for in_a, in_ay in found.counts
-        ]
+        return [Balls(found.radii, in_a, in_ay) for in_a, in_ay in found.counts]
 
-    def _points(self, batch: Floats) -> Points:
-        x = batch.take(self._order, axis=2)
-        width = max(np.ptp(x, axis=2).max(), self._width)
-        z_grid = _on_grid(self._z, SPAN / width)
+    def _points(self, x: Floats, steps_per_unit: float) -> Points:
+        order, y = self._order, self._y[0, self._order]
+        z_grid = _on_grid(self._z, order, steps_per_unit)
         dimension = min(x.shape[1] + 1 + len(self._z), _STEEPEST)
-        growth = ((self._k + 0.5) / np.arange(len(self._y) + 1).clip(1)) ** (1 / dimension)
+        growth = ((self._k + 0.5) / np.maximum(np.arange(len(y) + 1), 1)) ** (1 / dimension)
         return Points(
-            x=x.transpose(2, 0, 1).copy(),
-            y=self._y * CLASS_DISTANCE if self._classes else self._y,
-            z=self._z.T.copy(),
-            x_grid=_on_grid(x, SPAN / width),
-            y_grid=_on_grid(self._y[None], 1 if self._classes else SPAN / width),
+            order=order,
+            x=x,
+            y=y * CLASS_DISTANCE if self._classes else y,
+            z=self._z.T.take(order, axis=0),
+            x_grid=_on_grid(x, order, steps_per_unit),
+            y_grid=_on_grid(self._y, order, 1.0 if self._classes else steps_per_unit),
             z_grid=z_grid,
             z_boxes=np.array([z_grid.min(axis=2), z_grid.max(axis=2)]),
             classes=self._classes,
@@ -106,14 +96,22 @@ def _leaf_order(columns: Floats) -> Ints:
     return order
 
 
-def _on_grid(values: Floats, steps_per_unit: float) -> Steps:
-    """(..., rows) as (..., leaves, LEAF) whole steps. Copies of the last row fill the last leaf."""
-    *outer, rows = values.shape
-    leaves = -(-rows // LEAF)
-    grid = _aligned((*outer, leaves * LEAF), np.int16)
-    grid[..., :rows] = (values - values.min(axis=-1, keepdims=True)) * steps_per_unit
-    grid[..., rows:] = grid[..., rows - 1 : rows]
-    return grid.reshape(*outer, leaves, LEAF)
+def _on_grid(values: Floats, order: Ints, steps_per_unit: float) -> Steps:
+    """(..., rows) as (..., leaves, LEAF) whole steps above each column's least value."""
+    columns = values.reshape(-1, len(order))
+    grid = _aligned((len(columns), -(-len(order) // LEAF) * LEAF), np.int16)
+    _fill_grid(columns, columns.min(axis=1), order, steps_per_unit, grid)
+    return grid.reshape(*values.shape[:-1], -1, LEAF)
+
+
+@njit(cache=True, nogil=True)
+def _fill_grid(
+    columns: Floats, least: Floats, order: Ints, steps_per_unit: float, grid: Steps
+) -> None:
+    for column, values in enumerate(columns):
+        for row, place in enumerate(order):
+            grid[column, row] = (values[np.uint64(place)] - least[column]) * steps_per_unit
+        grid[column, len(order) :] = grid[column, len(order) - 1]  # keeps the last leaf's box tight
 
 
 def _scratch(points: Points, k: int, start: int, stop: int) -> Scratch:

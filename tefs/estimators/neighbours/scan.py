@@ -14,17 +14,15 @@ unsigned index spares the test for a negative one. All of it stays in one file b
 cache does not notice a change in another.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numba import njit
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy import int16, int64, uint16, uint64
-from numpy.typing import NDArray
 
 from tefs.arrays import Floats, Ints
-
-Steps = NDArray[np.int16]
+from tefs.estimators.neighbours.layout import Found, Points, Scratch, Steps
 
 LEAF = 128  # rows in a leaf of the tree: one turn of the widest unrolled vector loop
 SPAN = 32_000  # steps across the widest column
@@ -34,56 +32,10 @@ RUN = 256 * LEAF  # rows that a 16-bit counter can take
 RINGS = 128  # leaves are ranked by distance into rings, eight to a doubling
 RING = (8 * np.log2(1 + np.arange(FAR + 1))).astype(np.uint8)
 GUESSES = 6  # after these the search bisects, since ties defeat a guess from the density
-# One candidate's search for a radius: it lies above `low` and at most at `high`.
-SEARCH = np.dtype([(name, int64) for name in ("candidate", "steps", "low", "high", "scanned")])
 
 # Nothing here allocates, so reference counting is left out.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "nogil": True}
 _inline = njit(forceinline=True, **_OPTIONS)
-
-
-class Points(NamedTuple):
-    """A batch of candidates X with the target Y and the condition Z, rows in the tree's order."""
-
-    x: Floats  # (rows, candidates, lags)
-    y: Floats  # (rows,); classes lie farther apart than any radius
-    z: Floats  # (rows, columns)
-    x_grid: Steps  # (candidates, lags, leaves, LEAF)
-    y_grid: Steps  # (1, leaves, LEAF)
-    z_grid: Steps  # (columns, leaves, LEAF)
-    z_boxes: Steps  # (2, columns, leaves): the least and the greatest in each leaf
-    classes: bool
-    growth: Ints  # by the count in a ball, what its radius should be multiplied by, in 2⁻¹⁶
-
-
-class Scratch(NamedTuple):
-    """One thread's view from the current row. Distances run over the leaves, nearest first."""
-
-    start: int  # the thread's run of rows
-    stop: int
-    gaps: Steps  # to each leaf's box
-    leaves: Ints  # nearest first
-    ring_ends: Ints  # how many leaves lie in each ring or nearer
-    shared: Ints  # one number: the leaves scanned so far in Y and Z
-    padding: Steps  # 0 for a row, FAR for what fills up the last leaf
-    y: Steps
-    z: Steps
-    xz: Steps  # one line for each search
-    searches: NDArray[np.void]  # several run side by side, so that their waits overlap
-    active: Ints  # the searches still running
-    marks: NDArray[np.uint8]
-    mark_words: NDArray[np.uint64]  # the same memory
-    doubtful: Ints  # the rows that the grid cannot settle
-    exact: Floats  # (2, doubtful): their distances without and with Y
-    nearest: Floats  # room to sort k + 1 of them
-
-
-class Found(NamedTuple):
-    """The results, by candidate and row."""
-
-    radii: Floats
-    counts: Ints  # first by space A (XZ, then Z if there is room for it), then in A and in AY
-    originals: Ints  # the row itself, or an identical one whose results stand for it
 
 
 @njit(cache=True, **_OPTIONS)
@@ -94,7 +46,10 @@ def scan_rows(p: Points, s: Scratch, k: int, found: Found) -> None:
         s.shared[0] = lanes = 0
         for candidate in range(len(p.x_grid)):
             s.searches[lanes].candidate = candidate
-            lanes += found.originals[candidate, row] == row
+            if found.originals[row, candidate] < 0:
+                lanes += 1
+            else:
+                _copy_original(found, row, candidate, p.order[row])
             if lanes == len(s.searches) or candidate == len(p.x_grid) - 1:
                 _bracket(p, s, k, row, lanes)
                 for lane in range(lanes):
@@ -102,6 +57,15 @@ def scan_rows(p: Points, s: Scratch, k: int, found: Found) -> None:
                 for lane in range(lanes):
                     _settle(p, s, k, row, lane, found)
                 lanes = 0
+
+
+@_inline
+def _copy_original(found: Found, row: int, candidate: int, now: int) -> None:
+    counts, original = found.counts, found.originals[row, candidate]
+    found.radii[candidate, now] = 0
+    for space in range(len(counts)):
+        for joint in range(2):
+            counts[space, joint, candidate, now] = counts[space, joint, candidate, original]
 
 
 @_inline
@@ -241,54 +205,72 @@ def _count_within(a: Steps, y: Steps, leaves: int, steps: int) -> int:
 def _settle(p: Points, s: Scratch, k: int, row: int, lane: int, found: Found) -> None:
     """Turn a search's steps into the exact radius and counts."""
     candidate, radius = uint64(s.searches[lane].candidate), 0.0
+    here, now = uint64(row), uint64(p.order[row])
     for space in range(len(found.counts)):
-        a, lags = (s.z, 0) if space else (s.xz[lane], p.x.shape[2])
+        a, lags = (s.z, 0) if space else (s.xz[lane], p.x.shape[1])
         in_a, in_ay, doubts = _sift(s, a, s.searches[lane].steps)
         for i in range(doubts):
-            here, other, distance = uint64(row), uint64(s.doubtful[i]), 0.0
+            other, distance = uint64(s.doubtful[i]), 0.0
             for column in range(p.z.shape[1]):
                 distance = max(distance, abs(p.z[other, column] - p.z[here, column]))
             for lag in range(lags):
-                apart = abs(p.x[other, candidate, lag] - p.x[here, candidate, lag])
+                apart = abs(p.x[candidate, lag, uint64(p.order[other])] - p.x[candidate, lag, now])
                 distance = max(distance, apart)
             s.exact[0, i], s.exact[1, i] = distance, max(distance, abs(p.y[other] - p.y[here]))
         if space == 0:
             radius = _smallest(s.exact[1], doubts, k - in_ay, s.nearest)
-            found.radii[candidate, row] = radius
+            found.radii[candidate, now] = radius
         for i in range(doubts):
             in_a += (s.exact[0, i] < radius) | (s.exact[0, i] == 0)
             in_ay += (s.exact[1, i] < radius) | (s.exact[1, i] == 0)
-        found.counts[space, 0, candidate, row] = in_a
-        found.counts[space, 1, candidate, row] = in_ay
+        found.counts[space, 0, candidate, now] = in_a
+        found.counts[space, 1, candidate, now] = in_ay
         if radius == 0 and space == 0:  # Each copy of this row would measure all the others.
             for i in range(doubts):
                 if s.exact[1, i] == 0 and row < s.doubtful[i] < s.stop:
-                    found.originals[candidate, s.doubtful[i]] = row
+                    found.originals[s.doubtful[i], candidate] = now
 
 
 @_inline
 def _sift(s: Scratch, a: Steps, steps: int) -> tuple[int, int, int]:
     """List the points too close to the radius to call, and count the others inside A and AY."""
-    leaves, low = _reach(s, steps), int16(steps - SLACK)
+    size, low = _reach(s, steps) * LEAF, int16(steps - SLACK)
     in_a = in_ay = doubts = 0
-    for start in range(0, leaves * LEAF, RUN):
-        run_a = run_ay = uint16(0)
-        for j in range(uint64(start), uint64(min(start + RUN, leaves * LEAF))):
+    for start in range(0, size, RUN):
+        stop = min(start + RUN, size)
+        run_a = run_ay = marked = places = uint16(0)
+        for j in range(uint64(start), uint64(stop)):
+            # Below `low` the difference wraps round, and its top bit is the count.
             over_a, over_ay = uint16(a[j] - low), uint16(max(a[j], s.y[j]) - low)
             run_a, run_ay = uint16(run_a + (over_a >> 15)), uint16(run_ay + (over_ay >> 15))
-            s.marks[j] = min(over_a, over_ay) <= uint16(2 * SLACK)
+            mark = s.marks[j] = min(over_a, over_ay) <= uint16(2 * SLACK)
+            marked = uint16(marked + mark)
+            places = uint16(places + (uint16(j) if mark else uint16(0)))
         in_a, in_ay = in_a + int(run_a), in_ay + int(run_ay)
-    for block in range(leaves * LEAF // 64):
+        if marked == 1:  # The usual case: the k-th neighbour alone, whose place is the sum.
+            s.doubtful[uint64(doubts)] = start + places % RUN
+            doubts += 1
+        else:
+            doubts = _list_marks(s, start, stop, doubts)
+    for i in range(doubts):
+        at = s.doubtful[i]
+        in_a -= a[uint64(at)] < low
+        s.doubtful[i] = s.leaves[uint64(at // LEAF)] * LEAF + at % LEAF
+    return in_a, in_ay, doubts
+
+
+@_inline
+def _list_marks(s: Scratch, start: int, stop: int, listed: int) -> int:
+    for block in range(start // 64, stop // 64):
         bits = uint64(0)  # 64 marks folded into one word: mark 8w + b becomes bit 8b + w
         for word in range(8):
-            bits |= s.mark_words[8 * block + word] << uint64(word)
+            bits |= s.mark_words[uint64(8 * block + word)] << uint64(word)
         while bits:
             bit = int64(trailing_zeros(bits))  # type: ignore[call-arg]
-            at = 64 * block + 8 * (bit % 8) + bit // 8
-            s.doubtful[uint64(doubts)] = s.leaves[uint64(at // LEAF)] * LEAF + at % LEAF
-            doubts, in_a = doubts + 1, in_a - (a[uint64(at)] < low)
+            s.doubtful[uint64(listed)] = 64 * block + 8 * (bit % 8) + bit // 8
+            listed += 1
             bits &= bits - uint64(1)
-    return in_a, in_ay, doubts
+    return listed
 
 
 @_inline
