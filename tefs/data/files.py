@@ -51,6 +51,13 @@ def require_file(path: Path) -> None:
         raise InputError(f"{path} is not a regular file. Save the data in a file and name that.")
 
 
+def files_of(paths: Sequence[Path]) -> tuple[list[Path], Path | None]:
+    """The paths with each basin folder replaced by its files, and the outline in the first."""
+    folders = [path for path in paths if path.is_dir() and not is_zarr(path)]
+    files = [file for path in paths for file in (data_files(path) if path in folders else [path])]
+    return files, outline_in(folders[0]) if folders else None
+
+
 def data_files(folder: Path) -> list[Path]:
     """The data files and Zarr stores directly in a basin's folder."""
     return [

@@ -102,7 +102,17 @@ def read_records(
 
 def warnings_of(sources: list[Source], notes: Notes) -> list[str]:
     of_files = [f"{warning}." for source in sources for warning in source.warnings]
-    return list(dict.fromkeys(of_files + notes.sentences()))
+    warnings = list(dict.fromkeys(of_files + notes.sentences()))
+    # A record in a thousand files would say each thing a thousand times.
+    alike: dict[str, list[str]] = defaultdict(list)
+    labels = {source.label for source in sources}
+    for warning in warnings:
+        label, _, text = warning.partition(": ")
+        alike[text if label in labels else warning].append(label)
+    return [
+        text if files[0] not in labels else f"{listing(files)}: {text}"
+        for text, files in alike.items()
+    ]
 
 
 def _fields_of_basin(fields: list[Field], basin: Basin, target_ids: Sequence[str]) -> list[Field]:

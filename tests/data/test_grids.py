@@ -64,6 +64,17 @@ def test_basin_smaller_than_a_cell(grid, tmp_path):
     ) == pytest.approx(6)
 
 
+def test_a_ragged_outline_on_a_fine_grid(tmp_path):
+    angles = np.linspace(0, 2 * np.pi, 60, endpoint=False)
+    radii = np.random.default_rng(0).uniform(0.1, 0.45, 60)
+    ring = np.column_stack([radii * np.cos(angles), radii * np.sin(angles)])
+    axis = np.linspace(-0.5, 0.5, 81)
+    path = save(grid_dataset(np.tile(axis, (1, 81, 1)), axis, axis), tmp_path / "a.nc")
+    data = load(path, region=write_outline(tmp_path / "b.geojson", ring.tolist()))
+    assert data["q"].item() == pytest.approx(shapely.Polygon(ring).centroid.x, abs=1e-4)
+    assert data.attrs["warnings"] == []
+
+
 def test_no_region_means_every_cell_by_area(grid):
     data = load(grid)
     weights = [band(5, 15), band(15, 25), band(25, 35)]
@@ -171,6 +182,7 @@ def test_cells_stay_lazy_and_follow_the_target(tmp_path, monkeypatch):
         patch.setattr(tiles, "tiles", None)
         data = load(flow, *halves, region=(-5, 10, 10, 25), cells=True)
     rain = data["rain"]
+    assert warned(load(*halves, target="rain"), "0.nc, 3.nc: with no region")
     assert rain.chunks == ((3, 1), (4,))
     assert_array_equal(rain["rain_cell_lon"], [-5, 5, -5, 5])
     assert_array_equal(rain["rain_cell_lat"], [10, 10, 20, 20])

@@ -7,6 +7,7 @@ from numpy.testing import assert_array_equal
 
 from tefs.data.load import members
 from tefs.data.options import ReadOptions
+from tefs.data.read.tables import text as text_reader
 from tefs.errors import InputError
 from tests.data.files import dates_of, inspect, load, warned, write, write_series
 
@@ -185,6 +186,13 @@ def test_missing_codes_are_masked_and_counted(tmp_path):
     assert warned(data, "q (1)")
 
 
+def test_a_code_that_recurs_just_above_the_data(tmp_path):
+    data = load(
+        write_series(tmp_path / "t.csv", q=[9999] * 3 + [10, 7000], p=[9999, 1, 2, 3, 7000])
+    )
+    assert (data["q"].count(), data["p"].count()) == (2, 5)
+
+
 def test_a_code_declared_in_the_preamble(table):
     data = load(table("Missing values: -1 / date,q / 2001-01-01,-1 / 2001-01-02,-2"))
     assert_array_equal(data["q"], [NAN, -2])
@@ -258,6 +266,12 @@ def test_a_last_row_cut_short_is_left_out(table):
     data = load(table(rows("%Y-%m-%d,@.25,7", "date,q,p")[:-3]))
     assert_array_equal(data["q"], [1.25, 2.25])
     assert warned(data, "line 4, the last, is cut short")
+
+
+def test_batches_of_rows_with_different_widths(table, monkeypatch):
+    monkeypatch.setattr(text_reader, "_BATCH_ROWS", 2)
+    data = load(table(rows("%Y-%m-%d,@.5", "date,q,remark") + ",estimated"))
+    assert_array_equal(data.to_array(), [[1.5, 2.5, 3.5]])
 
 
 def test_headerless_gauge_file(table):

@@ -27,6 +27,7 @@ class Plan:
     shared: Ints | None  # The first row of each, if some have several.
     first: Ints
     stop: Ints
+    rows: Ints  # Where `first` and `stop` fall among `numbers`.
     stretch: Floats  # Length of the axis period over that of the record's periods in it.
     is_exact: bool  # The record has the very periods of the axis.
 
@@ -37,7 +38,7 @@ class Plan:
                 values, self.shared, np.append(self.shared[1:], values.shape[-1])
             )
             values = _ratio(total, count if method == "mean" else np.sign(count))
-        low, high = np.searchsorted(self.numbers, [self.first, self.stop])
+        low, high = self.rows
         expected = self.stop - self.first
         if expected.max() <= 1:
             picked = np.where(
@@ -75,7 +76,8 @@ def make_plan(step: Step, numbers: Ints, calendar: str, axis: Axis) -> Plan:
     is_new = np.diff(numbers, prepend=numbers[0] - 1) > 0
     shared = None if is_new.all() else np.flatnonzero(is_new)
     stretch = _ratio(ends - starts, own_ends - own_starts)
-    return Plan(numbers[is_new], shared, first, stop, stretch, is_exact)
+    rows = np.searchsorted(numbers[is_new], [first, stop])
+    return Plan(numbers[is_new], shared, first, stop, rows, stretch, is_exact)
 
 
 def _add_up(values: Floats, low: Ints, high: Ints) -> tuple[Floats, Ints]:

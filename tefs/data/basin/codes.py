@@ -67,6 +67,8 @@ def _is_code(code: float, count: int, others: Floats) -> bool:
     if code in _TELLING and count >= max(3, len(others) / 500):
         return True
     low, high = others.min(), others.max()
+    if abs(code) >= 99 and count >= 3 and max(code - high, low - code) > (high - low) / 10:
+        return True
     if code > 0:
         return code - high > 2 * (high - low) and code > 2 * high
     return (low >= 0 and len(others) >= 20) or (low - code > (high - low) / 2 and code < 1.5 * low)

@@ -38,8 +38,8 @@ class Basin:
     region_crs: str | None = None
     member: str | None = None
     pooled: bool = False  # For a description: without a region, all values count alike.
-    # The variables of a file share these.
-    _weights: dict[Grid, Weights] = field(default_factory=dict)
+    # Many variables share these.
+    _weights: dict[object, Weights] = field(default_factory=dict)
     _own_rows: dict[Members, tuple[Ints, Stamps]] = field(default_factory=dict)
 
     @cached_property
@@ -98,9 +98,9 @@ class Basin:
             self.notes.add(f"{label}: words in {field.name} were taken as missing: {words}")
 
     def _grid_weights(self, field: Field, grid: Grid) -> Weights:
-        if grid not in self._weights:
-            self._weights[grid] = self._weigh(field, grid)
-        return self._weights[grid]
+        if grid.identity not in self._weights:
+            self._weights[grid.identity] = self._weigh(field, grid)
+        return self._weights[grid.identity]
 
     def _weigh(self, field: Field, grid: Grid) -> Weights:
         if self.outline is None:

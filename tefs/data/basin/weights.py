@@ -13,6 +13,7 @@ from tefs.arrays import Bools, Floats, Ints
 from tefs.data.read.grid import Grid
 
 _BATCH_CELLS = 50_000
+_GROUP_CELLS = 32
 _TURNS = (-360, 0, 360)  # The grid and the outline may count longitude differently.
 
 
@@ -40,24 +41,37 @@ def overlap_weights(grid: Grid, outline: shapely.Geometry) -> Weights:
         shapely.segmentize(outline, 0.05),
         lambda points: np.column_stack([points[:, 0], np.sin(np.radians(points[:, 1]))]),
     )
-    shapely.prepare(basin)
+    # Bending the edges can make two that ran close together cross.
+    basin = basin if basin.is_valid else shapely.make_valid(basin, method="structure")
     found, areas = [np.empty(0, np.int64)], [np.empty(0)]
     for turn in _TURNS:
         for batch in _batches(_cells_near(grid, outline.bounds, turn)):
             x, y = _corners(grid, batch)
-            polygons = shapely.polygons(np.stack([x + turn, y], axis=-1))
-            inside = shapely.contains_properly(basin, polygons)
-            on_edge = ~inside & shapely.intersects(basin, polygons)
-            area = _areas(x, y) * inside
-            area[on_edge] = shapely.area(
-                shapely.intersection(shapely.make_valid(polygons[on_edge]), basin)
-            )
             found.append(batch)
-            areas.append(area)
+            areas.append(_areas_inside(basin, x + turn, y))
     cells, position = np.unique(np.concatenate(found), return_inverse=True)
     shares = np.bincount(position, np.concatenate(areas)) / basin.area
     touching = shares > 1e-12
     return Weights(cells[touching], shares[touching])
+
+
+def _areas_inside(basin: shapely.Geometry, x: Floats, y: Floats) -> Floats:
+    """Halve the cells until a group is wholly in or out, or meets little of the outline."""
+    box = shapely.box(x.min(), y.min(), x.max(), y.max())
+    parts = shapely.get_parts(shapely.intersection(basin, box))
+    local = shapely.multipolygons(parts[shapely.area(parts) > 0])
+    if local is None or local.is_empty:
+        return np.zeros(len(x))
+    if local.area >= box.area * (1 - 1e-12):
+        return _areas(x, y)
+    if len(x) <= _GROUP_CELLS:
+        cells = shapely.make_valid(shapely.polygons(np.stack([x, y], axis=-1)))
+        return shapely.area(shapely.intersection(cells, local))
+    along = x if np.ptp(x) * np.ptp(y[0]) > np.ptp(y) * np.ptp(x[0]) else y
+    areas = np.empty(len(x))
+    for half in np.array_split(np.argsort(along[:, 0], kind="stable"), 2):
+        areas[half] = _areas_inside(local, x[half], y[half])
+    return areas
 
 
 def points_inside(outline: shapely.Geometry, lon: Floats, lat: Floats) -> Ints:

@@ -1,6 +1,8 @@
 """Where the cells of a grid lie on the globe."""
 
+import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +24,13 @@ class Grid:
     lon: Floats | None = None
     lat_bounds: Floats | None = None
     lon_bounds: Floats | None = None
+
+    @cached_property
+    def identity(self) -> tuple[object, ...]:
+        """Equal for the same grid in different files."""
+        arrays = (self.lat, self.lon, self.lat_bounds, self.lon_bounds)
+        digests = (None if a is None else hashlib.blake2b(a.tobytes()).digest() for a in arrays)
+        return self.shape, *digests
 
     def centres(self, cells: Ints) -> tuple[Floats, Floats]:
         """Longitude and latitude, or else column and row."""

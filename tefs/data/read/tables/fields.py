@@ -38,8 +38,8 @@ def read_table(path: Path, source: Source) -> None:
         elif kind == "parquet":
             _add_fields(parquet_table(path, source))
         else:
-            text = decode(path.read_bytes(), source)
-            _add_fields(parse_text(text, chosen_separator(source), source))
+            separator = chosen_separator(source)
+            _add_fields(parse_text(decode(path.read_bytes(), source), separator, source))
 
 
 def _read_workbook(path: Path, source: Source) -> None:

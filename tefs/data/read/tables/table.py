@@ -1,7 +1,7 @@
 """A table as cells of text, before any of them is given a meaning."""
 
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -38,7 +38,7 @@ def fits(cells: Cells, pattern: str) -> Bools:
     return matched.to_numpy(zero_copy_only=False)
 
 
-def spread(cells: Cells, count: int = 40) -> list[str]:
+def spread(cells: Cells, count: int) -> list[Any]:
     """A few cells from all along a column."""
     rows = np.linspace(0, len(cells) - 1, min(count, len(cells))).astype(np.int64)
     return cells.take(rows).to_pylist()

@@ -23,6 +23,7 @@ from tefs.data.read.tables.layout import (
 from tefs.data.read.tables.table import Cells, Table, fits, spread, unique_names
 
 _MARGIN_LINES = 10_000  # The most that a preamble or footer may take.
+_BATCH_ROWS = 50_000
 _QUOTED_FIELD = re.compile(r'(?:^|(?<=[,;\t]))"[^"]*(?:""[^"]*)*"(?=[,;\t]|$)', re.MULTILINE)
 # A spreadsheet's error in the first cell does not make the row a comment.
 _OPENS_WITH_ERROR = r'\s*"?\s*(?:#N/A|#[A-Z/0]+[!?]|#{3,})\s*"?[,;|\t].*\d.*'
@@ -40,7 +41,7 @@ def parse_text(text: str, separator: str | None, source: Source) -> Table:
     if not len(filled):
         raise source.error("there are no rows of data. Export or fetch the file again.")
     # A short table may be outweighed by its preamble, and so needs the larger sample.
-    sample = spread(lines.take(filled), 200 if len(filled) < 300 else 40)
+    sample = lines.take(spread(pa.array(filled), 200 if len(filled) < 300 else 40)).to_pylist()
     widest = max(line.count(mark) for line in sample for mark in ",;\t")
     limits.check_limit(source.label, widest, limits.COLUMNS, "columns", "Split the table.")
     layout = find_layout(sample, separator, source)
@@ -57,9 +58,9 @@ def parse_text(text: str, separator: str | None, source: Source) -> Table:
     rows = filled[(filled >= first) & (filled <= last)]
     if header:
         # Files that were joined end to end repeat their header.
-        repeats = pc.is_in(lines.take(rows), lines[header.line - 1 : first])
-        rows = rows[~repeats.to_numpy(zero_copy_only=False)]
-    return _table(lines.take(rows), rows + 1, layout, header, source)
+        repeats = pc.is_in(lines, lines[header.line - 1 : first])
+        rows = rows[~repeats.to_numpy(zero_copy_only=False)[rows]]
+    return _table(lines, rows, layout, header, source)
 
 
 def _lines(text: str) -> Cells:
@@ -120,36 +121,44 @@ def _split_all(rows: Cells, separator: str) -> pa.ListArray:
     return pc.split_pattern(rows, separator)
 
 
-def _table(
-    rows: Cells, lines: Ints, layout: Layout, header: Header | None, source: Source
-) -> Table:
-    fields = _split_all(rows, layout.separator)
+def _columns(rows: Cells, separator: str, total: int, source: Source) -> tuple[list[Cells], Ints]:
+    """The columns of a batch out of `total` rows, and the number of fields in each row."""
+    fields = _split_all(rows, separator)
     offsets = fields.offsets.to_numpy().astype(np.int64)
     lengths = np.diff(offsets)
-    cells = pc.utf8_trim_whitespace(fields.flatten())
-    names = header.names if header else []
-    width = max(len(names), layout.width) if header else int(lengths.max())
+    width = int(lengths.max())
     limits.check_limit(source.label, width, limits.COLUMNS, "columns", "Split the table.")
-    limits.check_limit(source.label, width * len(rows), limits.VALUES, "cells", "Split the table.")
+    limits.check_limit(source.label, width * total, limits.VALUES, "cells", "Split the table.")
+    cells = pc.utf8_trim_whitespace(fields.flatten())
+    taken = (cells.take(pa.array(offsets[:-1] + n, mask=lengths <= n)) for n in range(width))
+    return [column.fill_null("") if column.null_count else column for column in taken], lengths
 
-    def column(position: int) -> Cells:
-        absent = lengths <= position
-        taken = cells.take(pa.array(offsets[:-1] + position, mask=absent))
-        return taken.fill_null("") if absent.any() else taken
 
-    # Fields past the last name, or past the usual width, must be empty.
-    named = max((n for n, name in enumerate(names, 1) if name), default=0) if header else width
-    usual = max(named, layout.width if len(names) >= layout.width else 0)
-    if lengths.max() > usual:
-        position = np.arange(len(cells)) - np.repeat(offsets[:-1], lengths)
-        for cell in np.flatnonzero((position >= usual) & ~fits(cells, ""))[:1]:
-            row = np.searchsorted(offsets, cell, "right") - 1
+def _table(
+    lines: Cells, rows: Ints, layout: Layout, header: Header | None, source: Source
+) -> Table:
+    # Batches keep the working copies small.
+    batches = [
+        _columns(lines.take(rows[start : start + _BATCH_ROWS]), layout.separator, len(rows), source)
+        for start in range(0, len(rows), _BATCH_ROWS)
+    ]
+    lengths = np.concatenate([counts for _, counts in batches])
+
+    def next_column() -> Cells:
+        return pa.concat_arrays(
+            [rest.pop(0) if rest else pa.repeat("", len(counts)) for rest, counts in batches]
+        )
+
+    names = header.names if header else [""] * lengths.max()
+    while len(names) > layout.width and header and not names[-1]:
+        names = names[:-1]
+    columns = {name: next_column() for name in unique_names(names)}
+    for _ in range(len(names), lengths.max()):
+        for row in np.flatnonzero(~fits(next_column(), ""))[:1]:
             raise source.error(
-                f"the row has {lengths[row]} fields, but the table has {usual} columns. "
+                f"the row has {lengths[row]} fields, but the table has {len(names)} columns. "
                 f"Correct it, or set {setting('separator')}.",
-                lines[row],
+                rows[row] + 1,
             )
-    unique = unique_names((names + [""] * width)[:usual])
-    columns = {name: column(position) for position, name in enumerate(unique)}
-    units = dict(zip(unique, header.units if header else [], strict=False))
-    return Table(source, columns, lines, header is not None, units, lengths)
+    units = dict(zip(columns, header.units if header else [], strict=False))
+    return Table(source, columns, rows + 1, header is not None, units, lengths)
