@@ -71,8 +71,8 @@ def compare(rows: int, candidates: int, lags: int, memory: float) -> list[str]:
     """Table cells: for each rival, its time, ours with the same estimator, and the ratio."""
     features, target = simulate(rows, candidates, memory)
     cells = []
-    # CMIknn adds noise to break ties, so a count may differ here and there.
-    for peer, estimator, tolerance in (("tefs", "mixed-knn", 1e-9), ("tigramite", "ksg", 1e-3)):
+    # Lags of one series share values, so some distances tie. CMIknn breaks them with noise.
+    for peer, estimator, tolerance in (("tefs", "mixed-knn", 1e-9), ("tigramite", "ksg", 5e-3)):
         ours = partial(first_round, features, target, lags, estimator)
         options = {"lags": lags, "target_lags": lags, "estimator": estimator, "k": K}
         te = [tefs.transfer_entropy(x, target, standardize=False, **options) for x in features.T]
