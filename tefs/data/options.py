@@ -63,7 +63,7 @@ class ReadOptions(BaseModel):
         None, description="The time step to work at, such as '1 month'; by default the target's."
     )
     stamps: Literal["start", "end"] = Field(
-        "start", description="Which end of its period a time stamp marks, where steps differ."
+        "start", description="Which end of its period a time stamp marks."
     )
     sums: Texts = Field((), description="Glob of variables to add up over a longer step.")
     means: Texts = Field((), description="Glob of variables to average over a longer step.")

@@ -10,6 +10,7 @@ from tefs.data.describe import describe
 from tefs.data.load import load_basin
 from tefs.data.options import ReadOptions
 
+DAYS = ["2001-01-30", "2001-01-31", "2001-02-01"]
 _LOAD_KEYS = ("candidates", "region", "member", "cells")
 
 
@@ -33,6 +34,14 @@ def dates_of(data, form="%Y-%m-%d"):
 def write(path, text, encoding="utf-8"):
     path.write_bytes(text.encode(encoding))
     return path
+
+
+def rows(form, head="date,q"):
+    """Three days, each in a line of this form, whose values are 1.5, 2.5 and 3.5."""
+    days = pd.to_datetime(DAYS)
+    return "\n".join(
+        [head, *(day.strftime(form).replace("@", str(n)) for n, day in enumerate(days, 1))]
+    )
 
 
 def write_series(path, start="2001-01-01", freq="D", times=None, **columns):

@@ -12,6 +12,7 @@ from numpy.testing import assert_array_equal
 
 from tefs.data import limits
 from tefs.data.load import data_files, input_files, outline_in
+from tefs.data.options import ReadOptions
 from tefs.errors import InputError
 from tests.data.files import inspect, load, save, series_dataset, warned, write, write_series
 
@@ -95,6 +96,11 @@ def test_paths_that_are_no_data(tmp_path):
     for name, message in (("a.pkl", "pickle"), ("b.csv", "no such file"), (".", "not a regular")):
         with pytest.raises(InputError, match=message):
             load(tmp_path / name)
+
+
+def test_the_manual_lists_every_key(pytestconfig):
+    manual = (pytestconfig.rootpath / "docs/inputs.md").read_text(encoding="utf-8")
+    assert [key for key in ReadOptions.model_fields if f"\n| `{key}`" not in manual] == []
 
 
 def test_the_files_of_a_folder(tmp_path):

@@ -43,11 +43,15 @@ def read_numbers(table: Table, names: list[str]) -> dict[str, Numbers | None]:
     options = table.source.options
     plain = {name: _plain_numbers(table.columns[name]) for name in names}
     tidied = {name: _tidy(table.columns[name]) for name in names if plain[name] is None}
-    has_commas = options.decimal == "," or any(_has(cells, ",") for cells, _ in tidied.values())
-    if has_commas:
+    in_doubt = (
+        options.decimal == ","
+        or any(_has(cells, ",") for cells, _ in tidied.values())
+        or any(_may_group_by_points(table, table.columns[name]) for name in names)
+    )
+    if in_doubt:
         # Even 1.234 may mean a thousand where other columns have decimal commas.
         tidied = {name: tidied.get(name, (table.columns[name], None)) for name in names}
-    proven = {name: _proven_marks(c) if has_commas else {"."} for name, (c, _) in tidied.items()}
+    proven = {name: _proven_marks(c) if in_doubt else {"."} for name, (c, _) in tidied.items()}
     in_table = set().union(*proven.values())
     table.source.decisions["decimal"] = "," if options.decimal == "," or in_table == {","} else "."
     numbers: dict[str, Numbers | None] = {}
@@ -74,6 +78,17 @@ def read_numbers(table: Table, names: list[str]) -> dict[str, Numbers | None]:
 
 def _has(cells: Cells, mark: str) -> bool:
     return bool(pc.any(pc.match_substring(cells, mark)).as_py())
+
+
+def _may_group_by_points(table: Table, cells: Cells) -> bool:
+    """As in a column of 987 and 1.234, from a locale that does not separate fields by commas."""
+    decisions = table.source.decisions
+    if decisions["format"] != "text" or decisions["separator"] not in (";", "tab"):
+        return False
+    dotted = cells.filter(pc.match_substring(cells, "."))
+    grouped = _GROUPED.replace("M", r"\.")
+    is_grouped = len(dotted) and fits(dotted[:20], grouped).all() and fits(dotted, grouped).all()
+    return bool(is_grouped and fits(cells, r"[1-9]\d\d").any())
 
 
 def _floats(cells: Cells, is_number: pa.Array) -> Floats:
@@ -129,8 +144,9 @@ def _decimal_problem(table: Table, name: str, cells: Cells, marks: set[str]) -> 
         doubtful = other & ~fits(cells, _pattern(mark))
         problem = f"does not have a decimal {_MARK_NAMES[mark]}. Correct it, or"
     else:
-        doubtful = fits(cells, r"[-+]?[\d.]*,[\d.,]+")
-        problem = "is ambiguous: its comma may mark decimals or thousands. Use one mark, or"
+        points = "." if _may_group_by_points(table, cells) else ""
+        doubtful = fits(cells, rf"[-+]?[\d.]*[,{points}][\d.,]+")
+        problem = "is ambiguous: its mark may be for decimals or thousands. Use one mark, or"
     for row in np.flatnonzero(doubtful)[:1].tolist():
         return table.source.error(
             f"'{cells[row].as_py()}' in '{name}' {problem} set {setting('decimal')}.",
