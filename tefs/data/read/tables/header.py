@@ -64,8 +64,10 @@ def find_header(
     below = [row for row in rows if row.line > header.line]
     # Names may be gauge numbers or depths, but then the time column has no digit in its own.
     is_data = any(map(str.isdigit, "".join(header.names[layout.anchor :][:1])))
+    other_values = max(sum(map(is_value, first_row)) - 1, 1)
     for row in [] if given else below + [header] * is_data:
-        if len(row.names) >= layout.width and sum(map(is_value, row.names)) >= layout.width - 1:
+        is_like_a_row = sum(map(is_value, row.names)) >= other_values
+        if len(row.names) >= layout.width and is_like_a_row:
             raise source.error(
                 f"'{row.names[layout.anchor]}' is not a date like those below it. Correct the "
                 f"row, or give the line of the names with {setting('header')}.",

@@ -39,7 +39,8 @@ def parse_text(text: str, separator: str | None, source: Source) -> Table:
     filled = np.flatnonzero(~is_blank | fits(lines, _OPENS_WITH_ERROR))
     filled = filled[filled >= (source.options.header or 0)]
     if not len(filled):
-        raise source.error("there are no rows of data. Export or fetch the file again.")
+        remedy = f"Check {setting('header')}" if source.options.header else "Export it again"
+        raise source.error(f"there are no rows of data. {remedy}.")
     # A short table may be outweighed by its preamble, and so needs the larger sample.
     sample = lines.take(spread(pa.array(filled), 200 if len(filled) < 300 else 40)).to_pylist()
     widest = max(line.count(mark) for line in sample for mark in ",;\t")
