@@ -16,6 +16,7 @@ MOST_LAGS = 400
 LONGEST_LAG = 100_000
 _PAPER = {"estimator": "mixed-knn", "k": 20, "standardize": False, "seasonal": False}
 _PAPER_BUDGETS = {"forward": 100.0, "backward": 1e-6}
+PRESET_KEYS = (*_PAPER, "budget")
 _WHOLE_NUMBERS = re.compile(r"(\d{1,9})(?:\s*-\s*(\d{1,9}))?")
 
 
@@ -29,7 +30,10 @@ def _whole_numbers(value: Any) -> tuple[int, ...]:
         if not all(parts):
             raise ValueError("a range runs from its smaller number to its larger")
         value = [number for part in parts for number in part[: MOST_LAGS + 1]]
-    numbers = list(value) if isinstance(value, Iterable) else [value]
+    numbers = [
+        int(number) if isinstance(number, str) and re.fullmatch(r"-?\d{1,9}", number) else number
+        for number in one_or_many(value)
+    ]
     if any(isinstance(number, bool) or not isinstance(number, Integral) for number in numbers):
         raise ValueError("give whole numbers")
     return tuple(sorted({int(number) for number in numbers}))
@@ -48,7 +52,7 @@ def _lags(value: Any) -> Any:
     if len(lags) > MOST_LAGS or (lags and lags[-1] > LONGEST_LAG):
         raise ValueError(
             f"the limit is {MOST_LAGS} lags, of up to {LONGEST_LAG} steps; "
-            "use trailing means (`windows`) for a long memory"
+            "use trailing means (`trailing_means`) for a long memory"
         )
     return lags
 
@@ -72,7 +76,7 @@ def _plain_integer(value: Any) -> Any:
 
 Lags = Annotated[tuple[int, ...] | Literal["auto"], BeforeValidator(_lags)]
 Count = Annotated[int, BeforeValidator(_plain_integer)]
-Counts = Annotated[tuple[int, ...], BeforeValidator(_whole_numbers)]
+Texts = Annotated[tuple[str, ...], BeforeValidator(one_or_many)]
 
 
 class Options(BaseModel):
@@ -200,7 +204,9 @@ def part_of(whole: BaseModel, model: type[Model]) -> Model:
 
 
 def _explain(model: type[BaseModel], fault: Any) -> str:
-    location = [str(part) for part in fault["loc"]]
+    location = [str(part) for part in fault["loc"] if "[" not in str(part)] or list(
+        map(str, fault["loc"])
+    )
     key = ".".join(location)
     if fault["type"] == "extra_forbidden":
         return f"Unknown key '{key}'. {suggestion(location[-1], _keys_beside(model, location))}"

@@ -1,1 +1,7 @@
-"""The `tefs` command."""
+"""The `tefs` command. Nothing is imported here, because each Dask worker loads this module."""
+
+
+def main() -> None:
+    from flows.cli.app import run
+
+    run()

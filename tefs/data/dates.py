@@ -3,10 +3,15 @@
 from functools import cached_property
 from typing import Any
 
+import cftime
 import numpy as np
 from numpy.typing import NDArray
 
 from tefs.arrays import Floats, Ints
+from tefs.data import limits
+from tefs.data.timeline.calendars import Stamps, time_coordinate
+from tefs.data.timeline.inference import find_periods
+from tefs.errors import InputError
 
 _MIDNIGHT = "T00:00:00"
 
@@ -58,3 +63,26 @@ class Dates:
     @property
     def steps_per_year(self) -> float:
         return (len(self.times) - 1) / (self.years[-1] - self.years[0] or 1.0)
+
+
+def regular_axis(times: NDArray[Any], beyond: int = 0) -> tuple[Dates, Ints]:
+    """Every step from the first of these rising times to `beyond` the last, and their places."""
+    if times.dtype.kind == "M":
+        stamps = Stamps(times.astype("datetime64[s]").astype(np.int64))
+    else:
+        calendar = times[0].calendar
+        seconds = cftime.date2num(times, "seconds since 1970-01-01", calendar)
+        stamps = Stamps(seconds.astype(np.int64), calendar)
+    periods = find_periods(stamps)
+    places = periods.numbers - periods.numbers[0]
+    if not np.diff(places).all():
+        shared = stamps.text(int(np.argmin(np.diff(places))))
+        raise InputError(
+            f"Two time stamps fall in one step of {periods.step.words}, at {shared}. "
+            "Resample the series to one regular time index."
+        )
+    remedy = "Look for a mistyped date, or resample to a longer step."
+    limits.check_limit("The time index", int(places[-1]), limits.TIME_STEPS, "time steps", remedy)
+    numbers = periods.numbers[0] + np.arange(places[-1] + 1 + beyond)
+    seconds = periods.step.start(numbers) + periods.label_offset
+    return Dates(time_coordinate(seconds, stamps.calendar)), places

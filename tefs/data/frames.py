@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tefs.arrays import Floats, Ints
-from tefs.data.dates import Dates
+from tefs.data.dates import Dates, regular_axis
 from tefs.data.series import Series
 from tefs.errors import InputError
 
@@ -31,9 +31,8 @@ def series_from(target: Any, **tables: Any) -> Series:
     outcome, labels = _target_table(target)
     given = {role: _table(table, role) for role, table in tables.items()} | {"the target": outcome}
     _require_equal_lengths(given)
-    times, parts = _on_one_axis(given)
+    dates, parts = _on_one_axis(given)
     names = [name for role in tables for name in given[role].names]
-    dates = None if times is None else Dates(times)
     return Series(names, parts[:-1], parts[-1][0], str(outcome.names[0]), labels, dates)
 
 
@@ -106,15 +105,13 @@ def _require_equal_lengths(tables: dict[str, _Table]) -> None:
         raise InputError(f"The series need the same number of rows, and at least one: {counts}.")
 
 
-def _on_one_axis(tables: dict[str, _Table]) -> tuple[Any, list[Floats]]:
+def _on_one_axis(tables: dict[str, _Table]) -> tuple[Dates | None, list[Floats]]:
     """Regular times, or None; and each table's values with NaN at the steps that it lacks."""
     indexes = {role: table.index for role, table in tables.items() if table.index is not None}
     dated = {role: at for role, index in indexes.items() if (at := _times(index)) is not None}
     if not dated:
         steps = _counted_steps(indexes)
         return None, [_spread(table.values, steps) for table in tables.values()]
-
-    from tefs.data.align.axis import regular_axis
 
     for role, times in dated.items():
         repeated = pd.Index(times).duplicated()
@@ -131,7 +128,8 @@ def _on_one_axis(tables: dict[str, _Table]) -> tuple[Any, list[Floats]]:
     axis, positions = regular_axis(distinct)
     shares = np.split(positions[places], np.cumsum([len(times) for times in stamps])[:-1])
     parts = [
-        _spread(t.values, at, len(axis)) for t, at in zip(tables.values(), shares, strict=True)
+        _spread(t.values, at, len(axis.times))
+        for t, at in zip(tables.values(), shares, strict=True)
     ]
     return axis, parts
 

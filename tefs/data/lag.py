@@ -48,6 +48,7 @@ class Lagged:
     train: Ints
     """The steps t of the rows, like `test`."""
     test: Ints
+    first_test: int
     warnings: tuple[str, ...]
 
     @property
@@ -134,7 +135,17 @@ def lag_on(
     _require_variation(series, outcome, train)
     notes = (*series.warnings, *warnings)
     return Lagged(
-        series, outcome, settings, lags, target_lags, candidates, always, train, test, notes
+        series,
+        outcome,
+        settings,
+        lags,
+        target_lags,
+        candidates,
+        always,
+        train,
+        test,
+        first_test,
+        notes,
     )
 
 

@@ -46,7 +46,9 @@ def usable_candidates(
     warnings = []
     for reason, applies in reasons.items():
         if (usable & applies).any():
-            names = listing(series.names[index] for index in np.flatnonzero(usable & applies))
+            names = listing(
+                series.names[index] for index in np.flatnonzero(usable & applies).tolist()
+            )
             warnings.append(f"Set aside as {reason} in the training rows: {names}.")
         usable &= ~applies
     if not usable.any():

@@ -3,17 +3,18 @@
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
+from importlib import import_module
 from typing import Any
 
-from distributed import Client, KilledWorker, wait
+import dask.config
+from distributed import Client, KilledWorker, fire_and_forget, wait
 from distributed.comm import CommClosedError
 
 import tefs
 from tefs.errors import ClusterError
 from tefs.selection.pool import DataLostError, Handle
 
-WORKER_WAIT_SECONDS = 30.0
-"""How long a cluster may have no worker, at the start or after losing all, before it is an error."""
+_WORKER_WAIT_SECONDS = 20.0
 _POLL_SECONDS = 1.0
 _ROSTER_SECONDS = 2.0
 # An expression, not a function: it must run on workers that lack this package.
@@ -21,16 +22,25 @@ _WORKER_VERSION = "getattr(__import__('tefs'), '__version__', 'another package n
 
 
 class Cluster:
-    def __init__(
-        self, client: Client, threads: int | None = None, patience: float = WORKER_WAIT_SECONDS
-    ) -> None:
+    def __init__(self, client: Client, threads: int | None = None) -> None:
         self.threads = threads or 1
         self._client = client
-        self._patience = patience
+        # Queued workers may take longer: this key of Dask's configuration allows for them.
+        self._patience = float(dask.config.get("tefs.worker-wait", _WORKER_WAIT_SECONDS))
         self._checked: set[str] = set()
         self._roster: list[str] = []
+        self._empty_since: float | None = None
         self._roster_time = -_ROSTER_SECONDS
         self._workers()
+
+    @property
+    def address(self) -> str:
+        return self._client.scheduler.address
+
+    def warm_up(self) -> None:
+        """Have the workers import what they will need, while the caller does something else."""
+        for slot in range(self.slots()):
+            fire_and_forget(self.submit(slot, _import_work))
 
     def slots(self) -> int:
         return len(self._workers())
@@ -69,7 +79,8 @@ class Cluster:
 
     def _done(self, handles: Sequence[Handle]) -> bool:
         try:
-            wait(list(handles), timeout=_POLL_SECONDS)
+            with self._client.as_current():
+                wait(list(handles), timeout=_POLL_SECONDS)
         except TimeoutError:
             return False
         return True
@@ -82,14 +93,16 @@ class Cluster:
         """An address for each worker thread, the workers taking turns."""
         if time.monotonic() - self._roster_time < _ROSTER_SECONDS:
             return self._roster
-        deadline = time.monotonic() + self._patience
         while not (threads := self._threads_by_worker()):
-            if time.monotonic() > deadline:
+            # Every basin that shares this cluster would otherwise wait in its turn.
+            self._empty_since = self._empty_since or time.monotonic()
+            if time.monotonic() - self._empty_since > self._patience:
                 raise ClusterError(
                     f"The Dask scheduler has had no worker for {self._patience:g} seconds. "
                     "Start some with `dask worker ADDRESS`."
                 )
             time.sleep(0.1)
+        self._empty_since = None
         self._check_versions(sorted(threads.keys() - self._checked))
         turns = range(max(threads.values()))
         self._roster = [name for turn in turns for name in sorted(threads) if turn < threads[name]]
@@ -120,6 +133,10 @@ class Cluster:
                     f"{tefs.__version__}. Install the same version on every worker."
                 )
             self._checked.add(worker)
+
+
+def _import_work() -> None:
+    import_module("tefs.selection.batches")
 
 
 def _identity(value: Any) -> Any:

@@ -23,7 +23,7 @@ _SIGN_ERRORS = 2
 def describe_drivers(
     lagged: Lagged, scorer: Scorer, rule: StopRule, chosen: list[int], rounds: list[Round]
 ) -> list[Driver]:
-    """Lags, effects and stand-ins come from a regression, whichever estimator chose the features."""
+    """Lags, effects and stand-ins come from a regression, whichever estimator selected."""
     if not chosen:
         return []
     settings, names = lagged.settings, lagged.feature_names()

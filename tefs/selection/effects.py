@@ -10,6 +10,7 @@ from tefs.arrays import Floats
 from tefs.data.lag import as_rows
 from tefs.estimators.base import Target
 from tefs.estimators.regression import algebra
+from tefs.estimators.regression.span import Span
 
 _ROWS_PER_TERM = 3
 
@@ -33,11 +34,11 @@ def linear_effects(
     nominal = target.classes and target.values.max() > 1
     if not count or nominal or len(values) < _ROWS_PER_TERM * (len(others) + count * lags):
         return [None] * count
-    basis = algebra.extended(algebra.intercept(len(values)), others)
-    terms = algebra.residual(as_rows(algebra.standardized(features))[:, rows], basis)
+    span = Span.of(others)
+    terms = span.residual(as_rows(algebra.standardized(features))[:, rows])
     influence = np.linalg.pinv(algebra.gram(terms), rcond=1e-10, hermitian=True) @ terms
-    errors = algebra.residual(values, basis) - (influence @ values) @ terms
-    leverage = np.square(basis).sum(axis=0) + (influence * terms).sum(axis=0)
+    errors = span.residual(values) - (influence @ values) @ terms
+    leverage = span.leverage + (influence * terms).sum(axis=0)
     summed = influence.reshape(count, lags, -1).sum(axis=1)
     variances = np.square(summed * errors / np.maximum(1 - leverage, 0.01)).sum(axis=1)
     return [

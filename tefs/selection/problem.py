@@ -11,6 +11,7 @@ from tefs.estimators.base import Estimator, Target
 from tefs.estimators.registry import estimator_class
 from tefs.estimators.regression import algebra
 from tefs.estimators.regression.base import RegressionEstimator
+from tefs.estimators.regression.span import Span
 
 # Taking a smooth cycle from a column with this share of equal values would turn them into dates.
 _TIED_SHARE = 0.2
@@ -19,15 +20,15 @@ _TIED_SHARE = 0.2
 @dataclass(frozen=True)
 class Scaling:
     standardize: bool = False
-    cycles: Floats | None = None
-    """Orthonormal functions of time to take out, for estimators that cannot regress on them."""
+    cycles: Span | None = None
+    """Functions of time to take out, for estimators that cannot regress on them."""
 
     def __call__(self, columns: Floats) -> Floats:
         if self.cycles is not None:
             ascending = np.sort(columns, axis=-1)
             run = max(1, int(_TIED_SHARE * columns.shape[-1]))
             tied = (ascending[..., run:] == ascending[..., :-run]).any(axis=-1, keepdims=True)
-            anomalies = algebra.residual(columns[..., None, :], self.cycles)[..., 0, :]
+            anomalies = self.cycles.residual(columns[..., None, :])[..., 0, :]
             columns = np.where(tied, columns, anomalies)
         return algebra.standardized(columns) if self.standardize else columns
 
@@ -68,8 +69,7 @@ def pose(lagged: Lagged, estimator_name: str) -> Problem:
     if discrete:
         known = np.vstack([known, *_calendar_classes(lagged)])
     elif not issubclass(kind, RegressionEstimator):
-        cycles = algebra.extended(algebra.intercept(len(rows)), calendar) if len(calendar) else None
-        scaling = Scaling(settings.standardize, cycles)
+        scaling = Scaling(settings.standardize, Span.of(calendar) if len(calendar) else None)
     target = Target(values if classes else scaling(values), scaling(known), calendar, classes)
     return Problem(
         kind(target, settings.k), rows, lagged.lags, settings.single_lags, scaling, discrete

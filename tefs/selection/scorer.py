@@ -16,7 +16,7 @@ from tefs.selection.pool import DataLostError, Handle, Pool
 from tefs.selection.problem import Problem
 
 _BLOCK_SERIES = 512
-_BLOCK_VALUES = 2**21
+_BLOCK_VALUES = 2**20
 # A batch costs about 2 ms to send: shorter ones waste the cluster, longer ones balance badly.
 _SHORTEST_BATCH_SECONDS, _IDEAL_BATCH_SECONDS = 0.005, 0.5
 _BATCHES_PER_SLOT = 8

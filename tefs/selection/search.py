@@ -46,7 +46,7 @@ class StopRule(Protocol):
     def judge(
         self, action: Action, scores: Scores, winner: int, given: list[int], rounds: Sequence[Round]
     ) -> tuple[bool, float | None]:
-        """Whether to act on the winner, which was scored `given` these features; and its p-value."""
+        """Whether to act on the winner, scored `given` these features; and its p-value."""
 
 
 def search(

@@ -4,7 +4,8 @@ import numpy as np
 
 from tefs.arrays import Floats, Ints
 from tefs.data.lag import as_rows
-from tefs.estimators.regression import algebra, model
+from tefs.estimators.regression import model
+from tefs.estimators.regression.span import Span
 from tefs.selection.problem import Problem
 
 _ROWS_PER_TERM = 4
@@ -28,8 +29,7 @@ class Surrogates:
         encoded = model.encode(given)
         curves = np.vstack(model.rank_polynomials(encoded))[: rows // _ROWS_PER_TERM]
         terms = np.vstack([target.calendar, model.linear(encoded), curves])
-        basis = algebra.extended(algebra.intercept(rows), terms)
-        self._surprise = algebra.residual(candidates, basis)
+        self._surprise = Span.of(terms).residual(candidates)
         self._explained = candidates - self._surprise
         self._ascending = np.sort(candidates, axis=-1)
 

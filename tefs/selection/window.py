@@ -7,6 +7,7 @@ import numpy as np
 from tefs.data.lag import Lagged, lag
 from tefs.data.series import Series
 from tefs.estimators.regression import algebra
+from tefs.estimators.regression.span import Span
 from tefs.estimators.threads import serial_blas
 from tefs.selection.pool import Pool
 from tefs.selection.problem import pose
@@ -57,13 +58,8 @@ def _target_window(widest: Lagged) -> int:
     target = pose(widest, "auto").estimator.target
     rows, lags = len(target.values), len(widest.target_lags)
     past = algebra.standardized(widest.past(widest.train)).reshape(-1, lags, rows)
-    basis = algebra.extended(algebra.intercept(rows), target.calendar)
-    errors, bic = algebra.standardized(target.values), []
-    for at in range(lags):
-        basis = algebra.extended(basis, past[:, at])
-        errors = algebra.residual(errors, basis)
-        bic.append(rows * np.log(errors.var() + 1e-12) + np.log(rows) * len(basis))
-    return 1 + int(np.argmin(bic))
+    span = Span.of(target.calendar)
+    return algebra.best_order(target.values, span, past.swapaxes(0, 1), penalty=np.log(rows))
 
 
 def _feature_window(widest: Lagged, pool: Pool) -> int:

@@ -1,12 +1,11 @@
-"""Least squares on rows of terms. Batches go matrix by matrix, so no score depends on its batch."""
+"""Scaling, ranks and small solves. Batches go matrix by matrix, which keeps scores apart."""
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from tefs.arrays import Floats
+from tefs.estimators.regression.span import NEGLIGIBLE_VARIANCE, Span
 
-# A term of unit variance with less than this left after projection is a repeat of the others.
-_NEGLIGIBLE_VARIANCE = 1e-10
 _SMALLEST_P = 1e-290
 
 
@@ -37,25 +36,21 @@ def ranks(values: Floats) -> Floats:
     return result.reshape(values.shape)
 
 
-def residual(values: Floats, basis: Floats) -> Floats:
-    """What the orthonormal rows of `basis` leave of `values`."""
-    fitted = (values @ basis.T) @ basis
-    return np.subtract(values, fitted, out=fitted)
+def normal_scores(values: Floats) -> Floats:
+    """The values that a standard normal sample with the same ranks would have."""
+    return special.ndtri((1 + ranks(values)) / 2)
 
 
-def intercept(rows: int) -> Floats:
-    return np.full((1, rows), rows**-0.5)
-
-
-def extended(basis: Floats, terms: Floats) -> Floats:
-    """`basis` with orthonormal rows added for what is new in `terms`, of about unit variance."""
-    if not len(terms):
-        return basis
-    # Projecting twice keeps the new rows orthogonal when little of a term is left.
-    fresh = residual(residual(terms, basis), basis)
-    q, r, _ = linalg.qr(fresh.T, mode="economic", pivoting=True, check_finite=False)
-    independent = np.square(np.diag(r)) > _NEGLIGIBLE_VARIANCE * basis.shape[1]
-    return np.vstack([basis, q.T[independent]])
+def best_order(values: Floats, span: Span, steps: Floats, penalty: float, least: int = 1) -> int:
+    """How many groups of terms in `steps` to add to `span`, by n ln(variance) + penalty × terms."""
+    errors, criteria = standardized(values), []
+    for terms in steps:
+        span = span.plus(terms)
+        errors = span.residual(errors)
+        criteria.append(
+            span.rows * np.log(errors.var() + NEGLIGIBLE_VARIANCE) + penalty * span.size
+        )
+    return least + int(np.argmin(criteria[least - 1 :]))
 
 
 def gram(terms: Floats) -> Floats:
@@ -65,7 +60,7 @@ def gram(terms: Floats) -> Floats:
 def solve(grams: Floats, moments: Floats, rows: int) -> tuple[Floats, Floats]:
     """Coefficients G⁻¹s and the rank of G, for each of a batch. Repeated terms count once."""
     size = grams.shape[-1]
-    ridge = _NEGLIGIBLE_VARIANCE * rows
+    ridge = NEGLIGIBLE_VARIANCE * rows
     inverse = np.linalg.inv(grams + ridge * np.eye(size))
     rank = np.rint(size - ridge * np.trace(inverse, axis1=-2, axis2=-1))
     return (inverse @ moments[..., None])[..., 0], rank

@@ -5,7 +5,6 @@ regression, less what its number of terms would add by chance. It has a part for
 mean and a part for its spread, and equals the Gaussian TE where the relation is linear.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -17,12 +16,14 @@ from tefs.estimators.base import Scores, Target
 from tefs.estimators.regression import algebra, model
 from tefs.estimators.regression.base import (
     EXACT_FIT,
+    BatchTest,
     Features,
     RegressionEstimator,
     nothing_to_explain,
 )
 from tefs.estimators.regression.model import Model
 from tefs.estimators.regression.score_test import Response
+from tefs.estimators.regression.span import Span
 
 # Shares of the significance level (a weighted Bonferroni correction).
 _LINEAR, _RANKS, _CURVED, _SPREAD, _PRODUCTS = 0.5, 0.15, 0.125, 0.125, 0.1
@@ -31,7 +32,7 @@ _VOLATILITY_MEMORIES = (1, 4, 16)
 _LEAST_PROBABILITY = 0.02
 
 
-class Auto(RegressionEstimator):
+class Auto(RegressionEstimator[Model]):
     def __init__(self, target: Target, k: int | None = None) -> None:
         super().__init__(target, k)
         if target.classes:
@@ -39,24 +40,14 @@ class Auto(RegressionEstimator):
             self._outcomes = (target.values == codes[int(len(codes) == 2) :, None]).astype(float)
         else:
             self._outcomes = algebra.standardized(target.values)[None]
+        self._normal_values = algebra.normal_scores(target.values)
         self._recent: tuple[tuple[Floats | None, Model], ...] = ()
 
     def encode(self, features: Floats) -> Floats:
         return model.encode(features)
 
-    def scorer(self, chosen: Features) -> Callable[[Floats], Scores]:
-        fitted = self._model(chosen)
-        errors = algebra.residual(self._outcomes, fitted.basis)
-        if errors.var() < EXACT_FIT:
-            return nothing_to_explain
-        means = [Response.of(outcome, fitted.basis) for outcome in self._outcomes]
-        if self.target.classes:
-            return _ClassRound(fitted, means, self._outcomes, errors).score
-        order = Response.of(algebra.ranks(errors[0]), fitted.basis)
-        return _AmountRound(fitted, means[0], order, _spread(errors[0], fitted.basis)).score
-
-    def _model(self, chosen: Features) -> Model:
-        """Built feature by feature, from the longest start shared with the previous call."""
+    def fit(self, chosen: Features) -> Model:
+        """Built feature by feature, from the longest start shared with the previous fit."""
         rows = len(self.target.values)
         crowded = len(self.target.known) + sum(map(len, chosen)) > rows // 2
         most_terms = 0 if crowded else rows // _ROWS_PER_TERM
@@ -68,42 +59,57 @@ class Auto(RegressionEstimator):
             if earlier is None or not np.array_equal(feature, earlier):
                 break
             chain.append((earlier, fitted))
-        while len(chain) <= len(chosen) and not chain[-1][1].full:
-            feature = chosen[len(chain) - 1].copy()
-            chain.append((feature, chain[-1][1].plus(feature)))
+        for feature in chosen[len(chain) - 1 :]:
+            chain.append((feature.copy(), chain[-1][1].plus(feature)))
         self._recent = tuple(chain)
-        rest = [model.linear(feature) for feature in chosen[len(chain) - 1 :]]
-        return chain[-1][1].plus_linear(np.vstack(rest)) if rest else chain[-1][1]
+        return chain[-1][1].merged
+
+    def without(self, fit: Model, position: int) -> Model:
+        return fit.without(position)
+
+    def test_against(self, fit: Model) -> BatchTest:
+        errors = fit.span.residual(self._outcomes)
+        if errors.var() < EXACT_FIT:
+            return nothing_to_explain
+        means = [Response.of(outcome, fit.span) for outcome in self._outcomes]
+        if self.target.classes:
+            return _ClassRound(fit, means, self._outcomes, errors).score
+        # A few floods can bend a fit of the amounts, but not one of their normal scores.
+        normal = Response.of(self._normal_values, fit.span)
+        order = Response.of(algebra.ranks(normal.values), fit.span)
+        # TE is the same on either scale, and best estimated where the errors are nearer Gaussian.
+        tamest = min(means[0].values, normal.values, key=lambda values: np.mean(values**4))
+        return _AmountRound(fit, means[0], order, _spread(errors[0], fit.span), tamest).score
 
 
-def _spread(errors: Floats, basis: Floats) -> Response:
+def _spread(errors: Floats, span: Span) -> Response:
     """The errors' size, as half-normal scores, beyond what their recent sizes foretell."""
     size = algebra.standardized(special.ndtri((3 + algebra.ranks(np.abs(errors))) / 4))
     fading = [np.r_[0, (1 - 1 / steps) ** np.arange(5 * steps)] for steps in _VOLATILITY_MEMORIES]
     recent = [np.convolve(size, weights)[: len(size)] for weights in fading]
-    return Response.of(size, algebra.extended(basis, algebra.standardized(np.array(recent))))
+    return Response.of(size, span.plus(algebra.standardized(np.array(recent))))
 
 
 class _Terms:
     """A batch's terms, less what the model explains of them, in named groups."""
 
     def __init__(self, fitted: Model, candidates: Floats) -> None:
-        lags = candidates.shape[1]
+        lags, partners = candidates.shape[1], fitted.partners.values()
         # Products use a candidate's surprise, so that a mere correlate of a chosen feature, or
         # of the season, cannot stand in for an interaction that the model lacks.
-        surprise = algebra.residual(model.linear(candidates), fitted.basis)
+        surprise = fitted.span.residual(model.linear(candidates))
         groups = [
             *model.rank_polynomials(candidates),
-            *(model.products(surprise, partner) for partner in fitted.partners),
+            *(model.products(surprise, partner) for partner in partners),
         ]
-        others = algebra.residual(np.concatenate(groups, axis=1), fitted.basis)
+        others = fitted.span.residual(np.concatenate(groups, axis=1))
         self.values = np.concatenate([surprise, others], axis=1)
         self.grams = algebra.gram(self.values)
         self.rows = self.values.shape[-1]
-        self.left = self.rows - len(fitted.basis)
+        self.left = self.rows - fitted.span.size
         self.linear, self.ranks = slice(0, lags), slice(lags, 2 * lags)
         self.spread, self.curved = slice(lags, 3 * lags), slice(2 * lags, 4 * lags)
-        edges = 4 * lags + np.cumsum([0, *(lags * len(partner) for partner in fitted.partners)])
+        edges = 4 * lags + np.cumsum([0, *(lags * len(partner) for partner in partners)])
         self.products = [slice(start, stop) for start, stop in pairwise(edges)]
         # With few rows, the TE is taken from as many leading terms as they can support.
         self.fitted = slice(0, max(lags, self.left // _ROWS_PER_TERM))
@@ -142,13 +148,14 @@ class _AmountRound:
     errors: Response
     order: Response
     spread: Response
+    tamest_errors: Floats
 
     def score(self, candidates: Floats) -> Scores:
         terms = _Terms(self.fitted, candidates)
         tests = terms.mean_tests(self.errors, self.order)
         tests.append(terms.test(terms.spread, self.spread, _SPREAD))
-        mean_gain, errors = terms.gaussian_gain(terms.fitted, self.errors.values)
-        sizes = algebra.residual(np.abs(errors)[:, None], self.fitted.basis)[:, 0]
+        mean_gain, errors = terms.gaussian_gain(terms.fitted, self.tamest_errors)
+        sizes = algebra.standardized(np.abs(errors))
         spread_gain, _ = terms.gaussian_gain(terms.spread, sizes)
         return Scores(mean_gain + spread_gain, np.min(tests, axis=0))
 

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from functools import partial
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -15,24 +15,39 @@ EXACT_FIT = 1e-12
 # Values per batch: small enough for a batch's terms to stay in the processor's cache.
 _BATCH_VALUES = 2**15
 
+Fit = TypeVar("Fit")
 Features = Floats | Sequence[Floats]
 """Encoded features. Unlike the other estimators, these take chosen ones of unequal lag counts."""
 
 
-class RegressionEstimator(Estimator):
+BatchTest = Callable[[Floats], Scores]
+
+
+class RegressionEstimator(Estimator, Generic[Fit]):
     @abstractmethod
-    def scorer(self, chosen: Features) -> Callable[[Floats], Scores]:
-        """Fit the target on what is known and chosen; return the test of a batch of candidates."""
+    def fit(self, chosen: Features) -> Fit:
+        """The regression on what is known and chosen."""
+
+    @abstractmethod
+    def without(self, fit: Fit, position: int) -> Fit:
+        """That regression less one chosen feature."""
+
+    @abstractmethod
+    def test_against(self, fit: Fit) -> BatchTest: ...
 
     def gains(self, chosen: Features, candidates: Floats, threads: int) -> Scores:
         size = max(1, _BATCH_VALUES // candidates[0].size)
         batches = [candidates[start : start + size] for start in range(0, len(candidates), size)]
         with serial_blas:
-            return Scores.join(map_threads(self.scorer(chosen), batches, threads))
+            return Scores.join(map_threads(self.test_against(self.fit(chosen)), batches, threads))
 
     def losses(self, members: Floats, which: Sequence[int], threads: int) -> Scores:
-        loss = partial(super().losses, members, threads=1)
-        return Scores.join(map_threads(loss, [[index] for index in which], threads))
+        def loss(position: int) -> Scores:
+            return self.test_against(self.without(fit, position))(members[[position]])
+
+        with serial_blas:
+            fit = self.fit(members)
+            return Scores.join(map_threads(loss, which, threads))
 
 
 def nothing_to_explain(candidates: Floats) -> Scores:

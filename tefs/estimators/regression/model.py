@@ -5,16 +5,18 @@ products with each other and with the target's last value. A model is its predec
 feature, so a round costs one small factorisation.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tefs.arrays import Floats
 from tefs.estimators.base import Target
 from tefs.estimators.regression import algebra
+from tefs.estimators.regression.span import Span
 
 _PARTNER_FEATURES = 3
 _PARTNER_LAGS = 3
+_KNOWN = -1
 
 
 def encode(features: Floats) -> Floats:
@@ -41,39 +43,54 @@ def products(columns: Floats, partner: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Model:
-    basis: Floats
-    """Orthonormal rows that span all the terms."""
-    partners: tuple[Floats, ...]
-    """The columns that a further feature is multiplied by."""
+    span: Span
+    partners: dict[int, Floats]
+    """The columns that a further feature is multiplied by, under their feature's position."""
     most_terms: int
     """Past this many terms, features enter as linear terms alone."""
+    features: int = 0
+    terms: tuple[tuple[set[int], Floats], ...] = ()
+    """The features that each group of terms involves, and its coordinates in the span."""
 
     @staticmethod
     def of_known(target: Target, most_terms: int) -> "Model":
         known = encode(target.known)
-        basis = algebra.extended(algebra.intercept(len(target.values)), target.calendar)
-        model = Model(basis, (), most_terms)
-        basis = model._with_terms(linear(known), _curves(known))
-        return Model(basis, (linear(known)[:1],) if len(known) else (), most_terms)
+        span = Span.of(np.vstack([target.calendar, linear(known)]))
+        curves = np.vstack([algebra.normal_scores(target.known), _curves(known)])
+        span = span.plus(curves[: max(0, most_terms - span.size)]).merged
+        partners = {_KNOWN: linear(known)[:1]} if len(known) else {}
+        return Model(
+            span, partners, most_terms, terms=(({_KNOWN}, np.eye(span.size) * span.rows**0.5),)
+        )
 
     def plus(self, feature: Floats) -> "Model":
-        columns = linear(feature)
-        extras, partners = [_curves(feature)], self.partners
-        if len(partners) <= _PARTNER_FEATURES:
-            extras += [products(columns[:_PARTNER_LAGS], partner) for partner in partners]
-            partners += (columns[:_PARTNER_LAGS],)
-        return Model(self._with_terms(columns, np.vstack(extras)), partners, self.most_terms)
-
-    def plus_linear(self, columns: Floats) -> "Model":
-        return Model(algebra.extended(self.basis, columns), self.partners, self.most_terms)
+        own, columns, partners = self.features, linear(feature), self.partners
+        groups = [({own}, columns)]
+        extras = [({own}, _curves(feature))]
+        if own < _PARTNER_FEATURES:
+            leading = columns[:_PARTNER_LAGS]
+            extras += [({own, other}, products(leading, rows)) for other, rows in partners.items()]
+            partners = {**partners, own: leading}
+        for involved, terms in extras:
+            room = self.most_terms - self.span.size - sum(len(rows) for _, rows in groups)
+            groups.append((involved, terms[: max(0, room)]))
+        span = self.span.plus(np.vstack([rows for _, rows in groups]))
+        added = tuple((involved, span.coordinates(rows)) for involved, rows in groups)
+        return Model(span, partners, self.most_terms, own + 1, self.terms + added)
 
     @property
-    def full(self) -> bool:
-        return len(self.basis) >= self.most_terms and len(self.partners) > _PARTNER_FEATURES
+    def merged(self) -> "Model":
+        return replace(self, span=self.span.merged)
 
-    def _with_terms(self, columns: Floats, extras: Floats) -> Floats:
-        room = max(0, self.most_terms - len(self.basis) - len(columns))
-        return algebra.extended(self.basis, np.vstack([columns, extras[:room]]))
+    def without(self, feature: int) -> "Model":
+        """Of a merged model: less every term that involves the feature at this position."""
+        kept = [rows for involved, rows in self.terms if feature not in involved]
+        coordinates, start = np.zeros((sum(map(len, kept)), self.span.size)), 0
+        for rows in kept:
+            coordinates[start : start + len(rows), : rows.shape[1]] = rows
+            start += len(rows)
+        partners = {other: rows for other, rows in self.partners.items() if other != feature}
+        return Model(self.span.only(coordinates), partners, self.most_terms)
 
 
 def _curves(encoded: Floats) -> Floats:

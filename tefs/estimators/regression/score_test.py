@@ -7,6 +7,8 @@ from scipy import fft, special
 
 from tefs.arrays import Floats
 from tefs.estimators.regression import algebra
+from tefs.estimators.regression.base import EXACT_FIT
+from tefs.estimators.regression.span import Span
 
 _MEMORY_LEVEL = 0.01
 _LONGEST_MEMORY = 200
@@ -24,12 +26,11 @@ class Response:
     """Its power by frequency, relative to white noise, where it is autocorrelated."""
 
     @staticmethod
-    def of(values: Floats, basis: Floats) -> "Response":
-        left = algebra.residual(values, basis)
-        variance = np.square(left).sum() / max(len(left) - len(basis), 1)
-        left /= np.sqrt(variance) or 1.0
-        leverage = np.square(basis).sum(axis=0)
-        return Response(left, left / np.sqrt(np.maximum(1 - leverage, 0.01)), _spectrum(left))
+    def of(values: Floats, span: Span) -> "Response":
+        left = span.residual(values)
+        variance = np.square(left).sum() / max(len(left) - span.size, 1)
+        left /= np.sqrt(variance) if variance > EXACT_FIT else np.inf
+        return Response(left, left / np.sqrt(np.maximum(1 - span.leverage, 0.01)), _spectrum(left))
 
     def log_p(self, terms: Floats, grams: Floats) -> Floats:
         """The χ² test of s'V⁻¹s, with s = Σ z·e, for each of a batch of residualised terms z.

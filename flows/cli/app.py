@@ -1,0 +1,57 @@
+"""The commands, in the order of a user's work. Each imports what it needs when it is called."""
+
+import typer
+
+import tefs
+from flows.cli import explore, operate, read_results
+from flows.terminal import tell
+from tefs.errors import ClusterError, InputError, StoreError
+
+BAD_INPUT = 2
+
+app = typer.Typer(
+    help="Find which few series drive a basin's target, by transfer-entropy feature selection. "
+    "Try `tefs demo` first.",
+    no_args_is_help=True,
+    add_completion=False,
+    # Typer's tracebacks can show local variables, a password among them.
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for panel, commands in {
+    "Look at files": (explore.inspect, explore.select, explore.init),
+    "Run a study": (operate.demo, operate.run, operate.serve),
+    "Read its results": (
+        read_results.history,
+        read_results.status,
+        read_results.report,
+        read_results.export,
+        read_results.predict,
+    ),
+}.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"tefs-pipeline {tefs.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    pass
+
+
+def run() -> None:
+    try:
+        app(prog_name="tefs")
+    except (InputError, StoreError, ClusterError) as error:
+        tell(f"error: {error}")
+        raise SystemExit(BAD_INPUT) from None

@@ -1,0 +1,99 @@
+"""Commands on one basin's files, in this process. They store nothing."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from flows.cli import show
+from flows.cli.flags import AsJson, Files, RegionFlag, given, with_flags
+from flows.terminal import tell
+from tefs.data.files import files_of
+from tefs.data.options import ReadOptions
+from tefs.errors import InputError
+from tefs.settings import Settings, validated
+from tefs.study.analysis import Analysis, Preparation, Scope
+from tefs.study.model import region_from
+
+
+@with_flags({"Reading": ReadOptions})
+def inspect(files: Files, region: RegionFlag = None, as_json: AsJson = False, **keys: Any) -> None:
+    """Show what was read from the files, and every guess that it took."""
+    description = _describe(files, region, keys)
+    if as_json:
+        show.as_json(description)
+    else:
+        show.description(description)
+
+
+@with_flags(
+    {
+        "What to explain": Scope,
+        "Selection": Settings,
+        "Preparing": Preparation,
+        "Reading": ReadOptions,
+    }
+)
+def select(
+    files: Files,
+    region: RegionFlag = None,
+    member: Annotated[str | None, typer.Option(help="The basin, in a file of several.")] = None,
+    threads: Annotated[
+        int | None, typer.Option(min=1, help="Cores to use; by default all.")
+    ] = None,
+    as_json: AsJson = False,
+    **keys: Any,
+) -> None:
+    """Select the drivers of one basin's target, and score them."""
+    analysis = validated(Analysis, given(keys))
+
+    from tefs import stages
+    from tefs.selection.pool import Here
+    from tefs.selection.progress import round_reporter
+    from tefs.selection.run import Observer, run_selection
+    from tefs.study.basins import basin_at
+    from tefs.study.fingerprint import fingerprint
+
+    basin, pool = basin_at(files, analysis, region_from(region, Path()), member), Here(threads)
+    inputs = fingerprint(basin)
+    lagged = stages.lag_series(basin, stages.read_series(basin), pool)
+    observer = Observer(on_round=round_reporter(lagged, tell), on_long_work=tell)
+    record = stages.score_selection(
+        basin, inputs, lagged, run_selection(lagged, pool, observer)
+    ).record
+    if as_json:
+        show.as_json(record)
+    else:
+        show.record(record)
+
+
+@with_flags({"Reading": ReadOptions})
+def init(
+    files: Files,
+    target: Annotated[
+        str | None, typer.Option(help="The series to explain; by default a guess.")
+    ] = None,
+    out: Annotated[Path, typer.Option(help="The study file to write.")] = Path("study.yaml"),
+    region: RegionFlag = None,
+    **keys: Any,
+) -> None:
+    """Write a commented study to start from. Files that all hold the target are a basin each."""
+    if out.exists():
+        raise InputError(f"{out} exists already. Name another file with --out.")
+
+    from tefs.results.files import write_text
+    from tefs.study.starter import starter_study
+
+    variables = {path: list(_describe([path], None, keys)["variables"]) for path in files}
+    text, chosen = starter_study(out, variables, target, region, given(keys))
+    write_text(out, text)
+    show.line(f"Wrote {out}, with '{chosen}' as the target. Look it over, then: tefs run {out}")
+
+
+def _describe(paths: list[Path], region: str | None, keys: dict[str, Any]) -> dict[str, Any]:
+    options = validated(ReadOptions, given(keys))
+
+    from tefs.data.describe import describe
+
+    files, outline = files_of(paths)
+    return describe(files, options, region=region_from(region, Path()) or outline)

@@ -1,0 +1,82 @@
+"""Flags made from the fields of the settings, so that a study key and its flag cannot differ."""
+
+from collections.abc import Callable
+from inspect import Parameter, signature
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+import typer
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+Files = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE...", help="Files, or a folder, of one basin.", show_default=False),
+]
+StudyFile = Annotated[
+    Path, typer.Argument(metavar="STUDY", help="The study's YAML file.", show_default=False)
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+RegionFlag = Annotated[
+    str | None,
+    typer.Option(
+        metavar="POLYGON", help="An outline file, or west,south,east,north, to average grids over."
+    ),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="The Dask scheduler to use.")
+]
+Workers = Annotated[
+    int | None, typer.Option(min=1, help="Local Dask workers; by default one per core.")
+]
+
+_WRITTEN_AS_ONE = ("lags", "target_lags", "months")
+_STUDY_ONLY = ("per_file",)
+
+
+def with_flags(
+    panels: dict[str, type[BaseModel]],
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Replace a command's `**keys` by a flag for each field. One that is not given is None."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        *own, _keys = signature(command).parameters.values()
+        flags = [
+            _flag(name, field, panel)
+            for panel, model in panels.items()
+            for name, field in model.model_fields.items()
+            if name not in _STUDY_ONLY
+        ]
+        command.__signature__ = signature(command).replace(parameters=[*own, *flags])  # type: ignore[attr-defined]
+        command.__annotations__ = {
+            parameter.name: parameter.annotation for parameter in (*own, *flags)
+        }
+        return command
+
+    return decorate
+
+
+def given(keys: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in keys.items() if value is not None}
+
+
+def _flag(name: str, field: FieldInfo, panel: str) -> Parameter:
+    word, annotation = name.replace("_", "-"), field.annotation
+    flag = f"--{word}/--no-{word}" if field.default is True else f"--{word}"
+    kind: Any = str
+    text, metavar = field.description, "VALUE"
+    if annotation is bool:
+        kind, metavar = bool, ""
+    elif get_origin(annotation) is tuple and name not in _WRITTEN_AS_ONE:
+        kind, text = list[str], f"{text} Repeatable."
+    elif get_origin(annotation) is Literal:
+        text = f"{text} One of: {' '.join(get_args(annotation))}"
+    default = 1 if field.default == (1,) else field.default
+    shown = str(default) if default and type(default) in (int, float, str) else False
+    option = typer.Option(
+        flag, help=text, metavar=metavar or None, rich_help_panel=panel, show_default=shown
+    )
+    unset = Parameter.empty if field.is_required() else None
+    return Parameter(
+        name, Parameter.KEYWORD_ONLY, default=unset, annotation=Annotated[kind | None, option]
+    )

@@ -1,0 +1,128 @@
+"""Commands that run a study through Prefect and Dask."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from flows.cli import show
+from flows.cli.flags import AsJson, Scheduler, StudyFile, Workers
+from flows.terminal import tell
+from tefs.errors import InputError
+from tefs.study.model import Study
+
+BASIN_FAILED = 1
+
+
+def run(
+    study: StudyFile,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+    force: Annotated[bool, typer.Option("--force", help="Compute unchanged basins too.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Select and score every basin that has changed, and store the results."""
+    settings = Study.read(study)
+    document = _run(settings, scheduler, workers, force)
+    if as_json:
+        show.as_json(document)
+    else:
+        show.run(document)
+    _finish(settings, document, as_json)
+
+
+def demo(
+    folder: Annotated[Path, typer.Argument(help="Where to write them.")] = Path("tefs-demo"),
+    workers: Workers = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write simulated basins with known drivers, run them, and show found beside true."""
+    from tefs.study.demo import TRUE_DRIVERS, write_demo
+
+    settings = Study.read(write_demo(folder))
+    document = _run(settings, None, workers, force=False)
+    if as_json:
+        show.as_json({**document, "true": TRUE_DRIVERS})
+    else:
+        show.run(document, TRUE_DRIVERS)
+    _finish(settings, document, as_json)
+
+
+def serve(
+    study: StudyFile,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="For Prefect's UI, if it is free.")
+    ] = 4200,
+) -> None:
+    """Run a study on its schedule, until stopped."""
+    import locket
+
+    from flows.server import prefect_api
+
+    settings = Study.read(study)
+    if settings.schedule is None:
+        raise InputError(
+            f'{study} has no schedule. Add one as cron, such as: schedule: "0 6 * * *"'
+        )
+    _check(settings, scheduler, workers)
+    try:
+        settings.results_folder.mkdir(exist_ok=True)
+        lock = locket.lock_file(settings.results_folder / f".{study.name}.serving", timeout=0)
+        lock.acquire()
+    except locket.LockError:
+        raise InputError(f"{study} is being served already. Stop that process first.") from None
+    except OSError as error:
+        raise InputError(f"Cannot write in {settings.results_folder}: {error.strerror}.") from None
+    private = not os.environ.get("PREFECT_API_URL")
+    tell("Starting Prefect")
+    with prefect_api(settings.results_folder / "prefect", ui_port=port) as wait_for_api:
+        from flows.serve import serve as serve_study
+
+        wait_for_api()
+        if private:
+            print(f"Prefect UI: {os.environ['PREFECT_API_URL'].removesuffix('/api')}", flush=True)
+        serve_study(settings, scheduler, workers)
+
+
+def _check(study: Study, scheduler: str | None, workers: int | None) -> None:
+    """The mistakes that need no server to be found."""
+    from tefs.results.store import Store
+    from tefs.study.basins import find_basins
+
+    if scheduler and workers:
+        raise InputError("--scheduler names a cluster, and --workers starts one. Give one of them.")
+    find_basins(study)
+    Store.of(study, create=False).close()
+
+
+def _run(study: Study, scheduler: str | None, workers: int | None, force: bool) -> dict[str, Any]:
+    from flows.server import prefect_api
+
+    _check(study, scheduler, workers)
+    tell("Starting Prefect and Dask")
+    with prefect_api() as wait_for_api:
+        from flows.cluster import dask_pool
+
+        with dask_pool(scheduler, workers) as pool:
+            pool.warm_up()
+            from flows.study import BasinsFailedError, study_flow
+
+            wait_for_api()
+            try:
+                return study_flow(str(study.path), scheduler or pool.address, force=force)
+            except BasinsFailedError as failed:
+                return failed.document
+
+
+def _finish(study: Study, document: dict[str, Any], as_json: bool) -> None:
+    page = study.results_folder / "report" / "index.html"
+    if page.exists() and not as_json:
+        show.line(f"Report: {os.path.relpath(page)}")
+    failed = [record for record in document["basins"] if record["state"] == "failed"]
+    for record in failed:
+        tell(f"error: {record['basin']}: {record['error']}")
+    if failed:
+        raise typer.Exit(BASIN_FAILED)

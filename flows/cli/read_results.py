@@ -1,0 +1,138 @@
+"""Commands that read the store. None imports Prefect."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from flows.cli import show
+from flows.cli.flags import AsJson, StudyFile
+from flows.terminal import tell
+from tefs.errors import InputError, suggestion
+from tefs.results.clock import now
+from tefs.study.model import Study
+
+if TYPE_CHECKING:
+    from tefs.results.store import Store
+
+NEEDS_A_LOOK = 1
+
+
+def history(
+    study: StudyFile,
+    basin: Annotated[
+        str | None, typer.Option(help="Only this basin, with its newest result in full.")
+    ] = None,
+    limit: Annotated[int | None, typer.Option(min=1, help="At most this many results.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the stored results, newest first."""
+    with _store(Study.read(study)) as store:
+        records = [
+            result.record
+            for result in store.results(basin, limit=limit, rounds=as_json or bool(basin))
+        ]
+        if basin and not records and (known := store.snapshot().basins) and basin not in known:
+            raise InputError(f"The study has no basin '{basin}'. {suggestion(basin, known)}")
+    if as_json:
+        show.as_json(records)
+        return
+    if basin and records:
+        show.record(records[0])
+    show.history(records)
+
+
+def status(
+    study: StudyFile,
+    as_json: AsJson = False,
+    prometheus: Annotated[
+        bool, typer.Option("--prometheus", help="Print metrics, and exit 0 whatever they say.")
+    ] = False,
+    notify: Annotated[
+        bool, typer.Option("--notify", help="Send new alerts to the study's webhook.")
+    ] = False,
+) -> None:
+    """Say whether anything needs a look. Exits 1 if there is an alert."""
+    from tefs.results import health, metrics, webhook
+
+    settings = Study.read(study)
+    if as_json and prometheus:
+        raise InputError("--json and --prometheus are two formats. Give one of them.")
+    if notify and settings.alerts.webhook is None:
+        raise InputError(f"--notify needs an address: set `webhook` under `alerts` in {study}.")
+    with _store(settings, create=notify) as store:
+        snapshot = store.snapshot()
+        alerts = health.alerts_of(settings, snapshot, now())
+        if notify and (warning := webhook.notify(settings, store, alerts)):
+            tell(f"warning: {warning}")
+    if prometheus:
+        print(metrics.prometheus_text(settings.name, snapshot, alerts), end="")
+        return
+    document: dict[str, Any] = {
+        "healthy": not alerts,
+        "alerts": [asdict(alert) for alert in alerts],
+    }
+    if as_json:
+        show.as_json({**document, "last_run": snapshot.last_finished})
+    else:
+        show.status(document["alerts"], len(snapshot.basins), snapshot.last_finished)
+    if alerts:
+        raise typer.Exit(NEEDS_A_LOOK)
+
+
+def report(
+    study: StudyFile,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="By default results/report.")
+    ] = None,
+) -> None:
+    """Write the results as web pages that need no network."""
+    from tefs.results.health import alerts_of
+    from tefs.results.report import write_report
+
+    settings = Study.read(study)
+    with _store(settings) as store:
+        snapshot = store.snapshot()
+        folder = out or study.parent / "results" / "report"
+        write_report(settings, store, snapshot, alerts_of(settings, snapshot, now()), folder)
+    show.line(f"Report: {folder / 'index.html'}")
+
+
+def export(
+    study: StudyFile,
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="Ends in .csv or .nc.", show_default=False)
+    ],
+    table: Annotated[
+        str,
+        typer.Option(
+            help="results or drivers, of every run; rounds or predictions, of the newest."
+        ),
+    ] = "results",
+) -> None:
+    """Write stored results as CSV or NetCDF."""
+    from tefs.results import export as exports
+
+    show.line(f"Wrote {exports.export(study, out, table)} rows of {table} to {out}")
+
+
+def predict(study: StudyFile, as_json: AsJson = False) -> None:
+    """Predict each basin's next step, from its files as they are now and its stored model."""
+    from tefs.results.predict import predictions
+
+    settings = Study.read(study)
+    with _store(settings) as store:
+        found = predictions(settings, store)
+    if as_json:
+        show.as_json(found)
+    else:
+        show.predictions(found)
+    if any(prediction["error"] for prediction in found):
+        raise typer.Exit(NEEDS_A_LOOK)
+
+
+def _store(study: Study, create: bool = False) -> "Store":
+    from tefs.results.store import Store
+
+    return Store.of(study, create)

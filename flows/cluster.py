@@ -1,0 +1,50 @@
+"""The Dask cluster of a run: the user's, or one on this machine."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from distributed import Client, LocalCluster
+
+from flows.terminal import tell
+from tefs.errors import ClusterError
+from tefs.estimators.threads import usable_cores
+from tefs.selection.cluster import Cluster
+
+_CONNECT_SECONDS = 10
+_LOOPBACK = "127.0.0.1"
+
+
+@contextmanager
+def dask_pool(scheduler: str | None, workers: int | None) -> Iterator[Cluster]:
+    # Dask logs a traceback for each worker that it replaces, and at many an orderly shutdown.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    with ExitStack() as stack:
+        address = scheduler or stack.enter_context(_local_cluster(workers)).scheduler_address
+        client = stack.enter_context(_connect(address))
+        if not client.nthreads():
+            tell("Waiting for a Dask worker")
+        yield Cluster(client)
+
+
+def _local_cluster(workers: int | None) -> LocalCluster:
+    # The dashboards listen on every interface unless each is told otherwise.
+    return LocalCluster(
+        n_workers=workers or usable_cores(),
+        threads_per_worker=1,
+        host=_LOOPBACK,
+        dashboard_address=f"{_LOOPBACK}:0",
+        worker_dashboard_address=f"{_LOOPBACK}:0",
+        scheduler_kwargs={"dashboard": False},
+        silence_logs=logging.CRITICAL,
+    )
+
+
+def _connect(address: str) -> Client:
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise ClusterError(
+            f"Cannot reach a Dask scheduler at {address}: {str(error).rstrip('.')}. Check the "
+            "address, that `dask scheduler` runs there, and for tls:// Dask's TLS settings."
+        ) from None

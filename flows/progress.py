@@ -1,0 +1,67 @@
+"""A run's progress, on standard error and in Prefect."""
+
+import re
+import time
+from collections.abc import Callable
+
+from prefect import get_run_logger
+from prefect.artifacts import (
+    create_markdown_artifact,
+    create_progress_artifact,
+    update_progress_artifact,
+)
+
+from flows.terminal import tell
+from tefs.errors import listing
+from tefs.results.record import Record, headline_metric
+
+_ARTIFACT_SECONDS = 2
+
+
+def say(message: str) -> None:
+    tell(message)
+    get_run_logger().info("%s", message)
+
+
+class Progress:
+    def __init__(self, study: str, due: int, unchanged: int) -> None:
+        self._study = study
+        self._due = due
+        self._done = 0
+        self._artifact = create_progress_artifact(0.0 if due else 100.0, description="Basins done")
+        self._updated = time.monotonic()
+        say(f"{study}: {due} to compute, {unchanged} unchanged")
+
+    def about(self, basin: str) -> Callable[[str], None]:
+        return lambda message: say(f"{basin}: {message}")
+
+    def finished(self, record: Record) -> None:
+        self._done += 1
+        outcome = "failed" if record["error"] else listing(record["selected"]) or "no driver"
+        say(f"[{self._done}/{self._due}] {record['basin']}: {outcome}")
+        if self._done == self._due or time.monotonic() - self._updated > _ARTIFACT_SECONDS:
+            update_progress_artifact(self._artifact, 100 * self._done / self._due)  # type: ignore[arg-type]
+            self._updated = time.monotonic()
+
+    def summarise(self, records: list[Record]) -> None:
+        lines = ["| Basin | State | Drivers, or error | Test score |", "|---|---|---|---|"]
+        for record in records:
+            metric = headline_metric(record)
+            score = record["scores"] and record["scores"]["selected"][metric]
+            outcome = record["error"] or listing(record["selected"])
+            cells = [
+                record["basin"],
+                record["state"],
+                outcome,
+                "" if score is None else f"{metric} {score:.3f}",
+            ]
+            lines.append(f"| {' | '.join(map(_literal, cells))} |")
+        key = "-".join(["tefs", *re.findall("[a-z0-9]+", self._study.lower())])
+        create_markdown_artifact("\n".join(lines), key=key, description="The study's last run")
+
+
+def _literal(text: str) -> str:
+    """Markdown shows a character reference as the character, and never acts on it."""
+    return re.sub(
+        r"[\\`*\[\]<>|&!#~:\n\r]|(?<![^\W_])_|_(?![^\W_])", lambda m: f"&#{ord(m[0])};", text
+    )

@@ -1,0 +1,149 @@
+"""The Prefect API that a command talks to: the user's, or a private one that it starts.
+
+Prefect reads its settings when imported, so `prefect_api` is entered first. The private server
+then starts while this process imports Prefect and starts Dask.
+"""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from pathlib import Path
+
+import httpx
+import locket
+
+from flows.server_process import LOOPBACK
+from tefs.errors import InputError
+
+_START_SECONDS, _STOP_SECONDS = 180, 10
+# Our own lines say what a user needs. Prefect's still reach its server.
+_QUIET = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
+_SERVER = {
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+    # Its default is a minute, which would delay the first runs of a frequent schedule.
+    "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "10",
+}
+_WITHOUT_UI = {
+    "PREFECT_SERVER_UI_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": "false",
+}
+
+
+@contextmanager
+def prefect_api(
+    home: Path | None = None, ui_port: int | None = None
+) -> Iterator[Callable[[], None]]:
+    """Sets PREFECT_API_URL if need be, and yields a function that waits until the API answers.
+
+    With `ui_port` a private server has its UI and its scheduler, on that port if it is free.
+    """
+    for name, value in _QUIET.items():
+        os.environ.setdefault(name, value)
+    if os.environ.get("PREFECT_API_URL"):
+        yield _check_users_server
+        return
+    home = Path(os.environ.setdefault("PREFECT_HOME", str(home or _shared_home()))).expanduser()
+    log_path = home / "server.log"
+    with ExitStack() as stack:
+        try:
+            home.mkdir(parents=True, exist_ok=True)
+            # Two servers that start on a new database race on its migrations.
+            starting = stack.enter_context(ExitStack())
+            starting.enter_context(locket.lock_file(home / "starting.lock"))
+            log = stack.enter_context(log_path.open("w"))
+        except OSError as error:
+            raise InputError(
+                f"Cannot use {home} for Prefect: {error.strerror}. Set PREFECT_HOME."
+            ) from None
+        settings = _SERVER | (_WITHOUT_UI if ui_port is None else {})
+        settings["PREFECT_UI_STATIC_DIRECTORY"] = str(home / "ui")
+        mode = "api-only" if ui_port is None else "with-ui"
+        server = subprocess.Popen(
+            # -P keeps a `flows` folder in the working directory from hiding ours.
+            [sys.executable, "-P", "-m", "flows.server_process", str(ui_port or 0), mode],
+            env=os.environ | settings,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=log,
+            # Ctrl-C is for us: the server must outlive the runs that report to it.
+            start_new_session=True,
+        )
+        stack.callback(_stop, server)
+        assert server.stdout is not None
+        url = os.environ["PREFECT_API_URL"] = (
+            f"http://{LOOPBACK}:{server.stdout.readline().decode().strip()}/api"
+        )
+        bypassed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+        os.environ["no_proxy"] = ",".join(filter(None, [bypassed, LOOPBACK]))
+        yield partial(_wait_for, server, url, log_path, starting.close)
+        _let_records_land(url)
+
+
+def _shared_home() -> Path:
+    """One database for all one-off runs, since a new one takes seconds to set up."""
+    return (
+        Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        / "tefs-pipeline"
+        / "prefect"
+    )
+
+
+def _wait_for(
+    server: subprocess.Popen[bytes], url: str, log: Path, started: Callable[[], None]
+) -> None:
+    deadline = time.monotonic() + _START_SECONDS
+    while server.poll() is None and time.monotonic() < deadline:
+        with suppress(httpx.HTTPError):
+            httpx.get(f"{url}/health", timeout=5).raise_for_status()
+            started()
+            return
+        time.sleep(0.1)
+    raise InputError(
+        f"Prefect's server did not start: see {log}. That folder holds no results, "
+        "so it can be deleted; or set PREFECT_API_URL to a server of yours."
+    )
+
+
+def _check_users_server() -> None:
+    from prefect import get_client
+
+    address = httpx.URL(os.environ["PREFECT_API_URL"]).copy_with(userinfo=b"")
+    with get_client(sync_client=True) as client:
+        if client.api_healthcheck() is not None:
+            raise InputError(
+                f"No Prefect server answers at {address} (PREFECT_API_URL). "
+                "Start it, or unset the variable to use a private one."
+            )
+
+
+def _let_records_land(url: str) -> None:
+    """Logs and task runs reach the server's database some time after they happen."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    APILogWorker.drain_all(timeout=_STOP_SECONDS)
+    EventsWorker.drain_all(timeout=_STOP_SECONDS)
+    ended = {"task_runs": {"state": {"type": {"any_": ["COMPLETED", "FAILED"]}}}}
+    deadline, count = time.monotonic() + _STOP_SECONDS, None
+    with suppress(httpx.HTTPError), httpx.Client() as client:
+        while (
+            count != (count := client.post(f"{url}/task_runs/count", json=ended).text)
+            and time.monotonic() < deadline
+        ):
+            time.sleep(0.2)
+
+
+def _stop(server: subprocess.Popen[bytes]) -> None:
+    server.terminate()
+    try:
+        server.communicate(timeout=_STOP_SECONDS)
+    except subprocess.TimeoutExpired:
+        server.kill()
+        server.communicate()

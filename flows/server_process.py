@@ -1,0 +1,48 @@
+"""Prefect's server on the loopback address, for as long as the process that started it lives.
+
+Run as `python -m flows.server_process PORT with-ui|api-only`. It prints the port that it took.
+"""
+
+import os
+import socket
+import sys
+import threading
+
+LOOPBACK = "127.0.0.1"
+_SHUTDOWN_SECONDS = 3
+
+
+def main(port: int, with_ui: bool) -> None:
+    try:
+        listener = socket.create_server((LOOPBACK, port))
+    except OSError:
+        listener = socket.create_server((LOOPBACK, 0))
+    # Accepted connections inherit it. Without it, each reply waits 40 ms for an acknowledgement.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    port = listener.getsockname()[1]
+    print(port, flush=True)
+    origin = f"http://{LOOPBACK}:{port}"
+    os.environ["PREFECT_API_URL"] = f"{origin}/api"
+    # The server has no login, so pages from other sites must not be able to call it.
+    os.environ["PREFECT_SERVER_CORS_ALLOWED_ORIGINS"] = f"{origin},http://localhost:{port}"
+
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    app = create_app(ephemeral=not with_ui, final=True)
+    config = uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=_SHUTDOWN_SECONDS)
+    server = uvicorn.Server(config)
+
+    def stop_with_parent() -> None:
+        # The pipe closes however the parent ends, SIGKILL included.
+        os.read(sys.stdin.fileno(), 1)
+        server.should_exit = True
+
+    threading.Thread(target=stop_with_parent, daemon=True).start()
+    server.run(sockets=[listener])
+    # Its database is closed, and unloading Prefect would take a second more.
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]), sys.argv[2] == "with-ui")

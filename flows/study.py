@@ -1,0 +1,140 @@
+"""A study: every basin that changed, several at once, on one Dask cluster."""
+
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
+from contextvars import copy_context
+from pathlib import Path
+from typing import Any
+
+from prefect import flow
+from prefect.runtime import deployment, flow_run
+
+from flows.basin import basin_flow, current_job
+from flows.cluster import dask_pool
+from flows.progress import Progress, say
+from tasks.job import Job
+from tefs.errors import ClusterError, InputError, StoreError, listing
+from tefs.results.across_basins import invariance
+from tefs.results.clock import now
+from tefs.results.health import alerts_of
+from tefs.results.record import Record, failure
+from tefs.results.report import write_report
+from tefs.results.store import Store
+from tefs.results.webhook import notify
+from tefs.study.changes import Plan, plan_run
+from tefs.study.model import Study
+
+_LEAST_AT_ONCE, _MOST_AT_ONCE = 2, 8
+_EXPLAINED = InputError, StoreError, ClusterError, OSError
+
+
+class BasinsFailedError(Exception):
+    """Marks the flow run as failed, and carries what it would have returned."""
+
+    def __init__(self, document: dict[str, Any]) -> None:
+        failed = [record["basin"] for record in document["basins"] if record["state"] == "failed"]
+        super().__init__(f"Failed basins: {listing(failed)}")
+        self.document = document
+
+
+def _run_name() -> str:
+    path = Path(flow_run.parameters["study"])
+    with suppress(InputError):
+        return Study.read(path).name
+    return path.stem
+
+
+@flow(name="tefs-study", flow_run_name=_run_name, persist_result=False)
+def study_flow(
+    study: str, scheduler: str | None = None, workers: int | None = None, force: bool = False
+) -> dict[str, Any]:
+    """Run the study file at the path `study`, on the Dask `scheduler` or on local `workers`."""
+    try:
+        settings = Study.read(Path(study))
+        with Store.of(settings) as store:
+            document = _run(settings, store, scheduler, workers, force)
+    except _EXPLAINED as error:
+        # The command line prints errors itself; a scheduled run has nobody else to.
+        if deployment.id:
+            say(f"error: {error}")
+        raise
+    if any(record["state"] == "failed" for record in document["basins"]):
+        raise BasinsFailedError(document)
+    return document
+
+
+def _run(
+    study: Study, store: Store, scheduler: str | None, workers: int | None, force: bool
+) -> dict[str, Any]:
+    run = store.start_run()
+    try:
+        plan = plan_run(study, store, force)
+        store.set_basins(plan.names, unchanged=list(plan.unchanged))
+        progress = Progress(study.name, len(plan.due), len(plan.unchanged))
+        computed = (
+            _compute(study, store, run, plan, progress, scheduler, workers) if plan.due else {}
+        )
+    except (InputError, ClusterError) as error:
+        _finish(study, store, run, str(error))
+        raise
+    _finish(study, store, run)
+    by_name = plan.unchanged | computed
+    records = [by_name[name] for name in plan.names]
+    progress.summarise(records)
+    return {"run": run, "basins": records, "invariance": invariance(records)}
+
+
+def _compute(
+    study: Study,
+    store: Store,
+    run: int,
+    plan: Plan,
+    progress: Progress,
+    scheduler: str | None,
+    workers: int | None,
+) -> dict[str, Record]:
+    records = {}
+    with dask_pool(scheduler, workers) as pool:
+        at_once = study.basins_at_once or min(max(pool.slots(), _LEAST_AT_ONCE), _MOST_AT_ONCE)
+        threads = ThreadPoolExecutor(at_once)
+        jobs = [
+            Job(basin, run, plan.newest.get(basin.name), store, pool, progress.about(basin.name))
+            for basin in plan.due
+        ]
+        try:
+            # Each thread gets a copy of the context, from which Prefect knows the parent flow.
+            running = [
+                threads.submit(copy_context().run, _attempt, study.name, job) for job in jobs
+            ]
+            for finished in as_completed(running):
+                record = finished.result()
+                records[record["basin"]] = record
+                progress.finished(record)
+        finally:
+            threads.shutdown(wait=False, cancel_futures=True)
+    return records
+
+
+def _attempt(study: str, job: Job) -> Record:
+    """Whatever goes wrong in one basin fails that basin alone."""
+    current_job.set(job)
+    try:
+        return basin_flow(study, job.basin.name)
+    except Exception as error:
+        message = str(error) if isinstance(error, _EXPLAINED) else f"Unexpected {error!r}"
+    with suppress(StoreError):
+        job.store.save_failure(job.basin.name, message)
+    return failure(job.basin.name, job.basin.analysis.target, message)
+
+
+def _finish(study: Study, store: Store, run: int, error: str | None = None) -> None:
+    """The results are stored by now, so nothing here may fail the run."""
+    try:
+        store.finish_run(run, error)
+        snapshot = store.snapshot()
+        alerts = alerts_of(study, snapshot, now())
+        if warning := notify(study, store, alerts):
+            say(f"warning: {warning}")
+        write_report(study, store, snapshot, alerts, study.results_folder / "report")
+    except (InputError, StoreError) as fault:
+        say(f"warning: {fault}")

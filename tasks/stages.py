@@ -1,0 +1,97 @@
+"""Load, lag, select, score and store. Faults that pass are retried; bad input is not."""
+
+from functools import partial
+from typing import Any
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+
+from tasks.job import Job
+from tefs import stages
+from tefs.data.lag import Lagged
+from tefs.data.series import Series
+from tefs.errors import InputError, StoreError
+from tefs.results.record import Record, Result
+from tefs.results.watch import watched
+from tefs.selection.progress import round_reporter
+from tefs.selection.result import Selection
+from tefs.selection.run import Observer, run_selection
+from tefs.selection.search import Round
+from tefs.study.fingerprint import Fingerprint, fingerprint
+
+_BACK_OFF_SECONDS = [1.0, 3.0, 9.0]
+
+
+class ChangedWhileReadError(OSError):
+    pass
+
+
+def _may_pass(_task: Any, _run: Any, state: Any) -> bool:
+    return isinstance(state.result(raise_on_failure=False), OSError | StoreError)
+
+
+# The store is the cache: Prefect need neither hash the arrays nor pickle the results.
+stage = partial(
+    task,
+    cache_policy=NO_CACHE,
+    persist_result=False,
+    retries=len(_BACK_OFF_SECONDS),
+    retry_delay_seconds=_BACK_OFF_SECONDS,
+    retry_condition_fn=_may_pass,
+    task_run_name="{job.basin.name}",
+)
+
+
+@stage()
+def load(job: Job) -> tuple[Series, Fingerprint]:
+    before = fingerprint(job.basin)
+    try:
+        series = stages.read_series(job.basin)
+    except InputError:
+        # Half a file looks like a bad one.
+        _require_same(job, before)
+        raise
+    _require_same(job, before)
+    return series, before
+
+
+def _require_same(job: Job, before: Fingerprint) -> None:
+    if fingerprint(job.basin) != before:
+        raise ChangedWhileReadError(
+            f"The files of '{job.basin.name}' kept changing while they were read. "
+            "Write new data under a temporary name, then rename it."
+        )
+
+
+@stage()
+def lag(job: Job, series: Series) -> Lagged:
+    return stages.lag_series(job.basin, series, job.pool)
+
+
+@stage()
+def select(job: Job, inputs: Fingerprint, lagged: Lagged) -> Selection:
+    name = job.basin.name
+    saved = [Round(**played) for played in job.store.saved_rounds(name, inputs.digest)]
+    if saved:
+        job.say(f"resuming after round {len(saved)}")
+    report = round_reporter(lagged, job.say)
+
+    def on_round(number: int, played: Round) -> None:
+        job.store.save_round(name, inputs.digest, number, vars(played))
+        report(number, played)
+
+    return run_selection(lagged, job.pool, Observer(saved, on_round, job.say))
+
+
+@stage()
+def score(
+    job: Job, inputs: Fingerprint, series: Series, lagged: Lagged, selection: Selection
+) -> Result:
+    result = stages.score_selection(job.basin, inputs, lagged, selection)
+    return watched(result, job.newest_result(), series, job.basin.analysis)
+
+
+@stage()
+def store(job: Job, result: Result) -> Record:
+    stored = job.store.save_result(job.run, result, job.previous)
+    return {**result.record, "state": "computed" if stored else "unchanged"}

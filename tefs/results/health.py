@@ -1,0 +1,103 @@
+"""What needs a look, from the store and the study's thresholds."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from statistics import fmean
+from zoneinfo import ZoneInfo
+
+from cronsim import CronSim
+
+from tefs.errors import listing
+from tefs.results.record import RECENT_STEPS, Result
+from tefs.results.store import Snapshot
+from tefs.study.model import Study
+
+KINDS = ("failed", "overdue", "stale-data", "missing-data", "drivers-changed", "skill-drop")
+_LONGEST_GRACE = timedelta(hours=1)
+_STALE_STEPS, _LEAST_STALE = 3, timedelta(days=2)
+_LEAST_ARRIVED_ROWS = 20
+
+
+@dataclass(frozen=True)
+class Alert:
+    basin: str | None
+    """None where it concerns the whole study."""
+    kind: str
+    message: str
+
+
+def alerts_of(study: Study, snapshot: Snapshot, now: datetime) -> list[Alert]:
+    alerts = list(_run_alerts(study, snapshot, now))
+    for name, basin in snapshot.basins.items():
+        messages = {"failed": basin.error}
+        if basin.result:
+            messages |= {
+                "stale-data": _stale(study, basin.result, now),
+                "missing-data": _missing(study, basin.result),
+                "drivers-changed": _drivers_changed(basin.result),
+                "skill-drop": _skill_drop(study, basin.result),
+            }
+        alerts += [Alert(name, kind, message) for kind, message in messages.items() if message]
+    return alerts
+
+
+def _run_alerts(study: Study, snapshot: Snapshot, now: datetime) -> Iterator[Alert]:
+    if snapshot.run_error:
+        yield Alert(None, "failed", snapshot.run_error)
+    if snapshot.last_finished is None:
+        yield Alert(None, "overdue", "No run has finished yet. Start one with `tefs run`.")
+    elif study.schedule:
+        last = datetime.fromisoformat(snapshot.last_finished).astimezone(ZoneInfo(study.timezone))
+        ticks = CronSim(study.schedule, last)
+        due, following = next(ticks), next(ticks)
+        grace = study.alerts.overdue_after
+        if now > due + (min(_LONGEST_GRACE, following - due) if grace is None else grace):
+            message = (
+                f"The run due at {due:%Y-%m-%d %H:%M %Z} has not finished. Is `tefs serve` up?"
+            )
+            yield Alert(None, "overdue", message)
+
+
+def _stale(study: Study, result: Result, now: datetime) -> str | None:
+    data, limits = result.record["data"], study.alerts
+    if limits.max_data_age is not None:
+        oldest = (now - limits.max_data_age).strftime("%Y-%m-%dT%H:%M:%S")
+        if data["end"] < oldest:
+            return f"The newest row is from {data['end']}, which is older than max_data_age."
+    patience = limits.stale_after
+    if patience is None and study.schedule:
+        patience = max(_STALE_STEPS * timedelta(days=data["step_days"]), _LEAST_STALE)
+    since = datetime.fromisoformat(result.watch["newest_row_since"])
+    if patience is not None and now - since > patience:
+        return f"No new row since {since:%Y-%m-%d %H:%M} UTC. The record ends at {data['end']}."
+    return None
+
+
+def _missing(study: Study, result: Result) -> str | None:
+    gappy = [
+        f"{name} ({gaps['recent']})"
+        for name, gaps in result.record["data"]["missing"].items()
+        if gaps["recent"] > study.alerts.missing_share * RECENT_STEPS
+    ]
+    return f"Values missing in the last {RECENT_STEPS} steps: {listing(gappy)}." if gappy else None
+
+
+def _drivers_changed(result: Result) -> str | None:
+    changes = {"New": result.watch["gained"], "No longer": result.watch["lost"]}
+    return " ".join(f"{words}: {listing(names)}." for words, names in changes.items() if names)
+
+
+def _skill_drop(study: Study, result: Result) -> str | None:
+    """Errors come in seasons, so the new rows must also be worse than any earlier stretch."""
+    arrived = result.watch["arrived"]
+    if not arrived or "usual" not in arrived:
+        return None
+    for errors in (arrived["error"], arrived["error"][-RECENT_STEPS:]):
+        limit = max(study.alerts.error_ratio * arrived["usual"], arrived["worst"])
+        if len(errors) >= _LEAST_ARRIVED_ROWS and fmean(errors) > limit:
+            return (
+                f"The stored model's mean error on the {len(errors)} newest rows is "
+                f"{fmean(errors):.3g}, against {arrived['usual']:.3g} before them."
+            )
+    return None

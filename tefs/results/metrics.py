@@ -1,0 +1,49 @@
+"""A study's health in Prometheus's text format."""
+
+from datetime import datetime
+
+from tefs.results.health import KINDS, Alert
+from tefs.results.store import Snapshot
+
+Sample = tuple[dict[str, str], float]
+
+
+def prometheus_text(study: str, snapshot: Snapshot, alerts: list[Alert]) -> str:
+    raised = {(alert.basin, alert.kind) for alert in alerts}
+    watched: list[tuple[str | None, str]] = [(None, kind) for kind in ("failed", "overdue")]
+    watched += [(basin, kind) for basin in snapshot.basins for kind in KINDS if kind != "overdue"]
+    records = {name: basin.result.record for name, basin in snapshot.basins.items() if basin.result}
+    finished = snapshot.last_finished
+    gauges: dict[tuple[str, str], list[Sample]] = {
+        ("healthy", "1 if the study has no alert."): [({}, not alerts)],
+        ("last_run_timestamp_seconds", "When the last run finished."): (
+            [({}, datetime.fromisoformat(finished).timestamp())] if finished else []
+        ),
+        ("alert", "1 while this kind of alert is raised."): [
+            ({"basin": basin or "", "kind": kind}, (basin, kind) in raised)
+            for basin, kind in watched
+        ],
+        ("selected_features", "How many features the newest result selected."): [
+            ({"basin": name}, len(record["selected"])) for name, record in records.items()
+        ],
+        ("score", "Test scores of the newest result."): [
+            ({"basin": name, "model": model, "metric": metric}, value)
+            for name, record in records.items()
+            for model, scores in record["scores"].items()
+            for metric, value in scores.items()
+            if value is not None
+        ],
+    }
+    lines = []
+    for (name, meaning), samples in gauges.items():
+        lines += [f"# HELP tefs_{name} {meaning}", f"# TYPE tefs_{name} gauge"]
+        for labels, value in samples:
+            pairs = ",".join(
+                f'{key}="{_escaped(text)}"' for key, text in {"study": study, **labels}.items()
+            )
+            lines.append(f"tefs_{name}{{{pairs}}} {float(value)!r}")
+    return "\n".join(lines) + "\n"
+
+
+def _escaped(text: str) -> str:
+    return text.replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n")

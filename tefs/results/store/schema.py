@@ -1,0 +1,92 @@
+"""The store's tables. A change here needs a migration, and a raise of FORMAT to its revision."""
+
+from sqlalchemy import (
+    JSON,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+)
+
+FORMAT = "1"
+VERSION_TABLE = "tefs_version"
+metadata = MetaData()
+
+
+def _result_id() -> Column[int]:
+    return Column("result_id", Integer, ForeignKey("tefs_results.id"), primary_key=True)
+
+
+runs = Table(
+    "tefs_runs",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("study", Text, nullable=False),
+    Column("started", Text, nullable=False),
+    Column("finished", Text),
+    Column("error", Text),
+)
+results = Table(
+    "tefs_results",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("run_id", Integer, ForeignKey("tefs_runs.id"), nullable=False),
+    Column("study", Text, nullable=False),
+    Column("basin", Text, nullable=False),
+    Column("stored", Text, nullable=False),
+    Column("fingerprint", Text, nullable=False),
+    # The selection, settings, input hashes and version: the record, less its rounds and scores.
+    Column("summary", JSON, nullable=False),
+    Column("model", JSON, nullable=False),
+    Column("watch", JSON, nullable=False),
+    Index("tefs_results_of_basin", "study", "basin", "id"),
+)
+rounds = Table(
+    "tefs_rounds",
+    metadata,
+    _result_id(),
+    Column("number", Integer, primary_key=True),
+    Column("taken", Boolean, nullable=False),
+    Column("step", JSON, nullable=False),
+)
+scores = Table(
+    "tefs_scores",
+    metadata,
+    _result_id(),
+    Column("number", Integer, primary_key=True),
+    Column("model", Text, nullable=False),
+    Column("metric", Text, nullable=False),
+    Column("value", Double),
+)
+predictions = Table(
+    "tefs_predictions", metadata, _result_id(), Column("columns", JSON, nullable=False)
+)
+# The basins of each study's last run, and the error of those that failed.
+basins = Table(
+    "tefs_basins",
+    metadata,
+    Column("study", Text, primary_key=True),
+    Column("basin", Text, primary_key=True),
+    Column("error", Text),
+)
+# The rounds of searches that have not finished.
+saved_rounds = Table(
+    "tefs_saved_rounds",
+    metadata,
+    Column("study", Text, primary_key=True),
+    Column("basin", Text, primary_key=True),
+    Column("fingerprint", Text, primary_key=True),
+    Column("number", Integer, primary_key=True),
+    Column("round", JSON, nullable=False),
+)
+sent_alerts = Table(
+    "tefs_sent_alerts",
+    metadata,
+    Column("study", Text, primary_key=True),
+    Column("alert", Text, primary_key=True),
+)

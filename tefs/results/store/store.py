@@ -1,0 +1,233 @@
+"""One study's part of the store."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import sqlalchemy as sa
+
+from tefs.results.clock import now, stamp
+from tefs.results.record import Result, rounds_in_order
+from tefs.results.store import schema
+from tefs.results.store.database import Database, store_url
+from tefs.study.model import Study
+
+
+@dataclass(frozen=True)
+class BasinState:
+    error: str | None
+    """Of the last attempt. An earlier result may still stand."""
+    result: Result | None
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    basins: dict[str, BasinState] = field(default_factory=dict)
+    last_finished: str | None = None
+    run_error: str | None = None
+    """Why the last run could not get to its basins."""
+
+
+class Store:
+    """Each method is one transaction. Without `create`, an absent store reads as empty."""
+
+    def __init__(self, url: sa.URL, study: str, create: bool = True) -> None:
+        self._study = study
+        self._database = Database(url)
+        try:
+            self._exists = self._database.open(create)
+        except BaseException:
+            self._database.close()
+            raise
+
+    @classmethod
+    def of(cls, study: Study, create: bool = True) -> Self:
+        return cls(store_url(study.store_url, study.path.parent), study.name, create)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._database.close()
+
+    def start_run(self) -> int:
+        with self._database.writing() as connection:
+            insert = schema.runs.insert().values(study=self._study, started=stamp(now()))
+            return connection.execute(insert.returning(schema.runs.c.id)).scalar_one()
+
+    def finish_run(self, run: int, error: str | None = None) -> None:
+        with self._database.writing() as connection:
+            update = schema.runs.update().where(schema.runs.c.id == run)
+            connection.execute(update.values(finished=stamp(now()), error=error))
+
+    def set_basins(self, names: Sequence[str], unchanged: Sequence[str]) -> None:
+        """Basins that left the study keep their results, and are no longer watched."""
+        table = schema.basins
+        with self._database.writing() as connection:
+            errors = {row.basin: row.error for row in connection.execute(self._select(table))}
+            errors |= dict.fromkeys(unchanged)
+            connection.execute(table.delete().where(table.c.study == self._study))
+            rows = [
+                {"study": self._study, "basin": name, "error": errors.get(name)} for name in names
+            ]
+            connection.execute(table.insert(), rows)
+
+    def save_failure(self, basin: str, error: str) -> None:
+        with self._database.writing() as connection:
+            self._set_error(connection, basin, error.replace("\0", "\\0"))
+
+    def save_result(self, run: int, result: Result, replaces: int | None) -> bool:
+        """False, with nothing stored, if another run stored the same after result `replaces`."""
+        record, basin, table = result.record, result.record["basin"], schema.results
+        with self._database.writing() as connection:
+            self._set_error(connection, basin, None)
+            connection.execute(
+                schema.saved_rounds.delete().where(self._of(schema.saved_rounds, basin))
+            )
+            newest = sa.select(table.c.id, table.c.fingerprint).where(self._of(table, basin))
+            last = connection.execute(newest.order_by(table.c.id.desc()).limit(1)).first()
+            if last and last.id != replaces and last.fingerprint == result.fingerprint:
+                return False
+            insert = table.insert().values(
+                run_id=run,
+                study=self._study,
+                basin=basin,
+                stored=stamp(now()),
+                fingerprint=result.fingerprint,
+                summary={**record, "steps": [], "declined": [], "scores": {}},
+                model=result.model,
+                watch=result.watch,
+            )
+            owner = {"result_id": connection.execute(insert.returning(table.c.id)).scalar_one()}
+            rounds = [{"step": step, "taken": taken} for step, taken in rounds_in_order(record)]
+            scores = [
+                {"model": model, "metric": metric, "value": value}
+                for model, by_metric in record["scores"].items()
+                for metric, value in by_metric.items()
+            ]
+            for part, rows in ((schema.rounds, rounds), (schema.scores, scores)):
+                if rows:
+                    numbered = [{**owner, "number": n, **row} for n, row in enumerate(rows)]
+                    connection.execute(part.insert(), numbered)
+            connection.execute(
+                schema.predictions.insert(), {**owner, "columns": result.predictions}
+            )
+        return True
+
+    def save_round(self, basin: str, fingerprint: str, number: int, played: dict[str, Any]) -> None:
+        table = schema.saved_rounds
+        key = {"study": self._study, "basin": basin, "fingerprint": fingerprint, "number": number}
+        with self._database.writing() as connection:
+            # Two runs at once play the same rounds.
+            connection.execute(table.delete().filter_by(**key))
+            connection.execute(table.insert(), {**key, "round": played})
+
+    def saved_rounds(self, basin: str, fingerprint: str) -> list[dict[str, Any]]:
+        """The unbroken start of an unfinished search on the same inputs."""
+        table = schema.saved_rounds
+        query = self._select(table).filter_by(basin=basin, fingerprint=fingerprint)
+        with self._database.reading() as connection:
+            rows = connection.execute(query.order_by(table.c.number)).all()
+        return [row.round for position, row in enumerate(rows) if row.number == position]
+
+    def claim_alerts(self, raised: Sequence[str]) -> list[str]:
+        """Mark these alerts as sent, forget all others, and return those that were not sent yet."""
+        table = schema.sent_alerts
+        with self._database.writing() as connection:
+            sent = {row.alert for row in connection.execute(self._select(table))}
+            connection.execute(table.delete().where(table.c.study == self._study))
+            if raised:
+                connection.execute(
+                    table.insert(), [{"study": self._study, "alert": key} for key in raised]
+                )
+        return [key for key in raised if key not in sent]
+
+    def release_alerts(self, unsent: Sequence[str]) -> None:
+        table = schema.sent_alerts
+        with self._database.writing() as connection:
+            connection.execute(
+                table.delete().where(table.c.study == self._study, table.c.alert.in_(unsent))
+            )
+
+    def results(
+        self,
+        basin: str | None = None,
+        *,
+        newest_only: bool = False,
+        limit: int | None = None,
+        rounds: bool = True,
+        predictions: bool = False,
+    ) -> list[Result]:
+        """Newest first. Rounds and predictions are the bulk of a result, and can be left out."""
+        if not self._exists:
+            return []
+        table = schema.results
+        ids = sa.select(sa.func.max(table.c.id) if newest_only else table.c.id).where(
+            self._of(table, basin)
+        )
+        ids = (
+            ids.group_by(table.c.basin)
+            if newest_only
+            else ids.order_by(table.c.id.desc()).limit(limit)
+        )
+        with self._database.reading() as connection:
+
+            def parts(part: sa.Table, wanted: bool = True) -> dict[int, list[Any]]:
+                by_result = defaultdict(list)
+                query = part.select().where(part.c.result_id.in_(ids)).order_by(*part.primary_key)
+                for row in connection.execute(query) if wanted else ():
+                    by_result[row.result_id].append(row)
+                return by_result
+
+            rows = connection.execute(
+                table.select().where(table.c.id.in_(ids)).order_by(table.c.id.desc())
+            ).all()
+            found = (
+                parts(schema.rounds, rounds),
+                parts(schema.scores),
+                parts(schema.predictions, predictions),
+            )
+        return [_result(row, *(by_result[row.id] for by_result in found)) for row in rows]
+
+    def snapshot(self) -> Snapshot:
+        if not self._exists:
+            return Snapshot()
+        runs = schema.runs
+        finished = self._select(runs).where(runs.c.finished.is_not(None))
+        with self._database.reading() as connection:
+            errors = {
+                row.basin: row.error for row in connection.execute(self._select(schema.basins))
+            }
+            last = connection.execute(
+                finished.order_by(runs.c.finished.desc(), runs.c.id.desc()).limit(1)
+            ).first()
+        newest = {r.record["basin"]: r for r in self.results(newest_only=True, rounds=False)}
+        basins = {name: BasinState(errors[name], newest.get(name)) for name in sorted(errors)}
+        return Snapshot(basins, last.finished, last.error) if last else Snapshot(basins)
+
+    def _select(self, table: sa.Table) -> sa.Select[Any]:
+        return table.select().where(table.c.study == self._study)
+
+    def _of(self, table: sa.Table, basin: str | None) -> sa.ColumnElement[bool]:
+        return sa.and_(
+            table.c.study == self._study, sa.true() if basin is None else table.c.basin == basin
+        )
+
+    def _set_error(self, connection: sa.Connection, basin: str, error: str | None) -> None:
+        connection.execute(
+            schema.basins.update().where(self._of(schema.basins, basin)).values(error=error)
+        )
+
+
+def _result(row: Any, rounds: list[Any], scores: list[Any], predictions: list[Any]) -> Result:
+    record = {**row.summary, "run": row.run_id, "time_stored": row.stored}
+    for played in rounds:
+        record["steps" if played.taken else "declined"].append(played.step)
+    for score in scores:
+        record["scores"].setdefault(score.model, {})[score.metric] = score.value
+    columns = predictions[0].columns if predictions else {}
+    return Result(record, row.fingerprint, row.model, row.watch, columns, row.id)

@@ -1,0 +1,1 @@
+"""How well the selected features predict the test rows, beside the baselines."""

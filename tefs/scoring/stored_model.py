@@ -1,0 +1,111 @@
+"""The selected model as it is stored, and its use on data that came later."""
+
+from bisect import bisect_left
+from dataclasses import asdict, dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from tefs.arrays import Floats
+from tefs.data.dates import regular_axis
+from tefs.data.lag import Lagged, as_rows, at_lags
+from tefs.data.options import matches
+from tefs.data.outcome import outcome_of
+from tefs.data.prepare import log_offset, prepare
+from tefs.data.series import Series
+from tefs.errors import InputError
+from tefs.scoring.models import Linear
+from tefs.study.analysis import Analysis
+
+
+@dataclass(frozen=True)
+class StoredModel:
+    linear: Linear
+    target_lags: list[int]
+    terms: list[tuple[str, int]]
+    """The series and lag of each column after the target's past."""
+    trained_until: str
+
+    @classmethod
+    def of(cls, lagged: Lagged, features: list[int], linear: Linear) -> Self:
+        used = [
+            *((series, lagged.lags) for series in lagged.always),
+            *map(lagged.feature, features),
+        ]
+        terms = [(str(lagged.series.names[series]), lag) for series, lags in used for lag in lags]
+        return cls(
+            linear, list(lagged.target_lags), terms, lagged.series.place(lagged.first_test - 1)
+        )
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> Self:
+        return cls(**{**stored, "linear": Linear(**stored["linear"])})
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def apply(self, raw: Series, analysis: Analysis, beyond: int = 0) -> "Application":
+        """To every step of the series, prepared as in training, and to `beyond` steps more."""
+        assert raw.dates is not None
+        first_test = bisect_left(raw.dates.stamps, self.trained_until) + 1
+        series = prepare(raw, analysis, first_test)
+        outcome = outcome_of(series, analysis, first_test)
+        if len(outcome.history) * len(self.target_lags) + len(self.terms) != len(
+            self.linear.weights[0]
+        ):
+            raise InputError("The target's classes have changed since the model was stored.")
+        reach = max([0, *self.target_lags, *(lag for _, lag in self.terms)])
+        steps = reach + np.arange(series.steps + beyond)
+
+        def padded(values: Floats) -> Floats:
+            return np.pad(values, ((0, 0), (reach, beyond)), constant_values=np.nan)
+
+        values = padded(
+            series.read(series.position(name, "The stored model") for name, _ in self.terms)
+        )
+        past = as_rows(at_lags(padded(outcome.history), steps, self.target_lags))
+        columns = np.vstack(
+            [past, *(row[steps - lag] for row, (_, lag) in zip(values, self.terms, strict=True))]
+        )
+        terms = [(raw.target_name, lag) for _ in outcome.history for lag in self.target_lags]
+        return Application(
+            stamps=(regular_axis(raw.dates.times, beyond)[0] if beyond else raw.dates).stamps,
+            observed=outcome.values,
+            columns=columns,
+            terms=[*terms, *self.terms],
+            predicted=self.linear.predict(columns),
+            classes=outcome.classes,
+            log_offset=log_offset(raw, first_test) if analysis.log_target else None,
+        )
+
+
+@dataclass(frozen=True)
+class Application:
+    stamps: list[str]
+    observed: Floats
+    columns: Floats
+    terms: list[tuple[str, int]]
+    predicted: Floats
+    classes: tuple[str, ...] | None
+    log_offset: float | None
+
+
+def next_step(model: StoredModel, raw: Series, analysis: Analysis) -> dict[str, Any]:
+    """The prediction for `horizon` steps after the target's last value."""
+    applied = model.apply(raw, analysis, beyond=analysis.horizon)
+    step = int(np.flatnonzero(~np.isnan(applied.observed))[-1]) + analysis.horizon
+    for (name, lag), value in zip(applied.terms, applied.columns[:, step], strict=True):
+        if np.isnan(value):
+            raise InputError(
+                f"The prediction for {applied.stamps[step]} needs '{name}' at "
+                f"{applied.stamps[max(step - lag, 0)]}, which has no value. Add it to the files."
+            )
+    predicted = applied.predicted[..., step]
+    if applied.classes:
+        probabilities = dict(zip(applied.classes, predicted.tolist(), strict=False))
+        likeliest = applied.classes[int(predicted.argmax())]
+        return {"time": applied.stamps[step], "value": likeliest, "probabilities": probabilities}
+    anomaly = matches(raw.target_name, analysis.anomalies)
+    if applied.log_offset is not None and not anomaly:
+        predicted = np.exp(predicted) - applied.log_offset
+    return {"time": applied.stamps[step], "value": float(predicted), "anomaly": anomaly}

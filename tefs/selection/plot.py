@@ -1,0 +1,30 @@
+"""The rounds of a selection as a figure, for notebooks."""
+
+from collections.abc import Sequence
+
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+
+from tefs.results.wording import ranked, rounds
+from tefs.selection.result import Step
+
+_RIVALS, _PER_ROW, _MOST_ROUNDS = 8, 3, 12
+_WINNER, _RIVAL = "#0072b2", "#b0b7bf"
+
+
+def plot_rounds(steps: Sequence[Step], declined: Sequence[Step]) -> Figure:
+    """A panel for each round; of a long search, the last twelve."""
+    played = rounds({"steps": map(vars, steps), "declined": map(vars, declined)})
+    shown = list(enumerate(played, 1))[-_MOST_ROUNDS:]
+    columns, rows = max(1, min(len(shown), _PER_ROW)), max(1, -(-len(shown) // _PER_ROW))
+    figure = pyplot.figure(figsize=(3.8 * columns, 2.6 * rows), layout="constrained")
+    for position, (number, (step, outcome)) in enumerate(shown, 1):
+        axes = figure.add_subplot(rows, columns, position)
+        names = ranked(step)[:_RIVALS]
+        colours = [_WINNER, *[_RIVAL] * (len(names) - 1)]
+        axes.barh(range(len(names)), [step["scores"][name] for name in names], color=colours)
+        axes.set_yticks(range(len(names)), map(str, names), parse_math=False)
+        axes.set(xlabel="TE (nats)", ylim=(max(len(names), 4) - 0.4, -0.6))
+        axes.set_title(f"{number}: {outcome}", loc="left", fontsize="medium", parse_math=False)
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure

@@ -1,0 +1,45 @@
+"""A basin's way from files to a result. The Prefect tasks and `tefs select` both take it."""
+
+from tefs.data.cells import series_from_basin
+from tefs.data.lag import Lagged
+from tefs.data.load import load_basin
+from tefs.data.prepare import prepare
+from tefs.data.series import Series
+from tefs.data.split import first_test_step
+from tefs.results.record import Result, result_of
+from tefs.scoring.score import score
+from tefs.selection.pool import Pool
+from tefs.selection.result import Selection
+from tefs.selection.window import lag_with_windows
+from tefs.study.basins import Basin
+from tefs.study.fingerprint import Fingerprint
+
+
+def read_series(basin: Basin) -> Series:
+    analysis = basin.analysis
+    # What is always conditioned on must be read, whatever the candidates are.
+    wanted = [*analysis.candidates, *map(str, analysis.always)] if analysis.candidates else []
+    dataset = load_basin(
+        basin.files,
+        analysis,
+        target=analysis.target,
+        candidates=wanted,
+        region=basin.region,
+        member=basin.member,
+        cells=analysis.cells,
+    )
+    return series_from_basin(dataset, analysis.target)
+
+
+def lag_series(basin: Basin, series: Series, pool: Pool) -> Lagged:
+    analysis = basin.analysis
+    first_test = first_test_step(series, analysis, analysis.test_from)
+    return lag_with_windows(prepare(series, analysis, first_test), analysis, first_test, pool)
+
+
+def score_selection(
+    basin: Basin, inputs: Fingerprint, lagged: Lagged, selection: Selection
+) -> Result:
+    return result_of(
+        basin, inputs, lagged, selection, score(lagged, selection, basin.analysis.boosted)
+    )

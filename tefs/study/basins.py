@@ -1,0 +1,107 @@
+"""The basins that a study names today."""
+
+import glob
+from collections import Counter
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from tefs.data.files import files_of
+from tefs.data.options import Region
+from tefs.errors import InputError
+from tefs.settings import part_of
+from tefs.study.analysis import Analysis
+from tefs.study.model import BasinKeys, Study, region_from
+
+
+@dataclass(frozen=True)
+class Basin:
+    name: str
+    files: tuple[Path, ...]
+    analysis: Analysis
+    region: Region | None = None
+    member: str | None = None
+
+
+def find_basins(study: Study) -> list[Basin]:
+    """A file that holds several basins counts as one here: `split_members` opens it."""
+    analysis = part_of(study, Analysis)
+    if isinstance(study.basins, dict):
+        return [_named(study, analysis, name, keys) for name, keys in study.basins.items()]
+    paths = []
+    for pattern in study.basins:
+        found = _expand(study, pattern)
+        if not found:
+            raise InputError(
+                f"{study.path}: basins: nothing matches '{pattern}'. "
+                "Paths are relative to the study file."
+            )
+        paths += found
+    region = region_from(study.region, study.path.parent)
+    basins = [basin_at([path], analysis, region) for path in dict.fromkeys(paths)]
+    return _uniquely_named(study, basins)
+
+
+def split_members(study: Study, basins: list[Basin], whole: Container[str] = ()) -> list[Basin]:
+    """Each basin of a long table or a basin dimension on its own. `whole` ones need no look."""
+    if isinstance(study.basins, dict):
+        return basins
+    split = [[basin] if basin.name in whole else _members(basin) for basin in basins]
+    return _uniquely_named(study, [member for group in split for member in group])
+
+
+def _uniquely_named(study: Study, basins: list[Basin]) -> list[Basin]:
+    for name, count in Counter(basin.name for basin in basins).items():
+        if count > 1:
+            raise InputError(
+                f"{study.path}: {count} basins would be named '{name}'. Put one basin's files in "
+                "one folder, or map names to files under `basins`."
+            )
+    return basins
+
+
+def _expand(study: Study, pattern: str) -> list[Path]:
+    """A name that exists is taken as it is, whatever brackets it has."""
+    folder, wanted = study.path.parent, Path(pattern).expanduser()
+    if (folder / wanted).exists():
+        return [folder / wanted]
+    found = glob.glob(str(wanted), root_dir=folder, recursive=True)  # noqa: PTH207
+    paths = sorted(folder / name for name in found if not Path(name).name.startswith("~$"))
+    return [path for path in paths if path not in (study.path, study.results_folder)]
+
+
+def basin_at(
+    paths: Sequence[Path], analysis: Analysis, region: Region | None, member: str | None = None
+) -> Basin:
+    """Named after its first file or folder. Without a region, an outline in that folder serves."""
+    files, outline = files_of(paths)
+    first = paths[0].absolute()
+    name = Path(first.name.removesuffix(".gz")).stem if paths[0] in files else first.name
+    name = name.encode(errors="backslashreplace").decode()
+    return Basin(
+        member or name,
+        tuple(file for file in files if file != region),
+        analysis,
+        region or outline,
+        member,
+    )
+
+
+def _named(study: Study, analysis: Analysis, name: str, keys: BasinKeys) -> Basin:
+    folder = study.path.parent
+    # A pattern that matches nothing stays as a path, so that this basin alone fails for it.
+    paths = [path for given in keys.files for path in _expand(study, given) or [folder / given]]
+    analysis = analysis.model_copy(update={"target": keys.target or analysis.target})
+    region = region_from(keys.region or study.region, folder)
+    return replace(basin_at(paths, analysis, region, keys.member), name=name)
+
+
+def _members(basin: Basin) -> list[Basin]:
+    from tefs.data.load import members  # Here, so that listing basins does not wait for xarray.
+
+    try:
+        ids = members(basin.files, basin.analysis, target=basin.analysis.target)
+    except InputError:
+        # Reading will fail in the same way, and then for this basin alone.
+        return [basin]
+    return [replace(basin, name=member, member=member) for member in ids] or [basin]

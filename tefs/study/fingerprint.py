@@ -1,0 +1,56 @@
+"""What a result depends on, as one hash: the inputs' contents, the settings and the method."""
+
+import hashlib
+import json
+import os
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+from tefs.data.files import input_files
+from tefs.errors import InputError
+from tefs.study.basins import Basin
+
+METHOD_VERSION = 1
+"""Raise it with any change that can alter a result, so that stored ones are computed again."""
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    digest: str
+    inputs: dict[str, str]
+    """The SHA-256 of each input file, by its path from the inputs' common folder."""
+
+
+def fingerprint(basin: Basin) -> Fingerprint:
+    outline = [basin.region] if isinstance(basin.region, Path) else []
+    given = [*basin.files, *outline]
+    if not basin.files:
+        raise InputError(f"The folder of basin '{basin.name}' holds no data file. Add its files.")
+    common = os.path.commonpath([path.absolute().parent for path in given])
+    try:
+        inputs = {os.path.relpath(path, common): _sha256(path) for path in input_files(given)}
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {error.filename}: {error.strerror}. Check the path."
+        ) from None
+    order = [path.name for path in basin.files]
+    box = None if outline else basin.region
+    parts = [METHOD_VERSION, inputs, order, box, basin.member, basin.analysis.differences()]
+    return Fingerprint(
+        hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest(), inputs
+    )
+
+
+def _sha256(path: Path) -> str:
+    status = path.stat()
+    # A grid that many basins share is read once. Small files are cheaper to read than to trust.
+    if status.st_size < 2**22:
+        return hashlib.sha256(path.read_bytes()).hexdigest()
+    return _large_sha256(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+@lru_cache(maxsize=1024)
+def _large_sha256(path: Path, *_version: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

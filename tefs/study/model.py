@@ -1,0 +1,168 @@
+"""The keys of a study file."""
+
+import os
+import re
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Annotated, Any, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from cronsim import CronSim, CronSimError
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    PrivateAttr,
+    SecretStr,
+    Tag,
+    model_validator,
+)
+
+from tefs.data.options import Region
+from tefs.errors import InputError
+from tefs.settings import Count, Options, Texts, validated
+from tefs.study.analysis import Analysis
+from tefs.study.plain_yaml import read_yaml
+
+# Marks that pydantic adds to the place of an error start with a bracket, and are not shown.
+_GLOBS, _MAPPING = "[globs]", "[mapping]"
+_UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days", "w": "weeks"}
+
+
+def _duration(value: Any) -> timedelta | None:
+    if value is None:
+        return None
+    match = re.fullmatch(r"(\d{1,5}(?:\.\d+)?) ?([smhdw])", str(value))
+    if not match:
+        raise ValueError("write a number and a unit, such as 90m, 12h or 3d")
+    return timedelta(**{_UNITS[match[2]]: float(match[1])})
+
+
+def _cron(schedule: str | None) -> str | None:
+    try:
+        if schedule is not None:
+            next(CronSim(schedule, datetime.now()))
+    except (CronSimError, StopIteration):
+        schedule = ""
+    if schedule is not None and len(schedule.split()) != 5:
+        raise ValueError('write five cron fields, such as "0 6 * * *" for 06:00 every day')
+    return schedule
+
+
+def _time_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError("name an IANA time zone, such as Europe/Rome") from None
+    return name
+
+
+def _web_address(address: SecretStr | None) -> SecretStr | None:
+    if address and not address.get_secret_value().startswith(("http://", "https://")):
+        raise ValueError("give an http or https address")
+    return address
+
+
+def region_from(value: Any, folder: Path) -> Region | None:
+    """A box from four numbers, or else the path of an outline."""
+    if value is None:
+        return None
+    try:
+        west, south, east, north = map(float, value.split(",") if isinstance(value, str) else value)
+    except ValueError:
+        if isinstance(value, str):
+            return folder / Path(value).expanduser()
+        raise InputError("region: give an outline file, or west, south, east, north.") from None
+    return west, south, east, north
+
+
+Duration = Annotated[timedelta | None, BeforeValidator(_duration)]
+RegionKey = str | tuple[float, ...] | None
+
+
+class Thresholds(Options):
+    overdue_after: Duration = Field(
+        None,
+        description="How late a scheduled run may be; by default an hour, or until the next one.",
+    )
+    stale_after: Duration = Field(
+        None,
+        description="How long a basin may go without a new row; by default three of its steps, "
+        "and at least two days, where the study has a schedule.",
+    )
+    max_data_age: Duration = Field(None, description="How old a basin's newest row may be.")
+    missing_share: float = Field(
+        0.25, ge=0, le=1, description="The share of the last 30 steps that a series may lack."
+    )
+    error_ratio: float = Field(
+        1.5, ge=1, description="How many times its usual size the error on new rows may be."
+    )
+    webhook: Annotated[SecretStr | None, AfterValidator(_web_address)] = Field(
+        None, description="An address that is sent each new alert, as JSON."
+    )
+
+
+class BasinKeys(Options):
+    files: Texts = Field(min_length=1, description="Files, folders or globs.")
+    region: RegionKey = Field(None, description="Replaces the study's region.")
+    member: str | None = Field(None, description="The basin's id, in files that hold several.")
+    target: str | None = Field(None, description="The target's name in these files.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _files_alone(cls, given: Any) -> Any:
+        return given if isinstance(given, dict) else {"files": given}
+
+
+class Study(Analysis):
+    name: str = Field(
+        min_length=1, max_length=200, description="Results go by it; by default the file's name."
+    )
+    basins: Annotated[
+        Annotated[Texts, Tag(_GLOBS)] | Annotated[dict[str, BasinKeys], Tag(_MAPPING)],
+        Discriminator(lambda value: _MAPPING if isinstance(value, dict) else _GLOBS),
+    ] = Field(
+        description="Globs of files or folders, a basin each; or a mapping from names to `files`, "
+        "`region`, `member` and `target`.",
+    )
+    region: RegionKey = Field(
+        None, description="An outline file, or west, south, east, north, to average grids over."
+    )
+    store: SecretStr | None = Field(
+        None, description="A database URL; TEFS_STORE overrides it. By default results/tefs.db."
+    )
+    schedule: Annotated[str | None, AfterValidator(_cron)] = Field(
+        None, description="When `tefs serve` runs the study, as cron."
+    )
+    timezone: Annotated[str, AfterValidator(_time_zone)] = Field(
+        "UTC", description="The schedule's time zone."
+    )
+    alerts: Thresholds = Field(Thresholds(), description="Thresholds for `tefs status`.")
+    basins_at_once: Count | None = Field(
+        None, ge=1, description="Bounds memory; by default the workers' threads, from 2 to 8."
+    )
+    _path: Path = PrivateAttr()
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        keys = read_yaml(path)
+        if not keys.get("basins"):
+            raise InputError(f"{path}: the key 'basins' is required, such as `basins: data/*.csv`.")
+        study = validated(cls, {"name": path.stem, **keys}, f"{path}: ")
+        study._path = path.absolute()
+        return study
+
+    @property
+    def path(self) -> Path:
+        return self._path
+
+    @property
+    def results_folder(self) -> Path:
+        return self._path.parent / "results"
+
+    @property
+    def store_url(self) -> str | None:
+        return os.environ.get("TEFS_STORE") or (
+            self.store.get_secret_value() if self.store else None
+        )
