@@ -45,7 +45,8 @@ class _Neighbours(Estimator):
 
         def score(batch: tuple[Ints, float]) -> None:
             which, width = batch
-            x = candidates.take(which, axis=0)
+            whole = len(which) == len(candidates)
+            x = np.require(candidates, requirements="CW") if whole else candidates.take(which, 0)
             nats[which] = formula(*shared.balls(x, width, also_z, within))
 
         map_threads(score, batches, across)

@@ -66,7 +66,8 @@ class Round:
     def _points(self, x: Floats, steps_per_unit: float) -> Points:
         order, y = self._order, self._y[0, self._order]
         z_grid = _on_grid(self._z, order, steps_per_unit)
-        dimension = min(x.shape[1] + 1 + len(self._z), _STEEPEST)
+        # Dependence among the columns makes counts grow more slowly than the ball's volume.
+        dimension = min(1 + 2 / 3 * (x.shape[1] + len(self._z)), _STEEPEST)
         growth = ((self._k + 0.5) / np.maximum(np.arange(len(y) + 1), 1)) ** (1 / dimension)
         return Points(
             order=order,
