@@ -45,8 +45,7 @@ class _Neighbours(Estimator):
 
         def score(batch: tuple[Ints, float]) -> None:
             which, width = batch
-            whole = len(which) == len(candidates)
-            x = np.require(candidates, requirements="CW") if whole else candidates.take(which, 0)
+            x = candidates if len(which) == len(candidates) else candidates[which]
             nats[which] = formula(*shared.balls(x, width, also_z, within))
 
         map_threads(score, batches, across)

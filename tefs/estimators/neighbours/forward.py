@@ -64,6 +64,8 @@ class Round:
         return [Balls(found.radii, in_a, in_ay) for in_a, in_ay in found.counts]
 
     def _points(self, x: Floats, steps_per_unit: float) -> Points:
+        # numba would compile again for a read-only or strided array.
+        x = np.require(x, requirements=["C", "W"])
         order, y = self._order, self._y[0, self._order]
         z_grid = _on_grid(self._z, order, steps_per_unit)
         # Dependence among the columns makes counts grow more slowly than the ball's volume.
