@@ -20,14 +20,14 @@ def dask_pool(scheduler: str | None, workers: int | None) -> Iterator[Cluster]:
     # Dask logs a traceback for each worker that it replaces, and at many an orderly shutdown.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     with ExitStack() as stack:
-        address = scheduler or stack.enter_context(_local_cluster(workers)).scheduler_address
+        address = scheduler or stack.enter_context(local_cluster(workers)).scheduler_address
         client = stack.enter_context(_connect(address))
         if not client.nthreads():
             tell("Waiting for a Dask worker")
         yield Cluster(client)
 
 
-def _local_cluster(workers: int | None) -> LocalCluster:
+def local_cluster(workers: int | None) -> LocalCluster:
     # The dashboards listen on every interface unless each is told otherwise.
     return LocalCluster(
         n_workers=workers or usable_cores(),

@@ -62,7 +62,8 @@ def transfer_entropy(
     settings = validated(Settings, {**options, "standardize": standardize, "seasonal": False})
     if "auto" in (settings.lags, settings.target_lags):
         raise InputError("transfer_entropy needs its lags as numbers. `select` can suggest some.")
-    tables = {"source": source} if condition is None else {"source": source, "condition": condition}
+    unconditional = condition is None or (not hasattr(condition, "dims") and not np.size(condition))
+    tables = {"source": source} | ({} if unconditional else {"condition": condition})
     series = series_from(target, **tables)
     sources = np.arange(len(series.parts[0]))
     lagged = lag_on(

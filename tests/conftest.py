@@ -1,8 +1,17 @@
 import os
+import shutil
+import subprocess
+import sys
 from pathlib import Path
+from uuid import uuid4
 
+import httpx
 import pytest
+import sqlalchemy as sa
 from hypothesis import settings
+
+import tasks  # noqa: F401  (turns Prefect's telemetry off)
+from tests.support import wait_until
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -21,3 +30,67 @@ def reference_data():
     if not folder or not Path(folder).is_dir():
         unavailable("TEFS_REFERENCE_DATA does not name the folder of reference data")
     return Path(folder)
+
+
+def program(name):
+    return shutil.which(name) or unavailable(f"{name} is not installed")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_prefect_home(tmp_path_factory):
+    """The tests must not reach a server or a store of the person who runs them."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect")))
+        patch.setenv("MPLBACKEND", "Agg")
+        for name in ("PREFECT_API_URL", "PREFECT_API_KEY", "TEFS_STORE"):
+            patch.delenv(name, raising=False)
+        yield
+
+
+@pytest.fixture(scope="session")
+def _prefect_server(tmp_path_factory):
+    home = tmp_path_factory.mktemp("server")
+    with subprocess.Popen(
+        [sys.executable, "-m", "flows.server_process", "0", "api-only"],
+        env=os.environ | {"PREFECT_HOME": str(home), "PREFECT_SERVER_UI_ENABLED": "false"},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
+    ) as server:
+        url = f"http://127.0.0.1:{server.stdout.readline().strip()}/api"
+        wait_until(lambda: httpx.get(f"{url}/health", timeout=120).is_success)
+        yield url, home
+
+
+@pytest.fixture
+def prefect_server(_prefect_server, monkeypatch):
+    """One real server for the commands of many tests: its address and its folder."""
+    monkeypatch.setenv("PREFECT_API_URL", _prefect_server[0])
+    return _prefect_server
+
+
+@pytest.fixture
+def postgres_url():
+    """A new, empty database."""
+    given = os.environ.get("TEFS_TEST_POSTGRES")
+    if not given:
+        unavailable("TEFS_TEST_POSTGRES does not hold the URL of a PostgreSQL server")
+    url, name = sa.make_url(given), f"tefs_{uuid4().hex}"
+    engine = sa.create_engine(
+        url.set(drivername="postgresql+psycopg"), isolation_level="AUTOCOMMIT"
+    )
+    with engine.connect() as connection:
+        connection.exec_driver_sql(f"CREATE DATABASE {name}")
+        yield url.set(database=name).render_as_string(hide_password=False)
+        connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+    engine.dispose()
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def either_store(request, tmp_path, monkeypatch):
+    """Sets TEFS_STORE, to each kind of database in turn."""
+    sqlite = request.param == "sqlite"
+    url = f"sqlite:///{tmp_path}/store.db" if sqlite else request.getfixturevalue("postgres_url")
+    monkeypatch.setenv("TEFS_STORE", url)
+    return url

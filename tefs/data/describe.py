@@ -38,6 +38,9 @@ def describe(
         if basin.outline is not None and not any(f.space for s in sources for f in s.fields):
             notes.add("The region was not used, since no file has a grid or stations")
         records = read_records(sources, basin, options)
+        if not records:
+            text = "there is no column of measurements, only words, which may serve as a target."
+            raise sources[0].error(f"{text} Inspect it together with the candidates' files.")
         axes = {record.stamps: periods_of(record.stamps) for record in records.values()}
         finest = next(
             s for s in axes if not any(is_finer(p.step, axes[s].step) for p in axes.values())

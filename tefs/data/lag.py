@@ -12,7 +12,7 @@ from tefs.data.split import usable_candidates
 from tefs.errors import InputError, listing
 from tefs.settings import Settings
 
-_SPARE_ROWS = 8
+_SPARE_ROWS = 6
 _NOTABLE_LOSS = 0.1
 
 

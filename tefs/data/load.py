@@ -6,6 +6,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from tefs.arrays import Floats
 from tefs.data.align.aligner import Aligner
 from tefs.data.align.cells import lazy_cells
 from tefs.data.align.records import Record, group_pieces, join_pieces, possible_names
@@ -43,7 +44,7 @@ def load_basin(
         ids = _target_members(sources, target)
         _check_member(basin, ids, target)
         patterns = [target, *(candidates or ["*"])]
-        records = read_records(sources, basin, options, patterns, ids)
+        records = read_records(sources, basin, options, patterns, ids, target)
         _check_names(records, sources, target, candidates)
         aligner = Aligner(records[target], options.step, len(records), notes)
         variables: dict[str, xr.DataArray | xr.Variable] = {}
@@ -53,6 +54,8 @@ def load_basin(
                 variables[name] = lazy_cells(record, aligner).assign_attrs(attrs)
             else:
                 variables[name] = xr.Variable("time", aligner.series(record), attrs, fastpath=True)
+    if records[target].field.labels:
+        variables[target].attrs["labels"] = _labels(records[target], variables[target].values)
     used = {piece.field.source for record in records.values() for piece in record.pieces}
     return xr.Dataset(variables, {"time": aligner.time}).assign_attrs(
         warnings=warnings_of([source for source in sources if source in used], notes),
@@ -73,11 +76,13 @@ def read_records(
     options: ReadOptions,
     patterns: Sequence[str] = ("*",),
     target_ids: Sequence[str] = (),
+    target: str | None = None,
 ) -> dict[str, Record]:
     """The records whose names fit a pattern, in file order. No other values are read."""
     namesakes: dict[str, list[Field]] = defaultdict(list)
     for field in (field for source in sources for field in source.fields):
-        namesakes[field.name].append(field)
+        if field.labels is None or field.name == target:
+            namesakes[field.name].append(field)
     records = {}
     for fields in namesakes.values():
         names = possible_names(fields[0])[:1]
@@ -115,6 +120,18 @@ def warnings_of(sources: list[Source], notes: Notes) -> list[str]:
     ]
 
 
+def _labels(target: Record, codes: Floats) -> tuple[str, ...] | None:
+    if len({piece.field.labels for piece in target.pieces}) > 1:
+        raise InputError(
+            f"The files have different classes of '{target.name}'. Put them in one file."
+        )
+    if (codes % 1 > 0).any():
+        raise InputError(
+            f"The classes of '{target.name}' cannot be averaged. Give one for each step."
+        )
+    return target.field.labels
+
+
 def _fields_of_basin(fields: list[Field], basin: Basin, target_ids: Sequence[str]) -> list[Field]:
     """Leave out tables of the target's basins that lack this one; their mean is no stand-in."""
     known = {each.lstrip("0") for each in target_ids}
@@ -141,7 +158,7 @@ def _check_member(basin: Basin, ids: list[str], target: str) -> None:
     if ids and basin.member is None:
         raise InputError(
             f"'{target}' is given for {len(ids)} basins: {listing(ids)}. "
-            "Name one, or run the files as a study, which takes each in turn."
+            "Name one with --member, or run the files as a study, which takes each in turn."
         )
     if ids and basin.position_in(Members("", ids)) is None:
         raise InputError(
@@ -160,7 +177,8 @@ def _check_names(
                     f"If it holds measurements, name it in {setting('keep')}."
                 )
         own_names = {record.field.name for record in records.values()}
-        unread = [f.name for source in sources for f in source.fields if f.name not in own_names]
+        fields = [f for source in sources for f in source.fields if f.labels is None]
+        unread = [f.name for f in fields if f.name not in own_names]
         files = listing(source.label for source in sources)
         hint = suggestion(name, [*records, *unread])
         return InputError(f"No variable fits the {role} '{name}' in {files}. {hint}")

@@ -65,6 +65,7 @@ class Field:
     time_chunk: int = 1  # Steps that are stored together.
     lines: Ints | None = None
     words: dict[str, int] = field(default_factory=dict)  # Found in place of numbers.
+    labels: tuple[str, ...] | None = None  # The values count these classes. Read only as a target.
 
 
 @contextmanager

@@ -22,10 +22,10 @@ from tefs.estimators.regression.base import (
     nothing_to_explain,
 )
 from tefs.estimators.regression.model import Model
-from tefs.estimators.regression.score_test import Response
+from tefs.estimators.regression.score_test import Response, combined
 from tefs.estimators.regression.span import Span
 
-# Shares of the significance level (a weighted Bonferroni correction).
+# The share of each test in the combined p-value.
 _LINEAR, _RANKS, _CURVED, _SPREAD, _PRODUCTS = 0.5, 0.15, 0.125, 0.125, 0.1
 _ROWS_PER_TERM = 4
 _VOLATILITY_MEMORIES = (1, 4, 16)
@@ -119,10 +119,22 @@ class _Terms:
 
     def mean_tests(self, errors: Response, order: Response) -> list[Floats]:
         return [
-            self.test(self.linear, errors, _LINEAR),
+            *self._linear_tests(errors),
             self.test(self.ranks, order, _RANKS),
             self.test(self.curved, errors, _CURVED),
             *(self.test(group, errors, _PRODUCTS / len(self.products)) for group in self.products),
+        ]
+
+    def _linear_tests(self, errors: Response) -> list[Floats]:
+        """All lags together, and each alone: a driver at one lag is diluted by the others."""
+        lags = self.linear.stop
+        if lags == 1:
+            return [self.test(self.linear, errors, _LINEAR)]
+        alone = self.values[:, self.linear].reshape(-1, 1, self.rows)
+        log_p = errors.log_p(alone, algebra.gram(alone)).reshape(-1, lags)
+        return [
+            self.test(self.linear, errors, _LINEAR / 2),
+            *(log_p.T - np.log(_LINEAR / 2 / lags)),
         ]
 
     def fit(self, group: slice, values: Floats) -> tuple[Floats, Floats]:
@@ -157,7 +169,7 @@ class _AmountRound:
         mean_gain, errors = terms.gaussian_gain(terms.fitted, self.tamest_errors)
         sizes = algebra.standardized(np.abs(errors))
         spread_gain, _ = terms.gaussian_gain(terms.spread, sizes)
-        return Scores(mean_gain + spread_gain, np.min(tests, axis=0))
+        return Scores(mean_gain + spread_gain, combined(tests))
 
 
 @dataclass(frozen=True)
@@ -174,7 +186,7 @@ class _ClassRound:
         tests = [
             test for response in self.responses for test in terms.mean_tests(response, response)
         ]
-        log_p = np.min(tests, axis=0) + np.log(len(self.responses) * (1 - _SPREAD))
+        log_p = combined(tests, total_share=len(self.responses) * (1 - _SPREAD))
         fits, used = zip(*(terms.fit(terms.fitted, errors) for errors in self.errors), strict=True)
         before = self.outcomes - self.errors
         gain = self._log_likelihood(before + np.stack(fits, axis=1)) - self._log_likelihood(before)

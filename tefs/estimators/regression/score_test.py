@@ -73,3 +73,13 @@ def _inflation(directions: Floats, spectrum: Floats) -> Floats:
     power = np.stack([np.square(np.abs(fft.rfft(row, length))) for row in directions])
     total = power.sum(axis=-1)
     return np.maximum((power * spectrum).sum(axis=-1) / np.where(total > 0, total, 1.0), 1.0)
+
+
+def combined(log_p_over_share: list[Floats], total_share: float = 1.0) -> Floats:
+    """The weighted harmonic mean of p-values, h = Σ share / Σ (share / p), as a log p-value.
+
+    Like Bonferroni's correction where one test stands out, but tests that agree pool their
+    shares (Wilson 2019). It is exact as h → 0; the factor 1 + 8h covers larger values.
+    """
+    log_h = np.log(total_share) - np.logaddexp.reduce(-np.array(log_p_over_share), axis=0)
+    return log_h + np.log1p(8 * np.exp(log_h))

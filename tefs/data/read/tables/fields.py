@@ -14,7 +14,7 @@ from tefs.data.read import names
 from tefs.data.read.model import Field, Members, Source, reading
 from tefs.data.read.tables.decoding import decode
 from tefs.data.read.tables.layout import chosen_separator
-from tefs.data.read.tables.numbers import Numbers, read_numbers
+from tefs.data.read.tables.numbers import Numbers, read_labels, read_numbers
 from tefs.data.read.tables.reshape import unfold
 from tefs.data.read.tables.roles import find_keys, reason_to_set_aside
 from tefs.data.read.tables.stored import parquet_table, sheet_texts
@@ -79,7 +79,9 @@ def _add_fields(folded: Table) -> None:
     reasons |= {name: reason for name, reason in keys.items() if name}
     source.set_aside |= reasons
     data = {name: column for name, column in numbers.items() if column and name not in reasons}
-    if not data:
+    texts = [name for name, reason in reasons.items() if reason == "text" and not quantity]
+    classes = {name: column for name in texts if (column := read_labels(table.columns[name]))}
+    if not data and not any(len(column.labels or ()) > 1 for column in classes.values()):
         found = listing(f"{name} ({reason})" for name, reason in reasons.items()) or "dates"
         raise source.error(
             f"there is no column of measurements, only {found}. "
@@ -99,7 +101,7 @@ def _add_fields(folded: Table) -> None:
         space = members
         if members and members.of_row is not None:
             space = replace(members, of_row=members.of_row[subset])
-        for name, column in data.items():
+        for name, column in (data | classes).items():
             in_name = _UNIT_IN_NAME.search(name)
             source.fields.append(
                 Field(
@@ -112,6 +114,7 @@ def _add_fields(folded: Table) -> None:
                     site=site,
                     lines=lines,
                     words=column.words,
+                    labels=column.labels,
                 )
             )
 

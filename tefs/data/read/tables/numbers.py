@@ -27,6 +27,7 @@ _RESPELLINGS = (
 )
 _WITH_UNIT = r"^(?P<number>[-+]?[\d.,]*\d) ?(?P<unit>[^\d\s.,:/+-][^,;]{0,11})$"
 _NEARLY_NUMBER = r"[^\w]{0,2}\d[\d.,]*[^\d:/-]*"
+_MOST_LABELS = 20
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -36,6 +37,7 @@ class Numbers:
     words: dict[str, int] = field(default_factory=dict)
     unit: str | None = None
     problem: InputError | None = None  # Raised only if the column is wanted.
+    labels: tuple[str, ...] | None = None
 
 
 def read_numbers(table: Table, names: list[str]) -> dict[str, Numbers | None]:
@@ -74,6 +76,20 @@ def read_numbers(table: Table, names: list[str]) -> dict[str, Numbers | None]:
         if not is_label and fits(cells, _NEARLY_NUMBER).mean() > 0.5:
             table.source.warn(f"'{name}' was set aside for its cells like '{next(iter(words))}'")
     return numbers
+
+
+def read_labels(cells: Cells) -> Numbers | None:
+    """A column of a few words, each as its place among them. It can be a class target."""
+    words = cells.filter(~fits(cells, _BLANK.removesuffix("|none")))
+    distinct = pc.unique(words)
+    if (
+        not 1 <= len(distinct) <= min(_MOST_LABELS, len(words) / 2)
+        or fits(distinct, _NEARLY_NUMBER).any()
+    ):
+        return None
+    labels = sorted(distinct.to_pylist())
+    places = pc.index_in(cells, pa.array(labels, cells.type)).cast(pa.float64())
+    return Numbers(places.to_numpy(zero_copy_only=False), labels=tuple(labels))
 
 
 def _has(cells: Cells, mark: str) -> bool:

@@ -1,0 +1,123 @@
+"""Real Dask workers, each in a process of its own."""
+
+import os
+import signal
+from dataclasses import replace
+
+import dask.array
+import numpy as np
+import pytest
+from distributed import Client, get_task_stream
+
+import tefs
+from flows.cluster import local_cluster
+from tefs.data.frames import series_from
+from tefs.data.lag import lag
+from tefs.selection.cluster import Cluster
+from tefs.selection.pool import Here
+from tefs.selection.run import Observer, run_selection
+from tefs.settings import Settings
+from tests.support import basin, split, wait_until
+
+X, y = split(basin(800))
+X = X.join(X[::-1].set_index(X.index), rsuffix="_reversed")
+
+
+@pytest.fixture(scope="module")
+def client():
+    with local_cluster(2) as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"stability": 2, "invariance": 2},
+        {"direction": "backward"},
+        {"single_lags": True, "threshold": 0},
+        {"estimator": "gaussian", "lags": "auto"},
+        {"estimator": "ksg", "alpha": 0.2},
+        {"estimator": "kernel", "budget": 0.1},
+        {"preset": "paper", "direction": "backward"},
+    ],
+    ids=str,
+)
+def test_one_answer_on_any_number_of_threads_or_workers(client, options):
+    options = {"lags": 2, **options}
+    alone = tefs.select(X, y, threads=1, **options)
+    assert alone.selected
+    assert tefs.select(X, y, threads=3, **options) == alone
+    assert tefs.select(X, y, client=client, **options) == alone
+
+
+def test_both_workers_score_and_the_data_is_sent_once(client):
+    with get_task_stream(client) as stream:
+        tefs.select(X, y, lags=2, client=client)
+    names = [task["key"].split("-")[0] for task in stream.data]
+    assert len({task["worker"] for task in stream.data if task["key"].startswith("timed")}) == 2
+    # Two blocks of series and the problem.
+    assert names.count("_identity") == 3
+    assert not any(client.run(lambda: "prefect" in __import__("sys").modules).values())
+
+
+@pytest.mark.parametrize("lazy", [False, True], ids=["in memory", "read on demand"])
+def test_a_worker_killed_mid_round_changes_nothing(client, lazy):
+    client.wait_for_workers(2, timeout=60)
+    wide = np.c_[X, np.random.default_rng(0).standard_normal((800, 150))]
+    series = series_from(y.to_numpy(), X=wide)
+    if lazy:
+        series = replace(
+            series, parts=list(dask.array.from_array(series.parts[0], (50, -1)).blocks)
+        )
+    lagged = lag(series, Settings(lags=2), series.steps)
+    victim = min(client.run(os.getpid).values())
+
+    class Killing(Cluster):
+        rounds = 0
+
+        def gather(self, handles):
+            self.rounds += 1
+            if self.rounds == 2:
+                os.kill(victim, signal.SIGKILL)
+            return super().gather(handles)
+
+    assert run_selection(lagged, Killing(client)) == run_selection(lagged, Here())
+    assert victim not in client.run(os.getpid).values()
+
+
+def test_a_worker_that_joins_changes_nothing(client):
+    series = series_from(y, X=X)
+    lagged = lag(series, Settings(lags=2), series.steps)
+
+    def grow(number, _):
+        if number == 0:
+            client.cluster.scale(3)
+            client.wait_for_workers(3, timeout=60)
+
+    assert run_selection(lagged, Cluster(client), Observer(on_round=grow)) == run_selection(
+        lagged, Here()
+    )
+
+
+def test_a_worker_on_another_version_is_refused(client):
+    def set_version(version):
+        __import__("tefs").__version__ = version
+
+    client.run(set_version, "0.0.1", workers=list(client.nthreads())[:1])
+    with pytest.raises(tefs.ClusterError, match=r"has 0\.0\.1, and this is"):
+        tefs.select(X, y, client=client)
+    client.run(set_version, tefs.__version__)
+
+
+def test_losing_every_worker_is_an_error_and_not_a_hang(client):
+    series = series_from(y, X=X)
+
+    def abandon(*_):
+        client.cluster.scale(0)
+        wait_until(lambda: not client.nthreads())
+
+    with (
+        dask.config.set({"tefs.worker-wait": 1}),
+        pytest.raises(tefs.ClusterError, match="no worker"),
+    ):
+        run_selection(lag(series, Settings(), 800), Cluster(client), Observer(on_round=abandon))

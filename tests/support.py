@@ -1,0 +1,104 @@
+"""Generated basins, and ways to run them."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from tefs.results.store import Store
+from tefs.selection.pool import Here
+from tefs.study.changes import plan_run
+from tefs.study.model import Study
+from tefs.systems import autoregressive
+
+TEFS = str(Path(sys.executable).with_name("tefs"))
+
+
+def basin(rows=400, seed=0, rain=0.8, heat=-0.6, wind=0.0, start="2020-01-01"):
+    """flow follows rain one day later and heat two days later. Weights may vary by row."""
+    random = np.random.default_rng(seed)
+    names = ["rain", "heat", "wind", "cloud"]
+    frame = pd.DataFrame(autoregressive(random.standard_normal((rows, 4)), 0.4), columns=names)
+    inflow = rain * frame.rain.shift(1) + heat * frame.heat.shift(2) + wind * frame.wind.shift(1)
+    frame["flow"] = autoregressive(inflow.fillna(0).to_numpy() + random.normal(0, 0.5, rows), 0.4)
+    return frame.set_index(pd.date_range(start, periods=rows, name="date"))
+
+
+def split(frame):
+    return frame.drop(columns="flow"), frame["flow"]
+
+
+def write_study(folder, frames, **keys):
+    (folder / "data").mkdir(parents=True, exist_ok=True)
+    for name, frame in frames.items():
+        frame.to_csv(folder / "data" / f"{name}.csv")
+    study = {"name": "rivers", "basins": "data/*.csv", "target": "flow", "lags": 2, **keys}
+    (folder / "study.yaml").write_text(yaml.safe_dump(study))
+    return folder / "study.yaml"
+
+
+def compute(path, force=False):
+    """A run's tasks called in this process, for tests that need many runs and no flow."""
+    from tasks import stages
+    from tasks.job import Job
+
+    study = Study.read(path)
+    with Store.of(study) as store:
+        run, plan = store.start_run(), plan_run(study, store, force)
+        store.set_basins(plan.names, list(plan.unchanged))
+        records = dict(plan.unchanged)
+        for due in plan.due:
+            job = Job(due, run, plan.newest.get(due.name), store, Here(1), lambda message: None)
+            series, inputs = stages.load.fn(job)
+            lagged = stages.lag.fn(job, series)
+            selection = stages.select.fn(job, inputs, lagged)
+            result = stages.score.fn(job, inputs, series, lagged, selection)
+            records[due.name] = stages.store.fn(job, result)
+        store.finish_run(run)
+    return records
+
+
+def command(*arguments, status=0, cwd=None, **environment):
+    """The installed `tefs` command, in a process of its own."""
+    done = subprocess.run(
+        [TEFS, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        cwd=cwd,
+        env=os.environ | environment,
+        timeout=300,
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def strict_json(text):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not JSON")
+
+    return json.loads(text, parse_constant=refuse)
+
+
+def document(*arguments, **options):
+    return strict_json(command(*arguments, "--json", **options).stdout)
+
+
+def answers(records):
+    """Records by basin, without what differs from run to run."""
+    passing = ("run", "time_stored", "state")
+    return {r["basin"]: {key: r[key] for key in r if key not in passing} for r in records}
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.2)
+    return result
