@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tefs.data.frames import series_from
-from tefs.data.lag import lag_on
+from tefs.data.lag import at_lags, lag_on
 from tefs.errors import InputError
 from tefs.estimators.threads import serial_blas, usable_cores
+from tefs.selection.discarded import joint_te
 from tefs.selection.pool import Here, Pool
 from tefs.selection.problem import pose
 from tefs.selection.result import Selection
@@ -72,10 +73,8 @@ def transfer_entropy(
     # The conditions go in as chosen features, so that this is the number that a round computes.
     with serial_blas:
         problem = pose(replace(lagged, always=()), estimator)
-        given = problem.features_of(series.read(lagged.always))
-        columns = lagged.columns(sources.tolist(), lagged.train)
-        together = problem.encode(columns.reshape(1, -1, len(lagged.train)))
-        return float(problem.estimator.gains(given, together, usable_cores()).te[0])
+        given = at_lags(series.read(lagged.always), lagged.train, lagged.lags)
+        return joint_te(lagged, problem, sources.tolist(), given, usable_cores())
 
 
 def _pool(client: "Client | None", threads: int | None) -> Pool:

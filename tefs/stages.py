@@ -6,6 +6,7 @@ from tefs.data.load import load_basin
 from tefs.data.prepare import prepare
 from tefs.data.series import Series
 from tefs.data.split import first_test_step
+from tefs.errors import InputError, listing
 from tefs.results.record import Result, result_of
 from tefs.scoring.score import score
 from tefs.selection.pool import Pool
@@ -33,8 +34,11 @@ def read_series(basin: Basin) -> Series:
 
 def lag_series(basin: Basin, series: Series, pool: Pool) -> Lagged:
     analysis = basin.analysis
-    first_test = first_test_step(series, analysis, analysis.test_from)
-    return lag_with_windows(prepare(series, analysis, first_test), analysis, first_test, pool)
+    try:
+        first_test = first_test_step(series, analysis, analysis.test_from)
+        return lag_with_windows(prepare(series, analysis, first_test), analysis, first_test, pool)
+    except InputError as error:
+        raise InputError(f"{listing(file.name for file in basin.files)}: {error}") from None
 
 
 def score_selection(

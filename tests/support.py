@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 import yaml
 
 from tefs.results.store import Store
@@ -94,6 +95,13 @@ def answers(records):
     """Records by basin, without what differs from run to run."""
     passing = ("run", "time_stored", "state")
     return {r["basin"]: {key: r[key] for key in r if key not in passing} for r in records}
+
+
+def listeners(process):
+    """The addresses that a process and its descendants listen on."""
+    family = [process, *process.children(recursive=True)]
+    sockets = [one for member in family for one in member.net_connections("inet")]
+    return {one.laddr.ip for one in sockets if one.status == psutil.CONN_LISTEN}
 
 
 def wait_until(condition, seconds=120):

@@ -39,6 +39,10 @@ def series_from(target: Any, **tables: Any) -> Series:
 def _target_table(target: Any) -> tuple[_Table, tuple[str, ...] | None]:
     if not hasattr(target, "dtype") and not hasattr(target, "columns"):
         target = np.asarray(target)
+    values = target.values if isinstance(target, pd.Series) else target
+    if _is_plain(values) and values.ndim == 1:
+        name, index = (target.name, target.index) if values is not target else (None, None)
+        return _Table(["y" if name is None else name], _table(values, "").values, index), None
     frame = _as_frame(target, "the target")
     if frame.shape[1] != 1:
         raise InputError(f"The target must be one series, and it has {frame.shape[1]} columns.")
@@ -52,7 +56,20 @@ def _target_table(target: Any) -> tuple[_Table, tuple[str, ...] | None]:
     return _Table([name], _numbers(column.to_frame(name), "the target"), index), labels
 
 
+def _is_plain(table: Any) -> bool:
+    """An array of numbers skips pandas, which would cost as much as a short round."""
+    return (
+        type(table) is np.ndarray
+        and table.dtype.kind in "iuf"
+        and table.ndim in (1, 2)
+        and table.size > 0
+    )
+
+
 def _table(table: Any, role: str) -> _Table:
+    if _is_plain(table):
+        values = np.array(table.T, dtype=float, order="C", ndmin=2)
+        return _Table(list(range(len(values))), values, None)
     frame = _as_frame(table, role)
     if not frame.shape[1]:
         raise InputError(f"{role} has no columns.")
@@ -73,7 +90,7 @@ def _as_frame(table: Any, role: str) -> pd.DataFrame:
 
         return frame_from_xarray(table, role)
     if isinstance(table, pd.DataFrame | pd.Series):
-        return pd.DataFrame(table)
+        return table if isinstance(table, pd.DataFrame) else table.to_frame()
     try:
         values = table if np.ma.isMaskedArray(table) else np.asarray(table)
         if values.ndim in (1, 2):
@@ -93,7 +110,7 @@ def _numbers(frame: pd.DataFrame, role: str) -> Floats:
                     f"Column '{name}' of {role} holds {column.dtype} values, not real numbers. "
                     "Convert it, drop it, or, if it is the time, make it the index."
                 )
-    return np.ascontiguousarray(frame.to_numpy(dtype=float, na_value=np.nan).T)
+    return np.array(frame.to_numpy(dtype=float, na_value=np.nan).T, order="C")
 
 
 def _require_equal_lengths(tables: dict[str, _Table]) -> None:

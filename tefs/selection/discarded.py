@@ -1,14 +1,12 @@
 """The TE of what a selection left out, and the excess error that the paper's theorems tie to it."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 
 from tefs.arrays import Floats
 from tefs.bounds import excess_error
 from tefs.data.lag import Lagged
-from tefs.estimators.threads import serial_blas
 from tefs.selection.problem import Problem
 from tefs.selection.result import Bound
 from tefs.selection.search import Round
@@ -25,30 +23,28 @@ def largest_target(lagged: Lagged) -> float | None:
     return float(np.abs(lagged.outcome.values[lagged.train]).max())
 
 
-def bound_estimator(
+def estimate_bound(
     lagged: Lagged, problem: Problem, chosen: list[int], rounds: list[Round]
-) -> Callable[[], Bound | None]:
-    """Deferred, because after a forward search it can cost as much as the search."""
-    largest = largest_target(lagged)
-    discarded = sorted(set(range(lagged.feature_count)) - set(chosen))
-    if lagged.settings.direction == "backward" or not discarded:
-        # The losses of the rounds add up to the loss of the whole (the paper's Lemma 1).
-        return partial(_bound, spent(rounds) if discarded else 0.0, largest)
-    columns = len(lagged.candidates) * len(lagged.lags)
-    if columns > min(len(lagged.train) / _ROWS_PER_COLUMN, _MOST_COLUMNS):
-        return partial(_bound, None, largest)
-    kept, left = lagged.columns(chosen, lagged.train), lagged.columns(discarded, lagged.train)
-    return partial(_joint_bound, problem, kept, left, largest)
-
-
-def _bound(te: float | None, largest: float | None) -> Bound | None:
-    return None if te is None else Bound(te, excess_error(te, largest))
-
-
-def _joint_bound(
-    problem: Problem, kept: Floats, left: Floats, largest: float | None
 ) -> Bound | None:
-    with serial_blas:
-        together = problem.encode(left.reshape(1, -1, left.shape[-1]))
-        te = problem.estimator.gains(problem.encode(kept), together, 1).te[0]
-    return _bound(max(float(te), 0.0), largest)
+    discarded = sorted(set(range(lagged.feature_count)) - set(chosen))
+    columns = len(lagged.candidates) * len(lagged.lags)
+    if not discarded:
+        te = 0.0
+    elif lagged.settings.direction == "backward":
+        # The losses of the rounds add up to the loss of the whole (the paper's Lemma 1).
+        te = spent(rounds)
+    elif columns > min(len(lagged.train) / _ROWS_PER_COLUMN, _MOST_COLUMNS):
+        return None
+    else:
+        te = max(joint_te(lagged, problem, discarded, lagged.columns(chosen, lagged.train)), 0.0)
+    return Bound(te, excess_error(te, largest_target(lagged)))
+
+
+def joint_te(
+    lagged: Lagged, problem: Problem, features: Sequence[int], given: Floats, threads: int = 1
+) -> float:
+    """The TE of several features together, given these columns."""
+    together = lagged.columns(features, lagged.train).reshape(1, -1, len(lagged.train))
+    return float(
+        problem.estimator.gains(problem.encode(given), problem.encode(together), threads).te[0]
+    )

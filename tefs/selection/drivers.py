@@ -1,6 +1,7 @@
 """What there is to say of each selected feature."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -10,27 +11,40 @@ from tefs.data.lag import Lagged
 from tefs.estimators.base import Scores
 from tefs.estimators.regression.base import RegressionEstimator
 from tefs.selection import effects
+from tefs.selection.deferred import Deferred
 from tefs.selection.problem import pose
 from tefs.selection.result import Driver
 from tefs.selection.scorer import Scorer
 from tefs.selection.search import Round, StopRule
 from tefs.selection.stop_rules import CorrectedTest, SurrogateTest
 
-MOST_STAND_INS = 50
+Evidence = tuple[float, float | None]
+"""A feature's TE and p-value."""
+_MOST_STAND_INS = 50
 _SIGN_ERRORS = 2
 
 
 def describe_drivers(
     lagged: Lagged, scorer: Scorer, rule: StopRule, chosen: list[int], rounds: list[Round]
-) -> list[Driver]:
+) -> Deferred[list[Driver]]:
     """Lags, effects and stand-ins come from a regression, whichever estimator selected."""
     if not chosen:
-        return []
-    settings, names = lagged.settings, lagged.feature_names()
+        return Deferred(None, [])
+    evidence = [_evidence(rule, rounds, feature, chosen) for feature in chosen]
+    if not lagged.settings.tested:
+        return Deferred(partial(_drivers, lagged, chosen, evidence, None))
     if not isinstance(scorer.problem.estimator, RegressionEstimator):
-        flexible = settings.tested or lagged.outcome.classes
-        scorer = Scorer(scorer.blocks, pose(lagged, "auto" if flexible else "gaussian"))
-    estimator = cast(RegressionEstimator, scorer.problem.estimator)
+        scorer = Scorer(scorer.blocks, pose(lagged, "auto"))
+    # Stand-ins take rounds of their own, so they are sought while the pool is at hand.
+    return Deferred(None, _drivers(lagged, chosen, evidence, scorer))
+
+
+def _drivers(
+    lagged: Lagged, chosen: list[int], evidence: list[Evidence], scorer: Scorer | None
+) -> list[Driver]:
+    settings, names = lagged.settings, lagged.feature_names()
+    problem = scorer.problem if scorer else pose(lagged, "auto")
+    estimator = cast(RegressionEstimator, problem.estimator)
     columns = lagged.columns(chosen, lagged.train)
     encoded = estimator.encode(columns)
     overall = effects.linear_effects(estimator.target, columns)
@@ -38,11 +52,10 @@ def describe_drivers(
 
     drivers = []
     for at, (feature, effect) in enumerate(zip(chosen, overall, strict=True)):
-        others = chosen[:at] + chosen[at + 1 :]
         series, lags = lagged.feature(feature)
-        te, p_value = _evidence(rule, rounds, feature, others)
+        te, p_value = evidence[at]
         by_lag = _by_lag(estimator, encoded, at) if len(lags) > 1 else Scores(np.array([te]))
-        stand_ins = _stand_ins(lagged, scorer, encoded, chosen, at) if settings.tested else []
+        stand_ins = _stand_ins(lagged, scorer, encoded, chosen, at) if scorer else []
         clear = effect is not None and abs(effect.size) > _SIGN_ERRORS * effect.error
         drivers.append(
             Driver(
@@ -62,14 +75,14 @@ def describe_drivers(
     return drivers
 
 
-def _evidence(
-    rule: StopRule, rounds: list[Round], feature: int, others: list[int]
-) -> tuple[float, float | None]:
-    """TE and p-value from the last round that scored the feature."""
+def _evidence(rule: StopRule, rounds: list[Round], feature: int, chosen: list[int]) -> Evidence:
+    """From the last round that scored the feature."""
     last = next(played for played in reversed(rounds) if feature in played.rivals)
     at = last.rivals.index(feature)
     if isinstance(rule, SurrogateTest):
-        return last.te[at], rule.test(last.te[at], others)[1]
+        return last.te[at], rule.test(last.te[at], [other for other in chosen if other != feature])[
+            1
+        ]
     return last.te[at], last.p_values[at] if last.p_values else None
 
 
@@ -99,7 +112,7 @@ def _stand_ins(
     others = chosen[:at] + chosen[at + 1 :]
     rivals, scores = scorer.outside(others).tolist(), scorer.gains(others)
     p_values = test.p_values(scores)
-    strongest = np.argsort(-test.strength(scores), kind="stable")[: MOST_STAND_INS + 1]
+    strongest = np.argsort(-test.strength(scores), kind="stable")[: _MOST_STAND_INS + 1]
     suspects = [
         rivals[i] for i in strongest if test.may_enter(p_values[i]) and rivals[i] != chosen[at]
     ]

@@ -1,11 +1,11 @@
 """What a selection returns."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from tefs.errors import listing
+from tefs.selection.deferred import Deferred
 from tefs.settings import Settings
 
 if TYPE_CHECKING:
@@ -71,7 +71,6 @@ class Selection:
     """The rounds that added or dropped a feature."""
     declined: list[Step]
     """The rounds that ended the adding, or the dropping: their winner stayed where it was."""
-    drivers: list[Driver]
     stability: dict[Hashable, float] | None
     """The share of block resamples that selected each feature, where that is not 0."""
     lags: tuple[int, ...]
@@ -80,12 +79,19 @@ class Selection:
     classes: tuple[str, ...] | None
     settings: Settings
     warnings: list[str]
-    _estimate_bound: Callable[[], Bound | None] = field(compare=False)
+    # Either can cost as much as a search under a budget, so neither is paid for until it is read.
+    _drivers: Deferred[list[Driver]]
+    _bound: Deferred[Bound | None]
 
-    @cached_property
+    @property
+    def drivers(self) -> list[Driver]:
+        """What is known of each selected feature, in the order of `selected`."""
+        return self._drivers.value
+
+    @property
     def bound(self) -> Bound | None:
-        """Estimated on first use. None if the discarded features are too many for the rows."""
-        return self._estimate_bound()
+        """None after a forward search whose discarded features are too many for the rows."""
+        return self._bound.value
 
     def to_dataframe(self) -> "pd.DataFrame":
         """A row for each selected feature."""

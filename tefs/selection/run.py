@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from tefs.data.lag import Lagged
 from tefs.errors import InputError
 from tefs.estimators.regression.base import RegressionEstimator
 from tefs.estimators.threads import serial_blas
-from tefs.selection.discarded import bound_estimator, largest_target
+from tefs.selection.deferred import Deferred
+from tefs.selection.discarded import estimate_bound, largest_target
 from tefs.selection.drivers import describe_drivers
 from tefs.selection.pool import Pool
 from tefs.selection.problem import pose
@@ -57,7 +59,6 @@ def run_selection(lagged: Lagged, pool: Pool, observer: Observer = UNOBSERVED) -
             selected=[names[feature] for feature in chosen],
             steps=[_step(played, names) for played in rounds if played.taken],
             declined=[_step(played, names) for played in rounds if not played.taken],
-            drivers=describe_drivers(lagged, scorer, rule, chosen, rounds),
             stability=_stability(lagged, scorer.blocks) if settings.stability else None,
             lags=lagged.lags,
             target_lags=lagged.target_lags,
@@ -65,7 +66,8 @@ def run_selection(lagged: Lagged, pool: Pool, observer: Observer = UNOBSERVED) -
             classes=lagged.outcome.classes,
             settings=settings,
             warnings=[*lagged.warnings, *_caveats(lagged, scorer, chosen)],
-            _estimate_bound=bound_estimator(lagged, scorer.problem, chosen, rounds),
+            _drivers=describe_drivers(lagged, scorer, rule, chosen, rounds),
+            _bound=Deferred(partial(estimate_bound, lagged, scorer.problem, chosen, rounds)),
         )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from tefs.data.files import files_of
+from tefs.data.files import files_of, may_be_data
 from tefs.data.options import Region
 from tefs.errors import InputError
 from tefs.settings import part_of
@@ -66,8 +66,8 @@ def _expand(study: Study, pattern: str) -> list[Path]:
     if (folder / wanted).exists():
         return [folder / wanted]
     found = glob.glob(str(wanted), root_dir=folder, recursive=True)  # noqa: PTH207
-    paths = sorted(folder / name for name in found if not Path(name).name.startswith("~$"))
-    return [path for path in paths if path not in (study.path, study.results_folder)]
+    paths = sorted(folder / name for name in found)
+    return [path for path in paths if may_be_data(path.name) and path != study.results_folder]
 
 
 def basin_at(

@@ -196,7 +196,7 @@ def test_long_work_is_announced(monkeypatch):
 
 def test_a_result_can_be_copied_shown_and_plotted():
     result = tefs.select(X.rename(columns={"rain": "$\\rain$"}), y, lags=2, stability=2)
-    assert pickle.loads(pickle.dumps(result)).bound == result.bound
+    assert pickle.loads(pickle.dumps(result)) == result
     assert "heat: TE 0." in repr(result)
     assert result.to_dataframe().loc["heat", ["lags", "sign", "stability"]].tolist() == [
         (2,),

@@ -1,0 +1,116 @@
+"""Runs that are killed, that race, and that meet passing faults."""
+
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import psutil
+import pytest
+
+from tests.support import (
+    answers,
+    basin,
+    command,
+    compute,
+    document,
+    strict_json,
+    wait_until,
+    write_study,
+)
+
+# `tefs`, with something done just before the n-th SQL statement that starts with some words.
+INTERRUPTED = """
+import itertools, os, signal, sqlite3, sqlalchemy
+from flows.cli import main
+
+count = itertools.count(1)
+
+@sqlalchemy.event.listens_for(sqlalchemy.Engine, "before_cursor_execute")
+def interrupt(connection, cursor, statement, *_):
+    if statement.startswith({words!r}) and next(count) == {nth}:
+        {action}
+
+main()
+"""
+FRAMES = {"a": basin(), "b": basin(seed=1, wind=0.5)}
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    return answers(compute(write_study(tmp_path_factory.mktemp("calm"), FRAMES)).values())
+
+
+def interrupted(path, words, nth, action):
+    program = INTERRUPTED.format(words=words, nth=nth, action=action)
+    arguments = [sys.executable, "-c", program, "run", str(path), "--workers", "1", "--json"]
+    return psutil.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+@pytest.mark.parametrize(
+    ("table", "nth", "stored", "resumed"),
+    [
+        ("saved_rounds", 3, [], "a: resuming after round 2"),
+        ("predictions", 2, ["a"], "b: resuming after round 5"),
+    ],
+    ids=["mid-selection", "mid-write"],
+)
+def test_a_killed_run_is_finished_by_the_next(
+    tmp_path, prefect_server, either_store, undisturbed, table, nth, stored, resumed
+):
+    path = write_study(tmp_path, FRAMES, basins_at_once=1)
+    with interrupted(
+        path, f"INSERT INTO tefs_{table}", nth, "os.kill(os.getpid(), signal.SIGKILL)"
+    ) as run:
+        children = wait_until(lambda: run.children(recursive=True))
+        run.communicate(timeout=200)
+    assert run.returncode == -signal.SIGKILL
+    assert not psutil.wait_procs(children, timeout=20)[1]
+    assert answers(document("history", path)) == {name: undisturbed[name] for name in stored}
+
+    assert resumed in command("run", path, "--workers", 1).stderr
+    history = document("history", path)
+    assert (len(history), answers(history)) == (2, undisturbed)
+
+
+def test_two_runs_at_once_on_a_new_store(tmp_path, prefect_server, either_store, undisturbed):
+    path = write_study(tmp_path, FRAMES)
+    with ThreadPoolExecutor() as threads:
+        runs = list(threads.map(lambda _: document("run", path, "--workers", 1), range(2)))
+    assert [answers(run["basins"]) for run in runs] == [undisturbed, undisturbed]
+    history = document("history", path)
+    assert (len(history), answers(history)) == (2, undisturbed)
+
+
+def test_a_passing_fault_of_the_store_is_retried(tmp_path, prefect_server, undisturbed):
+    path = write_study(tmp_path, FRAMES)
+    with interrupted(
+        path, "INSERT INTO tefs_scores", 1, "raise sqlite3.OperationalError('disk I/O error')"
+    ) as run:
+        out, _ = run.communicate(timeout=200)
+    assert answers(strict_json(out)["basins"]) == answers(document("history", path)) == undisturbed
+
+
+def test_a_file_that_changes_while_it_is_read_is_read_again(tmp_path, prefect_server):
+    path = write_study(tmp_path, {"a": basin()})
+    file = tmp_path / "data/a.csv"
+    whole = file.read_text()
+    file.write_text(whole[:20])
+    program = f"""
+import pathlib, tefs.stages
+from flows.cli import main
+
+def read_while_written(basin, read=tefs.stages.read_series):
+    try:
+        return read(basin)
+    finally:
+        pathlib.Path({str(file)!r}).write_text({whole!r})
+
+tefs.stages.read_series = read_while_written
+main()
+"""
+    out = subprocess.check_output(
+        [sys.executable, "-c", program, "run", path, "--workers", "1", "--json"]
+    )
+    assert strict_json(out)["basins"][0]["data"]["steps"] == 400
+    assert compute(path)["a"]["state"] == "unchanged"

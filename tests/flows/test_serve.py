@@ -1,0 +1,71 @@
+"""`tefs serve`, on a real Prefect server with its scheduler."""
+
+import subprocess
+
+import httpx
+import psutil
+
+from tests.support import (
+    TEFS,
+    basin,
+    command,
+    compute,
+    document,
+    listeners,
+    wait_until,
+    write_study,
+)
+
+
+def test_a_scheduled_run_recomputes_the_basin_that_grew(tmp_path):
+    grown = basin(410)
+    keys = {"schedule": "* * * * *", "timezone": "Europe/Rome"}
+    compute(path := write_study(tmp_path, {"grows": grown[:400], "rests": basin(seed=1)}, **keys))
+    (tmp_path / "flows").mkdir()
+    for module in ("flows/__init__.py", "tasks.py"):
+        (tmp_path / module).write_text("raise SystemExit('the wrong module')")
+    with (tmp_path / "data/grows.csv").open("a") as file:
+        grown[400:].to_csv(file, header=False)
+
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    serving = psutil.Popen(
+        [TEFS, "serve", "study.yaml", "--port", "0", "--workers", "1"], cwd=tmp_path, **pipes
+    )
+    try:
+        address = serving.stdout.readline().removeprefix("Prefect UI: ").strip()
+        assert "<html" in httpx.get(address, follow_redirects=True).text.lower()
+        assert listeners(serving) == {"127.0.0.1"}
+        assert "being served already" in command("serve", path, status=2).stderr
+
+        def found(kind, **filters):
+            return httpx.post(f"{address}/api/{kind}/filter", json=filters).json()
+
+        done = {"name": {"any_": ["rivers"]}, "state": {"type": {"any_": ["COMPLETED"]}}}
+        run = wait_until(lambda: found("flow_runs", flow_runs=done), 200)[0]
+        (deployment,) = found("deployments")
+        assert run["auto_scheduled"]
+        assert deployment["schedules"][0]["schedule"]["timezone"] == "Europe/Rome"
+        assert deployment["global_concurrency_limit"]["limit"] == 1
+        assert deployment["concurrency_options"]["collision_strategy"] == "CANCEL_NEW"
+    finally:
+        children = serving.children(recursive=True)
+        serving.terminate()
+        _, err = serving.communicate(timeout=60)
+    assert serving.returncode == 0
+    assert "Traceback" not in err
+    assert "rivers: 1 to compute, 1 unchanged" in err
+    assert not psutil.wait_procs(children, timeout=10)[1]
+    history = document("history", path)
+    assert [(record["run"], record["basin"]) for record in history] == [
+        (2, "grows"),
+        (1, "rests"),
+        (1, "grows"),
+    ]
+    assert history[0]["data"]["steps"] == 410
+
+
+def test_serving_needs_a_schedule(tmp_path):
+    assert (
+        "has no schedule"
+        in command("serve", write_study(tmp_path, {"a": basin()}), status=2).stderr
+    )

@@ -1,0 +1,192 @@
+import json
+import subprocess
+from datetime import timedelta
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from threading import Thread
+
+import numpy as np
+import pytest
+
+from tefs.results.clock import now
+from tefs.results.health import Alert, alerts_of
+from tefs.results.store import Store
+from tefs.results.webhook import notify
+from tefs.study.model import Study
+from tests.conftest import program
+from tests.support import basin, command, compute, document, write_study
+
+
+def alerts(path, **later):
+    study = Study.read(path)
+    with Store.of(study) as store:
+        return {
+            alert.kind: alert.message
+            for alert in alerts_of(study, store.snapshot(), now() + timedelta(**later))
+        }
+
+
+def after_runs(folder, *frames, **keys):
+    for frame in frames:
+        path = write_study(folder, {"a": frame}, **keys)
+        compute(path)
+    return alerts(path)
+
+
+def test_overdue_and_stale_follow_the_schedule(tmp_path):
+    path = write_study(tmp_path, {"a": basin()}, schedule="0 6 * * *", timezone="Asia/Tokyo")
+    assert list(alerts(path)) == ["overdue"]
+    compute(path)
+    assert alerts(path, minutes=55) == {}
+    assert list(alerts(path, hours=26)) == ["overdue"]
+    assert "06:00 JST" in alerts(path, hours=26)["overdue"]
+    assert list(alerts(path, days=4)) == ["overdue", "stale-data"]
+    assert alerts(write_study(tmp_path, {}), days=400) == {}
+    limits = {"overdue_after": "5d", "stale_after": "1h"}
+    assert list(alerts(write_study(tmp_path, {}, schedule="0 6 * * *", alerts=limits), days=2)) == [
+        "stale-data"
+    ]
+    assert (
+        "2021-02-03"
+        in alerts(write_study(tmp_path, {}, alerts={"max_data_age": "30d"}))["stale-data"]
+    )
+
+
+def test_rewritten_values_are_not_new_rows(tmp_path, monkeypatch):
+    keys = {"alerts": {"stale_after": "2d"}}
+    monkeypatch.setattr("tefs.results.watch.now", lambda: now() - timedelta(days=3))
+    after_runs(tmp_path, basin()[:399], **keys)
+    monkeypatch.undo()
+    assert list(after_runs(tmp_path, basin()[:399] * 1.001, **keys)) == ["stale-data"]
+    assert after_runs(tmp_path, basin(), **keys) == {}
+
+
+def test_missing_data(tmp_path):
+    frame = basin()
+    frame.iloc[50:90, 0] = np.nan
+    assert after_runs(tmp_path, frame) == {}
+    frame.iloc[-12:, 2] = np.nan
+    assert after_runs(tmp_path, frame) == {
+        "missing-data": "Values missing in the last 30 steps: wind (12)."
+    }
+
+
+def test_drivers_that_come_and_go(tmp_path):
+    assert after_runs(tmp_path, basin(), basin(heat=0, wind=0.7)) == {
+        "drivers-changed": "New: wind. No longer: heat."
+    }
+    assert after_runs(tmp_path, basin(heat=0, wind=0.71)) == {}
+    assert after_runs(tmp_path, basin(), lags=3) == {}
+
+
+def test_a_swap_between_stand_ins_is_no_change(tmp_path):
+    frame = basin()
+    frame["gauge"] = frame.rain + np.random.default_rng(0).normal(0, 0.02, 400)
+    path = write_study(tmp_path, {"a": frame})
+    before = compute(path)["a"]["selected"]
+    write_study(tmp_path, {"a": frame.rename(columns={"rain": "gauge", "gauge": "rain"})})
+    assert compute(path)["a"]["selected"] != before
+    assert alerts(path) == {}
+
+
+@pytest.mark.parametrize(
+    "lengths", [[640], [900], range(605, 640, 5)], ids=["once", "a long gap", "day by day"]
+)
+@pytest.mark.parametrize("keys", [{}, {"threshold": 0}, {"test_from": "2021-03-01"}], ids=str)
+def test_skill_drops_when_the_relation_breaks(tmp_path, lengths, keys):
+    frame = basin(900, rain=np.where(np.arange(900) < 600, 0.8, -0.8))
+    assert "skill-drop" in after_runs(
+        tmp_path, frame[:600], *(frame[:rows] for rows in lengths), **keys
+    )
+
+
+@pytest.mark.parametrize(
+    ("seed", "step", "heat"), [(0, 1, -0.6), (1, 10, -0.6), (2, 30, -0.6), (3, 8, -0.06)]
+)
+def test_fifty_appends_without_a_real_change_stay_quiet(tmp_path, seed, step, heat):
+    frame = basin(500 + 50 * step, seed, heat=heat)
+    fired = [after_runs(tmp_path, frame[: 500 + count * step]) for count in range(51)]
+    assert sum(map(len, fired)) <= 3
+
+
+def test_a_failure_alerts_until_the_basin_recovers_or_leaves(tmp_path):
+    path = write_study(tmp_path, {"a": basin(), "b": basin()})
+    compute(path)
+    with Store.of(Study.read(path)) as store:
+        store.save_failure("a", "a.csv is empty")
+        store.save_failure("b", "b.csv is empty")
+    status = document("status", path, status=1)
+    assert status["alerts"][0] == {"basin": "a", "kind": "failed", "message": "a.csv is empty"}
+    assert not status["healthy"]
+    (tmp_path / "data/b.csv").unlink()
+    compute(path)
+    assert command("status", path).stdout.startswith("Healthy. Basins: 1.")
+
+
+@pytest.fixture
+def receiver():
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            if server.status == 200:
+                server.received.append(body)
+            self.send_response(server.status)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.status, server.received = 200, []
+        server.url = f"http://127.0.0.1:{server.server_port}/token123"
+        Thread(target=server.serve_forever, daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def test_the_webhook_fires_once_for_each_new_alert(tmp_path, receiver, either_store):
+    study = Study.read(write_study(tmp_path, {}, alerts={"webhook": receiver.url}))
+    failed, stale = Alert("a", "failed", "first"), Alert("a", "stale-data", "old")
+    with Store.of(study) as store:
+        receiver.status = 500
+        assert (
+            notify(study, store, [failed])
+            == "The webhook failed (HTTP 500). Its alerts will be sent again."
+        )
+        receiver.status = 200
+        for raised in (
+            [failed],
+            [Alert("a", "failed", "reworded"), stale],
+            [stale],
+            [failed, stale],
+        ):
+            assert notify(study, store, raised) is None
+    assert [(body["study"], body["kind"]) for body in receiver.received] == [
+        ("rivers", "failed"),
+        ("rivers", "stale-data"),
+        ("rivers", "failed"),
+    ]
+
+
+def test_a_run_notifies_and_survives_a_webhook_that_fails(tmp_path, receiver, prefect_server):
+    frame = basin()
+    frame.iloc[-12:, 2] = np.nan
+    path = write_study(tmp_path, {"a": frame}, alerts={"webhook": receiver.url})
+    receiver.status = 503
+    done = command("run", path, "--workers", 1)
+    assert "The webhook failed" in done.stderr
+    assert "token123" not in done.stdout + done.stderr
+    receiver.status = 200
+    command("status", path, "--notify", status=1)
+    assert [body["kind"] for body in receiver.received] == ["missing-data"]
+
+
+def test_prometheus_reads_the_metrics(tmp_path):
+    name = 'a"b\\c\nd{e}'
+    path = write_study(
+        tmp_path, {"a": basin()}, basins={name: "data/a.csv"}, alerts={"max_data_age": "1d"}
+    )
+    compute(path)
+    text = command("status", path, "--prometheus").stdout
+    assert 'tefs_alert{study="rivers",basin="a\\"b\\\\c\\nd{e}",kind="stale-data"} 1.0' in text
+    assert 'tefs_healthy{study="rivers"} 0.0' in text
+    subprocess.run([program("promtool"), "check", "metrics"], input=text, text=True, check=True)

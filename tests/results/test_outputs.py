@@ -1,0 +1,176 @@
+"""The report in Chromium, the exports, and predictions."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from playwright.sync_api import sync_playwright
+
+import tefs
+from tefs.results.store import Store
+from tefs.study.model import Study
+from tests.conftest import program
+from tests.support import basin, command, compute, document, write_study
+
+BASINS = ["<img src=x onerror=alert(1)>", '../../up/"it\'s"', "=1+1", "[bold]a[/]\x1b[2J", "A", "a"]
+DRIVER, TARGET = "=<script>alert('x')</script>", "</svg></title><b>{{7*7}}"
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("outputs")
+    frame = basin(700).rename(columns={"rain": DRIVER, "flow": TARGET})
+    keys = {"name": "<i>study", "target": TARGET, "basins": dict.fromkeys(BASINS, "data/one.csv")}
+    for rows in (600, 700):
+        compute(path := write_study(folder, {"one": frame[:rows]}, **keys))
+    with Store.of(Study.read(path)) as store:
+        store.set_basins([*BASINS, "new"], [])
+        store.save_failure("new", "<u>unreadable")
+    return path
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = program("chromium")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=quiet)
+
+
+def watched_page(browser, width):
+    page, faults = browser.new_page(viewport={"width": width, "height": 700}), []
+    page.on("console", lambda message: faults.append(message.text))
+    page.on("pageerror", faults.append)
+    page.on("dialog", faults.append)
+    page.on(
+        "request",
+        lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url),
+    )
+    return page, faults
+
+
+@pytest.mark.parametrize("width", [360, 1200])
+def test_the_report_in_chromium(study, browser, tmp_path, width):
+    out = tmp_path / "a/b/report"
+    command("report", study, "--out", out)
+    assert {path.parent for path in tmp_path.rglob("*") if path.is_file()} == {out, out / "basins"}
+    page, faults = watched_page(browser, width)
+    fits = "document.documentElement.scrollWidth <= innerWidth"
+    page.goto((out / "index.html").as_uri())
+    assert page.inner_text("h1") == "<i>study"
+    assert "<u>unreadable" in page.inner_text(".alert")
+    assert page.locator("#matrix thead th").all_text_contents() == ["Basin", DRIVER, "heat"]
+    assert page.evaluate(fits)
+    for at, name in enumerate(sorted(BASINS)):
+        page.locator("#matrix a").nth(at).click()
+        assert page.text_content("h1") == name
+        assert page.text_content(".answer").startswith(f"{DRIVER} and heat drive {TARGET},")
+        assert page.locator("h2").all_text_contents() == [
+            *(
+                "Drivers",
+                "TE by lag",
+                "Observed and predicted",
+                "Rounds",
+                "Past runs",
+                "Data quality",
+            )
+        ]
+        assert page.locator(".plot path").count() == 8
+        assert page.locator("script, img, b, u").count() == 0
+        assert page.evaluate(fits)
+        page.locator("nav a").click()
+    page.locator(".alert a").click()
+    assert "no result yet" in page.inner_text(".answer")
+    assert faults == []
+
+
+def test_cells_are_candidates_and_are_mapped(tmp_path, browser):
+    time = pd.date_range("2000-01-01", periods=400)
+    values = np.random.default_rng(0).standard_normal((400, 6, 8))
+    coordinates = {"time": time, "lat": np.arange(50.0, 47, -0.5), "lon": np.arange(8.0)}
+    flow = pd.DataFrame(
+        {"flow": np.roll(values[:, 2, 5], 1) + values[::-1, 0, 0]}, time.rename("date")
+    )
+    path = write_study(
+        tmp_path, {"gauge": flow}, basins={"a": ["data/gauge.csv", "grid.nc"]}, cells=True
+    )
+    xr.DataArray(values, coordinates, name="rain").to_netcdf(tmp_path / "grid.nc")
+    record = compute(path)["a"]
+    assert record["selected"] == ["rain@49,5"]
+    cells = pd.DataFrame(record["maps"]["rain"])
+    assert cells.loc[cells.te.idxmax(), ["lat", "lon", "selected"]].tolist() == [49, 5, True]
+    assert document("predict", path)[0]["time"] == "2001-02-04"
+    command("report", path)
+    page, faults = watched_page(browser, 360)
+    page.goto(next((tmp_path / "results/report/basins").iterdir()).as_uri())
+    assert page.evaluate("document.querySelector('img').naturalWidth") > 300
+    assert faults == []
+
+
+@pytest.mark.parametrize(
+    "keys", [{"threshold": 0}, {"preset": "paper", "target_lags": 0}, {"max_features": 0}], ids=str
+)
+def test_other_kinds_of_result_are_shown(tmp_path, keys):
+    compute(path := write_study(tmp_path, {"a": basin()}, stability=2, invariance=2, **keys))
+    command("report", path)
+    (page,) = (tmp_path / "results/report/basins").iterdir()
+    metric = "Brier score" if "threshold" in keys else "R²"
+    assert metric in page.read_text()
+    assert metric in command("history", path, "--basin", "a").stdout
+
+
+def test_names_stay_text_in_the_terminal(study):
+    shown = command("history", study).stdout
+    assert "[bold]a[/]\\x1b[2J" in shown
+    assert "\x1b" not in shown
+
+
+@pytest.mark.parametrize("table", ["results", "drivers", "rounds", "predictions"])
+def test_exports(study, tmp_path, table):
+    frame = tefs.history(study, table)
+    for name in ("table.csv", "table.nc"):
+        command("export", study, "--table", table, "--out", tmp_path / name)
+    sheet = pd.read_csv(tmp_path / "table.csv")
+    assert set(sheet.basin) == set(BASINS) - {"=1+1"} | {"'=1+1"}
+    assert not sheet.map(lambda cell: str(cell).startswith("=")).any(axis=None)
+    numbers = frame.select_dtypes(float)
+    pd.testing.assert_frame_equal(sheet[numbers.columns], numbers)
+    with xr.open_dataset(tmp_path / "table.nc") as dataset:
+        assert dataset.basin.values.tolist() == frame.basin.tolist()
+        np.testing.assert_array_equal(dataset[numbers.columns[0]], numbers.iloc[:, 0])
+
+
+def test_the_history_as_a_data_frame(study):
+    frame = tefs.history(study)
+    assert frame.run.tolist() == [2] * 6 + [1] * 6
+    assert (frame.selected_r2 > frame.autoregression_r2).all()
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{}, {"horizon": 2}, {"log_target": True}, {"threshold": 9}, {"trailing_sums": [2]}],
+    ids=str,
+)
+def test_a_prediction_is_the_stored_models(tmp_path, keys):
+    frame = basin() + 9
+    path = write_study(tmp_path, {"a": frame}, test_from="2020-10-01", **keys)
+    compute(path)
+    last = tefs.history(path, "predictions").iloc[-1]
+    write_study(tmp_path, {"a": frame[: -keys.get("horizon", 1)]})
+    (prediction,) = document("predict", path)
+    value = prediction["value"]
+    if "log_target" in keys:
+        value = np.log(value + 0.01 * frame.flow[:"2020-09-30"].mean())
+    if "threshold" in keys:
+        value = prediction["probabilities"]["below 9"]
+    assert (prediction["time"], value) == (last.time, pytest.approx(last.selected))
+
+
+def test_a_prediction_says_what_it_lacks(tmp_path):
+    frame = basin()
+    compute(path := write_study(tmp_path, {"a": frame}))
+    frame.iloc[-1, 0] = np.nan
+    write_study(tmp_path, {"a": frame, "b": frame})
+    lacking, new = document("predict", path, status=1)
+    assert "needs 'rain' at 2021-02-03" in lacking["error"]
+    assert "No model is stored yet" in new["error"]

@@ -1,0 +1,178 @@
+"""The same tests for SQLite and PostgreSQL."""
+
+import json
+import sqlite3
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+import sqlalchemy as sa
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+import tefs
+from tefs.results.store import Store, schema
+from tefs.results.store.database import store_url
+from tefs.study.model import Study
+from tests.support import answers, basin, command, compute, document, write_study
+
+AWKWARD = "Robert'); DROP TABLE tefs_results;-- é%_"
+
+
+@pytest.fixture
+def study(tmp_path, either_store):
+    return write_study(tmp_path, {AWKWARD: basin()})
+
+
+def opened(path, **options):
+    return Store.of(Study.read(path), **options)
+
+
+@contextmanager
+def connection_to(url):
+    engine = sa.create_engine(store_url(url, Path()))
+    with engine.begin() as connection:
+        yield connection
+    engine.dispose()
+
+
+def contents(url):
+    with connection_to(url) as connection:
+        return {
+            name: connection.execute(table.select()).all()
+            for name, table in schema.metadata.tables.items()
+        }
+
+
+def test_a_result_comes_back_whole(study):
+    computed = compute(study)[AWKWARD]
+    with opened(study) as store:
+        (result,) = store.results(predictions=True)
+    assert answers([result.record]) == answers([json.loads(json.dumps(computed))])
+    assert len(result.predictions["selected"]) == computed["rows"]["test"]
+    assert result.record["version"] == tefs.__version__
+
+
+def test_results_are_newest_first_and_studies_stay_apart(study, tmp_path):
+    compute(study)
+    compute(write_study(tmp_path, {AWKWARD: basin(410), "b": basin()}))
+    with opened(study) as store:
+        assert [(r.record["run"], r.record["basin"]) for r in store.results()] == [
+            (2, "b"),
+            (2, AWKWARD),
+            (1, AWKWARD),
+        ]
+        assert len(store.results(newest_only=True)) == 2
+        assert store.results(AWKWARD, limit=1)[0].record["data"]["steps"] == 410
+    with opened(write_study(tmp_path, {}, name="other")) as store:
+        assert store.results() == []
+
+
+def test_the_migrations_build_the_schema(study, either_store):
+    opened(study).close()
+    with connection_to(either_store) as connection:
+        context = MigrationContext.configure(
+            connection, opts={"version_table": schema.VERSION_TABLE}
+        )
+        assert compare_metadata(context, schema.metadata) == []
+
+
+def test_reading_creates_nothing(study, either_store, tmp_path):
+    with opened(study, create=False) as store:
+        assert (store.results(), store.snapshot().basins) == ([], {})
+    assert not (tmp_path / "store.db").exists()
+    with connection_to(either_store) as connection:
+        assert sa.inspect(connection).get_table_names() == []
+
+
+def test_a_newer_store_is_refused_untouched(study, either_store):
+    compute(study)
+    with connection_to(either_store) as connection:
+        connection.exec_driver_sql(f"UPDATE {schema.VERSION_TABLE} SET version_num = '99'")
+    before = contents(either_store)
+    assert "newer tefs-pipeline" in command("run", study, status=2).stderr
+    assert contents(either_store) == before
+
+
+def test_runs_that_race_store_a_result_once(study):
+    compute(study)
+    with opened(study) as store:
+        (first,) = store.results(predictions=True)
+
+    def save(_):
+        with opened(study) as own:
+            return own.save_result(own.start_run(), replace(first, fingerprint="new"), first.id)
+
+    with ThreadPoolExecutor(6) as threads:
+        assert sorted(threads.map(save, range(6))) == [False] * 5 + [True]
+
+
+def test_a_full_disk_or_a_lost_connection_loses_nothing(study, either_store):
+    compute(study)
+    before = contents(either_store)
+    sqlite = either_store.startswith("sqlite")
+
+    def fail(_connection, cursor, statement, *_):
+        if statement.startswith("INSERT INTO tefs_predictions"):
+            if sqlite:
+                cursor.execute("PRAGMA max_page_count = 1")
+            else:
+                with connection_to(either_store) as other:
+                    other.exec_driver_sql(
+                        f"SELECT pg_terminate_backend({cursor.connection.info.backend_pid}, 5000)"
+                    )
+
+    with opened(study) as store:
+        (first,) = store.results(predictions=True)
+        large = replace(first, fingerprint="new", predictions={"time": ["x"] * 50_000})
+        sa.event.listen(sa.Engine, "before_cursor_execute", fail)
+        try:
+            with pytest.raises(tefs.StoreError, match="disk is full" if sqlite else "connection"):
+                store.save_result(1, large, first.id)
+        finally:
+            sa.event.remove(sa.Engine, "before_cursor_execute", fail)
+    assert contents(either_store) == before
+    assert compute(study, force=True)[AWKWARD]["state"] == "computed"
+
+
+def test_saved_rounds_belong_to_their_inputs_and_go_with_the_result(study):
+    with opened(study) as store:
+        for number in (0, 1, 1, 3):
+            store.save_round(AWKWARD, "old", number, {"number": number})
+        assert store.saved_rounds(AWKWARD, "old") == [{"number": 0}, {"number": 1}]
+        assert store.saved_rounds(AWKWARD, "new") == []
+        compute(study)
+        assert store.saved_rounds(AWKWARD, "old") == []
+
+
+@pytest.mark.parametrize(
+    ("url", "message"),
+    [
+        ("mysql://u:hunter2@127.0.0.1/d", "must be a URL such as"),
+        ("hunter2", "must be a URL such as"),
+        ("postgresql://u:a@hunter2@127.0.0.1/d", "%40"),
+        ("sqlite:///study.yaml", "not a database"),
+    ],
+)
+def test_a_store_that_cannot_be_opened_is_explained(tmp_path, url, message):
+    with pytest.raises(tefs.StoreError, match=message) as raised:
+        opened(write_study(tmp_path, {}, store=url))
+    assert "hunter2" not in str(raised.value)
+
+
+def test_a_store_of_format_1_opens_whole(tmp_path):
+    study = write_study(tmp_path, {"alder": basin(240)})
+    (tmp_path / "results").mkdir()
+    with closing(sqlite3.connect(tmp_path / "results/tefs.db")) as database:
+        database.executescript(Path(__file__).with_name("format_1.sql").read_text())
+    newer, older = document("history", study)
+    assert (newer["run"], older["run"], newer["selected"]) == (2, 1, ["rain", "heat"])
+    assert list(newer["steps"][0]["scores"]) == ["rain", "heat", "wind", "cloud"]
+    assert newer["scores"]["selected"]["r2"] == pytest.approx(0.8958000)
+    assert len(tefs.history(study, "predictions")) == 50
+    assert document("status", study)["healthy"]
+    assert document("predict", study)[0]["time"] == "2020-08-28"
+    command("report", study)
+    assert compute(study)["alder"]["state"] == "computed"
