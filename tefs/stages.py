@@ -1,5 +1,7 @@
 """A basin's way from files to a result. The Prefect tasks and `tefs select` both take it."""
 
+from collections.abc import Callable
+
 from tefs.data.cells import series_from_basin
 from tefs.data.lag import Lagged
 from tefs.data.load import load_basin
@@ -10,10 +12,12 @@ from tefs.errors import InputError, listing
 from tefs.results.record import Result, result_of
 from tefs.scoring.score import score
 from tefs.selection.pool import Pool
+from tefs.selection.progress import round_reporter
 from tefs.selection.result import Selection
+from tefs.selection.run import UNOBSERVED, Observer, run_selection
 from tefs.selection.window import lag_with_windows
 from tefs.study.basins import Basin
-from tefs.study.fingerprint import Fingerprint
+from tefs.study.fingerprint import Fingerprint, fingerprint
 
 
 def read_series(basin: Basin) -> Series:
@@ -47,3 +51,13 @@ def score_selection(
     return result_of(
         basin, inputs, lagged, selection, score(lagged, selection, basin.analysis.boosted)
     )
+
+
+def analyse(basin: Basin, pool: Pool, say: Callable[[str], None] | None = None) -> Result:
+    """All the stages in turn, with nothing stored."""
+    inputs = fingerprint(basin)
+    lagged = lag_series(basin, read_series(basin), pool)
+    observer = (
+        Observer(on_round=round_reporter(lagged, say), on_long_work=say) if say else UNOBSERVED
+    )
+    return score_selection(basin, inputs, lagged, run_selection(lagged, pool, observer))

@@ -47,20 +47,12 @@ def select(
     """Select the drivers of one basin's target, and score them."""
     analysis = validated(Analysis, given(keys))
 
-    from tefs import stages
     from tefs.selection.pool import Here
-    from tefs.selection.progress import round_reporter
-    from tefs.selection.run import Observer, run_selection
+    from tefs.stages import analyse
     from tefs.study.basins import basin_at
-    from tefs.study.fingerprint import fingerprint
 
-    basin, pool = basin_at(files, analysis, region_from(region, Path()), member), Here(threads)
-    inputs = fingerprint(basin)
-    lagged = stages.lag_series(basin, stages.read_series(basin), pool)
-    observer = Observer(on_round=round_reporter(lagged, tell), on_long_work=tell)
-    record = stages.score_selection(
-        basin, inputs, lagged, run_selection(lagged, pool, observer)
-    ).record
+    basin = basin_at(files, analysis, region_from(region, Path()), member)
+    record = analyse(basin, Here(threads), tell).record
     if as_json:
         show.as_json(record)
     else:

@@ -29,7 +29,7 @@ def test_select_is_the_library_on_the_training_rows(file):
 
 def test_flags_reach_every_kind_of_setting(file):
     flags = "--lags 0-2 --target-lags 1,3 --candidates ra* --candidates heat --always cloud"
-    flags += " --no-seasonal --trend --trailing-sums 3 --missing -1 --threads 1"
+    flags += " --no-seasonal --trend --trailing-sums 3 --trailing-of ?*a* --missing -1 --threads 1"
     record = document("select", file, "--target", "flow", *flags.split())
     assert record["settings"] == {
         "target": "flow",
@@ -40,6 +40,7 @@ def test_flags_reach_every_kind_of_setting(file):
         "seasonal": False,
         "trend": True,
         "trailing_sums": ["3"],
+        "trailing_of": ["?*a*"],
         "missing": ["-1"],
     }
     assert list(record["steps"][0]["scores"]) == ["rain", "heat", "rain_sum_3", "heat_sum_3"]

@@ -9,18 +9,15 @@ from sklearn.linear_model import LinearRegression
 from tefs import stages
 from tefs.scoring import metrics
 from tefs.selection.pool import Here
-from tefs.selection.run import run_selection
 from tefs.study.analysis import Analysis
 from tefs.study.basins import basin_at
-from tefs.study.fingerprint import fingerprint
 from tefs.systems import autoregressive
 from tests.support import basin
 
 
 def result_of(path, target="flow", **keys):
     one = basin_at([path], Analysis(target=target, **{"lags": 2, **keys}), None)
-    lagged = stages.lag_series(one, stages.read_series(one), Here())
-    result = stages.score_selection(one, fingerprint(one), lagged, run_selection(lagged, Here()))
+    result = stages.analyse(one, Here())
     json.dumps(result.record, allow_nan=False)
     return result
 

@@ -1,0 +1,150 @@
+"""How often the default is right, beside the paper's method and PCMCI.
+
+python -m benchmarks.recovery [families] [false_selections] [real_basins]
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import tefs
+from benchmarks.common import linked, paper_roots, print_table, reference_data, run_parts, tigramite
+from benchmarks.families import FAMILIES, paper_systems
+from tefs import System, stages
+from tefs.selection.pool import Here
+from tefs.study.analysis import Analysis
+from tefs.study.basins import basin_at
+
+SEEDS, PCMCI_SEEDS, WIDE_PCMCI_SEEDS = 100, 20, 3
+RAIN = "total_precipitation_sum"
+
+
+def selected(system: System, **options: Any) -> set[Any]:
+    lags = system.lags
+    return set(
+        tefs.select(system.X, system.y, lags=lags, target_lags=lags, threads=1, **options).selected
+    )
+
+
+def exact(systems: Sequence[System], found: Sequence[set[Any]]) -> float:
+    return float(
+        np.mean([names - {"y"} == set(s.drivers) for s, names in zip(systems, found, strict=True)])
+    )
+
+
+def families() -> None:
+    def rows() -> Iterator[list[str]]:
+        shares = []
+        for name, make in (FAMILIES | paper_systems(paper_roots())).items():
+            systems = [make(seed) for seed in range(SEEDS)]
+            columns, links = systems[0].X.columns, systems[0].X.shape[1] * systems[0].lags
+            few = systems[: PCMCI_SEEDS if len(columns) < 50 else WIDE_PCMCI_SEEDS]
+            answers = tigramite([(s.X, s.y, s.lags) for s in few], "pcmci")
+            ours = [
+                [selected(s, **options) for s in systems] for options in ({}, {"preset": "paper"})
+            ]
+            theirs = [
+                [linked(a, s.X.columns, level) for a, s in zip(answers, few, strict=True)]
+                for level in (0.05, 0.05 / links)
+            ]
+            shares.append(
+                [
+                    *(exact(systems, found) for found in ours),
+                    *(exact(few, found) for found in theirs),
+                ]
+            )
+            yield [name, *(f"{share:.0%}" for share in shares[-1])]
+        yield ["**Mean**", *(f"**{share:.0%}**" for share in np.mean(shares, axis=0))]
+
+    print_table(["Family", "Default", "Paper's method", "PCMCI", "PCMCI, Bonferroni"], rows())
+
+
+def false_selections() -> None:
+    cases: list[tuple[dict[str, Any], int]] = [
+        ({}, 500),
+        ({"single_lags": True}, 500),
+        ({"threshold": 0.0}, 500),
+        ({"direction": "backward"}, 100),
+        ({"estimator": "mixed-knn"}, 200),
+        ({"estimator": "ksg"}, 200),
+    ]
+    nulls = [name for name in FAMILIES if name.startswith("no driver")]
+
+    def share(family: str, options: dict[str, Any], runs: int) -> str:
+        return f"{np.mean([bool(selected(FAMILIES[family](seed), **options)) for seed in range(runs)]):.1%}"
+
+    rows = (
+        [
+            ", ".join(f"`{key}={value}`" for key, value in options.items()) or "default",
+            runs,
+            *(share(name, options, runs) for name in nulls),
+        ]
+        for options, runs in cases
+    )
+    print_table(["Options", "Runs", *nulls], rows)
+
+
+def real_basins() -> None:
+    basins = reference_data() / "inputs/basins"
+    with xr.open_dataset(basins / "lamah_1145.nc") as dataset:
+        frame = dataset.to_dataframe()
+    pieces = [frame[start : start + 1461] for start in range(0, len(frame) - 1400, 1461)]
+    gauged = [at for at, piece in enumerate(pieces) if piece.streamflow.count() > 1000]
+
+    def drivers(weather: int, flow: int, lags: int) -> list[Any]:
+        rows = min(len(pieces[weather]), len(pieces[flow]))
+        y = pieces[flow].streamflow[:rows]
+        X = pieces[weather].drop(columns="streamflow")[:rows].set_index(y.index)
+        return tefs.select(X, y, lags=lags, target_lags=lags).selected
+
+    def lamah(lags: int) -> list[object]:
+        wrong = [bool(drivers(*pair, lags)) for pair in permutations(gauged, 2)]
+        right = [RAIN in drivers(at, at, lags) for at in gauged]
+        flashy = (
+            RAIN
+            in _record(
+                "inputs/basins/camelsaus_102101A.nc",
+                target="streamflow",
+                lags=lags,
+                target_lags=lags,
+            )["selected"]
+        )
+        return [
+            lags,
+            f"{sum(wrong)} of {len(wrong)}",
+            f"{sum(right)} of {len(right)}",
+            "yes" if flashy else "no",
+        ]
+
+    headers = [
+        "L = M",
+        "LamaH 1145: other years' weather selected",
+        "Its own rain selected",
+        "CAMELS-AUS 102101A: rain selected",
+    ]
+    print_table(headers, map(lamah, (1, 2, 3)))
+
+    keys = {"target": "vhi", "lags": "0-2", "target_lags": 3, "test_from": "2015-01-01"}
+    records = [
+        _record(f"paper/po/{path.name}", **keys)
+        for path in (reference_data() / "paper/po").iterdir()
+    ]
+    means = [
+        np.mean([record["scores"][model]["r2"] for record in records])
+        for model in ("selected", "all", "autoregression")
+    ]
+    count = np.mean([len(record["selected"]) for record in records])
+    headers = ["Po basins", "Features selected", "Test R², selected", "All five", "Past alone"]
+    print_table(headers, [[len(records), f"{count:.2f}", *(f"{mean:.3f}" for mean in means)]])
+
+
+def _record(file: str, **keys: Any) -> dict[str, Any]:
+    basin = basin_at([reference_data() / file], Analysis(**keys), None)
+    return stages.analyse(basin, Here()).record
+
+
+if __name__ == "__main__":
+    run_parts(families, false_selections, real_basins)

@@ -1,0 +1,251 @@
+"""Many workers, many candidates, many basins and a large grid.
+
+    python -m benchmarks.scale [workers] [candidates] [pcmci] [basins] [grid]
+
+Times are wall-clock, so leave the machine idle.
+"""
+
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import dask.array
+import numpy as np
+import pandas as pd
+import psutil
+import xarray as xr
+from distributed import Client
+
+import tefs
+from benchmarks.common import print_table, run_parts, tigramite
+from flows.cluster import local_cluster
+from tefs import stages
+from tefs.selection.pool import Here
+from tefs.study.basins import find_basins
+from tefs.study.model import Study
+from tefs.systems import autoregressive
+
+TEFS = Path(sys.executable).with_name("tefs")
+BASINS = 200
+
+
+def planted(rows: int, candidates: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray, list[int]]:
+    """Autocorrelated candidates, of which one acts linearly, one late and one as its square."""
+    random = np.random.default_rng(seed)
+    X = autoregressive(random.standard_normal((rows, candidates)), 0.5)
+    a, b, c = drivers = sorted(random.choice(candidates, 3, replace=False).tolist())
+    inflow = 0.6 * np.roll(X[:, a], 1) - 0.5 * np.roll(X[:, b], 2) + 0.4 * np.roll(X[:, c], 1) ** 2
+    return X, autoregressive(inflow + random.standard_normal(rows), 0.5), drivers
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    runs = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        runs.append(time.perf_counter() - start)
+    return min(runs), result
+
+
+def workers() -> None:
+    X, y, _ = planted(1000, 3000)
+    search = partial(tefs.select, X, y, lags=3, target_lags=3, estimator="ksg", budget=100)
+    seconds, results = {}, {}
+    for count in (1, 2):
+        with local_cluster(count) as cluster, Client(cluster, set_as_default=False) as client:
+            search(client=client, max_features=1)
+            seconds[count], results[count] = timed(partial(search, client=client), 3)
+            task, trip, rate = _costs(client)
+    rounds = len(results[1].steps) + len(results[1].declined)
+    identical = results[1].steps == results[2].steps == search(threads=1).steps
+    row = [
+        rounds,
+        f"{seconds[1]:.2f} s",
+        f"{seconds[2]:.2f} s",
+        f"{seconds[1] / seconds[2]:.2f}",
+        identical,
+    ]
+    print_table(["Rounds", "One worker", "Two workers", "Times as fast", "Identical"], [row])
+
+    print(
+        f"\nA task costs {1e3 * task:.2f} ms, a round trip {1e3 * trip:.0f} ms; data moves at {rate / 1e6:.0f} MB/s."
+    )
+
+    def projection(candidates: int, count: int) -> list[object]:
+        work = seconds[1] * candidates / 3000
+        parts = {
+            "scoring": work / count,
+            # A block costs two tasks to place, and one in each round.
+            "scheduling": (rounds + 2) * max(count, candidates / 350) * task + rounds * trip,
+            "sending data": candidates * X[:, 0].nbytes / rate,
+        }
+        cells = [f"{part:.2f} s" for part in parts.values()]
+        return [
+            f"{candidates:,}",
+            count,
+            *cells,
+            f"{work / sum(parts.values()):.0f}",
+            max(parts, key=parts.__getitem__),
+        ]
+
+    headers = [
+        "Candidates",
+        "Workers",
+        "Scoring",
+        "Scheduling",
+        "Sending data",
+        "Projected speed-up",
+        "Bottleneck",
+    ]
+    print_table(
+        headers, [projection(size, count) for size in (3000, 300_000) for count in (64, 512)]
+    )
+
+
+def _costs(client: Client) -> tuple[float, float, float]:
+    """Seconds per task in bulk, seconds per round trip, and bytes sent per second."""
+    block = np.random.default_rng(0).random(2**20)
+    bulk, _ = timed(
+        lambda: client.gather([client.submit(abs, n, pure=False) for n in range(500)]), 3
+    )
+    trip, _ = timed(lambda: client.submit(abs, 0, pure=False).result(), 10)
+    sending, _ = timed(
+        lambda: client.gather([client.submit(len, block, pure=False) for _ in range(10)]), 3
+    )
+    return bulk / 500, trip, 10 * block.nbytes / sending
+
+
+def _wide_search(count: int) -> tuple[float, bool, float]:
+    X, y, drivers = planted(1000, count)
+    seconds, result = timed(lambda: tefs.select(X, y, lags=3, target_lags=3), 2)
+    return (
+        seconds,
+        sorted(result.selected) == drivers,
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+    )
+
+
+def candidates() -> None:
+    # Each in a new process, for its own peak of memory.
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as processes:
+        runs = {count: processes.submit(_wide_search, count).result() for count in (1000, 10_000)}
+    rows = [
+        [
+            f"{count:,}",
+            f"{seconds:.1f} s",
+            f"{seconds / runs[1000][0]:.1f}",
+            f"{peak:,.0f} MB",
+            right,
+        ]
+        for count, (seconds, right, peak) in runs.items()
+    ]
+    print_table(
+        ["Candidates", "Time", "Relative", "Peak memory", "Exactly the planted drivers"], rows
+    )
+
+
+def pcmci() -> None:
+    system = tefs.simulate(100)
+    ours, _ = timed(lambda: tefs.select(system.X, system.y, lags=3, target_lags=3, threads=1), 5)
+    theirs = tigramite([(system.X, system.y, 3)], "pcmci", whole_graph=True)[0]["seconds"]
+    print_table(
+        ["Default", "PCMCI", "Times as fast"],
+        [[f"{ours:.2f} s", f"{theirs:.0f} s", f"{theirs / ours:.0f}"]],
+    )
+
+
+def _study(folder: Path, count: int) -> Path:
+    (folder / "data").mkdir(parents=True)
+    for number in range(count):
+        X, y, _ = planted(1000, 8, number)
+        frame = pd.DataFrame(X, pd.date_range("2015-01-01", periods=1000, name="date")).add_prefix(
+            "x"
+        )
+        frame.assign(flow=y).round(4).to_csv(folder / f"data/basin-{number:03}.csv")
+    (folder / "study.yaml").write_text("basins: data/*.csv\ntarget: flow\nlags: 2\n")
+    return folder / "study.yaml"
+
+
+def _run(study: Path) -> float:
+    return timed(lambda: subprocess.run([TEFS, "run", study], check=True, capture_output=True))[0]
+
+
+def basins() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        one, many = _study(Path(folder, "one"), 1), _study(Path(folder, "many"), BASINS)
+        _run(one)
+        start_up = min(_run(one) for _ in range(3))
+        first, repeat = _run(many), min(_run(many) for _ in range(3))
+        found = find_basins(Study.read(many))
+        bare, _ = timed(lambda: [stages.analyse(basin, Here(1)) for basin in found])
+    headers = [
+        "Start-up",
+        "First run",
+        "The same work in one process",
+        "Extra per basin",
+        "Repeat",
+        "Repeat ÷ first, beyond start-up",
+    ]
+    cells = [
+        f"{start_up:.1f} s",
+        f"{first:.0f} s",
+        f"{bare:.0f} s",
+        f"{(first - start_up - bare) / BASINS:.2f} s",
+    ]
+    print_table(
+        headers, [[*cells, f"{repeat:.1f} s", f"{(repeat - start_up) / (first - start_up):.2f}"]]
+    )
+
+
+def grid() -> None:
+    """The peak memory of the `tefs run` process alone, beside the size of the grid it searches."""
+
+    def row(folder: Path, side: int) -> list[object]:
+        time_axis = pd.date_range("2015-01-01", periods=2000)
+        values = dask.array.random.default_rng(0).standard_normal(
+            (2000, side, side), chunks=(100, -1, -1)
+        )
+        axes = {"time": time_axis, "lat": np.arange(side) / 10, "lon": np.arange(side) / 10}
+        xr.DataArray(values, axes, name="rain").to_netcdf(folder / "grid.nc")
+        flow = np.roll(values[:, 7, 9].compute(), 1) + np.random.default_rng(1).standard_normal(
+            2000
+        )
+        pd.Series(flow, time_axis.rename("date"), name="flow").to_csv(folder / "flow.csv")
+        (folder / "study.yaml").write_text(
+            "basins: {a: [flow.csv, grid.nc]}\ntarget: flow\ncells: true\n"
+        )
+        start, peak = time.perf_counter(), 0
+        with (folder / "out.json").open("w") as out:
+            run = psutil.Popen(
+                [TEFS, "run", folder / "study.yaml", "--json"],
+                stdout=out,
+                stderr=subprocess.DEVNULL,
+            )
+            while run.poll() is None:
+                peak = max(peak, run.memory_info().rss)
+                time.sleep(0.1)
+        found = json.loads((folder / "out.json").read_text())["basins"][0]["selected"]
+        sizes = [f"{size / 1e6:,.0f} MB" for size in (values.nbytes, peak)]
+        return [
+            f"{side**2:,}",
+            *sizes,
+            f"{time.perf_counter() - start:.0f} s",
+            found == ["rain@0.7,0.9"],
+        ]
+
+    with tempfile.TemporaryDirectory() as folder:
+        headers = ["Cells", "Grid", "Client's peak memory", "Time", "Exactly the planted cell"]
+        print_table(headers, (row(Path(folder), side) for side in (100, 300)))
+
+
+if __name__ == "__main__":
+    run_parts(workers, candidates, pcmci, basins, grid)
