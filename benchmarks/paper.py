@@ -174,7 +174,8 @@ def _real_tigramite(test: str, places: tuple[int, int]) -> None:
             answers = tigramite(
                 [(X[:split], y[:split], window) for window in WINDOWS], method, test
             )
-            yield f"{skill(dataset, [linked(answer, X.columns) for answer in answers])} ({printed.R2[name][at]:g})"
+            found = [linked(answer, X.columns) for answer in answers]
+            yield f"{skill(dataset, found)} ({printed.R2[name][at]:g})"
 
     print_table(
         ["Data", f"FullCI, {test}", f"PCMCI, {test}"],

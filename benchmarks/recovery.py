@@ -74,7 +74,8 @@ def false_selections() -> None:
     nulls = [name for name in FAMILIES if name.startswith("no driver")]
 
     def share(family: str, options: dict[str, Any], runs: int) -> str:
-        return f"{np.mean([bool(selected(FAMILIES[family](seed), **options)) for seed in range(runs)]):.1%}"
+        found = [bool(selected(FAMILIES[family](seed), **options)) for seed in range(runs)]
+        return f"{np.mean(found):.1%}"
 
     rows = (
         [

@@ -58,7 +58,9 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
 
 def workers() -> None:
     X, y, _ = planted(1000, 3000)
-    search = partial(tefs.select, X, y, lags=3, target_lags=3, estimator="ksg", budget=100)
+    search = partial(
+        tefs.select, X, y, lags=3, target_lags=3, estimator="ksg", budget=100, max_features=5
+    )
     seconds, results = {}, {}
     for count in (1, 2):
         with local_cluster(count) as cluster, Client(cluster, set_as_default=False) as client:
@@ -77,7 +79,8 @@ def workers() -> None:
     print_table(["Rounds", "One worker", "Two workers", "Times as fast", "Identical"], [row])
 
     print(
-        f"\nA task costs {1e3 * task:.2f} ms, a round trip {1e3 * trip:.0f} ms; data moves at {rate / 1e6:.0f} MB/s."
+        f"\nA task costs {1e3 * task:.2f} ms, a round trip {1e3 * trip:.0f} ms; "
+        f"data moves at {rate / 1e6:.0f} MB/s."
     )
 
     def projection(candidates: int, count: int) -> list[object]:

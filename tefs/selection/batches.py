@@ -8,6 +8,7 @@ import numpy as np
 
 from tefs.arrays import Floats, Ints
 from tefs.estimators.base import Scores
+from tefs.estimators.regression import algebra
 from tefs.estimators.threads import serial_blas
 from tefs.selection.problem import Problem
 from tefs.selection.surrogates import Surrogates
@@ -38,6 +39,16 @@ def join(order: Ints, *pieces: Floats) -> Floats:
 def gains(problem: Problem, threads: int, chosen: Floats, block: Floats, which: Ints) -> Scores:
     candidates = block if len(which) == len(block) else block[which]
     return problem.estimator.gains(chosen, candidates, threads)
+
+
+def likeness(problem: Problem, threads: int, chosen: Floats, block: Floats, which: Ints) -> Floats:
+    """Each candidate's largest correlation with the chosen feature or its square, at any lags."""
+    samples = len(problem.rows)
+    feature = chosen.reshape(-1, samples)
+    shapes = algebra.standardized(np.vstack([feature, feature**2]))
+    # The regression estimators' features have mean 0 and about unit variance already.
+    correlations = block[which].reshape(len(which), -1, samples) @ shapes.T / samples
+    return np.abs(correlations).max(axis=(1, 2))
 
 
 def losses(problem: Problem, threads: int, members: Floats, which: Ints) -> Scores:

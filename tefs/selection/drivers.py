@@ -110,12 +110,15 @@ def _stand_ins(
     """Candidates that could enter in the feature's place, and beside which it would be dropped."""
     test = CorrectedTest(lagged.settings.alpha, scorer.feature_count)
     others = chosen[:at] + chosen[at + 1 :]
-    rivals, scores = scorer.outside(others).tolist(), scorer.gains(others)
-    p_values = test.p_values(scores)
-    strongest = np.argsort(-test.strength(scores), kind="stable")[: _MOST_STAND_INS + 1]
-    suspects = [
-        rivals[i] for i in strongest if test.may_enter(p_values[i]) and rivals[i] != chosen[at]
-    ]
+    rivals = scorer.outside(chosen)
+    if len(rivals) > _MOST_STAND_INS:
+        nearest = np.argsort(-scorer.likeness(chosen[at], rivals), kind="stable")
+        rivals = np.sort(rivals[nearest[:_MOST_STAND_INS]])
+    if not len(rivals):
+        return []
+    scores = scorer.gains(others, rivals)
+    p_values, strongest = test.p_values(scores), np.argsort(-test.strength(scores), kind="stable")
+    suspects = [int(rivals[i]) for i in strongest if test.may_enter(p_values[i])]
     if not suspects:
         return []
     estimator, kept = scorer.problem.estimator, np.delete(encoded, at, axis=0)

@@ -45,7 +45,7 @@ class Blocks:
 
 
 class Scorer:
-    """Features are known by their number. A score that was computed once is not computed again."""
+    """Features are known by their number."""
 
     def __init__(self, blocks: Blocks, problem: Problem) -> None:
         self.blocks = blocks
@@ -56,7 +56,6 @@ class Scorer:
         self.feature_count = int(self._starts[-1])
         self._problem: Handle = None
         self._encoded: list[Handle] = []
-        self._scores: dict[tuple[int, ...], Scores] = {}
         self.seconds_per_feature: dict[str, float] = {}
 
     def outside(self, chosen: Sequence[int]) -> Ints:
@@ -64,11 +63,13 @@ class Scorer:
 
     def gains(self, chosen: Sequence[int], candidates: Ints | None = None) -> Scores:
         """Of `candidates`, in ascending order; by default, of all that are not chosen."""
-        if candidates is not None:
-            return Scores.join(self._over_blocks("gains", batches.gains, chosen, candidates))
-        if tuple(chosen) not in self._scores:
-            self._scores[tuple(chosen)] = self.gains(chosen, self.outside(chosen))
-        return self._scores[tuple(chosen)]
+        features = self.outside(chosen) if candidates is None else candidates
+        return Scores.join(self._over_blocks("gains", batches.gains, chosen, features))
+
+    def likeness(self, feature: int, candidates: Ints) -> Floats:
+        return np.concatenate(
+            self._over_blocks("likeness", batches.likeness, [feature], candidates)
+        )
 
     def losses(self, chosen: Sequence[int], which: Ints | None = None) -> Scores:
         """Of each chosen feature, or those at the positions `which`, given the others."""

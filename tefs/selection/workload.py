@@ -9,7 +9,7 @@ from tefs.selection.scorer import Scorer
 _ASSUMED_DRIVERS = 3
 _LONG_SECONDS = 5
 # Below this many values touched, a search is over before a probe would pay.
-_SMALL_WORK = 3e6
+_SMALL_WORK = 2e6
 _PROBE_FEATURES = 16
 
 
@@ -20,9 +20,9 @@ def announcement(lagged: Lagged, scorer: Scorer) -> str | None:
     backward = settings.direction == "backward"
     drivers = min(_ASSUMED_DRIVERS, features, settings.max_features or features)
     estimates = features * (features + 1) / 2 if backward else features * (drivers + 1)
-    if settings.tested:
-        # A round for each driver's stand-ins; or surrogates to add and to keep each driver.
-        estimates += features * drivers * (1 if regression else 4 / settings.alpha)
+    if settings.tested and not regression:
+        # Surrogates, to add each driver and to keep it.
+        estimates += features * drivers * 4 / settings.alpha
     estimates *= 1 + settings.stability
     if estimates * rows * len(lagged.lags) * (1 if regression else rows / 300) < _SMALL_WORK:
         return None

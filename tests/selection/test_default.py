@@ -107,7 +107,8 @@ def test_a_shared_trend_is_a_cause_until_it_is_allowed_for():
 def test_drivers_carry_their_lags_signs_and_stand_ins():
     X, y = split(basin())
     X["gauge"] = X.rain + np.random.default_rng(0).normal(0, 0.01, 400)
-    rain, heat = tefs.select(X, y, lags=3).drivers
+    crowd = pd.DataFrame(np.random.default_rng(1).standard_normal((400, 80)), X.index)
+    rain, heat = tefs.select(crowd.join(X), y, lags=3).drivers
     assert {rain.feature, *rain.stand_ins} == {"rain", "gauge"}
     assert (rain.lags, rain.sign, heat.lags, heat.sign, heat.stand_ins) == ((1,), 1, (2,), -1, ())
     assert max(heat.te_by_lag, key=heat.te_by_lag.get) == 2

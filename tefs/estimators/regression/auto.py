@@ -98,12 +98,10 @@ class _Terms:
         # Products use a candidate's surprise, so that a mere correlate of a chosen feature, or
         # of the season, cannot stand in for an interaction that the model lacks.
         surprise = fitted.span.residual(model.linear(candidates))
-        groups = [
-            *model.rank_polynomials(candidates),
-            *(model.products(surprise, partner) for partner in partners),
-        ]
-        others = fitted.span.residual(np.concatenate(groups, axis=1))
-        self.values = np.concatenate([surprise, others], axis=1)
+        curves = fitted.span.residual(np.concatenate(model.rank_polynomials(candidates), axis=1))
+        # Little of such a product lies in the model, and leaving it in errs on the safe side.
+        products = [model.products(surprise, partner) for partner in partners]
+        self.values = np.concatenate([surprise, curves, *products], axis=1)
         self.grams = algebra.gram(self.values)
         self.rows = self.values.shape[-1]
         self.left = self.rows - fitted.span.size

@@ -12,8 +12,8 @@ from tefs.estimators.threads import map_threads, serial_blas
 
 # With less than this share of its variance left, the target's residual is rounding error.
 EXACT_FIT = 1e-12
-# Values per batch: small enough for a batch's terms to stay in the processor's cache.
-_BATCH_VALUES = 2**15
+# Values per batch: enough to outweigh NumPy's cost per call, and few enough to stay in cache.
+_BATCH_VALUES = 2**17
 
 Fit = TypeVar("Fit")
 Features = Floats | Sequence[Floats]
@@ -36,7 +36,7 @@ class RegressionEstimator(Estimator, Generic[Fit]):
     def test_against(self, fit: Fit) -> BatchTest: ...
 
     def gains(self, chosen: Features, candidates: Floats, threads: int) -> Scores:
-        size = max(1, _BATCH_VALUES // candidates[0].size)
+        size = max(1, min(_BATCH_VALUES // candidates[0].size, -(-len(candidates) // threads)))
         batches = [candidates[start : start + size] for start in range(0, len(candidates), size)]
         with serial_blas:
             return Scores.join(map_threads(self.test_against(self.fit(chosen)), batches, threads))

@@ -20,8 +20,8 @@ class Response:
 
     values: Floats
     """Scaled so that its error variance is 1."""
-    sizes: Floats
-    """Each row's own estimate of the error's size: the residual, corrected for its leverage."""
+    variances: Floats
+    """Each row's own estimate of its error's variance: the squared residual, corrected for its leverage."""
     spectrum: Floats | None
     """Its power by frequency, relative to white noise, where it is autocorrelated."""
 
@@ -30,7 +30,7 @@ class Response:
         left = span.residual(values)
         variance = np.square(left).sum() / max(len(left) - span.size, 1)
         left /= np.sqrt(variance) if variance > EXACT_FIT else np.inf
-        return Response(left, left / np.sqrt(np.maximum(1 - span.leverage, 0.01)), _spectrum(left))
+        return Response(left, left**2 / np.maximum(1 - span.leverage, 0.01), _spectrum(left))
 
     def log_p(self, terms: Floats, grams: Floats) -> Floats:
         """The χ² test of s'V⁻¹s, with s = Σ z·e, for each of a batch of residualised terms z.
@@ -41,7 +41,7 @@ class Response:
         rows = len(self.values)
         moments = terms @ self.values
         plain, degrees = algebra.solve(grams, moments, rows)
-        robust, _ = algebra.solve(algebra.gram(terms * self.sizes), moments, rows)
+        robust, _ = algebra.solve((terms * self.variances) @ terms.swapaxes(-1, -2), moments, rows)
         statistic = np.minimum((plain * moments).sum(axis=-1), (robust * moments).sum(axis=-1))
         if self.spectrum is not None:
             statistic /= _inflation(algebra.combination(plain, terms), self.spectrum)

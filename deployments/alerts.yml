@@ -1,0 +1,26 @@
+# Prometheus rules for the output of `tefs status --prometheus`.
+groups:
+  - name: tefs
+    rules:
+      - alert: TefsNotRunning
+        expr: tefs_alert{kind=~"failed|overdue"} == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.study }} {{ $labels.basin }}: {{ $labels.kind }}"
+      - alert: TefsNeedsALook
+        expr: tefs_alert{kind!~"failed|overdue"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.study }} {{ $labels.basin }}: {{ $labels.kind }}"
+      # These two also fire when `tefs status` itself has stopped. Fit the age to the schedule.
+      - alert: TefsSilent
+        expr: time() - tefs_last_run_timestamp_seconds > 2 * 86400
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.study }} has had no run for two days"
+      - alert: TefsMetricsMissing
+        expr: absent(tefs_healthy)
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: No study reports its health

@@ -1,0 +1,87 @@
+"""Each file in deployments/, with the tool that reads it."""
+
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+import yaml
+
+from tefs.study.demo import write_demo
+from tests.conftest import program
+from tests.support import TEFS, basin, compute, document, write_study
+
+DEPLOYMENTS = Path(__file__).parent.parent / "deployments"
+
+
+@pytest.mark.parametrize(
+    "example", sorted(DEPLOYMENTS.glob("studies/*.yaml")), ids=lambda path: path.name
+)
+def test_example_studies_run(example, tmp_path):
+    write_demo(tmp_path)
+    (tmp_path / "grids").mkdir()
+    axes = {"time": pd.date_range("2019", "2025"), "lat": [45.0, 46.0], "lon": [7.5, 8.5]}
+    xr.DataArray(np.random.default_rng(0).random((2193, 2, 2)), axes, name="snow").to_netcdf(
+        tmp_path / "grids/snow.nc"
+    )
+    records = compute(Path(shutil.copy(example, tmp_path)))
+    assert "rain" in next(iter(records.values()))["selected"]
+
+
+def test_the_systemd_unit(tmp_path):
+    unit = (DEPLOYMENTS / "tefs.service").read_text().replace("/opt/tefs/bin/tefs", TEFS)
+    (tmp_path / "tefs.service").write_text(unit)
+    done = subprocess.run(
+        [program("systemd-analyze"), "verify", tmp_path / "tefs.service"],
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0
+    assert "tefs.service" not in done.stderr
+
+
+def test_the_alert_rules(tmp_path):
+    series = {
+        'tefs_alert{study="s",basin="a",kind="failed"}': "1x5",
+        'tefs_alert{study="s",basin="a",kind="skill-drop"}': "1x5",
+        'tefs_alert{study="s",basin="b",kind="failed"}': "0x5",
+    }
+
+    def fires(name, kind, severity):
+        labels = {"study": "s", "basin": "a", "kind": kind, "severity": severity}
+        alert = {"exp_labels": labels, "exp_annotations": {"summary": f"s a: {kind}"}}
+        return {"eval_time": "2m", "alertname": name, "exp_alerts": [alert]}
+
+    case = {
+        "interval": "1m",
+        "input_series": [{"series": name, "values": values} for name, values in series.items()],
+        "alert_rule_test": [
+            fires("TefsNotRunning", "failed", "critical"),
+            fires("TefsNeedsALook", "skill-drop", "warning"),
+        ],
+    }
+    (tmp_path / "test.yml").write_text(
+        yaml.safe_dump({"rule_files": [str(DEPLOYMENTS / "alerts.yml")], "tests": [case]})
+    )
+    subprocess.run([program("promtool"), "test", "rules", tmp_path / "test.yml"], check=True)
+
+
+def test_a_work_pool_runs_the_study(tmp_path, prefect_server):
+    study = write_study(tmp_path / "study", {"a": basin()})
+    text = (DEPLOYMENTS / "prefect.yaml").read_text().replace("/srv/tefs/study.yaml", str(study))
+    (tmp_path / "prefect.yaml").write_text(text)
+    environment = os.environ | {"PATH": f"{Path(TEFS).parent}{os.pathsep}{os.environ['PATH']}"}
+    for arguments in (
+        "work-pool create tefs --type process",
+        "--no-prompt deploy --all",
+        "deployment run tefs-study/daily",
+        "worker start --pool tefs --run-once",
+    ):
+        subprocess.run(
+            ["prefect", *arguments.split()], cwd=tmp_path, env=environment, check=True, timeout=200
+        )
+    assert document("history", study)[0]["selected"] == ["rain", "heat"]

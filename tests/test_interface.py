@@ -1,0 +1,142 @@
+"""The public interface. Names may be added here, and never removed or changed."""
+
+import dataclasses
+import inspect
+
+import pytest
+import typer
+
+import tefs
+from flows.cli.app import app
+from tefs.study.model import BasinKeys, Study, Thresholds
+from tests.support import basin, command, compute, document, write_study
+
+
+def words(text):
+    return set(text.split())
+
+
+SELECTION = words("""
+    lags target_lags direction estimator alpha budget max_features k standardize preset seed
+    error_budget single_lags always seasonal trend months horizon task threshold min_coverage
+    stability invariance
+""")
+READING = words("""
+    encoding separator decimal header sheet archive_member time date_format missing not_missing
+    basin_column ignore keep step stamps sums means running_totals prefer region_crs
+""")
+ANALYSIS = words("""
+    target candidates test_from cells boosted anomalies trailing_means trailing_sums trailing_of
+    log_target
+""")
+RECORD = words("""
+    basin state error target selected steps rows scores warnings drivers declined gain bound
+    stability maps classes lags target_lags test_from data settings inputs version
+""")
+STEP = words("feature action te p_value scores p_values")
+DRIVER = words("""
+    feature series te p_value lags te_by_lag effect effect_error sign stand_ins invariance_p
+""")
+SIGNATURES = {
+    "select": SELECTION | words("X y client threads"),
+    "transfer_entropy": words("source target condition lags target_lags estimator k standardize"),
+    "simulate": words("variables rows noise seed weight_seed roots"),
+    "history": words("study table"),
+    "finite_sample_bound": words("te largest_target rows rounds dimension c_v c_b beta eta"),
+    "TEFSSelector": words("""
+        lags target_lags direction estimator alpha budget max_features k standardize preset seed
+        threads options
+    """),
+}
+CLASSES = {
+    "Step": STEP,
+    "Driver": DRIVER,
+    "Bound": words("discarded_te excess_error"),
+    "System": words("X y drivers effects lags"),
+    "Selection": words("""
+        selected steps declined drivers bound stability lags target_lags rows classes settings
+        warnings to_dataframe plot
+    """),
+}
+FLAGS = {
+    "inspect": READING | words("region json"),
+    "select": SELECTION
+    | READING
+    | ANALYSIS
+    | words("region member threads json no_standardize no_seasonal"),
+    "init": READING | words("target out region"),
+    "demo": words("workers json"),
+    "run": words("scheduler workers force json"),
+    "serve": words("scheduler workers port"),
+    "history": words("basin limit json"),
+    "status": words("json prometheus notify"),
+    "report": words("out"),
+    "export": words("out table"),
+    "predict": words("json"),
+}
+
+
+def test_python_names():
+    assert set(tefs.__all__) == {*SIGNATURES, *CLASSES, "InputError", "ClusterError", "StoreError"}
+    for name, parameters in SIGNATURES.items():
+        assert set(inspect.signature(getattr(tefs, name)).parameters) == parameters
+    for name, attributes in CLASSES.items():
+        kind = getattr(tefs, name)
+        found = {*dir(kind), *(field.name for field in dataclasses.fields(kind))}
+        assert {attribute for attribute in found if attribute[0] != "_"} == attributes
+
+
+def test_defaults():
+    parameters = inspect.signature(tefs.select).parameters
+    expected = {
+        "lags": 1,
+        "target_lags": 1,
+        "direction": "forward",
+        "estimator": "auto",
+        "alpha": 0.05,
+    }
+    expected |= {"standardize": True, "seed": 0, "budget": None, "k": None, "preset": None}
+    assert {name: parameters[name].default for name in expected} == expected
+
+
+@pytest.mark.parametrize("name", FLAGS)
+def test_flags(name):
+    commands = typer.main.get_command(app).commands
+    spellings = [flag for one in commands[name].params for flag in (*one.opts, *one.secondary_opts)]
+    assert commands.keys() == FLAGS.keys()
+    assert {flag[2:].replace("-", "_") for flag in spellings if flag[:2] == "--"} == FLAGS[name]
+
+
+def test_study_keys():
+    own = words("name basins region store schedule timezone alerts basins_at_once per_file")
+    assert set(Study.model_fields) == SELECTION | READING | ANALYSIS | own
+    assert set(BasinKeys.model_fields) == words("files region member target")
+    limits = words("overdue_after stale_after max_data_age missing_share error_ratio webhook")
+    assert set(Thresholds.model_fields) == limits
+
+
+def test_json_fields(tmp_path):
+    compute(study := write_study(tmp_path, {"a": basin()}, alerts={"max_data_age": "1d"}))
+    (record,) = document("history", study)
+    assert set(record) == RECORD | {"run", "time_stored"}
+    assert (set(record["steps"][0]), set(record["drivers"][0])) == (STEP, DRIVER)
+    assert set(record["rows"]) == {"train", "test"}
+    assert set(record["gain"]) == words("value low high")
+    assert set(record["data"]) == words("start end steps step_days candidates missing")
+    assert set(record["scores"]) == words("selected autoregression all persistence")
+    assert set(record["scores"]["all"]) == words("r2 rmse mae kge")
+    status = document("status", study, status=1)
+    assert set(status) == words("healthy alerts last_run")
+    assert set(status["alerts"][0]) == words("basin kind message")
+    assert set(document("predict", study)[0]) == words(
+        "basin target run time value probabilities anomaly error"
+    )
+    read = document("inspect", tmp_path / "data/a.csv")
+    assert set(read) == words("steps start end calendar step gaps members variables files warnings")
+    assert set(read["variables"]["flow"]) == words(
+        "missing mean units state step over_longer_steps missing_codes files"
+    )
+
+
+def test_version():
+    assert command("--version").stdout == f"tefs-pipeline {tefs.__version__}\n"
