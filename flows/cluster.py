@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
+import dask.config
 from distributed import Client, LocalCluster
 
 from flows.terminal import tell
@@ -28,6 +29,8 @@ def dask_pool(scheduler: str | None, workers: int | None) -> Iterator[Cluster]:
 
 
 def local_cluster(workers: int | None) -> LocalCluster:
+    # Nobody reads the profile, which samples every task. Workers inherit the setting.
+    dask.config.set({"distributed.worker.profile.enabled": False})
     # The dashboards listen on every interface unless each is told otherwise.
     return LocalCluster(
         n_workers=workers or usable_cores(),

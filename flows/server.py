@@ -26,6 +26,8 @@ _SERVER = {
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+    # Written one by one, task runs hold SQLite's lock so often that flows wait a second to start.
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "1000",
     # Its default is a minute, which would delay the first runs of a frequent schedule.
     "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "10",
 }
@@ -83,7 +85,7 @@ def prefect_api(
         bypassed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
         os.environ["no_proxy"] = ",".join(filter(None, [bypassed, LOOPBACK]))
         yield partial(_wait_for, server, url, log_path, starting.close)
-        _let_records_land(url)
+        _send_last_records()
 
 
 def _shared_home() -> Path:
@@ -123,21 +125,13 @@ def _check_users_server() -> None:
             )
 
 
-def _let_records_land(url: str) -> None:
-    """Logs and task runs reach the server's database some time after they happen."""
+def _send_last_records() -> None:
+    """Prefect sends logs and task runs in the background. The server stores them as it stops."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
     APILogWorker.drain_all(timeout=_STOP_SECONDS)
     EventsWorker.drain_all(timeout=_STOP_SECONDS)
-    ended = {"task_runs": {"state": {"type": {"any_": ["COMPLETED", "FAILED"]}}}}
-    deadline, count = time.monotonic() + _STOP_SECONDS, None
-    with suppress(httpx.HTTPError), httpx.Client() as client:
-        while (
-            count != (count := client.post(f"{url}/task_runs/count", json=ended).text)
-            and time.monotonic() < deadline
-        ):
-            time.sleep(0.2)
 
 
 def _stop(server: subprocess.Popen[bytes]) -> None:

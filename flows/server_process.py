@@ -8,6 +8,8 @@ import socket
 import sys
 import threading
 
+from flows.startup import loading
+
 LOOPBACK = "127.0.0.1"
 _SHUTDOWN_SECONDS = 3
 
@@ -26,10 +28,11 @@ def main(port: int, with_ui: bool) -> None:
     # The server has no login, so pages from other sites must not be able to call it.
     os.environ["PREFECT_SERVER_CORS_ALLOWED_ORIGINS"] = f"{origin},http://localhost:{port}"
 
-    import uvicorn
-    from prefect.server.api.server import create_app
+    with loading():
+        import uvicorn
+        from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=not with_ui, final=True)
+        app = create_app(ephemeral=not with_ui, final=True)
     config = uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=_SHUTDOWN_SECONDS)
     server = uvicorn.Server(config)
 

@@ -9,7 +9,7 @@ from typing import Any
 from prefect import flow
 from prefect.runtime import deployment, flow_run
 
-from flows.basin import basin_flow, current_job
+from flows.basin import run_basin
 from flows.cluster import dask_pool
 from flows.progress import Progress, say
 from tasks.job import Job
@@ -21,10 +21,12 @@ from tefs.results.record import Record, failure
 from tefs.results.report import write_report
 from tefs.results.store import Store
 from tefs.results.webhook import notify
+from tefs.selection.cluster import ClusterShare
 from tefs.study.changes import Plan, plan_run
 from tefs.study.model import Study
 
-_LEAST_AT_ONCE, _MOST_AT_ONCE = 2, 8
+# A basin often waits for Prefect or Dask, so even a small cluster takes several.
+_LEAST_AT_ONCE, _MOST_AT_ONCE = 4, 8
 _EXPLAINED = InputError, StoreError, ClusterError, OSError
 
 
@@ -97,10 +99,14 @@ def _compute(
     with dask_pool(scheduler, workers) as pool:
         at_once = study.basins_at_once or min(max(pool.slots(), _LEAST_AT_ONCE), _MOST_AT_ONCE)
         threads = ThreadPoolExecutor(at_once)
-        jobs = [
-            Job(basin, run, plan.newest.get(basin.name), store, pool, progress.about(basin.name))
-            for basin in plan.due
-        ]
+        jobs = []
+        for number, basin in enumerate(plan.due):
+            # Grids, and the last basins, which have fewer beside them, get the whole cluster.
+            crowded = len(plan.due) - number > 2 * at_once and not study.cells
+            own = ClusterShare(pool, number, at_once) if crowded else pool
+            jobs.append(
+                Job(basin, run, plan.newest.get(basin.name), store, own, progress.about(basin.name))
+            )
         try:
             # Each thread gets a copy of the context, from which Prefect knows the parent flow.
             running = [
@@ -117,9 +123,8 @@ def _compute(
 
 def _attempt(study: str, job: Job) -> Record:
     """Whatever goes wrong in one basin fails that basin alone."""
-    current_job.set(job)
     try:
-        return basin_flow(study, job.basin.name)
+        return run_basin(study, job)
     except Exception as error:
         message = str(error) if isinstance(error, _EXPLAINED) else f"Unexpected {error!r}"
     with suppress(StoreError):

@@ -8,6 +8,7 @@ import typer
 
 from flows.cli import show
 from flows.cli.flags import AsJson, Scheduler, StudyFile, Workers
+from flows.startup import loading
 from flows.terminal import tell
 from tefs.errors import InputError
 from tefs.study.model import Study
@@ -108,7 +109,8 @@ def _run(study: Study, scheduler: str | None, workers: int | None, force: bool) 
 
         with dask_pool(scheduler, workers) as pool:
             pool.warm_up()
-            from flows.study import BasinsFailedError, study_flow
+            with loading():
+                from flows.study import BasinsFailedError, study_flow
 
             wait_for_api()
             try:

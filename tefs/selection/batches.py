@@ -32,44 +32,48 @@ def take(block: Floats, which: Ints) -> Floats:
     return block[which]
 
 
-def join(order: Ints, *pieces: Floats) -> Floats:
-    return np.concatenate(pieces)[order]
+def _joined(features: list[Floats], like: Floats) -> Floats:
+    return np.concatenate([like[:0], *features])
 
 
-def gains(problem: Problem, threads: int, chosen: Floats, block: Floats, which: Ints) -> Scores:
+def gains(
+    problem: Problem, threads: int, chosen: list[Floats], block: Floats, which: Ints
+) -> Scores:
     candidates = block if len(which) == len(block) else block[which]
-    return problem.estimator.gains(chosen, candidates, threads)
+    return problem.estimator.gains(_joined(chosen, block), candidates, threads)
 
 
-def likeness(problem: Problem, threads: int, chosen: Floats, block: Floats, which: Ints) -> Floats:
+def likeness(
+    problem: Problem, threads: int, chosen: list[Floats], block: Floats, which: Ints
+) -> Floats:
     """Each candidate's largest correlation with the chosen feature or its square, at any lags."""
     samples = len(problem.rows)
-    feature = chosen.reshape(-1, samples)
+    feature = chosen[0].reshape(-1, samples)
     shapes = algebra.standardized(np.vstack([feature, feature**2]))
     # The regression estimators' features have mean 0 and about unit variance already.
     correlations = block[which].reshape(len(which), -1, samples) @ shapes.T / samples
     return np.abs(correlations).max(axis=(1, 2))
 
 
-def losses(problem: Problem, threads: int, members: Floats, which: Ints) -> Scores:
-    return problem.estimator.losses(members, which.tolist(), threads)
+def losses(problem: Problem, threads: int, members: list[Floats], which: Ints) -> Scores:
+    return problem.estimator.losses(np.concatenate(members), which.tolist(), threads)
 
 
 def surrogate_maxima(
     shifts: Sequence[float],
     problem: Problem,
     threads: int,
-    chosen: Floats,
+    chosen: list[Floats],
     block: Floats,
     which: Ints,
 ) -> Floats:
     """For each shift, the largest TE among the candidates' surrogates."""
-    candidates = block[which]
-    surrogates = Surrogates(problem, chosen, candidates)
+    given, candidates = _joined(chosen, block), block[which]
+    surrogates = Surrogates(problem, given, candidates)
     together = max(1, _SURROGATE_VALUES // candidates.size)
     maxima = []
     for start in range(0, len(shifts), together):
         shifted = [surrogates.shifted(share) for share in shifts[start : start + together]]
-        te = problem.estimator.gains(chosen, np.concatenate(shifted), threads).te
+        te = problem.estimator.gains(given, np.concatenate(shifted), threads).te
         maxima.append(te.reshape(len(shifted), -1).max(axis=1))
     return np.concatenate(maxima)

@@ -135,6 +135,29 @@ class Cluster:
             self._checked.add(worker)
 
 
+class ClusterShare:
+    """One of several equal parts. With many basins at once, fewer and longer batches cost less."""
+
+    def __init__(self, cluster: Cluster, number: int, of: int) -> None:
+        self.threads = cluster.threads
+        self._cluster, self._number, self._of = cluster, number, of
+
+    def slots(self) -> int:
+        return max(1, self._cluster.slots() // self._of)
+
+    def put(self, value: Any, slot: int = 0, spare: bool = True) -> Handle:
+        return self._cluster.put(value, self._in_cluster(slot), spare)
+
+    def submit(self, slot: int, work: Callable[..., Any], *arguments: Any) -> Handle:
+        return self._cluster.submit(self._in_cluster(slot), work, *arguments)
+
+    def gather(self, handles: Sequence[Handle]) -> list[Any]:
+        return self._cluster.gather(handles)
+
+    def _in_cluster(self, slot: int) -> int:
+        return self._number * self.slots() + slot % self.slots()
+
+
 def _import_work() -> None:
     import_module("tefs.selection.batches")
 

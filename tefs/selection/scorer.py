@@ -56,15 +56,15 @@ class Scorer:
         self.feature_count = int(self._starts[-1])
         self._problem: Handle = None
         self._encoded: list[Handle] = []
+        self._cut: dict[int, Handle] = {}
         self.seconds_per_feature: dict[str, float] = {}
 
     def outside(self, chosen: Sequence[int]) -> Ints:
         return np.delete(np.arange(self.feature_count), list(chosen))
 
-    def gains(self, chosen: Sequence[int], candidates: Ints | None = None) -> Scores:
-        """Of `candidates`, in ascending order; by default, of all that are not chosen."""
-        features = self.outside(chosen) if candidates is None else candidates
-        return Scores.join(self._over_blocks("gains", batches.gains, chosen, features))
+    def gains(self, chosen: Sequence[int], candidates: Ints) -> Scores:
+        """`candidates` are in ascending order."""
+        return Scores.join(self._over_blocks("gains", batches.gains, chosen, candidates))
 
     def likeness(self, feature: int, candidates: Ints) -> Floats:
         return np.concatenate(
@@ -114,7 +114,7 @@ class Scorer:
                 self._ensure_encoded()
                 results, seconds = zip(*self._pool.gather(submit()), strict=True)
             except DataLostError:
-                self.blocks.handles, self._encoded = [], []
+                self.blocks.handles, self._encoded, self._cut = [], [], {}
             else:
                 self.seconds_per_feature[kind] = sum(seconds) / features
                 return list(results)
@@ -143,13 +143,12 @@ class Scorer:
         shares = np.split(features, np.searchsorted(features, self._starts[1:-1]))
         return [(i, share - self._starts[i]) for i, share in enumerate(shares) if len(share)]
 
-    def _assemble(self, features: Sequence[int]) -> Handle:
-        """These features as one array, made from the blocks where they lie."""
-        numbers = np.array(features, dtype=np.int64)
-        pieces = [
-            self._pool.submit(block, batches.take, self._encoded[block], which)
-            for block, which in self._by_block(np.sort(numbers)) or [(0, numbers)]
-        ]
-        if len(features) < 2:
-            return pieces[0]
-        return self._pool.submit(0, batches.join, np.argsort(np.argsort(numbers)), *pieces)
+    def _assemble(self, features: Sequence[int]) -> list[Handle]:
+        """Each feature is cut from its block once, and then serves every round that it is in."""
+        for feature in features:
+            if feature not in self._cut:
+                ((block, which),) = self._by_block(np.array([feature]))
+                self._cut[feature] = self._pool.submit(
+                    block, batches.take, self._encoded[block], which
+                )
+        return [self._cut[feature] for feature in features]

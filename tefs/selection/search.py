@@ -6,10 +6,12 @@ from typing import Literal, Protocol
 
 import numpy as np
 
+from tefs.arrays import Floats, Ints
 from tefs.estimators.base import Scores
 from tefs.selection.scorer import Scorer
 
 Action = Literal["add", "drop"]
+_SHORTLIST = 200
 
 
 @dataclass(frozen=True)
@@ -35,10 +37,13 @@ class StopRule(Protocol):
     prunes: bool
     """Whether a forward search ends by dropping what later additions made needless."""
 
-    def strength(self, scores: Scores) -> np.ndarray:
+    def strength(self, scores: Scores) -> Floats:
         """What the rivals are ranked by."""
 
     def p_values(self, scores: Scores) -> list[float] | None: ...
+
+    def provisional(self, rounds: Sequence[Round]) -> bool:
+        """Whether the last feature entered on evidence too weak to stay."""
 
     def satisfied(self, rounds: Sequence[Round]) -> bool:
         """Whether adding is over, without a look at another round."""
@@ -90,7 +95,8 @@ def _play(
     forced: bool,
 ) -> Round:
     if action == "add":
-        rivals, scores = scorer.outside(chosen).tolist(), scorer.gains(chosen)
+        contenders = _shortlist(rounds[-1]) if rule.provisional(rounds) else scorer.outside(chosen)
+        rivals, scores = contenders.tolist(), scorer.gains(chosen, contenders)
         merit = rule.strength(scores)
     else:
         rivals, scores = list(chosen), scorer.losses(chosen)
@@ -101,3 +107,9 @@ def _play(
     taken, p_value = rule.judge(action, scores, winner, given, rounds)
     te = scores.te.tolist()
     return Round(action, rivals, te, rule.p_values(scores), winner, p_value, taken or forced)
+
+
+def _shortlist(last: Round) -> Ints:
+    """The round's strongest losers. A provisional entry is mostly chance, and worth no more."""
+    order = np.lexsort((np.negative(last.te), last.p_values))  # type: ignore[arg-type]
+    return np.sort(np.take(last.rivals, order[order != last.winner][:_SHORTLIST]))

@@ -23,6 +23,9 @@ class _RanksByTe:
     def p_values(self, scores: Scores) -> list[float] | None:
         return None
 
+    def provisional(self, rounds: Sequence[Round]) -> bool:
+        return False
+
     def satisfied(self, rounds: Sequence[Round]) -> bool:
         return False
 
@@ -68,6 +71,9 @@ class CorrectedTest:
 
     def satisfied(self, rounds: Sequence[Round]) -> bool:
         return False
+
+    def provisional(self, rounds: Sequence[Round]) -> bool:
+        return bool(rounds) and (rounds[-1].p_value or 0) > self.alpha
 
     def may_enter(self, p_value: float) -> bool:
         return p_value <= ENTRY_LENIENCY * self.alpha and p_value < 1

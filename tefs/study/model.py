@@ -140,7 +140,7 @@ class Study(Analysis):
     )
     alerts: Thresholds = Field(Thresholds(), description="Thresholds for `tefs status`.")
     basins_at_once: Count | None = Field(
-        None, ge=1, description="Bounds memory; by default the workers' threads, from 2 to 8."
+        None, ge=1, description="Bounds memory; by default the workers' threads, from 4 to 8."
     )
     _path: Path = PrivateAttr()
 

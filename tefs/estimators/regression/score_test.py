@@ -21,7 +21,7 @@ class Response:
     values: Floats
     """Scaled so that its error variance is 1."""
     variances: Floats
-    """Each row's own estimate of its error's variance: the squared residual, corrected for its leverage."""
+    """Each row's squared residual, corrected for its leverage."""
     spectrum: Floats | None
     """Its power by frequency, relative to white noise, where it is autocorrelated."""
 
