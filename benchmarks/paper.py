@@ -6,7 +6,7 @@ The first two parts are TEFS and CMI; the others run tigramite, and take far lon
 """
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -28,7 +28,7 @@ from benchmarks.common import (
 from tefs import System
 from tefs.scoring.models import fit_linear
 
-SEEDS, SLOW_SEEDS = 10, 3
+SEEDS = 10
 WINDOWS = (1, 2, 3)
 Finder = Callable[[Sequence[System]], list[set[str]]]
 Dataset = tuple[pd.DataFrame, pd.Series, int]
@@ -98,7 +98,10 @@ def simulated_pcmci() -> None:
         return [linked(answer, s.X.columns) for answer, s in zip(answers, systems, strict=True)]
 
     rows = (
-        [*key, rates(find, sweep(*key, SEEDS if key[0] <= 20 else SLOW_SEEDS), theirs[2])]
+        [
+            *key,
+            rates(find, sweep(*key, SEEDS if key[0] <= 5 else 3 if key[0] <= 20 else 1), theirs[2]),
+        ]
         for key, theirs in printed.RATES.items()
     )
     print_table(["Variables", "Sweep", "PCMCI"], rows)
@@ -166,7 +169,7 @@ def real() -> None:
     )
 
 
-def _real_tigramite(test: str, places: tuple[int, int]) -> None:
+def _real_tigramite(test: str, places: tuple[int, int], names: Iterable[str]) -> None:
     def row(name: str, dataset: Dataset) -> Iterator[str]:
         X, y, split = dataset
         yield name
@@ -179,16 +182,17 @@ def _real_tigramite(test: str, places: tuple[int, int]) -> None:
 
     print_table(
         ["Data", f"FullCI, {test}", f"PCMCI, {test}"],
-        (list(row(*item)) for item in datasets().items()),
+        (list(row(name, datasets()[name])) for name in names),
     )
 
 
 def real_linear() -> None:
-    _real_tigramite("linear", (3, 5))
+    _real_tigramite("linear", (3, 5), printed.R2)
 
 
 def real_nonlinear() -> None:
-    _real_tigramite("nonlinear", (4, 6))
+    """On the five-feature data of the paper's main table alone, since each takes minutes."""
+    _real_tigramite("nonlinear", (4, 6), ["Emiliani1", "Weather 2"])
 
 
 if __name__ == "__main__":

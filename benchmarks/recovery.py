@@ -18,7 +18,7 @@ from tefs.selection.pool import Here
 from tefs.study.analysis import Analysis
 from tefs.study.basins import basin_at
 
-SEEDS, PCMCI_SEEDS, WIDE_PCMCI_SEEDS = 100, 20, 3
+SEEDS, PCMCI_SEEDS, WIDE_PCMCI_SEEDS = 100, 5, 1
 RAIN = "total_precipitation_sum"
 
 

@@ -82,6 +82,8 @@ def _pool(client: "Client | None", threads: int | None) -> Pool:
         raise InputError(f"threads is {threads!r}: give a whole number from 1 up, or None for all.")
     if client is None:
         return Here(threads)
+    if not hasattr(client, "submit"):
+        raise InputError("client must be a `distributed.Client`, such as `Client(address)`.")
     from tefs.selection.cluster import Cluster
 
     return Cluster(client, threads)

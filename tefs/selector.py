@@ -60,7 +60,8 @@ class TEFSSelector(SelectorMixin, BaseEstimator):
         # A DataFrame goes in whole: its dates carry the gaps and the seasons.
         table = X if isinstance(X, pd.DataFrame) else pd.DataFrame(values)
         given = {name: value for name, value in self.get_params().items() if value is not None}
-        self.selection_ = select(table, target, **given.pop("options", {}), **given)
+        further = given.pop("options", {})
+        self.selection_ = select(table, target, **(given | further))
         kept = [driver.series for driver in self.selection_.drivers]
         self.support_ = table.columns.isin([*kept, *self.selection_.settings.always])
         return self

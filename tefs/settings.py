@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from tefs.errors import InputError, suggestion
+from tefs.errors import InputError, listing, suggestion
 
 MOST_LAGS = 400
 LONGEST_LAG = 100_000
@@ -212,12 +212,17 @@ def _explain(model: type[BaseModel], fault: Any) -> str:
         return f"Unknown key '{key}'. {suggestion(location[-1], _keys_beside(model, location))}"
     if fault["type"] == "missing":
         return f"The key '{key}' is required."
+    if fault["type"] == "model_type":
+        return (
+            f"{key}: write keys under it, from: {listing(_keys_beside(model, [*location, key]))}."
+        )
     reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     if not location:
         return f"{reason.rstrip('.')}."
     value = repr(fault["input"])
-    # A database URL may hold a password, and a long value would bury the reason.
-    shown = "" if "://" in value or len(value) > 60 else f" is {value}"
+    # These may hold a password or a token; and a long value would bury the reason.
+    secret = "://" in value or location[0] == "store" or location[-1] in ("alerts", "webhook")
+    shown = "" if secret or len(value) > 60 else f" is {value}"
     return f"{key}{shown}: {reason.rstrip('.')}."
 
 

@@ -87,5 +87,5 @@ def _describe(paths: list[Path], region: str | None, keys: dict[str, Any]) -> di
 
     from tefs.data.describe import describe
 
-    files, outline = files_of(paths)
-    return describe(files, options, region=region_from(region, Path()) or outline)
+    files, area = files_of(paths, region_from(region, Path()))
+    return describe(files, options, region=area)

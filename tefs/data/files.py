@@ -5,6 +5,7 @@ import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 
+from tefs.data.options import Region
 from tefs.errors import InputError, listing
 
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
@@ -51,11 +52,16 @@ def require_file(path: Path) -> None:
         raise InputError(f"{path} is not a regular file. Save the data in a file and name that.")
 
 
-def files_of(paths: Sequence[Path]) -> tuple[list[Path], Path | None]:
-    """The paths with each basin folder replaced by its files, and the outline in the first."""
+def files_of(paths: Sequence[Path], region: Region | None) -> tuple[list[Path], Region | None]:
+    """The paths with each basin folder replaced by its files; and the region, or else the outline
+    in the first folder."""
     folders = [path for path in paths if path.is_dir() and not is_zarr(path)]
-    files = [file for path in paths for file in (data_files(path) if path in folders else [path])]
-    return files, outline_in(folders[0]) if folders else None
+    try:
+        files = [f for path in paths for f in (data_files(path) if path in folders else [path])]
+        region = region or (outline_in(folders[0]) if folders else None)
+    except OSError as error:
+        raise InputError(f"Cannot list {error.filename}: {error.strerror}.") from None
+    return [file for file in files if file != region], region
 
 
 def data_files(folder: Path) -> list[Path]:

@@ -1,5 +1,6 @@
 """Arrays, pandas and xarray objects as `Series`."""
 
+import re
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -16,6 +17,9 @@ from tefs.errors import InputError
 
 # A whole-number index sparser than this is a set of labels, not a count of steps.
 _SPARSEST_INDEX = 20
+_DATE_LIKE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}")
+_PACKED_DATE = re.compile(r"[12]\d{3}(0[1-9]|1[0-2])(\d\d)?")
+_AMOUNTS = ("floating", "integer", "mixed-integer-float", "decimal")
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ def _target_table(target: Any) -> tuple[_Table, tuple[str, ...] | None]:
         raise InputError(f"The target must be one series, and it has {frame.shape[1]} columns.")
     column = frame.iloc[:, 0].infer_objects()
     labels = None
-    if column.dtype.kind in "bOSU":
+    if column.dtype.kind in "bOSU" and pd.api.types.infer_dtype(column) not in _AMOUNTS:
         codes, levels = pd.factorize(column.astype(object).map(str, na_action="ignore"), sort=True)
         column, labels = pd.Series(np.where(codes < 0, np.nan, codes), frame.index), tuple(levels)
     name = "y" if frame.columns[0] == 0 else frame.columns[0]
@@ -103,13 +107,12 @@ def _as_frame(table: Any, role: str) -> pd.DataFrame:
 def _numbers(frame: pd.DataFrame, role: str) -> Floats:
     if not all(dtype.kind in "biuf" for dtype in set(frame.dtypes)):
         for name, column in frame.items():
-            if pd.api.types.infer_dtype(column) not in (
-                *("floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"),
-            ):
+            if pd.api.types.infer_dtype(column) not in (*_AMOUNTS, "boolean", "empty"):
                 raise InputError(
                     f"Column '{name}' of {role} holds {column.dtype} values, not real numbers. "
                     "Convert it, drop it, or, if it is the time, make it the index."
                 )
+        frame = frame.astype(object).where(frame.notna(), np.nan)
     return np.array(frame.to_numpy(dtype=float, na_value=np.nan).T, order="C")
 
 
@@ -176,18 +179,31 @@ def _times(index: pd.Index | None) -> Any:
 
 def _counted_steps(indexes: dict[str, pd.Index]) -> Ints | None:
     """Steps from a whole-number index with holes, as years have, or rows after `dropna`."""
-    labelled = [index for index in indexes.values() if not index.equals(pd.RangeIndex(len(index)))]
+    labelled = {role: i for role, i in indexes.items() if not i.equals(pd.RangeIndex(len(i)))}
     if not labelled:
         return None
-    index = labelled[0]
-    if not all(index.equals(other) for other in labelled):
+    role, index = next(iter(labelled.items()))
+    if not all(index.equals(other) for other in labelled.values()):
         raise InputError("The series have different indexes. Align them, or pass plain arrays.")
-    if index.dtype.kind not in "iu" or len(index) < 2:
+    remedy = "Sort it, convert it with `pandas.to_datetime`, or pass plain arrays in time order."
+    if _DATE_LIKE.match(str(index[0])) and index.dtype.kind == "O":
+        raise InputError(f"The index of {role} holds dates as text, such as {index[0]}. {remedy}")
+    if index.dtype.kind in "iufm" and not (index.is_monotonic_increasing and index.is_unique):
+        raise InputError(
+            f"The index of {role} does not rise, so its rows are out of order. {remedy}"
+        )
+    if index.dtype.kind not in "ium" or len(index) < 2:
         return None
-    offsets = index.to_numpy(dtype=np.int64) - int(index[0])
-    if (np.diff(offsets) <= 0).any():
-        return None
+    offsets = (index - index[0]).to_numpy().astype(np.int64)
     steps = offsets // np.gcd.reduce(offsets)
+    if (
+        steps[-1] >= len(steps)
+        and index.dtype.kind != "m"
+        and _PACKED_DATE.fullmatch(str(index[0]))
+    ):
+        raise InputError(
+            f"The index of {role} holds dates as numbers, such as {index[0]}. {remedy}"
+        )
     return steps if steps[-1] < _SPARSEST_INDEX * len(steps) else None
 
 

@@ -121,9 +121,12 @@ def lag_on(
     )
     train, test = rows[rows < first_test], rows[rows >= first_test]
 
-    possible = int(has_target[:first_test].sum())
-    if len(train) < (1 - _NOTABLE_LOSS) * possible:
-        warnings.append(_rows_lost(series, used, has_target, possible - len(train), possible))
+    possible = int(has_target.sum())
+    if len(rows) < (1 - _NOTABLE_LOSS) * possible:
+        warnings.append(_rows_lost(series, used, has_target, possible - len(rows), possible))
+    elif len(rows) and (unused := int(has_target[rows[-1] + 1 :].sum())) > max(lags):
+        end = series.place(rows[-1])
+        warnings.append(f"Gaps in the candidates leave the {unused} rows after {end} unused.")
     needed = len(target_lags) * len(outcome.history) + len(lags) * (1 + len(always)) + _SPARE_ROWS
     if len(train) < needed:
         shortage = (
@@ -162,7 +165,7 @@ def _rows_lost(series: Series, used: Ints, has_target: Bools, lost: int, possibl
     worst = used[np.argsort(coverage, kind="stable")[:3]]
     gappy = worst[np.sort(coverage)[:3] < has_target.sum()]
     culprits = f", most in {listing(series.names[at] for at in gappy)}," if len(gappy) else ""
-    return f"Gaps in the candidates{culprits} cost {lost} of {possible} training rows."
+    return f"Gaps in the candidates{culprits} cost {lost} of {possible} rows."
 
 
 def _require_variation(series: Series, outcome: Outcome, train: Ints) -> None:

@@ -11,15 +11,12 @@ from tefs.data.align.aligner import Aligner
 from tefs.data.align.cells import lazy_cells
 from tefs.data.align.records import Record, group_pieces, join_pieces, possible_names
 from tefs.data.basin.reduce import Basin
-from tefs.data.files import data_files, input_files, outline_in
 from tefs.data.notes import Notes
 from tefs.data.options import ReadOptions, Region, matches, setting
 from tefs.data.read.grid import Grid
 from tefs.data.read.model import Field, Members, Source
 from tefs.data.read.sources import open_sources
 from tefs.errors import InputError, listing, suggestion
-
-__all__ = ["data_files", "input_files", "load_basin", "members", "outline_in"]
 
 
 def load_basin(
@@ -43,6 +40,8 @@ def load_basin(
     with open_sources(files, options, read_later=cells) as sources:
         ids = _target_members(sources, target)
         _check_member(basin, ids, target)
+        if member and not any(isinstance(f.space, Members) for s in sources for f in s.fields):
+            notes.add(f"No file holds several basins, so the member '{member}' picks nothing")
         patterns = [target, *(candidates or ["*"])]
         records = read_records(sources, basin, options, patterns, ids, target)
         _check_names(records, sources, target, candidates)

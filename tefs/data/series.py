@@ -21,6 +21,7 @@ class Survey:
     """(series, steps / 8): a bit for each value that is there."""
     first_change: Ints
     """The first step at which each series differs from its first value."""
+    first_unlike_target: Ints
 
     def coverage(self, steps: Bools) -> Ints:
         return np.bitwise_count(self.present & np.packbits(steps)).sum(axis=1, dtype=np.int64)
@@ -76,16 +77,20 @@ class Series:
     @cached_property
     def survey(self) -> Survey:
         self._refuse_infinite(self.target[None], [self.target_name])
-        present, first_change, start = [], [], 0
+        present, first_change, first_unlike, start = [], [], [], 0
         for values in map(self._part, range(len(self.parts))):
             self._refuse_infinite(values, self.names[start : start + len(values)])
             there = ~np.isnan(values)
             first = np.take_along_axis(values, there.argmax(axis=1)[:, None], axis=1)
             differs = there & (values != first)
             present.append(np.packbits(there, axis=1))
-            first_change.append(np.where(differs.any(axis=1), differs.argmax(axis=1), self.steps))
+            first_change.append(self._first(differs))
+            first_unlike.append(self._first(there & (values != self.target)))
             start += len(values)
-        return Survey(np.concatenate(present), np.concatenate(first_change))
+        return Survey(*map(np.concatenate, (present, first_change, first_unlike)))
+
+    def _first(self, happens: Bools) -> Ints:
+        return np.where(happens.any(axis=1), happens.argmax(axis=1), self.steps)
 
     def _part(self, index: int) -> Floats:
         part = self.parts[index]

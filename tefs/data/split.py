@@ -40,6 +40,7 @@ def usable_candidates(
     reasons = {
         "empty": coverage == 0,
         "constant": constant,
+        "a copy of the target": series.survey.first_unlike_target >= first_test,
         "mostly missing (see `min_coverage`)": ~_well_covered(coverage * ~constant, settings),
     }
     usable = ~np.isin(np.arange(len(series.names)), always)
@@ -58,4 +59,4 @@ def usable_candidates(
 
 
 def _well_covered(coverage: Ints, settings: Settings) -> Bools:
-    return (coverage > 0) & (coverage >= settings.min_coverage * coverage.max())
+    return (coverage > 0) & (coverage >= settings.min_coverage * coverage.max(initial=0))

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from tefs.errors import InputError, suggestion
 from tefs.results.files import replacing
 from tefs.results.record import Result, rounds_in_order
 from tefs.results.store import Store
+from tefs.study.basins import find_basins
 from tefs.study.model import Study
 
 Rows = Iterator[dict[str, Any]]
@@ -90,6 +92,8 @@ def export(study: Path, out: Path, table: str) -> int:
     """Write a table as CSV or NetCDF, by the ending of `out`, and return its number of rows."""
     if out.suffix.lower() not in (".csv", ".nc"):
         raise InputError(f"{out}: end the name in .csv or .nc, to say which format to write.")
+    if out.resolve() in {file.resolve() for file in _input_files(study)}:
+        raise InputError(f"{out} is one of the study's own files. Write the export elsewhere.")
     frame = history(study, table)
     with replacing(out) as draft:
         if out.suffix.lower() == ".csv":
@@ -97,6 +101,12 @@ def export(study: Path, out: Path, table: str) -> int:
         else:
             _typed(frame).rename_axis("row").to_xarray().to_netcdf(draft)
     return len(frame)
+
+
+def _input_files(study: Path) -> list[Path]:
+    with suppress(InputError):
+        return [file for basin in find_basins(Study.read(study)) for file in basin.files]
+    return []
 
 
 def _not_a_formula(value: Any) -> Any:

@@ -10,7 +10,7 @@ from tefs.arrays import Floats
 from tefs.data.dates import regular_axis
 from tefs.data.lag import Lagged, as_rows, at_lags
 from tefs.data.options import matches
-from tefs.data.outcome import outcome_of
+from tefs.data.outcome import Outcome, outcome_of
 from tefs.data.prepare import log_offset, prepare
 from tefs.data.series import Series
 from tefs.errors import InputError
@@ -25,6 +25,9 @@ class StoredModel:
     terms: list[tuple[str, int]]
     """The series and lag of each column after the target's past."""
     trained_until: str
+    classes: list[str] | None
+    training: tuple[str, float]
+    """The first date and the target's mean. They tell whether the training rows are still there."""
 
     @classmethod
     def of(cls, lagged: Lagged, features: list[int], linear: Linear) -> Self:
@@ -34,7 +37,12 @@ class StoredModel:
         ]
         terms = [(str(lagged.series.names[series]), lag) for series, lags in used for lag in lags]
         return cls(
-            linear, list(lagged.target_lags), terms, lagged.series.place(lagged.first_test - 1)
+            linear,
+            list(lagged.target_lags),
+            terms,
+            lagged.series.place(lagged.first_test - 1),
+            _trained_classes(lagged.outcome, linear),
+            _training(lagged.series, lagged.first_test),
         )
 
     @classmethod
@@ -50,10 +58,16 @@ class StoredModel:
         first_test = bisect_left(raw.dates.stamps, self.trained_until) + 1
         series = prepare(raw, analysis, first_test)
         outcome = outcome_of(series, analysis, first_test)
-        if len(outcome.history) * len(self.target_lags) + len(self.terms) != len(
-            self.linear.weights[0]
+        width = len(outcome.history) * len(self.target_lags) + len(self.terms)
+        start, mean = _training(series, first_test)
+        # Class codes, the climatology and the log's offset all come from the training rows.
+        same_rows = start == self.training[0] and np.isclose(mean, self.training[1], rtol=1e-3)
+        if (
+            _trained_classes(outcome, self.linear) != self.classes
+            or width != len(self.linear.weights[0])
+            or ((analysis.log_target or analysis.anomalies) and not same_rows)
         ):
-            raise InputError("The target's classes have changed since the model was stored.")
+            raise InputError("The stored model's training rows have changed. `tefs run` refits it.")
         reach = max([0, *self.target_lags, *(lag for _, lag in self.terms)])
         steps = reach + np.arange(series.steps + beyond)
 
@@ -90,15 +104,26 @@ class Application:
     log_offset: float | None
 
 
+def _trained_classes(outcome: Outcome, linear: Linear) -> list[str] | None:
+    return list(outcome.classes[: len(linear.intercepts)]) if outcome.classes else None
+
+
+def _training(series: Series, first_test: int) -> tuple[str, float]:
+    return series.place(0), float(np.nan_to_num(series.target[:first_test]).mean())
+
+
 def next_step(model: StoredModel, raw: Series, analysis: Analysis) -> dict[str, Any]:
     """The prediction for `horizon` steps after the target's last value."""
     applied = model.apply(raw, analysis, beyond=analysis.horizon)
     step = int(np.flatnonzero(~np.isnan(applied.observed))[-1]) + analysis.horizon
+    if analysis.months and int(applied.stamps[step][5:7]) not in analysis.months:
+        raise InputError(f"{applied.stamps[step]} is outside the months that the model is for.")
     for (name, lag), value in zip(applied.terms, applied.columns[:, step], strict=True):
         if np.isnan(value):
             raise InputError(
                 f"The prediction for {applied.stamps[step]} needs '{name}' at "
-                f"{applied.stamps[max(step - lag, 0)]}, which has no value. Add it to the files."
+                f"{applied.stamps[max(step - lag, 0)]}, which has no value. Add it to the files"
+                + ("." if lag else ", with an empty row for the target at that date.")
             )
     predicted = applied.predicted[..., step]
     if applied.classes:

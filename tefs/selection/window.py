@@ -26,7 +26,7 @@ def lag_with_windows(series: Series, settings: Settings, first_test: int, pool: 
     """The lagged dataset, with each window that was left `auto` chosen first."""
     open_windows = [key for key in ("target_lags", "lags") if getattr(settings, key) == "auto"]
     if open_windows:
-        longest = _longest_window(series, first_test)
+        longest = _longest_window(series, settings, first_test)
         settings = settings.model_copy(update=dict.fromkeys(open_windows, _window(longest)))
     for key in open_windows:
         widest = lag(series, settings, first_test)
@@ -42,14 +42,15 @@ def _window(length: int) -> tuple[int, ...]:
     return tuple(range(1, length + 1))
 
 
-def _longest_window(series: Series, first_test: int) -> int:
-    """As long as the rows allow, without losing most of them to the target's gaps."""
-    present = complete = ~np.isnan(series.target[:first_test])
-    most = int(np.clip(present.sum() // _ROWS_PER_LAG, 1, LONGEST_WINDOW))
-    for length in range(1, most + 1):
-        complete = complete[1:] & present[:-length]
-        if complete.sum() < present.sum() / 2:
-            return max(length - 1, 1)
+def _longest_window(series: Series, settings: Settings, first_test: int) -> int:
+    """As long as the rows allow, without losing most of them to gaps."""
+    shortest = settings.model_copy(update={"lags": (1,), "target_lags": (1,)})
+    rows = lag(series, shortest, first_test).train
+    most = int(np.clip(len(rows) // _ROWS_PER_LAG, 1, LONGEST_WINDOW))
+    for length in range(1, most):
+        # One more lag keeps the rows that follow `length` others without a break.
+        if np.count_nonzero(rows[length:] - rows[:-length] == length) < len(rows) / 2:
+            return length
     return most
 
 

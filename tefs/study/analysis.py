@@ -2,9 +2,9 @@
 
 import re
 from datetime import date
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from tefs.data.options import ReadOptions
 from tefs.settings import PRESET_KEYS, Options, Settings, Texts, one_or_many
@@ -34,7 +34,8 @@ def _windows(value: Any) -> tuple[str, ...]:
 
 
 def _all_if_true(patterns: tuple[str, ...]) -> tuple[str, ...]:
-    return {("true",): ("*",), ("false",): ()}.get(patterns, patterns)  # type: ignore[arg-type]
+    word = ",".join(patterns).lower()
+    return ("*",) if word in ("true", "yes") else () if word in ("false", "no") else patterns
 
 
 Windows = Annotated[tuple[str, ...], BeforeValidator(_windows)]
@@ -56,7 +57,9 @@ class Preparation(Options):
 
 class Scope(Options):
     target: str = Field(min_length=1, description="The series to explain.")
-    candidates: Texts = Field((), description="Glob of the series to choose from; by default all.")
+    candidates: Texts = Field(
+        (), description="Glob of the files' series to choose from; by default all."
+    )
     test_from: Annotated[str | None, BeforeValidator(_stamp)] = Field(
         None, description="The first date of the test period; by default the last quarter of rows."
     )
@@ -66,6 +69,12 @@ class Scope(Options):
 
 class Analysis(Preparation, ReadOptions, Settings, Scope):
     """Each field is a study key and, but for `per_file`, a flag of `tefs select`."""
+
+    @model_validator(mode="after")
+    def _check_threshold(self) -> Self:
+        if self.log_target and self.threshold is not None:
+            raise ValueError("threshold is in the target's own units, so it takes no log_target")
+        return self
 
     def differences(self) -> dict[str, Any]:
         """The keys that are not at their default, as JSON. `Analysis` can be rebuilt from them."""

@@ -6,7 +6,7 @@ from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from tefs.data.files import files_of, may_be_data
+from tefs.data.files import files_of, is_zarr, may_be_data
 from tefs.data.options import Region
 from tefs.errors import InputError
 from tefs.settings import part_of
@@ -21,6 +21,8 @@ class Basin:
     analysis: Analysis
     region: Region | None = None
     member: str | None = None
+    fault: str | None = None
+    """Why its files could not be listed. It is raised later, and fails it alone."""
 
 
 def find_basins(study: Study) -> list[Basin]:
@@ -74,17 +76,16 @@ def basin_at(
     paths: Sequence[Path], analysis: Analysis, region: Region | None, member: str | None = None
 ) -> Basin:
     """Named after its first file or folder. Without a region, an outline in that folder serves."""
-    files, outline = files_of(paths)
     first = paths[0].absolute()
-    name = Path(first.name.removesuffix(".gz")).stem if paths[0] in files else first.name
-    name = name.encode(errors="backslashreplace").decode()
-    return Basin(
-        member or name,
-        tuple(file for file in files if file != region),
-        analysis,
-        region or outline,
-        member,
-    )
+    is_folder = first.is_dir() and not is_zarr(first)
+    name = first.name if is_folder else Path(first.name.removesuffix(".gz")).stem
+    name = member or name.encode(errors="backslashreplace").decode()
+    try:
+        files, region = files_of(paths, region)
+    except InputError as error:
+        return Basin(name, (), analysis, fault=str(error))
+    fault = None if files else f"The folder {paths[0]} holds no data file. Add the basin's files."
+    return Basin(name, tuple(files), analysis, region, member, fault)
 
 
 def _named(study: Study, analysis: Analysis, name: str, keys: BasinKeys) -> Basin:

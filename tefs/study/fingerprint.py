@@ -25,8 +25,8 @@ class Fingerprint:
 def fingerprint(basin: Basin) -> Fingerprint:
     outline = [basin.region] if isinstance(basin.region, Path) else []
     given = [*basin.files, *outline]
-    if not basin.files:
-        raise InputError(f"The folder of basin '{basin.name}' holds no data file. Add its files.")
+    if basin.fault:
+        raise InputError(basin.fault)
     common = os.path.commonpath([path.absolute().parent for path in given])
     try:
         inputs = {os.path.relpath(path, common): _sha256(path) for path in input_files(given)}

@@ -58,7 +58,7 @@ def starter_study(
     if area := region_from(region, Path()):
         keys = {**keys, "region": relative(area) if isinstance(area, Path) else area}
     text = _TEMPLATE.format(
-        name=_yaml(out.stem),
+        name=_yaml(out.absolute().parent.name if out.stem == "study" else out.stem),
         basins=basins,
         variables=listing(map(_yaml, names)),
         target=_yaml(target),

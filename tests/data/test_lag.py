@@ -90,7 +90,7 @@ def test_rows_lost_to_a_candidate_are_reported():
     frame = basin()
     frame.iloc[100:200, 2] = np.nan
     assert lagged_of(frame).warnings == (
-        "Gaps in the candidates, most in wind, cost 100 of 399 training rows.",
+        "Gaps in the candidates, most in wind, cost 100 of 399 rows.",
     )
 
 
@@ -111,3 +111,31 @@ def test_months_limit_the_targets_and_not_their_lags():
 def test_a_horizon_moves_every_lag_back():
     lagged = lagged_of(basin(), lags=2, horizon=3)
     assert (lagged.lags, lagged.target_lags) == ((3, 4), (3,))
+
+
+def test_holes_in_an_index_of_durations_are_gaps():
+    frame = basin(60).set_index(pd.to_timedelta(range(60), unit="h"))
+    assert sorted(set(range(60)) - set(lagged_of(frame.drop(frame.index[30])).train)) == [0, 30, 31]
+
+
+def test_numbers_held_as_objects_are_amounts():
+    flow = basin().flow.round().astype(int).astype(object).where(np.arange(400) != 9, pd.NA)
+    lagged = lagged_of(basin().assign(flow=flow))
+    assert (lagged.outcome.classes, len(lagged.train)) == (None, 397)
+
+
+def test_a_copy_of_the_target_is_set_aside():
+    (warning,) = lagged_of(basin().assign(twin=basin().flow), lags=[0]).warnings
+    assert warning == "Set aside as a copy of the target in the training rows: twin."
+
+
+@pytest.mark.parametrize(("end", "words"), [(260, "most in heat, cost 139"), (390, "9 rows after")])
+def test_a_candidate_that_ends_early_is_reported(end, words):
+    frame = basin()
+    assert words in lagged_of(frame.assign(heat=frame.heat[:end]), 200).warnings[0]
+
+
+def test_a_suggested_window_allows_for_the_candidates_gaps():
+    X, y = split(basin(900))
+    result = tefs.select(X.assign(wind=X.wind.where(np.arange(900) % 7 > 0)), y, lags="auto")
+    assert (result.selected, result.lags) == (["rain", "heat"], (1, 2))

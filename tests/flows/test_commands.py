@@ -65,6 +65,7 @@ def test_inspect_takes_a_box(tmp_path):
 
 BAD_FILES = {
     "no time axis": (lambda frame: frame.to_csv(index=False), "date"),
+    "no candidate": (lambda frame: frame[["flow"]].to_csv(), "No candidate"),
     "too few rows": (lambda frame: frame[:8].to_csv(), "Too few rows"),
     "repeated dates": (lambda frame: pd.concat([frame, frame[5:6] + 1]).to_csv(), "2020-01-06"),
     "infinite values": (lambda frame: frame.replace(frame.rain.iloc[7], np.inf).to_csv(), "line 9"),

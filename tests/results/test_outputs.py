@@ -174,3 +174,28 @@ def test_a_prediction_says_what_it_lacks(tmp_path):
     lacking, new = document("predict", path, status=1)
     assert "needs 'rain' at 2021-02-03" in lacking["error"]
     assert "No model is stored yet" in new["error"]
+
+
+@pytest.mark.parametrize(
+    "keys", [{"anomalies": "*"}, {"log_target": True}, {"task": "classification"}], ids=str
+)
+def test_a_model_is_not_applied_without_the_rows_that_prepare_its_input(tmp_path, keys):
+    frame = basin(1200) + 9
+    if "task" in keys:
+        frame["flow"] = np.where(frame.flow > 9, "wet", "dry")
+        frame.iloc[-60, -1] = "wet"
+    compute(path := write_study(tmp_path, {"a": frame}, **keys))
+    write_study(tmp_path, {"a": frame[-60:] if "task" in keys else frame[100:]})
+    assert "training rows have changed" in document("predict", path, status=1)[0]["error"]
+
+
+def test_no_prediction_outside_the_models_months(tmp_path):
+    compute(path := write_study(tmp_path, {"a": basin()}, months="6-9"))
+    assert "outside the months" in document("predict", path, status=1)[0]["error"]
+
+
+def test_an_export_does_not_replace_an_input(study):
+    assert (
+        "own files"
+        in command("export", study, "--out", study.parent / "data/one.csv", status=2).stderr
+    )

@@ -153,6 +153,8 @@ def test_saved_rounds_belong_to_their_inputs_and_go_with_the_result(study):
         ("mysql://u:hunter2@127.0.0.1/d", "must be a URL such as"),
         ("hunter2", "must be a URL such as"),
         ("postgresql://u:a@hunter2@127.0.0.1/d", "%40"),
+        ("postgresql://u:a@hunter2?b@127.0.0.1/d", "%40"),
+        ("sqlite://results/tefs.db", "must be a URL such as"),
         ("sqlite:///study.yaml", "not a database"),
     ],
 )

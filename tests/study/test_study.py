@@ -48,6 +48,8 @@ def test_values_are_read_as_they_were_meant(read, encoding):
         (START + "test_from: 01/02/2015", "year-month-day"),
         (START + "schedule: daily", "five cron fields"),
         (START + "schedule: 0 0 30 2 *", "five cron fields"),
+        (START + "threshold: 3\nlog_target: true", "takes no log_target"),
+        (START + "alerts: on", "write keys under it"),
         (START + "timezone: Mars", "IANA"),
         (START + "candidates: *.x", "line 3: not valid YAML"),
         (START + "name: !!python/object/apply:os.getcwd []", "not allowed"),
@@ -71,6 +73,7 @@ def test_a_bad_study_names_the_file_and_the_fault(read, text, message):
     [
         "store: [postgresql://u:hunter2@h/d]",
         "stor: postgresql://u:hunter2@h/d",
+        "alerts: {webhook: example.org/hunter2}",
         'store: "postgresql://u:hunter2@h/d',
     ],
 )
@@ -148,3 +151,16 @@ def test_only_what_changed_is_computed(tmp_path, monkeypatch):
     assert states() == ["c", "c", "c"]
     monkeypatch.setattr("tefs.study.fingerprint.METHOD_VERSION", 0)
     assert states() == ["c", "c", "c"]
+
+
+def test_a_folder_with_two_outlines_is_that_basins_fault_alone(tmp_path):
+    path = write_study(tmp_path, {"one": basin()}, basins="data/*")
+    (tmp_path / "data/two").mkdir()
+    for name in ("a.geojson", "b.geojson", "flow.csv"):
+        (tmp_path / "data/two" / name).touch()
+    one, two = find_basins(Study.read(path))
+    assert (one.fault, "several outlines" in two.fault) == (None, True)
+    assert (
+        find_basins(Study.read(write_study(tmp_path, {}, basins="data/*", region="x.shp")))[1].fault
+        is None
+    )

@@ -1,6 +1,7 @@
 """The connection: transactions, the format check, and errors that never show a password."""
 
 import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -15,6 +16,10 @@ from tefs.results.store.schema import FORMAT, VERSION_TABLE
 
 _LOCK_WAIT_SECONDS = 120
 _CONNECT_SECONDS = 10
+_NOT_A_STORE = (
+    "The store must be a URL such as sqlite:///results/tefs.db or "
+    "postgresql://user:password@host/database. Check `store` and TEFS_STORE."
+)
 _WRITERS_LOCK = int.from_bytes(b"tefs")
 
 
@@ -27,11 +32,8 @@ def store_url(given: str | None, folder: Path) -> sa.URL:
     if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
         return url.set(database=str(folder / str(url.database)))
     if url.get_backend_name() not in ("postgres", "postgresql"):
-        raise StoreError(
-            "The store must be a URL such as sqlite:///results/tefs.db or "
-            "postgresql://user:password@host/database. Check `store` and TEFS_STORE."
-        )
-    if "@" in f"{url.host}{url.database}":
+        raise StoreError(_NOT_A_STORE)
+    if re.search(r"@[^=]*@", given or ""):
         raise StoreError("The store's URL has a second @. In a password, write it as %40.")
     return url.set(drivername="postgresql+psycopg")
 
@@ -56,6 +58,8 @@ class Database:
                 hide_parameters=True,
                 json_serializer=partial(json.dumps, allow_nan=False, separators=(",", ":")),
             )
+        except (sa.exc.ArgumentError, ValueError):
+            raise StoreError(_NOT_A_STORE) from None
         except ImportError:
             raise StoreError("PostgreSQL needs the `postgres` extra of tefs-pipeline.") from None
         if self._sqlite:
