@@ -11,7 +11,7 @@ from pydantic.fields import FieldInfo
 
 Files = Annotated[
     list[Path],
-    typer.Argument(metavar="FILE...", help="Files, or a folder, of one basin.", show_default=False),
+    typer.Argument(metavar="FILE", help="Files, or a folder, of one basin.", show_default=False),
 ]
 StudyFile = Annotated[
     Path, typer.Argument(metavar="STUDY", help="The study's YAML file.", show_default=False)
@@ -70,11 +70,12 @@ def _flag(name: str, field: FieldInfo, panel: str) -> Parameter:
     elif get_origin(annotation) is tuple and name not in _WRITTEN_AS_ONE:
         kind, text = list[str], f"{text} Repeatable."
     elif get_origin(annotation) is Literal:
-        text = f"{text} One of: {' '.join(get_args(annotation))}"
+        text = f"{text} One of: {' | '.join(get_args(annotation))}."
     default = 1 if field.default == (1,) else field.default
-    shown = str(default) if default and type(default) in (int, float, str) else False
+    if default and type(default) in (int, float, str):
+        text = f"{text} Default: {default}."
     option = typer.Option(
-        flag, help=text, metavar=metavar or None, rich_help_panel=panel, show_default=shown
+        flag, help=text, metavar=metavar or None, rich_help_panel=panel, show_default=False
     )
     unset = Parameter.empty if field.is_required() else None
     return Parameter(

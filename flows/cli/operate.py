@@ -71,7 +71,9 @@ def serve(
     _check(settings, scheduler, workers)
     try:
         settings.results_folder.mkdir(exist_ok=True)
-        lock = locket.lock_file(settings.results_folder / f".{study.name}.serving", timeout=0)
+        lock = locket.lock_file(
+            settings.results_folder / f".{settings.path.name}.serving", timeout=0
+        )
         lock.acquire()
     except locket.LockError:
         raise InputError(f"{study} is being served already. Stop that process first.") from None

@@ -87,7 +87,7 @@ class Series:
             first_change.append(self._first(differs))
             first_unlike.append(self._first(there & (values != self.target)))
             start += len(values)
-        return Survey(*map(np.concatenate, (present, first_change, first_unlike)))
+        return Survey(np.vstack(present), np.hstack(first_change), np.hstack(first_unlike))
 
     def _first(self, happens: Bools) -> Ints:
         return np.where(happens.any(axis=1), happens.argmax(axis=1), self.steps)
