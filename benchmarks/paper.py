@@ -6,7 +6,7 @@ The first two parts are TEFS and CMI; the others run tigramite, and take far lon
 """
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -124,7 +124,7 @@ def skill(dataset: Dataset, found: Sequence[set[str]], first_lag: int = 1) -> st
     """Mean test R² over the windows, and the mean number of features."""
     X, y, split = dataset
     scores = []
-    for window, names in zip(WINDOWS, found, strict=True):
+    for window, names in enumerate(found, 1):
         columns = [
             X[name].shift(first_lag + lag)
             for name in sorted(names - {"y"})
@@ -169,30 +169,27 @@ def real() -> None:
     )
 
 
-def _real_tigramite(test: str, places: tuple[int, int], names: Iterable[str]) -> None:
-    def row(name: str, dataset: Dataset) -> Iterator[str]:
-        X, y, split = dataset
+def _real_tigramite(test: str, theirs: dict[str, list[float]], windows: Sequence[int]) -> None:
+    def row(name: str) -> Iterator[str]:
+        X, y, split = dataset = datasets()[name]
         yield name
-        for method, at in zip(("fullci", "pcmci"), places, strict=True):
+        for method, figure in zip(("fullci", "pcmci"), theirs[name], strict=True):
             answers = tigramite(
-                [(X[:split], y[:split], window) for window in WINDOWS], method, test
+                [(X[:split], y[:split], window) for window in windows], method, test
             )
             found = [linked(answer, X.columns) for answer in answers]
-            yield f"{skill(dataset, found)} ({printed.R2[name][at]:g})"
+            yield f"{skill(dataset, found)} ({figure:g})"
 
-    print_table(
-        ["Data", f"FullCI, {test}", f"PCMCI, {test}"],
-        (list(row(name, datasets()[name])) for name in names),
-    )
+    print_table(["Data", f"FullCI, {test}", f"PCMCI, {test}"], (list(row(name)) for name in theirs))
 
 
 def real_linear() -> None:
-    _real_tigramite("linear", (3, 5), printed.R2)
+    _real_tigramite("linear", {name: [r2[3], r2[5]] for name, r2 in printed.R2.items()}, WINDOWS)
 
 
 def real_nonlinear() -> None:
-    """On the five-feature data of the paper's main table alone, since each takes minutes."""
-    _real_tigramite("nonlinear", (4, 6), ["Emiliani1", "Weather 2"])
+    """With one lag, on two data sets: the whole table would take hours."""
+    _real_tigramite("nonlinear", printed.NONLINEAR_R2, windows=[1])
 
 
 if __name__ == "__main__":

@@ -40,4 +40,7 @@ R2 = {
     "Weather 3": [0.01, 0.0, 0.0, 0.02, 0.01, 0.02, 0.02, 0.01, 0.01],
     "Weather 4": [0.0, 0.01, 0.01, 0.01, 0.02, 0.01, 0.01, 0.02, 0.02],
 }
+
+# Test R² at L = M = 1 of nonlinear FullCI and nonlinear PCMCI.
+NONLINEAR_R2 = {"Emiliani1": [0.44, 0.43], "Weather 2": [0.09, 0.09]}
 # fmt: on

@@ -247,7 +247,7 @@ def grid() -> None:
 
     with tempfile.TemporaryDirectory() as folder:
         headers = ["Cells", "Grid", "Client's peak memory", "Time", "Exactly the planted cell"]
-        print_table(headers, (row(Path(folder), side) for side in (100, 300)))
+        print_table(headers, [row(Path(folder), side=100)])
 
 
 if __name__ == "__main__":

@@ -54,7 +54,7 @@ def write_demo(folder: Path) -> Path:
 
 def _basin(name: str, random: np.random.Generator) -> pd.DataFrame:
     days = len(_DAYS)
-    summer = -np.cos(2 * np.pi * _DAYS.dayofyear.to_numpy() / 365.25)
+    summer = -np.cos(2 * np.pi * _DAYS.day_of_year.to_numpy() / 365.25)
 
     def weather(memory: float) -> Floats:
         return autoregressive(random.standard_normal(days), memory)

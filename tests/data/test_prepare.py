@@ -39,7 +39,7 @@ def test_monthly_anomalies_are_from_the_training_months():
 
 def test_daily_anomalies_lose_the_cycle():
     frame = basin(3000)
-    cycle = 10 * np.sin(2 * np.pi * frame.index.dayofyear / 365.25)
+    cycle = 10 * np.sin(2 * np.pi * frame.index.day_of_year / 365.25)
     series = prepared(frame.assign(flow=frame.flow + cycle), 2500, anomalies="true")
     assert np.corrcoef(series.target, frame.flow)[0, 1] > 0.97
 

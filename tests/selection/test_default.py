@@ -75,7 +75,7 @@ def test_memory_that_the_lags_miss_is_not_a_driver():
 def test_a_shared_annual_cycle_is_not_a_cause(step, rows, estimator):
     time = pd.date_range("1990-01-01", periods=rows, freq=step)
     noise = np.random.default_rng(1).standard_normal((2, rows))
-    angle = 2 * np.pi * time.dayofyear.to_numpy() / 365.25
+    angle = 2 * np.pi * time.day_of_year.to_numpy() / 365.25
     x, y = (
         pd.Series(3 * np.sin(angle + shift) + e, time)
         for shift, e in zip((0.7, 0), noise, strict=True)

@@ -18,7 +18,7 @@ def expected(reference_data):
 
 def test_transfer_entropy_on_the_po_basins(reference_data, expected):
     for case in expected["transfer_entropy"]:
-        frame = pd.read_csv(reference_data / "paper" / case["file"], float_precision="round_trip")
+        frame = pd.read_csv(reference_data / "paper" / case["file"])
         te = tefs.transfer_entropy(
             frame[case["source"]],
             frame[case["target"]],
