@@ -12,6 +12,8 @@ from tigramite.pcmci import PCMCI
 
 # The default is 500, which would take most of a day.
 SHUFFLES = 50
+# tigramite's own estimate of the shuffles' block length fails under NumPy 2.4.
+BLOCK = 10
 
 
 def links_into_target(
@@ -19,7 +21,9 @@ def links_into_target(
 ) -> np.ndarray:
     columns = range(table.shape[1])
     independence = (
-        ParCorr() if test == "linear" else CMIknn(sig_samples=SHUFFLES, workers=1, seed=0)
+        ParCorr()
+        if test == "linear"
+        else CMIknn(sig_samples=SHUFFLES, sig_blocklength=BLOCK, workers=1, seed=0)
     )
     search = PCMCI(DataFrame(table), independence)
     window = {"tau_min": 1, "tau_max": lags}
