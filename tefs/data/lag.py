@@ -71,13 +71,11 @@ class Lagged:
     def columns(self, features: Sequence[int], rows: Ints) -> Floats:
         """(features, lags, rows), in the series' own units."""
         wanted = [self.feature(number) for number in features]
-        width = 1 if self.settings.single_lags else len(self.lags)
         values = self.series.read(position for position, _ in wanted)
-        lagged = [
-            row[rows - np.array(lags)[:, None]]
-            for row, (_, lags) in zip(values, wanted, strict=True)
-        ]
-        return np.array(lagged).reshape(len(wanted), width, len(rows))
+        if not self.settings.single_lags:
+            return at_lags(values, rows, self.lags)
+        lags = np.array([lags for _, lags in wanted], dtype=np.int64).reshape(-1, 1)
+        return np.take_along_axis(values, rows - lags, axis=1)[:, None]
 
     def past(self, rows: Ints) -> Floats:
         return as_rows(at_lags(self.outcome.history, rows, self.target_lags))

@@ -66,12 +66,12 @@ class Series:
     def read(self, which: Iterable[int]) -> Floats:
         """(series, steps): the candidates at these positions."""
         positions = np.fromiter(which, dtype=np.int64)
-        starts = np.cumsum([0, *map(len, self.parts)])
-        part_of = np.searchsorted(starts, positions, side="right") - 1
-        values = np.empty((len(positions), self.steps))
-        for part in np.unique(part_of):
-            wanted = part_of == part
-            values[wanted] = self._part(part)[positions[wanted] - starts[part]]
+        values, start = np.empty((len(positions), self.steps)), 0
+        for index, part in enumerate(self.parts):
+            wanted = np.flatnonzero((start <= positions) & (positions < start + len(part)))
+            if len(wanted):
+                values[wanted] = self._part(index)[positions[wanted] - start]
+            start += len(part)
         return values
 
     @cached_property

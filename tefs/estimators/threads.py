@@ -3,13 +3,12 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 from functools import cached_property
 from threading import Lock
 from typing import TypeVar
 
 import scipy.linalg  # noqa: F401  (SciPy's BLAS must be loaded before the controller looks)
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -34,23 +33,28 @@ class _SerialBlas:
     def __init__(self) -> None:
         self._lock = Lock()
         self._users = 0
-        self._exit = ExitStack()
+        self._threads_before: list[int] = []
 
     @cached_property
-    def _controller(self) -> ThreadpoolController:
-        return ThreadpoolController()
+    def _libraries(self) -> list[LibController]:
+        return ThreadpoolController().select(user_api="blas").lib_controllers
 
     def __enter__(self) -> None:
         with self._lock:
             if self._users == 0:
-                self._exit.enter_context(self._controller.limit(limits=1, user_api="blas"))
+                self._threads_before = [library.num_threads for library in self._libraries]
+                self._set([1] * len(self._libraries))
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
             if self._users == 0:
-                self._exit.close()
+                self._set(self._threads_before)
+
+    def _set(self, counts: list[int]) -> None:
+        for library, count in zip(self._libraries, counts, strict=True):
+            library.set_num_threads(count)
 
 
 serial_blas = _SerialBlas()

@@ -36,7 +36,7 @@ KINDS = {
 @st.composite
 def rounds(draw, features):
     """A target, some features and a k. Sizes fall on both sides of the edges of leaves."""
-    rows = draw(st.sampled_from([12, 50, 127, 128, 129, 256, 300]))
+    rows = draw(st.sampled_from([12, 50, 63, 64, 65, 128, 129, 300]))
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     kinds = draw(st.lists(st.sampled_from(list(KINDS)), min_size=1, max_size=3))
     picks = rng.integers(rows // 3, size=rows) if draw(st.booleans()) else np.arange(rows)

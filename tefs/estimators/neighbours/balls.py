@@ -9,6 +9,7 @@ from tefs.arrays import Floats, Ints
 
 CLASS_DISTANCE = 1e300
 """Class codes are multiplied by this, so that no ball reaches from one class into another."""
+_PARTIAL_SUMS = 16  # so that no addition waits for the last, and rounding errors stay small
 
 
 class Balls(NamedTuple):
@@ -50,3 +51,15 @@ def count_on_line(ordered: Floats, centres: Floats, radii: Floats) -> Ints:
         for row in range(len(centres)):
             counts[space, row] = np.int64(last[row] - first[row]) + 1
     return counts
+
+
+@njit(cache=True, nogil=True)
+def mean_by_count(table: Floats, counts: Ints, least: int) -> Floats:
+    """For each space, the mean over the rows of `table[max(count, least)]`."""
+    spaces, rows = counts.shape
+    sums = np.zeros((spaces, _PARTIAL_SUMS))
+    for space in range(spaces):
+        for row in range(rows):
+            count = np.uint64(max(counts[space, row], least))
+            sums[space, np.uint64(row) % np.uint64(_PARTIAL_SUMS)] += table[count]
+    return sums.sum(axis=1) / rows

@@ -9,7 +9,7 @@ from tefs.arrays import Floats, Ints
 from tefs.errors import InputError
 from tefs.estimators.base import Estimator, Scores, Target
 from tefs.estimators.neighbours.backward import NOBODY, balls_without
-from tefs.estimators.neighbours.balls import Balls, count_on_line
+from tefs.estimators.neighbours.balls import Balls, count_on_line, mean_by_count
 from tefs.estimators.neighbours.forward import Round
 from tefs.estimators.threads import map_threads
 
@@ -67,14 +67,14 @@ class _Neighbours(Estimator):
             threads,
         )
 
-    def _psi(self, counts: Ints) -> Floats:
+    def _psi(self, counts: Ints, least: int = 0) -> Floats:
         """The mean of ψ over the rows."""
-        return self._digammas.take(counts).mean(axis=1)
+        return mean_by_count(self._digammas, counts, least)
 
-    def _ks(self, joint: Balls) -> Ints:
-        """k, or the count at distance 0 where the k-th neighbour is a tie."""
+    def _psi_k(self, joint: Balls) -> Floats:
+        """Of k, or of the count at distance 0 where the k-th neighbour is a tie."""
         # A ball with a radius holds at most k points, the row included; one without holds more.
-        return np.maximum(joint.in_ay, self.k)
+        return self._psi(joint.in_ay, least=self.k)
 
 
 class MixedKnn(_Neighbours):
@@ -100,7 +100,7 @@ class MixedKnn(_Neighbours):
         y, psi = np.array(self.target.values), self._psi
         radius = np.zeros((1, len(y))) if self.target.classes else balls.radius
         in_y = count_on_line(np.sort(y), y, radius)
-        return psi(self._ks(balls)) + np.log(len(y)) - psi(balls.in_a) - psi(in_y)
+        return self._psi_k(balls) + np.log(len(y)) - psi(balls.in_a) - psi(in_y)
 
 
 class Ksg(_Neighbours):
@@ -119,7 +119,7 @@ class Ksg(_Neighbours):
     def _information(self, xz: Balls, z: Balls) -> Floats:
         """I(X;Y|Z) = mean of ψ(k) − ψ(n_yz) + ψ(n_z) − ψ(n_xz)."""
         psi = self._psi
-        return (psi(self._ks(xz)) - psi(z.in_ay)) + (psi(z.in_a) - psi(xz.in_a))
+        return (self._psi_k(xz) - psi(z.in_ay)) + (psi(z.in_a) - psi(xz.in_a))
 
 
 def _checked_k(target: Target, k: int | None) -> int:

@@ -11,12 +11,13 @@ from numpy.typing import DTypeLike, NDArray
 from tefs.arrays import Floats, Ints
 from tefs.estimators.neighbours.balls import CLASS_DISTANCE, Balls
 from tefs.estimators.neighbours.layout import SEARCH, Found, Points, Scratch, Steps
-from tefs.estimators.neighbours.scan import LEAF, RINGS, SPAN, scan_rows
+from tefs.estimators.neighbours.scan import FAR, RINGS, SPAN, scan_rows
+from tefs.estimators.neighbours.vectors import LEAF
 from tefs.estimators.threads import map_threads
 
 _BATCH_VALUES = 2**17  # rows × candidates: the batch's grid stays in the second-level cache
 _LEAST_BATCH = 8
-_LANE_LEAVES = 80  # leaves × searches side by side: their distances stay in the first level
+_LANE_LEAVES = 160  # leaves × searches side by side: their distances stay in the first level
 _MOST_LANES = 16
 _STEEPEST = 12  # a ball's count hardly ever grows faster than this power of its radius
 _TINY = 1e-300
@@ -31,14 +32,14 @@ class Round:
         self._y = np.array([y])
         # A constant column changes no distance, and stands in for an empty condition.
         self._z = np.array(z, order="C") if len(z) else np.zeros_like(self._y)
-        self._width = max(np.ptp(self._z, axis=1).max(), 0 if classes else np.ptp(y), _TINY)
+        self._width = max(_widths(self._z).max(), 0 if classes else _widths(self._y)[0], _TINY)
 
     def batches(self, candidates: Floats) -> Iterator[tuple[Ints, float]]:
         """The positions of candidates that share a grid, and its width.
 
         A much wider candidate would blur the others, so it goes in another batch.
         """
-        widths = np.maximum(np.ptp(candidates, axis=2).max(axis=1), self._width)
+        widths = _widths(candidates).max(axis=1, initial=self._width)
         scales = (np.log2(widths) - np.log2(self._width)) // 2
         size = max(_LEAST_BATCH, _BATCH_VALUES // len(self._order))
         for scale in set(scales):
@@ -68,6 +69,9 @@ class Round:
         x = np.require(x, requirements=["C", "W"])
         order, y = self._order, self._y[0, self._order]
         z_grid = _on_grid(self._z, order, steps_per_unit)
+        z_leaves = z_grid.reshape(len(z_grid), -1, LEAF)
+        padding = np.zeros((2, LEAF), np.int16)
+        padding[1, (len(y) - 1) % LEAF + 1 :] = FAR
         # Dependence among the columns makes counts grow more slowly than the ball's volume.
         dimension = min(1 + 2 / 3 * (x.shape[1] + len(self._z)), _STEEPEST)
         growth = ((self._k + 0.5) / np.maximum(np.arange(len(y) + 1), 1)) ** (1 / dimension)
@@ -79,10 +83,15 @@ class Round:
             x_grid=_on_grid(x, order, steps_per_unit),
             y_grid=_on_grid(self._y, order, 1.0 if self._classes else steps_per_unit),
             z_grid=z_grid,
-            z_boxes=np.array([z_grid.min(axis=2), z_grid.max(axis=2)]),
+            padding=padding,
+            z_boxes=np.array([z_leaves.min(axis=2), z_leaves.max(axis=2)]),
             classes=self._classes,
             growth=(2**16 * growth).astype(np.int64),
         )
+
+
+def _widths(columns: Floats) -> Floats:
+    return columns.max(axis=-1) - columns.min(axis=-1)
 
 
 def _leaf_order(columns: Floats) -> Ints:
@@ -94,17 +103,17 @@ def _leaf_order(columns: Floats) -> Ints:
         if len(node) > LEAF:
             values = columns.take(node, axis=1)
             middle = LEAF * -(-len(node) // (2 * LEAF))
-            node[:] = node[values[np.ptp(values, axis=1).argmax()].argpartition(middle)]
+            node[:] = node[values[_widths(values).argmax()].argpartition(middle)]
             nodes += [node[:middle], node[middle:]]
     return order
 
 
 def _on_grid(values: Floats, order: Ints, steps_per_unit: float) -> Steps:
-    """(..., rows) as (..., leaves, LEAF) whole steps above each column's least value."""
+    """(..., rows) as (..., leaves × LEAF) whole steps above each column's least value."""
     columns = values.reshape(-1, len(order))
     grid = _aligned((len(columns), -(-len(order) // LEAF) * LEAF), np.int16)
     _fill_grid(columns, columns.min(axis=1), order, steps_per_unit, grid)
-    return grid.reshape(*values.shape[:-1], -1, LEAF)
+    return grid.reshape(*values.shape[:-1], -1)
 
 
 @njit(cache=True, nogil=True)
@@ -118,10 +127,9 @@ def _fill_grid(
 
 
 def _scratch(points: Points, k: int, start: int, stop: int) -> Scratch:
-    leaves = points.y_grid.shape[1]
+    leaves = points.y_grid.shape[1] // LEAF
     size, lanes = leaves * LEAF, min(_MOST_LANES, max(1, _LANE_LEAVES // leaves))
-    distances = _aligned((3 + lanes, size), np.int16)
-    marks = _aligned((size,), np.uint8)
+    distances = _aligned((2 + lanes, size), np.int16)
     return Scratch(
         start=start,
         stop=stop,
@@ -129,14 +137,13 @@ def _scratch(points: Points, k: int, start: int, stop: int) -> Scratch:
         leaves=np.empty(leaves, np.int64),
         ring_ends=np.empty(RINGS, np.int64),
         shared=np.empty(1, np.int64),
-        padding=distances[0],
-        y=distances[1],
-        z=distances[2],
-        xz=distances[3:],
+        y=distances[0],
+        z=distances[1],
+        xz=distances[2:],
         searches=np.zeros(lanes, SEARCH),
         active=np.empty(lanes, np.int64),
-        marks=marks,
-        mark_words=marks.view(np.uint64),
+        marked=np.empty(leaves, np.int64),
+        marks=np.empty(leaves, np.uint64),
         doubtful=np.empty(size, np.int64),
         exact=np.empty((2, size)),
         nearest=np.empty(k + 1),

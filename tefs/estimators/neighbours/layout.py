@@ -20,9 +20,10 @@ class Points(NamedTuple):
     x: Floats  # (candidates, lags, rows), which alone stays in the order of time
     y: Floats  # (rows,); classes lie farther apart than any radius
     z: Floats  # (rows, columns)
-    x_grid: Steps  # (candidates, lags, leaves, LEAF)
-    y_grid: Steps  # (1, leaves, LEAF)
-    z_grid: Steps  # (columns, leaves, LEAF)
+    x_grid: Steps  # (candidates, lags, leaves × LEAF)
+    y_grid: Steps  # (1, leaves × LEAF)
+    z_grid: Steps  # (columns, leaves × LEAF)
+    padding: Steps  # (2, LEAF): for a full leaf and the last, 0 for a row and FAR for what fills up
     z_boxes: Steps  # (2, columns, leaves): the least and the greatest in each leaf
     classes: bool
     growth: Ints  # by the count in a ball, what its radius should be multiplied by, in 2⁻¹⁶
@@ -37,14 +38,13 @@ class Scratch(NamedTuple):
     leaves: Ints  # nearest first
     ring_ends: Ints  # how many leaves lie in each ring or nearer
     shared: Ints  # one number: the leaves scanned so far in Y and Z
-    padding: Steps  # 0 for a row, FAR for what fills up the last leaf
     y: Steps
     z: Steps
     xz: Steps  # one line for each search
     searches: NDArray[np.void]  # several run side by side, so that their waits overlap
     active: Ints  # the searches still running
-    marks: NDArray[np.uint8]
-    mark_words: NDArray[np.uint64]  # the same memory
+    marked: Ints  # the leaves that have doubtful rows
+    marks: NDArray[np.uint64]  # a bit for each of those rows
     doubtful: Ints  # the rows that the grid cannot settle
     exact: Floats  # (2, doubtful): their distances without and with Y
     nearest: Floats  # room to sort k + 1 of them

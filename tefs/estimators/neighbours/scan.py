@@ -9,26 +9,24 @@ the k-th neighbour. Those are measured in float64, and the result is exact. For 
     _snap          finds the k-th neighbour's distance in steps
     _settle        measures the doubtful points, for the exact radius and counts
 
-The loops are shaped for LLVM's vectoriser: the casts keep the arithmetic in 16 bits, and an
-unsigned index spares the test for a negative one. All of it stays in one file because numba's
-cache does not notice a change in another.
+An unsigned index spares the test for a negative one. numba's cache does not notice a change in
+`vectors` or `layout`: touch this file after one.
 """
 
 from typing import Any
 
 import numpy as np
 from numba import njit
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy import int16, int64, uint16, uint64
 
 from tefs.arrays import Floats, Ints
+from tefs.estimators.neighbours import vectors as v
 from tefs.estimators.neighbours.layout import Found, Points, Scratch, Steps
+from tefs.estimators.neighbours.vectors import LEAF
 
-LEAF = 128  # rows in a leaf of the tree: one turn of the widest unrolled vector loop
 SPAN = 32_000  # steps across the widest column
 FAR = 32_700  # steps to padding, and to a row of another class
 SLACK = 2  # a distance and the radius that it is compared with may each be a step out
-RUN = 256 * LEAF  # rows that a 16-bit counter can take
 RINGS = 128  # leaves are ranked by distance into rings, eight to a doubling
 RING = (8 * np.log2(1 + np.arange(FAR + 1))).astype(np.uint8)
 GUESSES = 6  # after these the search bisects, since ties defeat a guess from the density
@@ -73,7 +71,7 @@ def _rank_leaves(p: Points, s: Scratch, row: int) -> None:
     """A counting sort of the leaves by their distance in Z, which bounds every other distance."""
     s.gaps[:] = 0
     for column in range(len(p.z_grid)):
-        here = p.z_grid[column, row // LEAF, row % LEAF]
+        here = p.z_grid[column, row]
         for leaf in range(len(s.gaps)):
             least, greatest = p.z_boxes[0, column, leaf], p.z_boxes[1, column, leaf]
             s.gaps[leaf] = max(s.gaps[leaf], int16(least - here), int16(here - greatest))
@@ -102,17 +100,17 @@ def _bracket(p: Points, s: Scratch, k: int, row: int, lanes: int) -> None:
         unfinished = 0
         for place in range(lanes):
             lane = s.active[place]
-            search, xz = s.searches[uint64(lane)], s.xz[uint64(lane)]
+            search = s.searches[uint64(lane)]
             steps = search.steps
-            _scan_to(p, s, row, uint64(lane), steps)
-            count = _count_within(xz, s.y, _reach(s, steps), steps)  # the row counts too
-            low = search.low = search.low if count > k else steps
-            high = search.high = steps if count > k else search.high
+            _scan_to(p, s, row, lane, steps)
+            count = _count_within(s, lane, steps)  # the row counts too
+            low = search.low = v.either(count > k, search.low, steps)
+            high = search.high = v.either(count > k, steps, search.high)
             guess = (steps + 1) * p.growth[uint64(count)] >> 16
             trusted = (low < guess) & (guess < high) & (tries < GUESSES)
-            guess = guess if trusted else min((low + high) >> 1, 2 * steps + 1)
+            guess = v.either(trusted, guess, min((low + high) >> 1, 2 * steps + 1))
             found = (count == k) | (count == k + 1) | (high - low <= 1)
-            search.steps = steps if found else guess
+            search.steps = v.either(found, steps, guess)
             s.active[uint64(unfinished)] = lane
             unfinished += not found
         lanes = unfinished
@@ -121,17 +119,23 @@ def _bracket(p: Points, s: Scratch, k: int, row: int, lanes: int) -> None:
 @_inline
 def _snap(p: Points, s: Scratch, row: int, lane: int) -> None:
     """Move a bracketed search onto the k-th neighbour: the first point outside, or last inside."""
-    search, xz = s.searches[lane], s.xz[lane]
+    search = s.searches[uint64(lane)]
     tried, outside = search.steps, search.steps == search.low
     # Flipping the bits of tried − d gives d − tried − 1; the wrong side wraps round to be large.
-    flip = uint16(-int64(outside))
+    flip, radius = v.repeated(-int64(outside)), v.repeated(tried)
     while True:
-        least = uint16(FAR)
-        for j in range(search.scanned * LEAF):
-            least = min(least, uint16(uint16(tried - max(xz[j], s.y[j])) ^ flip))
-        search.steps = min(tried + 1 + least, SPAN) if outside else tried - least
-        if not _scan_to(p, s, row, uint64(lane), search.steps):
+        gaps = v.repeated(FAR)
+        for slot in range(search.scanned):
+            gaps = v.smaller(gaps, v.flipped(v.minus(radius, _joint(s, lane, slot)), flip))
+        gap = v.least(gaps)
+        search.steps = v.either(outside, min(tried + 1 + gap, SPAN), tried - gap)
+        if not _scan_to(p, s, row, lane, search.steps):
             return
+
+
+@_inline
+def _joint(s: Scratch, lane: int, slot: int) -> v.Vector:
+    return v.larger(v.load(s.xz, lane * len(s.leaves) + slot), v.load(s.y, slot))
 
 
 @_inline
@@ -141,27 +145,31 @@ def _reach(s: Scratch, steps: int) -> int:
 
 
 @_inline
-def _scan_to(p: Points, s: Scratch, row: int, lane: np.uint64, steps: int) -> bool:
+def _scan_to(p: Points, s: Scratch, row: int, lane: int, steps: int) -> bool:
     """Take the distances that a radius needs, if any are missing. Y and Z serve all candidates."""
-    search, reach = s.searches[lane], _reach(s, steps)
+    search, reach = s.searches[uint64(lane)], _reach(s, steps)
     if reach <= search.scanned:
         return False
     if reach > s.shared[0]:
         for slot in range(s.shared[0], reach):
-            filled = int16(min(len(p.y) - s.leaves[slot] * LEAF, LEAF))
-            for j in range(LEAF):
-                s.padding[uint64(slot * LEAF + j)] = 0 if int16(j) < filled else FAR
-        _widen(s.z, s.padding, p.z_grid, row, s.leaves, s.shared[0], reach)
-        _widen(s.y, s.padding, p.y_grid, row, s.leaves, s.shared[0], reach)
-        if p.classes:
-            for at in range(uint64(s.shared[0] * LEAF), uint64(reach * LEAF)):
-                s.y[at] = FAR if s.y[at] else 0
+            leaf = s.leaves[uint64(slot)]
+            padding = v.load(p.padding, int64(leaf == len(s.leaves) - 1))
+            along_y = v.apart(v.load(p.y_grid, leaf), _here(p.y_grid, 0, row))
+            if p.classes:  # Any difference wraps round.
+                along_y = v.smaller(v.minus(v.repeated(0), along_y), v.repeated(FAR))
+            v.store(s.y, slot, along_y)
+            v.store(s.z, slot, padding)
+        _widen(s.z, s.z, p.z_grid, row, s.leaves, s.shared[0], reach)
         s.shared[0] = reach
-    _widen(
-        s.xz[lane], s.z, p.x_grid[uint64(search.candidate)], row, s.leaves, search.scanned, reach
-    )
+    x_grid = p.x_grid[uint64(search.candidate)]
+    _widen(s.xz[uint64(lane)], s.z, x_grid, row, s.leaves, search.scanned, reach)
     search.scanned = reach
     return True
+
+
+@_inline
+def _here(grid: Steps, column: int, row: int) -> v.Vector:
+    return v.repeated(grid[uint64(column), uint64(row)])
 
 
 @_inline
@@ -169,36 +177,24 @@ def _widen(
     out: Steps, base: Steps, grid: Steps, row: int, leaves: Ints, start: int, stop: int
 ) -> None:
     """out = max(base, the distance in the grid's columns), three columns to a pass."""
-    home, seat, last = uint64(row) // uint64(LEAF), uint64(row) % uint64(LEAF), len(grid) - 1
-    for first in range(0, len(grid), 3):
-        a, b, c = uint64(first), uint64(min(first + 1, last)), uint64(min(first + 2, last))
-        here = grid[a, home, seat], grid[b, home, seat], grid[c, home, seat]
+    last, size = len(grid) - 1, len(leaves)
+    for a in range(0, len(grid), 3):
+        b, c = min(a + 1, last), min(a + 2, last)
+        here = _here(grid, a, row), _here(grid, b, row), _here(grid, c, row)
         for slot in range(start, stop):
-            leaf, at = uint64(leaves[uint64(slot)]), slot * LEAF
-            there = grid[a, leaf], grid[b, leaf], grid[c, leaf]
-            if first == 0:  # Two loops, because one that may read `out` is not vectorised.
-                for j in range(LEAF):
-                    out[uint64(at + j)] = max(base[uint64(at + j)], _apart(here, there, j))
-            else:
-                for j in range(LEAF):
-                    out[uint64(at + j)] = max(out[uint64(at + j)], _apart(here, there, j))
+            leaf = leaves[uint64(slot)]
+            far = v.larger(v.load(base, slot), v.apart(v.load(grid, a * size + leaf), here[0]))
+            far = v.larger(far, v.apart(v.load(grid, b * size + leaf), here[1]))
+            v.store(out, slot, v.larger(far, v.apart(v.load(grid, c * size + leaf), here[2])))
+        base = out
 
 
 @_inline
-def _apart(here: tuple[int, ...], there: tuple[Steps, ...], j: int) -> np.int16:
-    a, b, c = there[0][j] - here[0], there[1][j] - here[1], there[2][j] - here[2]
-    return max(int16(abs(int16(a))), int16(abs(int16(b))), int16(abs(int16(c))))
-
-
-@_inline
-def _count_within(a: Steps, y: Steps, leaves: int, steps: int) -> int:
-    total = 0
-    for start in range(0, leaves * LEAF, RUN):
-        count = uint16(0)
-        for j in range(uint64(start), uint64(min(start + RUN, leaves * LEAF))):
-            count = uint16(count + (max(a[j], y[j]) <= int16(steps)))
-        total += int(count)
-    return total
+def _count_within(s: Scratch, lane: int, steps: int) -> int:
+    count, beyond = 0, v.repeated(steps + 1)
+    for slot in range(_reach(s, steps)):
+        count += v.count_bits(v.below(_joint(s, lane, slot), beyond))
+    return count
 
 
 @_inline
@@ -234,43 +230,23 @@ def _settle(p: Points, s: Scratch, k: int, row: int, lane: int, found: Found) ->
 @_inline
 def _sift(s: Scratch, a: Steps, steps: int) -> tuple[int, int, int]:
     """List the points too close to the radius to call, and count the others inside A and AY."""
-    size, low = _reach(s, steps) * LEAF, int16(steps - SLACK)
-    in_a = in_ay = doubts = 0
-    for start in range(0, size, RUN):
-        stop = min(start + RUN, size)
-        run_a = run_ay = marked = places = uint16(0)
-        for j in range(uint64(start), uint64(stop)):
-            # Below `low` the difference wraps round, and its top bit is the count.
-            over_a, over_ay = uint16(a[j] - low), uint16(max(a[j], s.y[j]) - low)
-            run_a, run_ay = uint16(run_a + (over_a >> 15)), uint16(run_ay + (over_ay >> 15))
-            mark = s.marks[j] = min(over_a, over_ay) <= uint16(2 * SLACK)
-            marked = uint16(marked + mark)
-            places = uint16(places + (uint16(j) if mark else uint16(0)))
-        in_a, in_ay = in_a + int(run_a), in_ay + int(run_ay)
-        if marked == 1:  # The usual case: the k-th neighbour alone, whose place is the sum.
-            s.doubtful[uint64(doubts)] = start + places % RUN
+    low, high = v.repeated(steps - SLACK), v.repeated(steps + SLACK + 1)
+    in_a = in_ay = marked = doubts = 0
+    for slot in range(_reach(s, steps)):
+        in_space = v.load(a, slot)
+        joint = v.larger(in_space, v.load(s.y, slot))
+        sure_a, sure_ay = v.below(in_space, low), v.below(joint, low)
+        marks = (v.below(in_space, high) ^ sure_a) | (v.below(joint, high) ^ sure_ay)
+        in_a, in_ay = in_a + v.count_bits(sure_a & ~marks), in_ay + v.count_bits(sure_ay)
+        s.marks[uint64(marked)], s.marked[uint64(marked)] = marks, slot
+        marked += marks != 0
+    for i in range(marked):
+        marks, first = s.marks[i], s.leaves[uint64(s.marked[i])] * LEAF
+        while marks:
+            s.doubtful[uint64(doubts)] = first + v.first_bit(marks)
             doubts += 1
-        else:
-            doubts = _list_marks(s, start, stop, doubts)
-    for i in range(doubts):
-        at = s.doubtful[i]
-        in_a -= a[uint64(at)] < low
-        s.doubtful[i] = s.leaves[uint64(at // LEAF)] * LEAF + at % LEAF
+            marks &= marks - uint64(1)
     return in_a, in_ay, doubts
-
-
-@_inline
-def _list_marks(s: Scratch, start: int, stop: int, listed: int) -> int:
-    for block in range(start // 64, stop // 64):
-        bits = uint64(0)  # 64 marks folded into one word: mark 8w + b becomes bit 8b + w
-        for word in range(8):
-            bits |= s.mark_words[uint64(8 * block + word)] << uint64(word)
-        while bits:
-            bit = int64(trailing_zeros(bits))  # type: ignore[call-arg]
-            s.doubtful[uint64(listed)] = 64 * block + 8 * (bit % 8) + bit // 8
-            listed += 1
-            bits &= bits - uint64(1)
-    return listed
 
 
 @_inline
