@@ -23,12 +23,17 @@ def run_basin(study: str, job: Job) -> Record:
         return basin_flow(study, job.basin.name)
 
 
-@flow(name="tefs-basin", flow_run_name="{study}: {basin}", persist_result=False)
+@flow(
+    name="tefs-basin",
+    flow_run_name="{study}: {basin}",
+    persist_result=False,
+    validate_parameters=False,
+)
 def basin_flow(study: str, basin: str) -> Record:
-    job = _job.get()
+    # Quoted, or Prefect would search every array and name for futures.
+    job = quote(_job.get())
     _reporting.release()
     try:
-        # Quoted, or Prefect would search every array and name for futures.
         series, inputs = map(quote, stages.load(job))
         lagged = quote(stages.lag(job, series))
         selection = quote(stages.select(job, inputs, lagged))

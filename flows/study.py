@@ -21,12 +21,12 @@ from tefs.results.record import Record, failure
 from tefs.results.report import write_report
 from tefs.results.store import Store
 from tefs.results.webhook import notify
-from tefs.selection.cluster import ClusterShare
 from tefs.study.changes import Plan, plan_run
 from tefs.study.model import Study
 
 # A basin often waits for Prefect or Dask, so even a small cluster takes several.
 _LEAST_AT_ONCE, _MOST_AT_ONCE = 4, 8
+_MANY_BASINS = 2 * _MOST_AT_ONCE
 _EXPLAINED = InputError, StoreError, ClusterError, OSError
 
 
@@ -99,14 +99,19 @@ def _compute(
     with dask_pool(scheduler, workers) as pool:
         at_once = study.basins_at_once or min(max(pool.slots(), _LEAST_AT_ONCE), _MOST_AT_ONCE)
         threads = ThreadPoolExecutor(at_once)
-        jobs = []
-        for number, basin in enumerate(plan.due):
-            # Grids, and the last basins, which have fewer beside them, get the whole cluster.
-            crowded = len(plan.due) - number > 2 * at_once and not study.cells
-            own = ClusterShare(pool, number, at_once) if crowded else pool
-            jobs.append(
-                Job(basin, run, plan.newest.get(basin.name), store, own, progress.about(basin.name))
+        many = len(plan.due) > _MANY_BASINS
+        jobs = [
+            Job(
+                basin,
+                run,
+                plan.newest.get(basin.name),
+                store,
+                pool,
+                progress.about(basin.name),
+                many,
             )
+            for basin in plan.due
+        ]
         try:
             # Each thread gets a copy of the context, from which Prefect knows the parent flow.
             running = [

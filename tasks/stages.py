@@ -15,11 +15,13 @@ from tefs.results.record import Record, Result
 from tefs.results.watch import watched
 from tefs.selection.progress import round_reporter
 from tefs.selection.result import Selection
-from tefs.selection.run import Observer, run_selection
-from tefs.selection.search import Round
+from tefs.selection.rounds import Round
+from tefs.selection.run import Observer, run_as_one_batch, run_selection
+from tefs.selection.workload import Workload
 from tefs.study.fingerprint import Fingerprint, fingerprint
 
 _BACK_OFF_SECONDS = [1.0, 3.0, 9.0]
+_BRIEF_SECONDS = 1
 
 
 class ChangedWhileReadError(OSError):
@@ -70,6 +72,8 @@ def lag(job: Job, series: Series) -> Lagged:
 
 @stage()
 def select(job: Job, inputs: Fingerprint, lagged: Lagged) -> Selection:
+    if job.one_of_many and Workload.of(lagged).seconds < _BRIEF_SECONDS:
+        return run_as_one_batch(lagged, job.pool)
     name = job.basin.name
     saved = [Round(**played) for played in job.store.saved_rounds(name, inputs.digest)]
     if saved:
@@ -88,7 +92,8 @@ def score(
     job: Job, inputs: Fingerprint, series: Series, lagged: Lagged, selection: Selection
 ) -> Result:
     result = stages.score_selection(job.basin, inputs, lagged, selection)
-    return watched(result, job.newest_result(), series, job.basin.analysis)
+    newest = job.store.results(job.basin.name, limit=1, predictions=True)
+    return watched(result, newest[0] if newest else None, series, job.basin.analysis)
 
 
 @stage()

@@ -6,6 +6,7 @@ Samples run along the last axis. A set of features has the shape (features, lags
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -48,6 +49,9 @@ class Estimator(ABC):
     threads work on it. Instances are pickled to workers and called from several threads.
     """
 
+    has_test: ClassVar[bool] = False
+    """Whether its scores come with p-values."""
+
     def __init__(self, target: Target, k: int | None = None) -> None:
         """Raise InputError, naming the estimator to use, if the target or `k` does not suit."""
         self.target = target
@@ -56,6 +60,9 @@ class Estimator(ABC):
     def encode(self, features: Floats) -> Floats:
         """Features as `gains` and `losses` take them. Called once; may refuse unsuitable values."""
         return features
+
+    def require_rows(self, columns: int) -> None:  # noqa: B027
+        """Raise InputError if this many feature columns cannot all be conditioned on at once."""
 
     def caveat(self, columns: int) -> str | None:
         """A warning if estimates that involve this many feature columns are not to be trusted."""

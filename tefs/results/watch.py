@@ -11,6 +11,7 @@ import numpy as np
 
 from tefs.data.series import Series
 from tefs.errors import InputError
+from tefs.estimators.registry import estimator_class
 from tefs.results.clock import now, stamp
 from tefs.results.record import RECENT_STEPS, Record, Result
 from tefs.scoring.score import as_number
@@ -28,21 +29,22 @@ def watched(result: Result, previous: Result | None, raw: Series, analysis: Anal
         "newest_row_since": previous.watch["newest_row_since"]
         if previous and same_end
         else stamp(now()),
-        **_driver_changes(result.record, previous, analysis.alpha),
+        **_driver_changes(result.record, previous, analysis),
         "arrived": _arrived(previous, raw, analysis) if previous else None,
     }
     return replace(result, watch=watch)
 
 
-def _driver_changes(record: Record, previous: Result | None, alpha: float) -> dict[str, Any]:
+def _driver_changes(record: Record, previous: Result | None, analysis: Analysis) -> dict[str, Any]:
     """Established drivers, each with its stand-ins, and which were gained and lost.
 
     A feature on the edge of significance flickers in and out, so it takes evidence ten times
     stronger than the level to become established, and ten times weaker to be lost.
     """
     groups = {driver["feature"]: driver["stand_ins"] for driver in record["drivers"]}
-    rounds = [*record["declined"], *record["steps"]]
-    graded = any(played["p_values"] for played in rounds)
+    alpha = analysis.alpha
+    # Surrogates cannot give such small p-values, and a budget gives none.
+    graded = analysis.tested and estimator_class(analysis.estimator).has_test
     firm = [
         d["feature"]
         for d in record["drivers"]

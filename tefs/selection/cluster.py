@@ -3,22 +3,25 @@
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 import dask.config
 from distributed import Client, KilledWorker, fire_and_forget, wait
-from distributed.comm import CommClosedError
+from distributed.client import ClosedClientError
 
 import tefs
-from tefs.errors import ClusterError
+from tefs.errors import ClusterError, listing
 from tefs.selection.pool import DataLostError, Handle
+from tefs.selection.worker import reuse_freed_memory
 
 _WORKER_WAIT_SECONDS = 20.0
 _POLL_SECONDS = 1.0
 _ROSTER_SECONDS = 2.0
 # An expression, not a function: it must run on workers that lack this package.
 _WORKER_VERSION = "getattr(__import__('tefs'), '__version__', 'another package named tefs')"
+_CONNECTION_LOST = "The connection to the Dask scheduler is lost. Check that it is running."
 
 
 class Cluster:
@@ -27,7 +30,7 @@ class Cluster:
         self._client = client
         # Queued workers may take longer: this key of Dask's configuration allows for them.
         self._patience = float(dask.config.get("tefs.worker-wait", _WORKER_WAIT_SECONDS))
-        self._checked: set[str] = set()
+        self._admitted: set[str] = set()
         self._roster: list[str] = []
         self._empty_since: float | None = None
         self._roster_time = -_ROSTER_SECONDS
@@ -55,12 +58,15 @@ class Cluster:
             self._roster_time = -_ROSTER_SECONDS
             raise DataLostError from error
 
-    def submit(self, slot: int, work: Callable[..., Any], *arguments: Any) -> Handle:
+    def submit(self, slot: int | None, work: Callable[..., Any], *arguments: Any) -> Handle:
         # The home is a hint that keeps a batch beside its data. Idle workers may still take it.
-        home = self._home(slot)
-        return self._client.submit(
-            work, *arguments, pure=False, workers=home, allow_other_workers=True
-        )
+        home = None if slot is None else self._home(slot)
+        try:
+            return self._client.submit(
+                work, *arguments, pure=False, workers=home, allow_other_workers=bool(home)
+            )
+        except ClosedClientError:
+            raise ClusterError(_CONNECTION_LOST) from None
 
     def gather(self, handles: Sequence[Handle]) -> list[Any]:
         try:
@@ -103,7 +109,7 @@ class Cluster:
                 )
             time.sleep(0.1)
         self._empty_since = None
-        self._check_versions(sorted(threads.keys() - self._checked))
+        self._admit(sorted(threads.keys() - self._admitted))
         turns = range(max(threads.values()))
         self._roster = [name for turn in turns for name in sorted(threads) if turn < threads[name]]
         self._roster_time = time.monotonic()
@@ -115,51 +121,40 @@ class Cluster:
                 return self._client.nthreads(callback_timeout=self._patience)
         except (OSError, TimeoutError):
             pass
-        raise ClusterError(
-            "The connection to the Dask scheduler is lost. Check that it is running."
-        )
+        raise ClusterError(_CONNECTION_LOST)
 
-    def _check_versions(self, workers: list[str]) -> None:
+    def _admit(self, workers: list[str]) -> None:
+        """Check the version of workers that are new to us, and set them up."""
         if not workers:
             return
-        versions = self._client.run(eval, _WORKER_VERSION, {}, workers=workers, on_error="return")
-        for worker, version in versions.items():
-            if isinstance(version, CommClosedError | OSError):
-                continue
+        for worker, version in self._ask(workers, eval, _WORKER_VERSION, {}).items():
+            if isinstance(version, OSError):
+                continue  # It has left, or soon will.
             if version != tefs.__version__:
                 found = "no tefs-pipeline" if isinstance(version, Exception) else version
                 raise ClusterError(
                     f"The Dask worker at {worker} has {found}, and this is tefs-pipeline "
                     f"{tefs.__version__}. Install the same version on every worker."
                 )
-            self._checked.add(worker)
+            self._admitted.add(worker)
+        self._ask(sorted(self._admitted.intersection(workers)), reuse_freed_memory)
 
-
-class ClusterShare:
-    """One of several equal parts. With many basins at once, fewer and longer batches cost less."""
-
-    def __init__(self, cluster: Cluster, number: int, of: int) -> None:
-        self.threads = cluster.threads
-        self._cluster, self._number, self._of = cluster, number, of
-
-    def slots(self) -> int:
-        return max(1, self._cluster.slots() // self._of)
-
-    def put(self, value: Any, slot: int = 0, spare: bool = True) -> Handle:
-        return self._cluster.put(value, self._in_cluster(slot), spare)
-
-    def submit(self, slot: int, work: Callable[..., Any], *arguments: Any) -> Handle:
-        return self._cluster.submit(self._in_cluster(slot), work, *arguments)
-
-    def gather(self, handles: Sequence[Handle]) -> list[Any]:
-        return self._cluster.gather(handles)
-
-    def _in_cluster(self, slot: int) -> int:
-        return self._number * self.slots() + slot % self.slots()
+    def _ask(self, workers: list[str], *call: Any) -> dict[str, Any]:
+        """`Client.run`, which has no time limit of its own."""
+        run = partial(self._client.run, *call, workers=workers, on_error="return")
+        try:
+            return self._client.sync(run, callback_timeout=self._patience)
+        except TimeoutError:
+            raise ClusterError(
+                f"A Dask worker has not answered for {self._patience:g} seconds, among "
+                f"{listing(workers)}. Restart it, and check that the scheduler can reach it."
+            ) from None
+        except OSError:
+            raise ClusterError(_CONNECTION_LOST) from None
 
 
 def _import_work() -> None:
-    import_module("tefs.selection.batches")
+    import_module("tefs.selection.run")
 
 
 def _identity(value: Any) -> Any:

@@ -9,8 +9,7 @@ from tefs.bounds import excess_error
 from tefs.data.lag import Lagged
 from tefs.selection.problem import Problem
 from tefs.selection.result import Bound
-from tefs.selection.search import Round
-from tefs.selection.stop_rules import spent
+from tefs.selection.rounds import Round, spent
 
 _ROWS_PER_COLUMN = 5
 _MOST_COLUMNS = 500

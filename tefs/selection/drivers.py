@@ -14,9 +14,9 @@ from tefs.selection import effects
 from tefs.selection.deferred import Deferred
 from tefs.selection.problem import pose
 from tefs.selection.result import Driver
+from tefs.selection.rounds import Round, last_score
 from tefs.selection.scorer import Scorer
-from tefs.selection.search import Round, StopRule
-from tefs.selection.stop_rules import CorrectedTest, SurrogateTest
+from tefs.selection.stop_rules import CorrectedTest
 
 Evidence = tuple[float, float | None]
 """A feature's TE and p-value."""
@@ -25,15 +25,15 @@ _SIGN_ERRORS = 2
 
 
 def describe_drivers(
-    lagged: Lagged, scorer: Scorer, rule: StopRule, chosen: list[int], rounds: list[Round]
+    lagged: Lagged, scorer: Scorer, chosen: list[int], rounds: list[Round]
 ) -> Deferred[list[Driver]]:
     """Lags, effects and stand-ins come from a regression, whichever estimator selected."""
     if not chosen:
         return Deferred(None, [])
-    evidence = [_evidence(rule, rounds, feature, chosen) for feature in chosen]
+    evidence = [last_score(rounds, feature) for feature in chosen]
     if not lagged.settings.tested:
         return Deferred(partial(_drivers, lagged, chosen, evidence, None))
-    if not isinstance(scorer.problem.estimator, RegressionEstimator):
+    if not scorer.problem.estimator.has_test:
         scorer = Scorer(scorer.blocks, pose(lagged, "auto"))
     # Stand-ins take rounds of their own, so they are sought while the pool is at hand.
     return Deferred(None, _drivers(lagged, chosen, evidence, scorer))
@@ -75,17 +75,6 @@ def _drivers(
     return drivers
 
 
-def _evidence(rule: StopRule, rounds: list[Round], feature: int, chosen: list[int]) -> Evidence:
-    """From the last round that scored the feature."""
-    last = next(played for played in reversed(rounds) if feature in played.rivals)
-    at = last.rivals.index(feature)
-    if isinstance(rule, SurrogateTest):
-        return last.te[at], rule.test(last.te[at], [other for other in chosen if other != feature])[
-            1
-        ]
-    return last.te[at], last.p_values[at] if last.p_values else None
-
-
 def _by_lag(estimator: RegressionEstimator, encoded: Floats, at: int) -> Scores:
     feature, others = encoded[at], np.delete(encoded, at, axis=0)
     return Scores.join(
@@ -117,7 +106,7 @@ def _stand_ins(
     if not len(rivals):
         return []
     scores = scorer.gains(others, rivals)
-    p_values, strongest = test.p_values(scores), np.argsort(-test.strength(scores), kind="stable")
+    p_values, strongest = test.p_values(scores), test.ranking("add", scores, rivals.tolist())
     suspects = [int(rivals[i]) for i in strongest if test.may_enter(p_values[i])]
     if not suspects:
         return []

@@ -23,7 +23,8 @@ class Pool(Protocol):
     def put(self, value: Any, slot: int = 0, spare: bool = True) -> Handle:
         """Send a value. With `spare`, a copy is kept from which a loss is made good."""
 
-    def submit(self, slot: int, work: Callable[..., Any], *arguments: Any) -> Handle: ...
+    def submit(self, slot: int | None, work: Callable[..., Any], *arguments: Any) -> Handle:
+        """Start work, by preference at the slot that holds its data."""
 
     def gather(self, handles: Sequence[Handle]) -> list[Any]: ...
 
@@ -38,7 +39,7 @@ class Here:
     def put(self, value: Any, slot: int = 0, spare: bool = True) -> Handle:
         return value
 
-    def submit(self, slot: int, work: Callable[..., Any], *arguments: Any) -> Handle:
+    def submit(self, slot: int | None, work: Callable[..., Any], *arguments: Any) -> Handle:
         return work(*arguments)
 
     def gather(self, handles: Sequence[Handle]) -> list[Any]:

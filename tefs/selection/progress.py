@@ -1,12 +1,54 @@
-"""Words on a search under way, rare enough that a quick one stays silent."""
+"""Words on a search, before it and under way, rare enough that a quick one stays silent."""
 
 import time
 from collections.abc import Callable
 
+import numpy as np
+
 from tefs.data.lag import Lagged
-from tefs.selection.search import Round
+from tefs.selection.rounds import Round
+from tefs.selection.scorer import Scorer
+from tefs.selection.workload import Workload
 
 _QUIET_SECONDS = 3
+_LONG_SECONDS = 5
+# Long enough to outweigh what a round costs whatever its size.
+_PROBE_SECONDS = 0.1
+
+
+def announcement(lagged: Lagged, scorer: Scorer) -> str | None:
+    """A sentence on the size and likely duration of the search, if it will take a while."""
+    work = Workload.of(lagged)
+    if work.seconds < _LONG_SECONDS / 10:
+        return None
+    seconds = work.estimates * _timed_estimate(scorer, lagged.settings.direction, work)
+    seconds /= min(scorer.blocks.pool.slots(), len(scorer.blocks.members))
+    if seconds < _LONG_SECONDS:
+        return None
+    return (
+        f"{scorer.feature_count:,} features on {len(lagged.train):,} rows: about "
+        f"{work.estimates:,.0f} estimates and {_duration(seconds)}, if there are {work.drivers} "
+        "drivers."
+    )
+
+
+def _timed_estimate(scorer: Scorer, direction: str, work: Workload) -> float:
+    """Seconds, as in the middle of a search. Taken twice, because the first call may compile."""
+    features = scorer.feature_count
+    for count in (1, max(4, int(_PROBE_SECONDS / work.seconds_per_estimate))):
+        if direction == "backward":
+            members = range(max(1, 2 * features // 3))
+            scorer.losses(members, np.arange(min(count, len(members), 16)))
+        else:
+            chosen = range(work.drivers - 1)
+            scorer.gains(chosen, scorer.outside(chosen)[:count])
+    return scorer.seconds_per_feature["losses" if direction == "backward" else "gains"]
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} seconds"
+    return f"{seconds / 60:.0f} minutes" if seconds < 6000 else f"{seconds / 3600:.1f} hours"
 
 
 def round_reporter(lagged: Lagged, say: Callable[[str], None]) -> Callable[[int, Round], None]:

@@ -24,7 +24,7 @@ class Step:
     scores: dict[Hashable, float] = field(repr=False)
     """The TE of every rival, the winner among them."""
     p_values: dict[Hashable, float] | None = field(repr=False)
-    """Every rival's corrected p-value, from `auto` and `gaussian`, which rank rivals by it."""
+    """Every rival's corrected p-value, if all were tested, as `auto` and `gaussian` always do."""
 
 
 @dataclass(frozen=True)

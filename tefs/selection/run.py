@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,19 +10,19 @@ import numpy as np
 
 from tefs.bounds import budget_in_nats
 from tefs.data.lag import Lagged
-from tefs.errors import InputError
-from tefs.estimators.regression.base import RegressionEstimator
 from tefs.estimators.threads import serial_blas
 from tefs.selection.deferred import Deferred
 from tefs.selection.discarded import estimate_bound, largest_target
 from tefs.selection.drivers import describe_drivers
-from tefs.selection.pool import Pool
+from tefs.selection.pool import Here, Pool
 from tefs.selection.problem import pose
+from tefs.selection.progress import announcement
 from tefs.selection.result import Selection, Step
+from tefs.selection.rounds import Round
 from tefs.selection.scorer import Blocks, Scorer
-from tefs.selection.search import Round, StopRule, search
-from tefs.selection.stop_rules import Budget, CorrectedTest, SurrogateTest
-from tefs.selection.workload import announcement
+from tefs.selection.search import search
+from tefs.selection.stop_rules import Budget, CorrectedTest, StopRule, SurrogateTest
+from tefs.settings import Settings
 
 _STABILITY_BLOCKS, _STABILITY_BLOCKS_KEPT = 20, 15
 
@@ -42,13 +43,13 @@ def run_selection(lagged: Lagged, pool: Pool, observer: Observer = UNOBSERVED) -
     settings = lagged.settings
     with serial_blas:
         scorer = Scorer(Blocks(pool, lagged), pose(lagged, settings.estimator))
-        _require_rows(lagged, scorer)
+        if settings.direction == "backward":
+            scorer.problem.estimator.require_rows(len(lagged.candidates) * len(lagged.lags))
         if observer.on_long_work and (message := announcement(lagged, scorer)):
             observer.on_long_work(message)
-        rule = _stop_rule(lagged, scorer)
         chosen, rounds = search(
             scorer,
-            rule,
+            _stop_rule(lagged, scorer),
             settings.direction,
             settings.max_features,
             observer.saved,
@@ -66,9 +67,19 @@ def run_selection(lagged: Lagged, pool: Pool, observer: Observer = UNOBSERVED) -
             classes=lagged.outcome.classes,
             settings=settings,
             warnings=[*lagged.warnings, *_caveats(lagged, scorer, chosen)],
-            _drivers=describe_drivers(lagged, scorer, rule, chosen, rounds),
+            _drivers=describe_drivers(lagged, scorer, chosen, rounds),
             _bound=Deferred(partial(estimate_bound, lagged, scorer.problem, chosen, rounds)),
         )
+
+
+def run_as_one_batch(lagged: Lagged, pool: Pool) -> Selection:
+    """For a search so brief that sending its rounds would take longer than scoring them."""
+    return pool.gather([pool.submit(None, _run_alone, lagged, pool.threads)])[0]
+
+
+def _run_alone(lagged: Lagged, threads: int) -> Selection:
+    # A copy, since making one works out the deferred parts, which is the worker's job too.
+    return deepcopy(run_selection(lagged, Here(threads)))
 
 
 def _stop_rule(lagged: Lagged, scorer: Scorer) -> StopRule:
@@ -77,22 +88,9 @@ def _stop_rule(lagged: Lagged, scorer: Scorer) -> StopRule:
         return Budget(settings.budget)
     if settings.error_budget is not None:
         return Budget(budget_in_nats(settings.error_budget, largest_target(lagged)))
-    if isinstance(scorer.problem.estimator, RegressionEstimator):
+    if scorer.problem.estimator.has_test:
         return CorrectedTest(settings.alpha, scorer.feature_count)
     return SurrogateTest(scorer, settings.alpha, settings.seed)
-
-
-def _require_rows(lagged: Lagged, scorer: Scorer) -> None:
-    estimator = scorer.problem.estimator
-    if lagged.settings.direction == "forward" or not isinstance(estimator, RegressionEstimator):
-        return
-    given = 1 + len(estimator.target.calendar) + len(estimator.target.known)
-    terms, rows = given + len(lagged.candidates) * len(lagged.lags), len(lagged.train)
-    if terms >= rows:
-        raise InputError(
-            f"Backward selection starts from all {terms} terms, and there are only {rows} rows. "
-            "Use direction 'forward', which needs no such fit."
-        )
 
 
 def _step(played: Round, names: list[Hashable]) -> Step:
@@ -132,4 +130,6 @@ def _caveats(lagged: Lagged, scorer: Scorer, chosen: list[int]) -> list[str]:
     caveats = [scorer.problem.estimator.caveat(columns)]
     if settings.k and not settings.preset and settings.estimator not in ("mixed-knn", "ksg"):
         caveats.append(f"k has no effect on the {settings.estimator} estimator.")
+    if not settings.tested and settings.alpha != Settings.model_fields["alpha"].default:
+        caveats.append("alpha has no effect on the search, which stops at the budget.")
     return [caveat for caveat in caveats if caveat]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from math import ceil
+from math import ceil, sqrt
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,20 @@ from tefs.estimators.base import Scores
 from tefs.selection import batches
 from tefs.selection.pool import DataLostError, Handle, Pool
 from tefs.selection.problem import Problem
+from tefs.selection.workload import Workload
 
 _BLOCK_SERIES = 512
 _BLOCK_VALUES = 2**20
-# A batch costs about 2 ms to send: shorter ones waste the cluster, longer ones balance badly.
-_SHORTEST_BATCH_SECONDS, _IDEAL_BATCH_SECONDS = 0.005, 0.5
+_SECONDS_TO_SCHEDULE = 0.002  # of one batch
+_IDEAL_BATCH_SECONDS = 0.5  # longer ones balance badly
+_LEAST_BLOCKS = 4  # a guess of the work may be too low, and so few cost little
 _BATCHES_PER_SLOT = 8
 _ATTEMPTS = 4
+
+
+def _batches_worth_sending(seconds: float) -> int:
+    """The scheduler takes batches one by one, so n of them finish after n × its cost + work / n."""
+    return max(1, round(sqrt(seconds / _SECONDS_TO_SCHEDULE)))
 
 
 class Blocks:
@@ -29,7 +36,8 @@ class Blocks:
     def __init__(self, pool: Pool, lagged: Lagged) -> None:
         self.pool = pool
         self._series = lagged.series
-        count, slots = len(lagged.candidates), pool.slots()
+        worthwhile = _batches_worth_sending(Workload.of(lagged).seconds_per_round)
+        count, slots = len(lagged.candidates), min(pool.slots(), max(worthwhile, _LEAST_BLOCKS))
         size = min(_BLOCK_SERIES, max(1, _BLOCK_VALUES // (lagged.series.steps * len(lagged.lags))))
         self.members = np.array_split(
             lagged.candidates, min(count, slots * ceil(count / size / slots))
@@ -133,10 +141,10 @@ class Scorer:
     def _batch_count(self, kind: str, features: int) -> int:
         slots = self._pool.slots()
         if slots == 1 or kind not in self.seconds_per_feature:
-            return min(slots, features)
+            return min(slots, len(self.blocks.members), features)
         seconds = self.seconds_per_feature[kind] * features
         balanced = np.clip(seconds / _IDEAL_BATCH_SECONDS, slots, _BATCHES_PER_SLOT * slots)
-        return max(1, int(min(balanced, seconds / _SHORTEST_BATCH_SECONDS, features)))
+        return int(min(balanced, _batches_worth_sending(seconds), features))
 
     def _by_block(self, features: Ints) -> list[tuple[int, Ints]]:
         """Ascending feature numbers, as positions within the blocks that hold any."""

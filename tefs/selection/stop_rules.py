@@ -1,36 +1,53 @@
-"""When the search stops: at the paper's budget, or when a test finds nothing more."""
+"""Who wins a round, and when the search stops: at the paper's budget, or by a test."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from math import ceil
 
 import numpy as np
 
-from tefs.arrays import Floats
+from tefs.arrays import Floats, Ints
 from tefs.estimators.base import Scores
+from tefs.selection.rounds import Action, Round, spent
 from tefs.selection.scorer import Scorer
-from tefs.selection.search import Action, Round
 
 # A driver may be masked until another is in, so features enter on weaker evidence than they stay.
 ENTRY_LENIENCY = 10
+_SHORTLIST = 200
 _SURROGATES_AT_ONCE = 10
 _LEAST_SHIFT = 0.05
 
 
-class _RanksByTe:
-    def strength(self, scores: Scores) -> Floats:
-        return scores.te
-
-    def p_values(self, scores: Scores) -> list[float] | None:
-        return None
-
-    def provisional(self, rounds: Sequence[Round]) -> bool:
-        return False
+class StopRule(ABC):
+    prunes = True
+    """Whether a forward search ends by dropping what later additions made needless."""
 
     def satisfied(self, rounds: Sequence[Round]) -> bool:
+        """Whether adding is over, without a look at another round."""
         return False
 
+    def contenders(self, unchosen: Ints, rounds: Sequence[Round]) -> Ints:
+        """The features that the next round of adding scores."""
+        return unchosen
 
-class Budget(_RanksByTe):
+    @abstractmethod
+    def judge(
+        self,
+        action: Action,
+        rivals: list[int],
+        scores: Scores,
+        chosen: list[int],
+        rounds: Sequence[Round],
+    ) -> Round:
+        """The round's winner, and whether to act on it."""
+
+
+def _ranking(action: Action, strength: Floats, rivals: list[int]) -> Ints:
+    """The strongest first to add, the weakest first to drop; of equals, the earlier column."""
+    return np.lexsort((rivals, -strength if action == "add" else strength))
+
+
+class Budget(StopRule):
     """Forward, the feature that passes the budget stays; backward, the one that would pass it."""
 
     prunes = False
@@ -42,50 +59,60 @@ class Budget(_RanksByTe):
         return spent(rounds) > self._nats
 
     def judge(
-        self, action: Action, scores: Scores, winner: int, given: list[int], rounds: Sequence[Round]
-    ) -> tuple[bool, None]:
-        te = float(scores.te[winner])
-        return (te > 0 if action == "add" else spent(rounds) + max(te, 0.0) <= self._nats), None
+        self,
+        action: Action,
+        rivals: list[int],
+        scores: Scores,
+        chosen: list[int],
+        rounds: Sequence[Round],
+    ) -> Round:
+        te, winner = scores.te.tolist(), int(_ranking(action, scores.te, rivals)[0])
+        affordable = spent(rounds) + max(te[winner], 0.0) <= self._nats
+        taken = te[winner] > 0 if action == "add" else affordable
+        return Round(action, rivals, te, None, winner, None, taken)
 
 
-def spent(rounds: Sequence[Round]) -> float:
-    """The summed TE of the rounds taken. A negative estimate counts as 0."""
-    return sum(max(played.te[played.winner], 0.0) for played in rounds if played.taken)
-
-
-class CorrectedTest:
+class CorrectedTest(StopRule):
     """The estimator's own test, with Bonferroni's correction for the number of features."""
-
-    prunes = True
 
     def __init__(self, alpha: float, feature_count: int) -> None:
         self.alpha = alpha
         self._feature_count = feature_count
 
-    def strength(self, scores: Scores) -> Floats:
-        assert scores.log_p is not None
-        return -scores.log_p
-
     def p_values(self, scores: Scores) -> list[float]:
-        return np.minimum(np.exp(-self.strength(scores)) * self._feature_count, 1.0).tolist()
+        assert scores.log_p is not None
+        return np.minimum(np.exp(scores.log_p) * self._feature_count, 1.0).tolist()
 
-    def satisfied(self, rounds: Sequence[Round]) -> bool:
-        return False
-
-    def provisional(self, rounds: Sequence[Round]) -> bool:
-        return bool(rounds) and (rounds[-1].p_value or 0) > self.alpha
+    def ranking(self, action: Action, scores: Scores, rivals: list[int]) -> Ints:
+        assert scores.log_p is not None
+        return _ranking(action, -scores.log_p, rivals)
 
     def may_enter(self, p_value: float) -> bool:
         return p_value <= ENTRY_LENIENCY * self.alpha and p_value < 1
 
+    def contenders(self, unchosen: Ints, rounds: Sequence[Round]) -> Ints:
+        """An entry too weak to stay is mostly chance: only its strongest rivals get another try."""
+        last = rounds[-1] if rounds else None
+        if last is None or last.p_values is None or last.p_values[last.winner] <= self.alpha:
+            return unchosen
+        order = np.lexsort((np.negative(last.te), last.p_values))
+        return np.sort(np.take(last.rivals, order[order != last.winner][:_SHORTLIST]))
+
     def judge(
-        self, action: Action, scores: Scores, winner: int, given: list[int], rounds: Sequence[Round]
-    ) -> tuple[bool, float]:
-        p_value = self.p_values(scores)[winner]
-        return (self.may_enter(p_value) if action == "add" else p_value > self.alpha), p_value
+        self,
+        action: Action,
+        rivals: list[int],
+        scores: Scores,
+        chosen: list[int],
+        rounds: Sequence[Round],
+    ) -> Round:
+        p_values, winner = self.p_values(scores), int(self.ranking(action, scores, rivals)[0])
+        p_value = p_values[winner]
+        taken = self.may_enter(p_value) if action == "add" else p_value > self.alpha
+        return Round(action, rivals, scores.te.tolist(), p_values, winner, p_value, taken)
 
 
-class SurrogateTest(_RanksByTe):
+class SurrogateTest(StopRule):
     """A TE against the largest that surrogates of all its rivals reach, drawn until it is clear.
 
     With N = 5/α − 1 draws at most: significant as soon as none of the first 2/α − 1 reaches the
@@ -93,7 +120,6 @@ class SurrogateTest(_RanksByTe):
     passes with chance at most (0.8 + 0.2 × 0.6⁴/0.4) α < α.
     """
 
-    prunes = True
     _MOST_REACHING = 3
 
     def __init__(self, scorer: Scorer, alpha: float, seed: int) -> None:
@@ -103,12 +129,25 @@ class SurrogateTest(_RanksByTe):
         self._maxima: dict[tuple[int, ...], list[float]] = {}
 
     def judge(
-        self, action: Action, scores: Scores, winner: int, given: list[int], rounds: Sequence[Round]
-    ) -> tuple[bool, float]:
-        significant, p_value = self.test(float(scores.te[winner]), given)
-        return significant == (action == "add"), p_value
+        self,
+        action: Action,
+        rivals: list[int],
+        scores: Scores,
+        chosen: list[int],
+        rounds: Sequence[Round],
+    ) -> Round:
+        te, ranking = scores.te.tolist(), _ranking(action, scores.te, rivals).tolist()
+        # Each member has surrogates of its own, so one may fail although a weaker one passed.
+        p_values = [0.0] * len(rivals)
+        for at in ranking:
+            others = [feature for feature in chosen if feature != rivals[at]]
+            significant, p_values[at] = self._test(te[at], others)
+            if action == "add" or not significant:
+                taken = significant or action == "drop"
+                return Round(action, rivals, te, None, at, p_values[at], taken)
+        return Round(action, rivals, te, p_values, ranking[0], p_values[ranking[0]], False)
 
-    def test(self, te: float, given: list[int]) -> tuple[bool, float]:
+    def _test(self, te: float, given: list[int]) -> tuple[bool, float]:
         maxima = self._maxima.setdefault(tuple(given), [])
         reaching = 0
         for draw in range(len(self._shifts)):

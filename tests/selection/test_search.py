@@ -186,7 +186,7 @@ def test_a_resumed_search_plays_only_the_rounds_that_are_left(options):
 
 
 def test_long_work_is_announced(monkeypatch):
-    monkeypatch.setattr("tefs.selection.workload._LONG_SECONDS", 0)
+    monkeypatch.setattr("tefs.selection.progress._LONG_SECONDS", 0)
     wide = np.random.default_rng(0).standard_normal((400, 1500))
     series, said = series_from(y.to_numpy(), X=wide), []
     run_selection(lag(series, Settings(), 400), Here(), Observer(on_long_work=said.append))

@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from tefs.arrays import Floats
+from tefs.errors import InputError
 from tefs.estimators.base import Estimator, Scores
 from tefs.estimators.threads import map_threads, serial_blas
 
@@ -24,6 +25,8 @@ BatchTest = Callable[[Floats], Scores]
 
 
 class RegressionEstimator(Estimator, Generic[Fit]):
+    has_test = True
+
     @abstractmethod
     def fit(self, chosen: Features) -> Fit:
         """The regression on what is known and chosen."""
@@ -34,6 +37,14 @@ class RegressionEstimator(Estimator, Generic[Fit]):
 
     @abstractmethod
     def test_against(self, fit: Fit) -> BatchTest: ...
+
+    def require_rows(self, columns: int) -> None:
+        terms = 1 + len(self.target.calendar) + len(self.target.known) + columns
+        if terms >= (rows := len(self.target.values)):
+            raise InputError(
+                f"Backward selection starts from all {terms} terms, and there are only {rows} "
+                "rows. Use direction 'forward', which needs no such fit."
+            )
 
     def gains(self, chosen: Features, candidates: Floats, threads: int) -> Scores:
         size = max(1, min(_BATCH_VALUES // candidates[0].size, -(-len(candidates) // threads)))

@@ -1,0 +1,38 @@
+"""One round of a search, as it is played, saved and replayed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+Action = Literal["add", "drop"]
+
+
+@dataclass(frozen=True)
+class Round:
+    """Plain numbers, so that a round can be saved as JSON."""
+
+    action: Action
+    rivals: list[int]
+    te: list[float]
+    p_values: list[float] | None
+    """Corrected, where the stop rule tested every rival."""
+    winner: int
+    """The position in `rivals` of the strongest to add, or the weakest to drop."""
+    p_value: float | None
+    taken: bool
+
+    @property
+    def feature(self) -> int:
+        return self.rivals[self.winner]
+
+
+def spent(rounds: Sequence[Round]) -> float:
+    """The summed TE of the rounds taken. A negative estimate counts as 0."""
+    return sum(max(played.te[played.winner], 0.0) for played in rounds if played.taken)
+
+
+def last_score(rounds: Sequence[Round], feature: int) -> tuple[float, float | None]:
+    """A feature's TE and p-value, from the last round that scored it."""
+    last = next(played for played in reversed(rounds) if feature in played.rivals)
+    at = last.rivals.index(feature)
+    return last.te[at], last.p_values[at] if last.p_values else None
