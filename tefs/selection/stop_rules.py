@@ -44,7 +44,7 @@ class StopRule(ABC):
 
 def _ranking(action: Action, strength: Floats, rivals: list[int]) -> Ints:
     """The strongest first to add, the weakest first to drop; of equals, the earlier column."""
-    return np.lexsort((rivals, -strength if action == "add" else strength))
+    return np.lexsort((np.array(rivals), -strength if action == "add" else strength))
 
 
 class Budget(StopRule):
@@ -95,7 +95,7 @@ class CorrectedTest(StopRule):
         last = rounds[-1] if rounds else None
         if last is None or last.p_values is None or last.p_values[last.winner] <= self.alpha:
             return unchosen
-        order = np.lexsort((np.negative(last.te), last.p_values))
+        order = np.lexsort((np.negative(last.te), np.array(last.p_values)))
         return np.sort(np.take(last.rivals, order[order != last.winner][:_SHORTLIST]))
 
     def judge(
