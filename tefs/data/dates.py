@@ -3,62 +3,60 @@
 from functools import cached_property
 from typing import Any
 
-import cftime
 import numpy as np
 from numpy.typing import NDArray
 
 from tefs.arrays import Floats, Ints
 from tefs.data import limits
-from tefs.data.timeline.calendars import Stamps, time_coordinate
+from tefs.data.timeline.calendars import (
+    DAY,
+    iso_clock,
+    iso_dates,
+    month_of,
+    month_start,
+    stamps_of,
+    time_coordinate,
+)
 from tefs.data.timeline.inference import find_periods
 from tefs.errors import InputError
-
-_MIDNIGHT = "T00:00:00"
 
 
 class Dates:
     def __init__(self, times: NDArray[Any]) -> None:
         """`times` holds datetime64 values or cftime dates, in order."""
         self.times = times
+        stamps = stamps_of(times)
+        self._seconds, self._calendar = stamps.seconds, stamps.calendar
 
     @cached_property
     def stamps(self) -> list[str]:
         """ISO 8601 text, which sorts by time in every calendar. Dates alone if all are midnight."""
-        if self.times.dtype.kind == "M":
-            stamps = np.datetime_as_string(self.times, unit="s").tolist()
-        else:
-            stamps = [time.isoformat(timespec="seconds") for time in self.times]
-        if all(stamp.endswith(_MIDNIGHT) for stamp in stamps):
-            return [stamp.removesuffix(_MIDNIGHT) for stamp in stamps]
-        return stamps
+        dates = iso_dates(self._seconds, self._calendar)
+        if not self.day_fractions.any():
+            return dates
+        of_day = (self._seconds % DAY).tolist()
+        clocks = {second: f"T{iso_clock(second)}" for second in set(of_day)}
+        return [date + clocks[second] for date, second in zip(dates, of_day, strict=True)]
 
     @cached_property
     def years(self) -> Floats:
         """Years with a fraction: 2001.5 is early July 2001."""
-        if self.times.dtype.kind == "M":
-            year = self.times.astype("datetime64[Y]")
-            start, end = year.astype("datetime64[s]"), (year + 1).astype("datetime64[s]")
-            return 1970 + year.astype(np.int64) + (self.times - start) / (end - start)
-        days = np.array([time.dayofyr - 1 for time in self.times]) + self.day_fractions
-        first_of_year = {time.year: time for time in self.times[::-1]}
-        length = {
-            year: time.replace(month=12, day=30).dayofyr + (time.calendar != "360_day")
-            for year, time in first_of_year.items()
-        }
-        years = np.array([time.year for time in self.times])
-        return years + days / np.array([length[year] for year in years])
+        year = self._month_numbers // 12
+        new_years = month_start(12 * np.arange(year[0], year[-1] + 2), self._calendar) * DAY
+        start, end = new_years[year - year[0]], new_years[year - year[0] + 1]
+        return 1970 + year + (self._seconds - start) / (end - start)
 
     @cached_property
     def day_fractions(self) -> Floats:
-        if self.times.dtype.kind == "M":
-            return (self.times - self.times.astype("datetime64[D]")) / np.timedelta64(1, "D")
-        return np.array([(time.hour + time.minute / 60) / 24 for time in self.times])
+        return self._seconds % DAY / DAY
 
     @cached_property
     def months(self) -> Ints:
-        if self.times.dtype.kind == "M":
-            return self.times.astype("datetime64[M]").astype(np.int64) % 12 + 1
-        return np.array([time.month for time in self.times])
+        return self._month_numbers % 12 + 1
+
+    @cached_property
+    def _month_numbers(self) -> Ints:
+        return month_of(self._seconds, self._calendar)
 
     @property
     def steps_per_year(self) -> float:
@@ -67,12 +65,7 @@ class Dates:
 
 def regular_axis(times: NDArray[Any], beyond: int = 0) -> tuple[Dates, Ints]:
     """Every step from the first of these rising times to `beyond` the last, and their places."""
-    if times.dtype.kind == "M":
-        stamps = Stamps(times.astype("datetime64[s]").astype(np.int64))
-    else:
-        calendar = times[0].calendar
-        seconds = cftime.date2num(times, "seconds since 1970-01-01", calendar)
-        stamps = Stamps(seconds.astype(np.int64), calendar)
+    stamps = stamps_of(times)
     periods = find_periods(stamps)
     places = periods.numbers - periods.numbers[0]
     if not np.diff(places).all():

@@ -19,7 +19,7 @@ from tefs.data.notes import Notes
 from tefs.data.options import ReadOptions, Region
 from tefs.data.read.model import Source
 from tefs.data.read.sources import open_sources
-from tefs.data.timeline.calendars import Stamps, convert, date_text
+from tefs.data.timeline.calendars import Stamps, convert
 from tefs.data.timeline.inference import Periods, find_periods
 from tefs.data.timeline.steps import is_finer
 
@@ -59,7 +59,7 @@ def describe(
     for name, variable in variables.items():
         if variable["state"] != "varies":
             notes.add(f"These are {variable['state']}, and cannot be selected", name)
-    dates = [date_text(s.seconds[end], s.calendar).split()[0] for s in axes for end in (0, -1)]
+    dates = [stamps.date(end) for stamps in axes for end in (0, -1)]
     jumps = np.diff(present) - 1
     merged = np.count_nonzero(np.diff(axes[finest].numbers) == 0)
     return {

@@ -9,6 +9,7 @@ from typing import Any
 
 import cftime
 import numpy as np
+from numpy.typing import NDArray
 
 from tefs.arrays import Bools, Ints
 
@@ -21,6 +22,7 @@ YEAR_DAYS = {
     "all_leap": 366.0,
     "360_day": 360.0,
 }
+EPOCH_UNITS = "seconds since 1970-01-01"
 _DAYS_BEFORE_MONTH = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 
 
@@ -33,8 +35,12 @@ class Stamps:
     def take(self, rows: Ints) -> "Stamps":
         return Stamps(self.seconds[rows], self.calendar, self.closing)
 
+    def date(self, row: int) -> str:
+        return iso_dates(self.seconds[[row]], self.calendar)[0]
+
     def text(self, row: int) -> str:
-        return date_text(self.seconds[row], self.calendar)
+        """For messages: the date, with hour and minute unless it is midnight."""
+        return f"{self.date(row)} {iso_clock(int(self.seconds[row]))[:5]}".removesuffix(" 00:00")
 
 
 def same_calendar(one: str, other: str) -> bool:
@@ -54,13 +60,26 @@ def month_start(months: Ints, calendar: str) -> Ints:
     return years * 365 + _DAYS_BEFORE_MONTH[month] + leap_days
 
 
-def month_and_day(seconds: Ints, calendar: str) -> tuple[Ints, Ints]:
-    """The month counted from January 1970, and the day of that month counted from 0."""
+def month_of(seconds: Ints, calendar: str) -> Ints:
+    """Counted from January 1970."""
     days = seconds // DAY
+    if same_calendar(calendar, "standard"):
+        return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
     months = np.floor(days * 12 / YEAR_DAYS[calendar]).astype(np.int64)
     months -= month_start(months, calendar) > days
-    months += month_start(months + 1, calendar) <= days
-    return months, days - month_start(months, calendar)
+    return months + (month_start(months + 1, calendar) <= days)
+
+
+def month_and_day(seconds: Ints, calendar: str) -> tuple[Ints, Ints]:
+    """The month counted from January 1970, and the day of that month counted from 0."""
+    months = month_of(seconds, calendar)
+    return months, seconds // DAY - month_start(months, calendar)
+
+
+def to_date(seconds: Ints, calendar: str = "standard") -> tuple[Ints, Ints, Ints]:
+    """Year, month and day, as they are written."""
+    months, day = month_and_day(seconds, calendar)
+    return 1970 + months // 12, months % 12 + 1, day + 1
 
 
 def from_date(year: Ints, month: Ints, day: Ints) -> tuple[Ints, Bools]:
@@ -69,6 +88,13 @@ def from_date(year: Ints, month: Ints, day: Ints) -> tuple[Ints, Bools]:
     days = month_start(months, "standard") + day - 1
     exists = (year >= 1) & (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1)
     return days * DAY, exists & (days < month_start(months + 1, "standard"))
+
+
+def from_day_of_year(year: Ints, day: Ints) -> tuple[Ints, Bools]:
+    one = np.ones_like(year)
+    new_year, exists = from_date(year, one, one)
+    seconds = new_year + (day - 1) * DAY
+    return seconds, exists & (day >= 1) & (seconds < from_date(year + 1, one, one)[0])
 
 
 def convert(seconds: Ints, calendar: str, other: str) -> tuple[Ints, Bools]:
@@ -82,17 +108,29 @@ def convert(seconds: Ints, calendar: str, other: str) -> tuple[Ints, Bools]:
     return np.minimum(moved, next_month), moved < next_month
 
 
-def date_text(second: int, calendar: str) -> str:
-    """ISO 8601, with the time of day unless it is midnight."""
-    months, day = month_and_day(np.array([second]), calendar)
-    years, month = divmod(int(months[0]), 12)
-    date = f"{1970 + years:04d}-{month + 1:02d}-{day[0] + 1:02d}"
-    minutes = int(second) % DAY // 60
-    return f"{date} {minutes // 60:02d}:{minutes % 60:02d}" if minutes else date
+def iso_dates(seconds: Ints, calendar: str) -> list[str]:
+    months, day = month_and_day(seconds, calendar)
+    distinct, position = np.unique(months, return_inverse=True)
+    prefixes = [f"{1970 + month // 12:04d}-{month % 12 + 1:02d}-" for month in distinct.tolist()]
+    days = [f"{number:02d}" for number in range(1, 32)]
+    return [prefixes[m] + days[d] for m, d in zip(position.tolist(), day.tolist(), strict=True)]
 
 
-def time_coordinate(seconds: Ints, calendar: str) -> Any:
+def iso_clock(second: int) -> str:
+    minutes, seconds = divmod(second % DAY, 60)
+    return f"{minutes // 60:02d}:{minutes % 60:02d}:{seconds:02d}"
+
+
+def time_coordinate(seconds: Ints, calendar: str) -> NDArray[Any]:
     """An array of datetime64, or of cftime dates for a model calendar."""
     if same_calendar(calendar, "standard"):
         return seconds.astype("datetime64[s]")
-    return cftime.num2date(seconds, "seconds since 1970-01-01", calendar)
+    return np.asarray(cftime.num2date(seconds, EPOCH_UNITS, calendar))
+
+
+def stamps_of(times: NDArray[Any]) -> Stamps:
+    """The inverse of `time_coordinate`."""
+    if times.dtype.kind == "M":
+        return Stamps(times.astype("datetime64[s]").astype(np.int64))
+    calendar = times[0].calendar
+    return Stamps(cftime.date2num(times, EPOCH_UNITS, calendar).astype(np.int64), calendar)

@@ -16,7 +16,7 @@ from tefs.data.options import setting
 from tefs.data.read.model import Source
 from tefs.data.read.names import month_number
 from tefs.data.read.tables.table import Cells, encode, fits
-from tefs.data.timeline.calendars import DAY, from_date, month_and_day
+from tefs.data.timeline.calendars import DAY, from_date, from_day_of_year, to_date
 
 # These patterns serve both Python's engine and Arrow's.
 _MONTH = r"[a-zéûä]{3,10}\.?"
@@ -107,9 +107,8 @@ def _with_format(column: DateColumn, date_format: str) -> tuple[Ints, str]:
     column.require(parsed.notna().to_numpy(), f"does not fit the format {date_format}")
     seconds = parsed.dt.tz_localize(None).to_numpy().astype("datetime64[s]").astype(np.int64)
     if "%y" in date_format:
-        months, day = month_and_day(seconds, "standard")
-        years = _full_years((1970 + months // 12) % 100, column)
-        seconds = from_date(years, months % 12 + 1, day + 1)[0] + seconds % DAY
+        year, month, day = to_date(seconds)
+        seconds = from_date(_full_years(year % 100, column), month, day)[0] + seconds % DAY
     return seconds, date_format
 
 
@@ -157,13 +156,6 @@ def _two_part_dates(column: DateColumn, tokens: list[Cells], mark: str) -> tuple
         date_format = "year and quarter" if is_quarter else "year and month"
     column.require(exists, "is not a date")
     return seconds, date_format
-
-
-def from_day_of_year(year: Ints, day: Ints) -> tuple[Ints, Bools]:
-    one = np.ones_like(year)
-    new_year, exists = from_date(year, one, one)
-    seconds = new_year + (day - 1) * DAY
-    return seconds, exists & (day >= 1) & (seconds < from_date(year + 1, one, one)[0])
 
 
 def _full_dates(column: DateColumn, tokens: list[Cells], mark: str) -> tuple[Ints, str]:

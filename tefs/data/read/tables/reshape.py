@@ -8,7 +8,7 @@ import pyarrow as pa
 from tefs.data.read.names import BASIN, QUANTITY, is_named, month_number, plain
 from tefs.data.read.tables.table import Table
 from tefs.data.read.tables.timing import Timing
-from tefs.data.timeline.calendars import from_date, month_and_day
+from tefs.data.timeline.calendars import from_date, to_date
 
 
 def unfold(table: Table, timing: Timing) -> tuple[Table, Timing]:
@@ -25,8 +25,7 @@ def unfold(table: Table, timing: Timing) -> tuple[Table, Timing]:
     count = len(table.lines)
     rows = np.tile(np.arange(count), len(across))
     number = np.repeat(list(across.values()), count)
-    months = month_and_day(timing.seconds, "standard")[0][rows]
-    year = 1970 + months // 12
+    year, month, _ = to_date(timing.seconds[rows])
     if len(across) == 12:
         first = next(iter(across.values()))
         if first > 1:
@@ -34,7 +33,7 @@ def unfold(table: Table, timing: Timing) -> tuple[Table, Timing]:
             year -= number >= first
         seconds, exists = from_date(year, number, np.ones_like(year))
     else:
-        seconds, exists = from_date(year, months % 12 + 1, number)
+        seconds, exists = from_date(year, month, number)
     kept = np.flatnonzero(exists)[np.argsort(seconds[exists], kind="stable")]
     columns = {"value": pa.concat_arrays([table.columns[name] for name in across]).take(kept)}
     for name in others:

@@ -10,7 +10,7 @@ from tefs.data.read.names import is_named
 from tefs.data.read.tables.numbers import Numbers
 from tefs.data.read.tables.table import Table, encode, fits
 from tefs.data.read.tables.timing import Timing
-from tefs.data.timeline.calendars import DAY, YEAR_DAYS, month_and_day
+from tefs.data.timeline.calendars import DAY, YEAR_DAYS, to_date
 
 _FLAG_LEVELS = 32
 
@@ -60,12 +60,8 @@ def _is_date_part(name: str, numbers: Numbers, timing: Timing) -> bool:
     # MM may be a month or millimetres, and DD a day or a direction.
     for part in ("month", "day", "hour"):
         if is_named(name, names.DATE_PARTS[part][0]):
-            months, day = month_and_day(timing.seconds, "standard")
-            actual = {
-                "month": months % 12 + 1,
-                "day": day + 1,
-                "hour": timing.seconds % DAY // 3600,
-            }
+            _, month, day = to_date(timing.seconds)
+            actual = {"month": month, "day": day, "hour": timing.seconds % DAY // 3600}
             return bool((numbers.values == actual[part]).all())
     return False
 

@@ -18,12 +18,11 @@ from tefs.data.read.tables.dates import (
     COMPACT_DATE,
     DateColumn,
     clock_seconds,
-    from_day_of_year,
     is_date,
     parse_dates,
 )
 from tefs.data.read.tables.table import Cells, Table, encode, fits, spread
-from tefs.data.timeline.calendars import DAY, from_date
+from tefs.data.timeline.calendars import DAY, from_date, from_day_of_year
 from tefs.errors import InputError, listing
 
 _IS_COMPACT_DATE = re.compile(COMPACT_DATE).fullmatch
