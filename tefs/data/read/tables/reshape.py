@@ -6,8 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from tefs.data.read.names import BASIN, QUANTITY, is_named, month_number, plain
-from tefs.data.read.tables.table import Table
-from tefs.data.read.tables.timing import Timing
+from tefs.data.read.tables.table import Table, Timing
 from tefs.data.timeline.calendars import from_date, to_date
 
 

@@ -8,8 +8,7 @@ from tefs.data.options import matches, setting
 from tefs.data.read import names
 from tefs.data.read.names import is_named
 from tefs.data.read.tables.numbers import Numbers
-from tefs.data.read.tables.table import Table, encode, fits
-from tefs.data.read.tables.timing import Timing
+from tefs.data.read.tables.table import Table, Timing, encode, fits
 from tefs.data.timeline.calendars import DAY, YEAR_DAYS, to_date
 
 _FLAG_LEVELS = 32

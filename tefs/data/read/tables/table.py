@@ -32,6 +32,15 @@ class Table:
         return name
 
 
+@dataclass(frozen=True)
+class Timing:
+    """When each row of a table is, and the columns that say so."""
+
+    seconds: Ints
+    columns: list[str]
+    date_format: str
+
+
 def fits(cells: Cells, pattern: str) -> Bools:
     """Which cells match the whole pattern, in either case."""
     matched = pc.match_substring_regex(cells, f"^(?:{pattern})$", ignore_case=True)
