@@ -10,12 +10,12 @@ import numpy as np
 
 from tefs.arrays import Ints
 from tefs.data.align.aligner import note_oddities
+from tefs.data.align.gather import read_records
 from tefs.data.align.records import Record
-from tefs.data.align.totals import is_amount
+from tefs.data.align.totals import method_of
 from tefs.data.basin.piece import Piece
 from tefs.data.basin.reduce import Basin
-from tefs.data.load import read_records, warnings_of
-from tefs.data.notes import Notes
+from tefs.data.notes import Notes, warnings_of
 from tefs.data.options import ReadOptions, Region
 from tefs.data.read.model import Source
 from tefs.data.read.sources import open_sources
@@ -112,7 +112,7 @@ def _variable(record: Record, periods: Periods, absent_stamps: int) -> dict[str,
         "units": record.field.units,
         "state": state,
         "step": periods.step.words,
-        "over_longer_steps": "sum" if is_amount(record.name, record.field) else "mean",
+        "over_longer_steps": method_of(record),
         "missing_codes": dict(codes.most_common(20)),
         "files": [piece.field.source.label for piece in record.pieces],
     }

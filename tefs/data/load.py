@@ -1,6 +1,5 @@
 """From a basin's files to one dataset on one regular time axis."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,12 +8,13 @@ import xarray as xr
 from tefs.arrays import Floats
 from tefs.data.align.aligner import Aligner
 from tefs.data.align.cells import lazy_cells
-from tefs.data.align.records import Record, group_pieces, join_pieces, possible_names
+from tefs.data.align.gather import read_records
+from tefs.data.align.records import Record, possible_names
 from tefs.data.basin.reduce import Basin
-from tefs.data.notes import Notes
+from tefs.data.notes import Notes, warnings_of
 from tefs.data.options import ReadOptions, Region, matches, setting
 from tefs.data.read.grid import Grid
-from tefs.data.read.model import Field, Members, Source
+from tefs.data.read.model import Members, Source
 from tefs.data.read.sources import open_sources
 from tefs.errors import InputError, listing, suggestion
 
@@ -69,56 +69,6 @@ def members(files: Sequence[Path], options: ReadOptions, *, target: str) -> list
         return _target_members(sources, target)
 
 
-def read_records(
-    sources: list[Source],
-    basin: Basin,
-    options: ReadOptions,
-    patterns: Sequence[str] = ("*",),
-    target_ids: Sequence[str] = (),
-    target: str | None = None,
-) -> dict[str, Record]:
-    """The records whose names fit a pattern, in file order. No other values are read."""
-    namesakes: dict[str, list[Field]] = defaultdict(list)
-    for field in (field for source in sources for field in source.fields):
-        if field.labels is None or field.name == target:
-            namesakes[field.name].append(field)
-    records = {}
-    for fields in namesakes.values():
-        names = possible_names(fields[0])[:1]
-        if len(fields) > 1:
-            names = [name for field in fields for name in possible_names(field)]
-        if not any(matches(name, patterns) for name in names):
-            continue
-        pieces = [basin.piece(field) for field in _fields_of_basin(fields, basin, target_ids)]
-        pieces = [piece for piece in pieces if len(piece.stamps.seconds)]
-        if not pieces:
-            basin.notes.add(f"There are no rows for '{basin.member}' of", fields[0].name)
-            continue
-        for name, group in group_pieces(pieces, options.prefer).items():
-            if name != fields[0].name:
-                basin.notes.add("Series of one name in different files were kept apart", name)
-            if matches(name, patterns) or matches(fields[0].name, patterns):
-                # The axis has this name.
-                name = possible_names(group[0].field)[1] if name == "time" else name
-                records[name] = join_pieces(name, group, options.prefer, basin.notes)
-    return records
-
-
-def warnings_of(sources: list[Source], notes: Notes) -> list[str]:
-    of_files = [f"{warning}." for source in sources for warning in source.warnings]
-    warnings = list(dict.fromkeys(of_files + notes.sentences()))
-    # A record in a thousand files would say each thing a thousand times.
-    alike: dict[str, list[str]] = defaultdict(list)
-    labels = {source.label for source in sources}
-    for warning in warnings:
-        label, _, text = warning.partition(": ")
-        alike[text if label in labels else warning].append(label)
-    return [
-        text if files[0] not in labels else f"{listing(files)}: {text}"
-        for text, files in alike.items()
-    ]
-
-
 def _labels(target: Record, codes: Floats) -> tuple[str, ...] | None:
     if len({piece.field.labels for piece in target.pieces}) > 1:
         raise InputError(
@@ -129,18 +79,6 @@ def _labels(target: Record, codes: Floats) -> tuple[str, ...] | None:
             f"The classes of '{target.name}' cannot be averaged. Give one for each step."
         )
     return target.field.labels
-
-
-def _fields_of_basin(fields: list[Field], basin: Basin, target_ids: Sequence[str]) -> list[Field]:
-    """Leave out tables of the target's basins that lack this one; their mean is no stand-in."""
-    known = {each.lstrip("0") for each in target_ids}
-    return [
-        field
-        for field in fields
-        if not isinstance(field.space, Members)
-        or basin.position_in(field.space) is not None
-        or known.isdisjoint(each.lstrip("0") for each in field.space.ids)
-    ]
 
 
 def _target_members(sources: list[Source], target: str) -> list[str]:
@@ -159,7 +97,7 @@ def _check_member(basin: Basin, ids: list[str], target: str) -> None:
             f"'{target}' is given for {len(ids)} basins: {listing(ids)}. "
             "Name one with --member, or run the files as a study, which takes each in turn."
         )
-    if ids and basin.position_in(Members("", ids)) is None:
+    if ids and Members("", ids).position(basin.member) is None:
         raise InputError(
             f"'{target}' has no basin '{basin.member}'. {suggestion(basin.member, ids)}"
         )

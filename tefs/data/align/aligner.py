@@ -8,19 +8,19 @@ import numpy as np
 from tefs.arrays import Floats
 from tefs.data import limits
 from tefs.data.align.records import Record
-from tefs.data.align.resample import LEAST_SHARE, Axis, Plan, make_plan
-from tefs.data.align.totals import difference, is_amount, looks_like_running_total
+from tefs.data.align.resample import LEAST_SHARE, Axis, Method, Plan, make_plan
+from tefs.data.align.totals import (
+    difference,
+    is_declared_total,
+    looks_like_running_total,
+    method_of,
+)
 from tefs.data.notes import Notes
-from tefs.data.options import matches, setting
+from tefs.data.options import setting
 from tefs.data.timeline.calendars import DAY, Stamps, convert, same_calendar, time_coordinate
 from tefs.data.timeline.inference import Periods, find_periods
 from tefs.data.timeline.steps import is_finer, parse_step
 from tefs.errors import InputError
-
-
-def is_declared_total(record: Record) -> bool:
-    patterns = record.field.source.options.running_totals
-    return matches(record.name, patterns) or matches(record.field.name, patterns)
 
 
 def note_oddities(record: Record, values: Floats, periods: Periods, notes: Notes) -> None:
@@ -69,7 +69,7 @@ class Aligner:
         note_oddities(record, values, self._periods(record.stamps), self._notes)
         aligned, incomplete = self._aligning(record)(values)
         lost = np.count_nonzero(incomplete & np.isnan(aligned))
-        method = "sum" if is_amount(record.name, record.field) else "mean"
+        method = method_of(record)
         if lost:
             text = f"Periods with under {LEAST_SHARE[method]:.0%} of their values are missing in"
             self._notes.add(text, f"{record.name} ({lost})")
@@ -87,7 +87,7 @@ class Aligner:
         # What fell by 00:00 belongs to the day before.
         is_late = is_total and periods.step.seconds < DAY and is_finer(periods.step, self.step)
         plan = self._plan(record.stamps, is_late and not record.stamps.closing)
-        method = "sum" if is_amount(record.name, record.field) else "mean"
+        method = method_of(record)
         is_apart = plan.numbers[0] >= plan.stop[-1] or plan.numbers[-1] < plan.first[0]
         if is_apart and record is not self._target:
             raise record.field.source.error(
@@ -106,7 +106,7 @@ class Aligner:
             periods.step, periods.numbers - a_step_earlier, stamps.calendar, self._axis
         )
 
-    def _note_method(self, record: Record, periods: Periods, plan: Plan, method: str) -> None:
+    def _note_method(self, record: Record, periods: Periods, plan: Plan, method: Method) -> None:
         own, words = periods.step.words, self.step.words
         if is_finer(periods.step, self.step):
             verb, other = ("summed", "means") if method == "sum" else ("averaged", "sums")

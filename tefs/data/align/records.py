@@ -146,7 +146,7 @@ def _without_repeats(
 
     def locate(row: int) -> tuple[str, str]:
         at = int(np.searchsorted(starts, row, "right")) - 1
-        return pieces[at].place(row - starts[at]), stamps.text(row)
+        return pieces[at].field.source.place(pieces[at].lines, row - starts[at]), stamps.text(row)
 
     labels = [piece.field.source.label for piece in pieces]
     pattern = [PurePosixPath(prefer).name] if prefer else []

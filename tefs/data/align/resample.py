@@ -1,6 +1,7 @@
 """Bring a record to the periods of the time axis, never from later values."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from tefs.arrays import Bools, Floats, Ints
 from tefs.data.timeline.calendars import DAY, convert, same_calendar
 from tefs.data.timeline.steps import Step, is_finer
 
+Method = Literal["mean", "sum"]
 # The share of a period that must have values. A sum suffers more from a gap than a mean.
 LEAST_SHARE = {"mean": 0.6, "sum": 0.8}
 
@@ -31,7 +33,7 @@ class Plan:
     stretch: Floats  # Length of the axis period over that of the record's periods in it.
     is_exact: bool  # The record has the very periods of the axis.
 
-    def apply(self, values: Floats, method: str) -> tuple[Floats, Bools]:
+    def apply(self, values: Floats, method: Method) -> tuple[Floats, Bools]:
         """The values on the axis (time is last), and where some of a period was missing."""
         if self.shared is not None:
             total, count = _add_up(

@@ -5,6 +5,8 @@ import re
 import numpy as np
 
 from tefs.arrays import Bools, Floats
+from tefs.data.align.records import Record
+from tefs.data.align.resample import Method
 from tefs.data.options import matches
 from tefs.data.read.model import Field
 from tefs.data.read.names import plain
@@ -21,12 +23,24 @@ _AMOUNT_UNITS = re.compile(
 )
 
 
-def is_amount(name: str, field: Field) -> bool:
-    """Whether a longer period takes the sum of the variable rather than its mean."""
-    options, both = field.source.options, (name, field.name)
-    for patterns, answer in ((options.means, False), (options.sums + options.running_totals, True)):
-        if any(matches(each, patterns) for each in both):
-            return answer
+def method_of(record: Record) -> Method:
+    """How the record's values make up a longer period."""
+    options = record.field.source.options
+    if _is_listed(record, options.means):
+        return "mean"
+    is_listed = _is_listed(record, options.sums) or is_declared_total(record)
+    return "sum" if is_listed or _is_amount(record.field) else "mean"
+
+
+def is_declared_total(record: Record) -> bool:
+    return _is_listed(record, record.field.source.options.running_totals)
+
+
+def _is_listed(record: Record, patterns: tuple[str, ...]) -> bool:
+    return matches(record.name, patterns) or matches(record.field.name, patterns)
+
+
+def _is_amount(field: Field) -> bool:
     if field.units and not _AMOUNT_UNITS.fullmatch(field.units.lower()):
         return field.is_sum  # A rate, such as mm/day, keeps its units only as a mean.
     words = plain(field.name)

@@ -31,7 +31,3 @@ class Piece:
     @cached_property
     def reduced(self) -> Reduced:
         return self.reduce()
-
-    def place(self, row: int) -> str:
-        label = self.field.source.label
-        return label if self.lines is None else f"{label}, line {self.lines[row]}"

@@ -50,15 +50,6 @@ class Basin:
 
         return read_outline(self.region, self.region_crs, self.notes)
 
-    def position_in(self, members: Members) -> int | None:
-        """Where the basin is among these members. Spreadsheets drop leading zeros."""
-        if self.member is None:
-            return None
-        if self.member in members.ids:
-            return members.ids.index(self.member)
-        bare = [each.lstrip("0") for each in members.ids]
-        return bare.index(self.member.lstrip("0")) if self.member.lstrip("0") in bare else None
-
     def piece(self, field: Field) -> Piece:
         space = field.space
         if space is None:
@@ -127,7 +118,7 @@ class Basin:
         )
 
     def _chosen_members(self, field: Field, members: Members) -> Ints:
-        if (position := self.position_in(members)) is not None:
+        if (position := members.position(self.member)) is not None:
             return np.array([position])
         chosen, which = np.arange(len(members.ids)), f"all {len(members.ids)}"
         if self.outline is not None and members.lon is not None and members.lat is not None:
@@ -184,14 +175,12 @@ class Basin:
 
         def reduce() -> Reduced:
             series = self._series(field, rows)
-            assert field.lines is not None
-            lines = field.lines[rows]
             kept = choose_rows(
                 member * len(seconds) + position,
                 series.values,
                 field.source.options.prefer,
                 lambda row: (
-                    f"{field.source.label}, line {lines[row]}",
+                    field.source.place(field.lines, rows[row]),
                     field.stamps.text(rows[row]),
                 ),
                 field.name,

@@ -26,6 +26,20 @@ class Members:
     def shape(self) -> tuple[int, ...]:
         return (len(self.ids),) if self.of_row is None else ()
 
+    def position(self, member: str | None) -> int | None:
+        if member is None:
+            return None
+        if member in self.ids:
+            return self.ids.index(member)
+        return next(
+            (n for n, each in enumerate(self.ids) if bare_id(each) == bare_id(member)), None
+        )
+
+
+def bare_id(station: str) -> str:
+    """Spreadsheets drop leading zeros, so ids are compared without them."""
+    return station.lstrip("0")
+
 
 @dataclass(eq=False)
 class Source:
@@ -41,6 +55,9 @@ class Source:
     release: Callable[[], None] = lambda: None  # Closes the file. A later read opens it again.
     # Deletes an unpacked file. Until then, holding this keeps the file on disk.
     discard: Callable[[], None] = lambda: None
+
+    def place(self, lines: Ints | None, row: int) -> str:
+        return self.label if lines is None else f"{self.label}, line {lines[row]}"
 
     def error(self, text: str, line: int | None = None) -> InputError:
         return InputError(f"{self.label}{'' if line is None else f', line {line}'}: {text}")

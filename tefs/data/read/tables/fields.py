@@ -11,7 +11,7 @@ from tefs.arrays import Floats, Ints
 from tefs.data import limits
 from tefs.data.options import setting
 from tefs.data.read import names
-from tefs.data.read.model import Field, Members, Source, reading
+from tefs.data.read.model import Field, Members, Source, bare_id, reading
 from tefs.data.read.tables.decoding import decode
 from tefs.data.read.tables.layout import chosen_separator
 from tefs.data.read.tables.numbers import Numbers, read_labels, read_numbers
@@ -172,7 +172,7 @@ def _site(table: Table, reasons: dict[str, str]) -> str | None:
         if is_nameless_id or (reason != "row number" and names.is_named(name, names.BASIN)):
             ids = encode(table.columns[name])[1]
             if len(ids) == 1:
-                return ids[0].lstrip("0")
+                return bare_id(ids[0])
     return None
 
 
