@@ -41,10 +41,10 @@ class Dates:
     @cached_property
     def years(self) -> Floats:
         """Years with a fraction: 2001.5 is early July 2001."""
-        year = self._month_numbers // 12
-        new_years = month_start(12 * np.arange(year[0], year[-1] + 2), self._calendar) * DAY
-        start, end = new_years[year - year[0]], new_years[year - year[0] + 1]
-        return 1970 + year + (self._seconds - start) / (end - start)
+        first, last = month_of(self._seconds[[0, -1]], self._calendar) // 12
+        new_years = month_start(12 * np.arange(first, last + 2), self._calendar) * DAY
+        year = np.searchsorted(new_years, self._seconds, "right") - 1
+        return 1970 + first + year + (self._seconds - new_years[year]) / np.diff(new_years)[year]
 
     @cached_property
     def day_fractions(self) -> Floats:
@@ -52,11 +52,7 @@ class Dates:
 
     @cached_property
     def months(self) -> Ints:
-        return self._month_numbers % 12 + 1
-
-    @cached_property
-    def _month_numbers(self) -> Ints:
-        return month_of(self._seconds, self._calendar)
+        return month_of(self._seconds, self._calendar) % 12 + 1
 
     @property
     def steps_per_year(self) -> float:

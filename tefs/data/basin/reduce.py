@@ -173,19 +173,13 @@ class Basin:
     def _mean_of_rows(self, field: Field, rows: Ints, member: Ints) -> Piece:
         seconds, position = np.unique(field.stamps.seconds[rows], return_inverse=True)
 
+        def locate(row: int) -> tuple[str, str]:
+            return field.source.place(field.lines, rows[row]), field.stamps.text(rows[row])
+
         def reduce() -> Reduced:
             series = self._series(field, rows)
-            kept = choose_rows(
-                member * len(seconds) + position,
-                series.values,
-                field.source.options.prefer,
-                lambda row: (
-                    field.source.place(field.lines, rows[row]),
-                    field.stamps.text(rows[row]),
-                ),
-                field.name,
-                self.notes,
-            )
+            keys, prefer = member * len(seconds) + position, field.source.options.prefer
+            kept = choose_rows(keys, series.values, prefer, locate, field.name, self.notes)
             values, at = series.values[kept], position[kept]
             present = ~np.isnan(values)
             valid = np.bincount(at[present], minlength=len(seconds))

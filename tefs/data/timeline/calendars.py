@@ -109,11 +109,10 @@ def convert(seconds: Ints, calendar: str, other: str) -> tuple[Ints, Bools]:
 
 
 def iso_dates(seconds: Ints, calendar: str) -> list[str]:
-    months, day = month_and_day(seconds, calendar)
-    distinct, position = np.unique(months, return_inverse=True)
-    prefixes = [f"{1970 + month // 12:04d}-{month % 12 + 1:02d}-" for month in distinct.tolist()]
-    days = [f"{number:02d}" for number in range(1, 32)]
-    return [prefixes[m] + days[d] for m, d in zip(position.tolist(), day.tolist(), strict=True)]
+    if same_calendar(calendar, "standard"):
+        return np.datetime_as_string((seconds // DAY).astype("datetime64[D]")).tolist()
+    parts = (part.tolist() for part in to_date(seconds, calendar))
+    return list(map("{:04d}-{:02d}-{:02d}".format, *parts))
 
 
 def iso_clock(second: int) -> str:
@@ -131,6 +130,6 @@ def time_coordinate(seconds: Ints, calendar: str) -> NDArray[Any]:
 def stamps_of(times: NDArray[Any]) -> Stamps:
     """The inverse of `time_coordinate`."""
     if times.dtype.kind == "M":
-        return Stamps(times.astype("datetime64[s]").astype(np.int64))
+        return Stamps(times.astype("datetime64[s]", copy=False).view(np.int64))
     calendar = times[0].calendar
     return Stamps(cftime.date2num(times, EPOCH_UNITS, calendar).astype(np.int64), calendar)
