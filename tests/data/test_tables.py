@@ -84,12 +84,23 @@ def test_months(table, stamps):
         "YY MM DD hh mm q / 2001 1 1 23 0 1 / 2001 1 2 0 0 2 / 2001 1 2 1 0 3",
         "date,q / 2001-01-02T00:00+01:00,1 / 2001-01-02T02:00+02:00,2 / 2001-01-02T03:00+02:00,3",
         "date,tz_cd,q / 2001-01-02 00:00,EDT,1 / 2001-01-02 00:00,EST,2 / 2001-01-02 01:00,EST,3",
+        "date,tz_cd,q / 2001-01-01 23:00,EST,1 / 2001-01-02 01:00,EDT,2 / 2001-01-02 02:00,EDT,3",
+        "date,time,q / 20010102,01:00+02:00,1 / 20010102,02:00+02:00,2 / 20010102,03:00+02:00,3",
+        "date,time,,q / 2001-01-01,11:00,PM,1 / 2001-01-02,12:00,AM,2 / 2001-01-02,1:00,AM,3",
     ],
 )
 def test_hours(table, text):
     data = load(table(text))
     assert list(data) == ["q"]
     assert dates_of(data, "%d %H:%M") == ["01 23:00", "02 00:00", "02 01:00"]
+
+
+def test_offsets_in_a_given_format(table):
+    form = "%d.%m.%Y %H:%M%z"
+    days = load(table(rows("%d.%m.%Y 00:00+0100,@")), date_format=form)
+    assert dates_of(days) == DAYS
+    hours = table("date,q / 2.1.2001 00:00+0100,1 / 2.1.2001 02:00+0200,2 / 2.1.2001 03:00+0200,3")
+    assert dates_of(load(hours, date_format=form), "%d %H") == ["01 23", "02 00", "02 01"]
 
 
 def test_day_first_holds_for_the_whole_column(table):

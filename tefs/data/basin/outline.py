@@ -1,7 +1,6 @@
 """Read a basin's outline, or make one from a box, in degrees of longitude and latitude."""
 
 import json
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,7 @@ from tefs.data.notes import Notes
 from tefs.data.options import Region, setting
 from tefs.data.read.archives import ARCHIVES, Unpacked
 from tefs.data.read.formats import format_of
-from tefs.data.read.model import reading
+from tefs.data.read.guards import quietly, reading
 from tefs.errors import InputError, listing
 
 _Shapes = tuple[list[shapely.Geometry], str | None]  # With their coordinate system.
@@ -81,7 +80,7 @@ def _read_shapes(path: Path, label: str) -> _Shapes:
 def _read_with_gdal(path: Path, label: str) -> _Shapes:
     import pyogrio  # Slow to import, and GeoJSON does without it.
 
-    with warnings.catch_warnings(action="ignore"):
+    with quietly():
         layers = [
             n
             for n, kind in pyogrio.list_layers(path)

@@ -14,7 +14,7 @@ from typing import IO, Any
 
 from tefs.data import limits
 from tefs.data.read.formats import format_of_bytes
-from tefs.data.read.model import reading
+from tefs.data.read.guards import reading
 from tefs.errors import InputError
 
 _STREAMS: dict[str, Callable[..., Any]] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}

@@ -1,7 +1,6 @@
 """What every reader returns."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -31,9 +30,8 @@ class Members:
             return None
         if member in self.ids:
             return self.ids.index(member)
-        return next(
-            (n for n, each in enumerate(self.ids) if bare_id(each) == bare_id(member)), None
-        )
+        bare = [bare_id(each) for each in self.ids]
+        return bare.index(bare_id(member)) if bare_id(member) in bare else None
 
 
 def bare_id(station: str) -> str:
@@ -63,7 +61,8 @@ class Source:
         return InputError(f"{self.label}{'' if line is None else f', line {line}'}: {text}")
 
     def warn(self, text: str) -> None:
-        self.warnings.append(f"{self.label}: {text}")
+        if (warning := f"{self.label}: {text}") not in self.warnings:
+            self.warnings.append(warning)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,18 +82,3 @@ class Field:
     lines: Ints | None = None
     words: dict[str, int] = field(default_factory=dict)  # Found in place of numbers.
     labels: tuple[str, ...] | None = None  # The values count these classes. Read only as a target.
-
-
-@contextmanager
-def reading(label: str, kind: str) -> Iterator[None]:
-    """Libraries raise every kind of exception on a damaged file; users get one."""
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:
-        cause = getattr(error, "strerror", None) or str(error).split("\n")[0][:200]
-        raise InputError(
-            f"{label} cannot be read as {kind} ({cause or type(error).__name__}). "
-            "If it is damaged or incomplete, fetch or save it again."
-        ) from error

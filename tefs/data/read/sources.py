@@ -11,7 +11,8 @@ from tefs.data.options import ReadOptions, matches, setting
 from tefs.data.read.archives import ARCHIVES, Unpacked
 from tefs.data.read.arrays.variables import read_arrays
 from tefs.data.read.formats import format_of
-from tefs.data.read.model import Source, reading
+from tefs.data.read.guards import reading
+from tefs.data.read.model import Source
 from tefs.data.read.tables.fields import read_table
 from tefs.errors import InputError, suggestion
 

@@ -9,6 +9,7 @@ import xarray as xr
 from tefs.arrays import Floats
 from tefs.data import limits
 from tefs.data.read import names
+from tefs.data.read.arrays.packing import coordinate_values, is_packed
 from tefs.data.read.grid import Grid, curved_grid, regular_grid
 from tefs.data.read.model import Members, Source
 from tefs.data.read.names import is_named
@@ -48,7 +49,7 @@ def find_space(
     if not possible or given == "none":  # Then each member becomes a variable, like a layer.
         if lat is None or lon is None:
             return Space()
-        return Space(site=_site(lat.values, lon.values))
+        return Space(site=_site(coordinate_values(lat), coordinate_values(lon)))
     dimension = max(possible, key=lambda name: is_named(name, names.BASIN))
     limits.check_limit(
         source.label, dataset.sizes[dimension], limits.GRID_CELLS, "stations", "Split it."
@@ -56,7 +57,7 @@ def find_space(
     ids = _member_ids(dataset, dimension)
     source.decisions |= {"basin_column": dimension, "members": ids}
     x, y = (
-        None if c is None or c.dims != (dimension,) else c.values.astype(float) for c in (lon, lat)
+        None if c is None or c.dims != (dimension,) else coordinate_values(c) for c in (lon, lat)
     )
     return Space((dimension,), Members(dimension, ids, x, y))
 
@@ -67,7 +68,7 @@ def labels(variable: xr.Variable) -> list[str]:
             return value.decode(errors="replace").strip()
         return f"{value:.12g}" if isinstance(value, float) else str(value).strip()
 
-    values = variable.values
+    values = coordinate_values(variable) if is_packed(variable.attrs) else variable.values
     # Printing first keeps a single-precision 0.1 from becoming 0.10000000149.
     values = values.astype(str).astype(float) if values.dtype == np.float32 else values
     return [label(value) for value in values.tolist()]
@@ -123,10 +124,10 @@ def _located_grid(
     def bounds(coordinate: xr.Variable) -> Floats | None:
         found = dataset.variables.get(coordinate.attrs.get("bounds", ""))
         expected = (*coordinate.shape, 2) if is_regular else (*shape, 4)
-        return found.values.astype(float) if found is not None and found.shape == expected else None
+        return coordinate_values(found) if found is not None and found.shape == expected else None
 
     sizes = dict(zip(dimensions, shape, strict=True))
-    y, x = ((c if is_regular else c.set_dims(sizes)).values.astype(float) for c in (lat, lon))
+    y, x = (coordinate_values(c if is_regular else c.set_dims(sizes)) for c in (lat, lon))
     if not (np.abs(y[np.isfinite(y)]) <= 90.01).all() or (is_regular and not np.isfinite(x).all()):
         return Space(dimensions, Grid(shape))  # Metres under the name of degrees.
     build = regular_grid if is_regular else curved_grid
@@ -150,12 +151,16 @@ def _projected_grid(
     except (pyproj.exceptions.CRSError, KeyError):
         return Space(dimensions, Grid(shape))
     axes = [dataset.variables[dimension] for dimension in dimensions]
-    y, x = (a.values.astype(float) * (1000 if a.attrs.get("units") == "km" else 1) for a in axes)
+    y, x = (coordinate_values(axis) * (1000 if _is_in_kilometres(axis) else 1) for axis in axes)
     if crs.is_geographic and not crs.is_derived:
         return Space(dimensions, regular_grid(y, x, None, None), _site(y, x))
     to_degrees = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
     lon, lat = to_degrees.transform(*np.meshgrid(x, y))
     return Space(dimensions, curved_grid(lat, lon, None, None), _site(lat, lon))
+
+
+def _is_in_kilometres(axis: xr.Variable) -> bool:
+    return is_named(str(axis.attrs.get("units")), r"km|kilomet(er|re)s?")
 
 
 def _member_ids(dataset: xr.Dataset, dimension: str) -> list[str]:

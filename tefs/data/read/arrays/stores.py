@@ -2,18 +2,21 @@
 
 import json
 import threading
-import warnings
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
+from tefs.data.options import setting
 from tefs.data.read.arrays.classic import check_classic
+from tefs.data.read.arrays.packing import is_packed
+from tefs.data.read.guards import quietly
 from tefs.data.read.model import Source
 
 # The netCDF and HDF5 libraries crash if two threads are inside them, even for different files.
 LIBRARY_LOCK = threading.RLock()
 _UNDECODED: dict[str, Any] = {
+    "mask_and_scale": False,
     "decode_times": False,
     "decode_timedelta": False,
     "decode_coords": False,
@@ -24,12 +27,14 @@ _UNDECODED: dict[str, Any] = {
 
 
 def open_store(path: Path, source: Source) -> xr.Dataset:
-    """Values are unpacked and masked as they are read; times stay numbers. Needs the lock."""
-    # xarray remarks on such things as two fill values, which it then handles well.
-    with warnings.catch_warnings(action="ignore"):
+    """The variables as they are stored, unread. Needs the lock."""
+    with quietly():
         if source.decisions["format"] == "zarr":
             _refuse_pickles(path, source)
-            return xr.open_dataset(path, engine="zarr", consolidated=False, **_UNDECODED)
+            dataset = xr.open_dataset(path, engine="zarr", consolidated=False, **_UNDECODED)
+            if not (path / "zarr.json").exists():
+                _keep_zeros(dataset, source)
+            return dataset
         check_classic(path, source)
         store = xr.backends.NetCDF4DataStore.open(str(path.resolve()))
 
@@ -39,6 +44,17 @@ def open_store(path: Path, source: Source) -> xr.Dataset:
 
         source.release = release
         return xr.open_dataset(store, **_UNDECODED)
+
+
+def _keep_zeros(dataset: xr.Dataset, source: Source) -> None:
+    """Zarr 2 gives every array a fill value, 0 unless told. It would remove every dry day."""
+    for variable in dataset.variables.values():
+        if variable.attrs.get("_FillValue") == 0 and not is_packed(variable.attrs):
+            del variable.attrs["_FillValue"]
+            source.warn(
+                "the fill value 0 is Zarr's default, so zeros were read as data; "
+                f"if they are gaps, set {setting('missing')} to 0"
+            )
 
 
 def _refuse_pickles(path: Path, source: Source) -> None:

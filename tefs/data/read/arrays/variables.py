@@ -14,10 +14,13 @@ from tefs.arrays import Floats
 from tefs.data import limits
 from tefs.data.options import matches, setting
 from tefs.data.read import names
+from tefs.data.read.arrays.packing import measured_values
 from tefs.data.read.arrays.space import find_space, labels
 from tefs.data.read.arrays.stores import LIBRARY_LOCK, open_store
-from tefs.data.read.arrays.time_axis import counts_time, decode_time, time_variables
-from tefs.data.read.model import Field, Source, reading
+from tefs.data.read.arrays.time_axis import decode_time, time_variables
+from tefs.data.read.arrays.time_units import counts_time
+from tefs.data.read.guards import reading
+from tefs.data.read.model import Field, Source
 from tefs.data.read.names import is_named
 
 # Reanalyses keep final and preliminary data in complementary slices of this dimension.
@@ -70,7 +73,7 @@ def _fields(dataset: xr.Dataset, source: Source) -> Iterator[Field]:
                 source,
                 name + suffix,
                 stamps_along(time),
-                partial(_read, slices, (time, *space.dimensions), f"'{name}' in {source.label}"),
+                partial(_read, slices, (time, *space.dimensions), name, source),
                 units=None if units is None else str(units),
                 space=space.layout,
                 site=space.site,
@@ -95,8 +98,7 @@ def _reason_to_set_aside(
         return "does not vary in time"
     if matches(name, source.options.keep):
         return None
-    is_whole = np.dtype(variable.encoding.get("dtype", variable.dtype)).kind != "f"
-    is_whole &= "scale_factor" not in variable.encoding
+    is_whole = variable.dtype.kind != "f" and "scale_factor" not in variable.attrs
     if (
         counts_time(variable)
         or is_named(name, names.SPARE_DATE_PART)
@@ -150,14 +152,21 @@ def _time_chunk(variable: xr.Variable, time: str) -> int:
 
 
 def _read(
-    versions: list[xr.Variable], dimensions: tuple[str, ...], label: str, window: tuple[slice, ...]
+    versions: list[xr.Variable],
+    dimensions: tuple[str, ...],
+    name: str,
+    source: Source,
+    window: tuple[slice, ...],
 ) -> Floats:
-    where = {name: part for name, part in zip(dimensions, window, strict=True) if name}
-    with LIBRARY_LOCK, reading(label, "an array"):
-        # Loading comes first, since a lazy transpose indexes cell by cell.
-        blocks = [version.isel(where).compute().transpose(*where).values for version in versions]
-    with np.errstate(invalid="ignore"):
-        values = blocks[0].astype(np.float64, order="C")
-    for block in blocks[1:]:
+    where = {axis: part for axis, part in zip(dimensions, window, strict=True) if axis}
+    with reading(f"'{name}' in {source.label}", "an array"):
+        with LIBRARY_LOCK:
+            # Loading comes first, since a lazy transpose indexes cell by cell.
+            blocks = [version.isel(where).compute().transpose(*where) for version in versions]
+        values, *later = (
+            measured_values(block.values, block.attrs, lambda text: source.warn(f"'{name}' {text}"))
+            for block in blocks
+        )
+    for block in later:
         np.copyto(values, block, where=np.isnan(values))
     return values if dimensions[0] else values[None]

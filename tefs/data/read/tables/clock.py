@@ -1,16 +1,22 @@
 """Columns beside the dates that give the time of day or its zone."""
 
-from functools import partial
-
 import numpy as np
 import pyarrow.compute as pc
 
 from tefs.data.read.names import DATE_PARTS, is_named
 from tefs.data.read.tables.date_parts import has_repeats, whole_numbers
-from tefs.data.read.tables.dates import CLOCK, DateColumn, clock_seconds
+from tefs.data.read.tables.dates import (
+    CLOCK,
+    DateColumn,
+    clock_offsets,
+    clock_seconds,
+    in_utc,
+    is_within_days,
+)
 from tefs.data.read.tables.table import Table, Timing, fits
 from tefs.data.timeline.calendars import DAY
 
+_ZONE = r"tz(_cd)?|time_?zone"
 _SUMMER_TIME = r"[A-Z]{1,2}DT|[CEW]EST|BST"
 
 
@@ -19,11 +25,15 @@ def with_clock(table: Table, timing: Timing, names: list[str], always: bool = Fa
     if not always and ((timing.seconds % DAY).any() or not has_repeats(timing.seconds)):
         return timing
     for name in (name for name in names if name not in timing.columns):
-        cells = table.columns[name]
+        cells, used, offsets = table.columns[name], [name], np.array(0)
         if fits(cells[:1], CLOCK)[0]:
+            if half := _half_of_day(table, name):
+                cells = pc.binary_join_element_wise(cells, table.columns[half], " ")
+                used.append(half)
             groups = pc.extract_regex(cells, f"(?i)^{CLOCK}$")
             clock, valid = clock_seconds(groups.field)
             valid &= groups.is_valid().to_numpy(zero_copy_only=False)
+            offsets = clock_offsets(groups.field)
         elif always or is_named(name, rf"{DATE_PARTS['hour'][0]}|time|hhmm|hrmn"):
             number = whole_numbers(cells)
             # Hours, or hours and minutes as in 1330.
@@ -34,19 +44,24 @@ def with_clock(table: Table, timing: Timing, names: list[str], always: bool = Fa
         else:
             continue
         DateColumn(name, cells, table.source, table.lines).require(valid, "is not a time of day")
-        return Timing(timing.seconds + clock, [*timing.columns, name], timing.date_format)
+        seconds = in_utc(timing.seconds + clock, offsets, table.source)
+        return Timing(seconds, timing.columns + used, timing.date_format)
     return timing
 
 
-def in_standard_time(table: Table, timing: Timing, others: list[str]) -> Timing:
-    if (np.diff(timing.seconds) > 0).all():
-        return timing
-    # Local time repeats an hour each autumn, and a column of zones tells the two apart.
-    for zone in filter(partial(is_named, pattern=r"tz(_cd)?|time_?zone"), others):
+def _half_of_day(table: Table, clock: str) -> str | None:
+    """The column after the clock, if it says AM or PM."""
+    names = list(table.columns)
+    following = names[names.index(clock) + 1 :][:1]
+    return next((name for name in following if fits(table.columns[name], "[ap]m").all()), None)
+
+
+def in_standard_time(table: Table, timing: Timing, names: list[str]) -> Timing:
+    """Local time skips an hour each spring and repeats one each autumn. A zone column says when."""
+    for zone in (name for name in names if is_named(name, _ZONE)):
         is_summer = fits(table.columns[zone], _SUMMER_TIME)
-        if (timing.seconds % DAY).any() and is_summer.any():
+        if is_summer.any() and is_within_days(timing.seconds):
             table.source.warn(f"summer time in '{zone}' was converted to standard time")
-            return Timing(
-                timing.seconds - 3600 * is_summer, [*timing.columns, zone], timing.date_format
-            )
+            seconds = timing.seconds - 3600 * is_summer
+            return Timing(seconds, [*timing.columns, zone], timing.date_format)
     return timing

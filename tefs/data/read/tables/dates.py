@@ -16,7 +16,7 @@ from tefs.data.options import setting
 from tefs.data.read.model import Source
 from tefs.data.read.names import month_number
 from tefs.data.read.tables.table import Cells, encode, fits
-from tefs.data.timeline.calendars import DAY, from_date, from_day_of_year, to_date
+from tefs.data.timeline.calendars import DAY, from_date, from_day_of_year, stamps_of, to_date
 
 # These patterns serve both Python's engine and Arrow's.
 _MONTH = r"[a-zéûä]{3,10}\.?"
@@ -90,6 +90,24 @@ def clock_seconds(part: Callable[[str], Cells]) -> tuple[Ints, Bools]:
     return seconds, (seconds <= DAY) & (minute < 60) & (second <= 60)
 
 
+def clock_offsets(part: Callable[[str], Cells]) -> Ints:
+    """Seconds ahead of UTC, from the groups of CLOCK."""
+    size = 3600 * _integers(part("zone_hour")) + 60 * _integers(part("zone_minute"))
+    return np.where(fits(part("sign"), "-"), -size, size)
+
+
+def is_within_days(seconds: Ints) -> bool:
+    return len(np.unique(seconds)) > len(np.unique(seconds // DAY))
+
+
+def in_utc(local: Ints, offsets: Ints, source: Source) -> Ints:
+    """Days and months keep their local dates; only a record of hours has clocks to reconcile."""
+    if not (offsets.any() and is_within_days(local)):
+        return local
+    source.warn("times with an offset were converted to UTC")
+    return local - offsets
+
+
 def _integers(cells: Cells) -> Ints:
     """Empty cells are 0; the names of months are their numbers."""
     positions, distinct = encode(cells)
@@ -98,14 +116,20 @@ def _integers(cells: Cells) -> Ints:
 
 
 def _with_format(column: DateColumn, date_format: str) -> tuple[Ints, str]:
-    try:
-        parsed = pd.to_datetime(
-            column.cells.to_pandas(), format=date_format, errors="coerce", utc=True
-        )
-    except (ValueError, pd.errors.OutOfBoundsDatetime, OverflowError) as error:
-        raise column.source.error(f"{setting('date_format')} cannot be used: {error}.") from None
-    column.require(parsed.notna().to_numpy(), f"does not fit the format {date_format}")
-    seconds = parsed.dt.tz_localize(None).to_numpy().astype("datetime64[s]").astype(np.int64)
+    def parse(form: str, exact: bool) -> Ints:
+        texts = column.cells.to_pandas()
+        try:
+            parsed = pd.to_datetime(texts, format=form, exact=exact, errors="coerce", utc=True)
+        except (ValueError, OverflowError, re.error) as error:
+            text = f"{setting('date_format')} cannot be used: {error}."
+            raise column.source.error(text) from None
+        column.require(parsed.notna().to_numpy(), f"does not fit the format {date_format}")
+        return stamps_of(parsed.dt.tz_localize(None).to_numpy()).seconds
+
+    seconds = parse(date_format, exact=True)
+    if date_format.endswith(("%z", "%Z")):
+        local = parse(date_format[:-2], exact=False)
+        seconds = in_utc(local, local - seconds, column.source)
     if "%y" in date_format:
         year, month, day = to_date(seconds)
         seconds = from_date(_full_years(year % 100, column), month, day)[0] + seconds % DAY
@@ -132,12 +156,7 @@ def _from_text(column: DateColumn) -> tuple[Ints, str]:
     clock, is_time = clock_seconds(parts.field)
     column.require(is_time, "is not a time of day")
     seconds = days + clock + 3600 * _integers(parts.field("lone_hour"))
-    zone = 3600 * _integers(parts.field("zone_hour")) + 60 * _integers(parts.field("zone_minute"))
-    # Days and months keep their local dates; only a record of hours has clocks to reconcile.
-    if zone.any() and len(np.unique(seconds)) > len(np.unique(days)):
-        column.source.warn("times with an offset were converted to UTC")
-        seconds -= np.where(fits(parts.field("sign"), "-"), -zone, zone)
-    return seconds, date_format
+    return in_utc(seconds, clock_offsets(parts.field), column.source), date_format
 
 
 def _two_part_dates(column: DateColumn, tokens: list[Cells], mark: str) -> tuple[Ints, str]:

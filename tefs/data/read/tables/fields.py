@@ -11,7 +11,8 @@ from tefs.arrays import Floats, Ints
 from tefs.data import limits
 from tefs.data.options import setting
 from tefs.data.read import names
-from tefs.data.read.model import Field, Members, Source, bare_id, reading
+from tefs.data.read.guards import reading
+from tefs.data.read.model import Field, Members, Source, bare_id
 from tefs.data.read.tables.decoding import decode
 from tefs.data.read.tables.layout import chosen_separator
 from tefs.data.read.tables.numbers import Numbers, read_labels, read_numbers

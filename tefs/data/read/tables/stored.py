@@ -1,7 +1,6 @@
 """Workbooks and Parquet files, as cells of text."""
 
 import datetime
-import warnings
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tefs.data import limits
+from tefs.data.read.guards import quietly
 from tefs.data.read.model import Source
 from tefs.data.read.tables.table import Table, unique_names
 from tefs.errors import suggestion
@@ -26,8 +26,9 @@ def sheet_texts(path: Path, source: Source) -> Iterator[tuple[str, str]]:
     with zipfile.ZipFile(path) as archive:
         size = sum(entry.file_size for entry in archive.infolist())
     limits.check_limit(source.label, size, limits.TABLE_BYTES, "unpacked bytes", _REMEDY)
-    with path.open("rb") as file, warnings.catch_warnings(action="ignore", category=UserWarning):
-        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+    with path.open("rb") as file:
+        with quietly():  # openpyxl remarks on styles and extensions that it passes over.
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         sheets = {sheet.title: sheet for sheet in book.worksheets}
         source.decisions["sheets"] = list(sheets)
         wanted = source.options.sheet
@@ -35,7 +36,8 @@ def sheet_texts(path: Path, source: Source) -> Iterator[tuple[str, str]]:
             raise source.error(f"there is no sheet '{wanted}'. {suggestion(wanted, sheets)}")
         for name in [wanted] if wanted else sheets:
             sheets[name].reset_dimensions()  # Some programs record the wrong size.
-            rows = [list(map(_cell_text, row)) for row in sheets[name].iter_rows(values_only=True)]
+            with quietly():
+                rows = [list(map(_cell_text, row)) for row in sheets[name].values]
             width = max(map(len, rows), default=0)
             limits.check_limit(source.label, width * len(rows), limits.VALUES, "cells", _REMEDY)
             yield name, "\n".join("\t".join(row + [""] * (width - len(row))) for row in rows)

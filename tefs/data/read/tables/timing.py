@@ -32,10 +32,13 @@ _FIRST_COLUMNS = 200  # Beyond these, and as many at the end, a wide table has o
 
 def find_timing(table: Table) -> Timing:
     given = [table.find(name, setting("time")) for name in table.source.options.time]
-    if given:
-        return _from_given(table, given)
     names = list(table.columns)
     names = list(dict.fromkeys(names[:_FIRST_COLUMNS] + names[-_FIRST_COLUMNS:]))
+    timing = _from_given(table, given) if given else _guess(table, names)
+    return in_standard_time(table, timing, names)
+
+
+def _guess(table: Table, names: list[str]) -> Timing:
     parts = named_parts(table, names) if table.has_header else nameless_parts(table, names)
     dated = [name for name in names if _mostly(table.columns[name], is_date)]
     has_day = "day" in parts or "day of year" in parts
@@ -121,5 +124,4 @@ def _from_parts(table: Table, parts: dict[str, str]) -> Timing:
 def _from_dates(table: Table, name: str, others: list[str], always_clock: bool = False) -> Timing:
     column = DateColumn(name, table.columns[name], table.source, table.lines)
     seconds, date_format = parse_dates(column)
-    timing = with_clock(table, Timing(seconds, [name], date_format), others, always_clock)
-    return in_standard_time(table, timing, others)
+    return with_clock(table, Timing(seconds, [name], date_format), others, always_clock)
