@@ -186,6 +186,11 @@ def test_different_stations_are_not_one_record(series):
     assert list(inspect(*files)["variables"]) == ["a:q", "b:q"]
 
 
+def test_stamps_at_different_ends_are_not_one_record(series):
+    files = series("a", q=[1, 2, 3]), series("b", "2001-01-05", q=[4, 5, 6])
+    assert list(inspect(*files, per_file={"b*": {"stamps": "end"}})["variables"]) == ["a:q", "b:q"]
+
+
 def test_files_with_no_time_in_common(series):
     with pytest.raises(InputError, match=r"b\.csv: 'p' \(1990-01-01 to 1990-01-02\) shares no"):
         load(series("a", q=[1, 2]), series("b", "1990", p=[1, 2]))

@@ -48,8 +48,9 @@ def test_a_code_that_recurs_just_above_the_data(tmp_path):
     assert (data["q"].count(), data["p"].count()) == (2, 5)
 
 
-def test_a_code_declared_in_the_preamble(table):
-    data = load(table("Missing values: -1 / date,q / 2001-01-01,-1 / 2001-01-02,-2"))
+@pytest.mark.parametrize("code", ["-1", "99.9", "8888"])
+def test_a_code_declared_in_the_preamble(table, code):
+    data = load(table(f"Missing values: {code} / date,q / 2001-01-01,{code} / 2001-01-02,-2"))
     assert_array_equal(data["q"], [NAN, -2])
 
 
@@ -80,3 +81,9 @@ def test_spellings_of_numbers(table, cells, expected):
 def test_thousands_points_beside_decimal_commas(table):
     data = load(table("date;q;t / 2001-01-01;1.234;0,5 / 2001-01-02;987;1,5"))
     assert_array_equal(data["q"], [1234, 987])
+    assert warned(data, "the marks in 'q' were read as thousands")
+
+
+def test_brackets_may_have_meant_an_estimate(table):
+    data = load(table("date,q / 2001-01-01,2.4 / 2001-01-02,(2.5)"))
+    assert warned(data, "numbers in brackets in 'q' were read as negative")

@@ -1,5 +1,7 @@
 """Text tables, workbooks and Parquet."""
 
+import calendar
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -67,7 +69,7 @@ def test_layouts_of_one_series(table, text):
     "stamps",
     ["2001-11 2001-12 2002-01", "200111 200112 200201", "Nov-2001 Dec-2001 Jan-2002",
      "11/2001 12/2001 1/2002", "2001.875 2001.958 2002.042", "2001.833 2001.917 2002.000",
-     "2001M11 2001M12 2002M01", "2001-11-30 2001-12-31 2002-01-31"],
+     "2001M11 2001M12 2002M01", "2001.11 2001.12 2002.01", "2001-11-30 2001-12-31 2002-01-31"],
 )  # fmt: skip
 def test_months(table, stamps):
     data = load(table("time,q\n" + "".join(f"{stamp},1\n" for stamp in stamps.split())))
@@ -172,6 +174,10 @@ def test_encodings(table, encoding):
         (rows("%Y-%m-%d,@").replace(",2", ",2,7"), "line 3.*3 fields"),
         ("2001-0x-01,1.5 / 2001-01-02,2.5 / 2001-01-03,1", "line 1.*'2001-0x-01'"),
         ("time,q / 998,1.5 / 999,2.5 / 1000,1 / 1001,2 / 1002,3 / 1003,1 / 1004,2", "no time axis"),
+        ("date,q / 01012001,1 / 01022001,2 / 01032001,3", "line 2.*'01012001'.*--date-format"),
+        ("date,q / 010130,1 / 010131,2 / 010201,3", "line 2.*'010130'.*--date-format"),
+        ("date,q / 4012001,1 / 4022001,2 / 4032001,3", "line 2.*'4012001'.*--date-format"),
+        (rows("%Y-%m-%d,@,1,2,3,4", "date,q,a,b,c,e / 2001-01-29,7"), "line 2.*2 fields"),
         ("date,flow / 2001-01-01,1", "No variable fits the target 'q'.*flow"),
         ("<html><body>404</body></html>", "format is HTML"),
     ],
@@ -229,6 +235,60 @@ def test_a_month_per_row(table):
     data = load(table("\n".join([head, *months])), target="value")
     assert_array_equal(data["value"], data.time.dt.day)
     assert data.sizes["time"] == 59
+
+
+def yearbook(separator, months):
+    """Each value is its own date, as month × 100 + day, in the water year 2004."""
+    lines = [["Year", "Day", *(calendar.month_abbr[month] for month in months)]]
+    for day in range(1, 32):
+        cells = [100 * m + day if day <= calendar.monthrange(2004, m)[1] else "" for m in months]
+        lines.append([2004, day, *cells])
+    return "\n".join(separator.join(map(str, line)) for line in lines)
+
+
+@pytest.mark.parametrize(("first", "start"), [(1, "2004-01-01"), (10, "2003-10-01")])
+def test_a_day_of_the_month_per_row(table, first, start):
+    months = np.roll(np.arange(1, 13), 1 - first).tolist()
+    data = load(table(yearbook(",", months)), target="value")
+    assert_array_equal(data.time, pd.date_range(start, periods=366))
+    assert_array_equal(data["value"], 100 * data.time.dt.month + data.time.dt.day)
+    with pytest.raises(InputError, match=r"line 31.*13 fields"):
+        load(table(yearbook(" ", months)), target="value")
+
+
+def test_months_down_a_column_of_water_years(table):
+    lines = [f"{2001 + n // 12},{(n + 9) % 12 + 1},{n}" for n in range(2, 30)]
+    data = load(table("\n".join(["year,month,q", *lines])))
+    assert_array_equal(data.time, pd.date_range("2000-12-01", periods=28, freq="MS"))
+    assert_array_equal(data["q"], range(2, 30))
+    assert warned(data, "start in month 10 were read as water years")
+
+
+def test_years_written_as_pairs(table):
+    data = load(table("year,q / 2001/02,1.5 / 2002/03,2.5 / 2003/04,3.5"))
+    assert dates_of(data) == ["2002-01-01", "2003-01-01", "2004-01-01"]
+    assert warned(data, "'2001/02' was read as the year 2002")
+
+
+def test_tables_side_by_side(table):
+    path = table(rows("%Y-%m-%d,@,2002-%m-%d,@", "date,q,date,p"))
+    with pytest.raises(InputError, match=r"line 2: 'p' follows the dates in 'date_3'.*--ignore"):
+        load(path)
+    assert list(load(path, candidates=["q"])) == ["q"]
+    assert list(load(path, ignore="date_3")) == ["q", "p"]
+
+
+@pytest.mark.parametrize("other", ["%Y-%m-%d", "%Y-%m-%d 1@:30", "2024-01-01"])
+def test_further_dates_that_are_no_second_axis(table, other):
+    data = load(table(rows(f"%Y-%m-%d,@,{other},@", "date,q,other_date,p")))
+    assert_array_equal(data.to_array(), [[1, 2, 3]] * 2)
+
+
+@pytest.mark.parametrize("writer", ["to_excel", "to_parquet"])
+def test_stored_numbers_ignore_the_decimal_mark_of_text(tmp_path, writer):
+    path = tmp_path / "t.xlsx"
+    getattr(pd.DataFrame({"q": [1.234, 2.345, 12]}, pd.to_datetime(DAYS)), writer)(path)
+    assert_array_equal(load(path, decimal=",")["q"], [1.234, 2.345, 12])
 
 
 def test_long_table_keeps_its_ids_as_text(table):

@@ -94,6 +94,7 @@ def _is_alike(one: _Stretch, other: _Stretch) -> bool:
     return (
         a.source is not b.source
         and same_calendar(a.stamps.calendar, b.stamps.calendar)
+        and a.stamps.closing == b.stamps.closing
         and not (a.site and b.site and a.site != b.site)
         and not (a.units and b.units and _spelling(a.units) != _spelling(b.units))
         and not (one.step and other.step and _differ(one.step, other.step))

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from tefs.arrays import Ints
 from tefs.data.options import setting
+from tefs.data.read.model import Source
 from tefs.data.read.names import DATE_PARTS, is_named, month_number
 from tefs.data.read.tables.table import Cells, Table, Timing, encode
 from tefs.data.timeline.calendars import from_date, from_day_of_year
@@ -93,6 +94,9 @@ def join_parts(table: Table, parts: dict[str, str]) -> Timing:
         raise table.source.error(
             f"the years in '{parts['year']}' have no century. Write all four digits."
         )
+    if "month" in values:
+        first = _first_month(year, values["month"])
+        year = calendar_years(year, values["month"], first, table.source)
     if "day of year" in values:
         seconds, exists = from_day_of_year(year, values["day of year"])
     else:
@@ -108,3 +112,25 @@ def join_parts(table: Table, parts: dict[str, str]) -> Timing:
             table.lines[row],
         )
     return Timing(seconds, list(parts.values()), ", ".join(parts))
+
+
+def _first_month(year: Ints, month: Ints) -> int:
+    """Where rows run on from December to January in the same year, that is a water year."""
+    is_next_year = np.diff(year) == 1
+    wraps = np.diff(month) == -11
+    is_in_order = wraps.any() and np.mean(np.diff(month) % 12 <= 1) > 0.9
+    if not is_in_order or np.diff(year)[wraps].any():
+        return 1
+    openings = month[1:][is_next_year] if is_next_year.any() else month[:1]
+    return int(np.bincount(openings.clip(1, 12)).argmax())
+
+
+def calendar_years(water_year: Ints, month: Ints, first_month: int, source: Source) -> Ints:
+    """A water year is named after the year in which it ends."""
+    if first_month == 1:
+        return water_year
+    source.warn(
+        f"years that start in month {first_month} were read as water years, "
+        "so their months before January were put in the year before"
+    )
+    return water_year - (month >= first_month)

@@ -39,12 +39,14 @@ DATE = (
 )
 is_date = re.compile(DATE, re.IGNORECASE).fullmatch
 COMPACT_DATE = r"(?:1[6-9]|2[0-2])\d\d(?:0[1-9]|1[0-2])(?:[0-3]\d(?:\d\d){0,3})?(?:\.0)?"
+is_compact_date = re.compile(COMPACT_DATE).fullmatch
 _TOKEN = r"\d+|[a-zéûä]{3,10}"
 _PARTS = (
     rf"(?i)^{_WEEKDAY}(?P<first>{_TOKEN})(?P<mark>[-/. ]*q|[-/. ]*m?)(?P<second_part>{_TOKEN})"
     rf"(?:[-/., ]+(?P<third>\d+)|(?P<glued>\d+))?(?:[t ,_]+(?:{CLOCK}|(?P<lone_hour>\d\d)))?$"
 )
 _COMPACT = {6: "%Y%m", 7: "%Y%j", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_LAST_YEAR = 3000  # Of dates that are written as one number.
 _SPREADSHEET_EPOCH_DAYS = 25_569
 
 
@@ -169,6 +171,10 @@ def _two_part_dates(column: DateColumn, tokens: list[Cells], mark: str) -> tuple
     if fits(other, r"\d{3}").all():
         seconds, exists = from_day_of_year(year, number)
         date_format = "%Y-%j"
+    elif year_first and np.ptp(year) and (number == (year + 1) % 100).all():
+        column.source.warn(f"'{column.cells[0]}' was read as the year {year[0] + 1}, and so on")
+        seconds, exists = from_date(year + 1, one, one)
+        date_format = "year"
     else:
         is_quarter = mark.lower().endswith("q")
         seconds, exists = from_date(year, number * 3 - 2 if is_quarter else number, one)
@@ -221,15 +227,18 @@ def _from_numbers(column: DateColumn) -> tuple[Ints, str]:
     column.require(fits(cells, r"\d{1,14}(\.\d+)?"), "is not a date")
     values: Floats = cells.cast(pa.float64()).to_numpy()
     whole = values.astype(np.int64)
-    digits = len(str(whole[0]))
+    digits = len(cells[0].as_py().partition(".")[0])
     is_serial = column.source.options.date_format == "excel"
-    if is_serial or (values.min() > 3000 and values.max() < 80_000):
+    if is_serial or (digits <= 5 and values.min() > 3000 and values.max() < 80_000):
         if not is_serial:
             column.source.warn(f"'{column.name}' was read as spreadsheet day numbers from 1900")
         return np.round((values - _SPREADSHEET_EPOCH_DAYS) * 1440).astype(np.int64) * 60, "excel"
     if digits == 4:
-        column.require((whole >= 1000) & (whole <= 3000), "is not a year")
-        return from_decimal_years(values), "year"
+        column.require((whole >= 1000) & (whole <= _LAST_YEAR), "is not a year")
+        if fits(cells, r"\d{4}\.(0[1-9]|1[012]?)").all() and len(np.unique(values)) > 2:
+            month = np.round(values % 1 * 100).astype(np.int64)
+            return from_date(whole, month, np.ones_like(whole))[0], "%Y.%m"
+        return _from_decimal_years(values), "year"
     column.require(np.array([digits in _COMPACT or digits in (9, 13)]), "is not a date")
     seconds, exists = _from_compact(whole, digits)
     if digits in (9, 10, 13) and exists.mean() < 0.5:
@@ -242,16 +251,17 @@ def _from_numbers(column: DateColumn) -> tuple[Ints, str]:
 
 def _from_compact(whole: Ints, digits: int) -> tuple[Ints, Bools]:
     if digits == 7:
-        return from_day_of_year(whole // 1000, whole % 1000)
+        seconds, exists = from_day_of_year(whole // 1000, whole % 1000)
+        return seconds, exists & (whole // 1000 <= _LAST_YEAR)
     full = whole * 100 + 1 if digits == 6 else whole
     date, clock = np.divmod(full * 10 ** (14 - max(digits, 8)), 10**6)
     seconds, exists = from_date(date // 10_000, date // 100 % 100, date % 100)
     hour, minute = clock // 10_000, clock // 100 % 100
-    exists &= (hour <= 24) & (minute < 60) & (date // 10_000 <= 3000) & (digits in _COMPACT)
+    exists &= (hour <= 24) & (minute < 60) & (date // 10_000 <= _LAST_YEAR) & (digits in _COMPACT)
     return seconds + hour * 3600 + minute * 60 + clock % 100, exists
 
 
-def from_decimal_years(values: Floats) -> Ints:
+def _from_decimal_years(values: Floats) -> Ints:
     """Whole years, months such as 1990.042, or days."""
     year = np.floor(values).astype(np.int64)
     one = np.ones_like(year)

@@ -17,7 +17,7 @@ from tefs.data.read.tables.decoding import decode
 from tefs.data.read.tables.layout import chosen_separator
 from tefs.data.read.tables.numbers import Numbers, read_labels, read_numbers
 from tefs.data.read.tables.reshape import unfold
-from tefs.data.read.tables.roles import find_keys, reason_to_set_aside
+from tefs.data.read.tables.roles import dated_otherwise, find_keys, reason_to_set_aside
 from tefs.data.read.tables.stored import parquet_table, sheet_texts
 from tefs.data.read.tables.table import Table, encode
 from tefs.data.read.tables.text import parse_text
@@ -88,12 +88,9 @@ def _add_fields(folded: Table) -> None:
             f"there is no column of measurements, only {found}. "
             f"Check {setting('decimal')} and {setting('separator')}, or use {setting('keep')}."
         )
-    if table is folded:
-        rows = _whole_rows(table, [n for n, c in data.items() if not np.isnan(c.values).all()])
-    else:
-        # The year under way may stop short; its other months are simply empty.
-        _whole_rows(folded, list(folded.columns)[:13], warn=False)
-        rows = np.arange(len(table.lines))
+    for name, problem in dated_otherwise(table, timing, list(data)).items():
+        data[name] = replace(data[name], problem=problem)
+    rows = _whole_rows(table, [n for n, c in data.items() if not np.isnan(c.values).all()])
     members = _members(table, basin, numbers)
     site = None if members else _site(table, reasons)
     for label, subset in _rows_by_quantity(table, quantity, rows).items():
@@ -126,21 +123,15 @@ def _read(column: Numbers, rows: Ints, window: tuple[slice, ...]) -> Floats:
     return column.values[rows[window]]
 
 
-def _whole_rows(table: Table, measured: list[str], warn: bool = True) -> Ints:
-    """The rows to use. Nobody can tell which of its values a short row lacks."""
+def _whole_rows(table: Table, measured: list[str]) -> Ints:
     count = len(table.lines)
     if table.lengths is None or not measured:
         return np.arange(count)
     needed = list(table.columns).index(measured[-1]) + 1
     is_short = table.lengths < needed
     first_value = list(table.columns).index(measured[0])
-    for row in np.flatnonzero(is_short[:-1] & (table.lengths[:-1] > max(first_value, 1)))[:1]:
-        raise table.source.error(
-            f"the row has {table.lengths[row]} fields, but the table has {len(table.columns)} "
-            "columns. Mark each missing value, with NA or an empty field.",
-            table.lines[row],
-        )
-    if is_short[-1] and count > 1 and warn:
+    table.refuse_rows((is_short & (table.lengths > max(first_value, 1)))[:-1])
+    if is_short[-1] and count > 1:
         table.source.warn(f"line {table.lines[-1]}, the last, is cut short and was left out")
         return np.arange(count - 1)
     return np.arange(count)

@@ -25,6 +25,7 @@ _RESPELLINGS = (
     (r"(\d)[ '’](\d{3})", r"\1\2"),  # Again, since neighbouring groups overlap.
     (r"^([-+]?\d*\.\d+)[dD]([-+]?\d+)$", r"\1e\2"),
 )
+_IN_BRACKETS = r"\([\d.,' ]+\)"
 _WITH_UNIT = r"^(?P<number>[-+]?[\d.,]*\d) ?(?P<unit>[^\d\s.,:/+-][^,;]{0,11})$"
 _NEARLY_NUMBER = r"[^\w]{0,2}\d[\d.,]*[^\d:/-]*"
 _MOST_LABELS = 20
@@ -50,8 +51,9 @@ def read_numbers(table: Table, names: list[str]) -> dict[str, Numbers | None]:
         or any(_has(cells, ",") for cells, _ in tidied.values())
         or any(_may_group_by_points(table, table.columns[name]) for name in names)
     )
-    if in_doubt:
-        # Even 1.234 may mean a thousand where other columns have decimal commas.
+    # Even 1.234 may mean a thousand where other columns have decimal commas, though not in a
+    # workbook or in Parquet, whose numbers were written out here.
+    if in_doubt and table.source.decisions["format"] == "text":
         tidied = {name: tidied.get(name, (table.columns[name], None)) for name in names}
     proven = {name: _proven_marks(c) if in_doubt else {"."} for name, (c, _) in tidied.items()}
     in_table = set().union(*proven.values())
@@ -70,12 +72,28 @@ def read_numbers(table: Table, names: list[str]) -> dict[str, Numbers | None]:
         words = _words(table.columns[name], values)
         if problem or _is_numeric(values, words) or matches(name, options.keep):
             numbers[name] = Numbers(values, words, unit, problem)
+            is_borrowed = options.decimal == "auto" and not proven[name] and not problem
+            _own_up(table, name, next(iter(marks)) if is_borrowed else None)
             continue
         numbers[name] = None
         is_label = is_named(name, IDENTIFIER) or is_named(name, FLAG)
         if not is_label and fits(cells, _NEARLY_NUMBER).mean() > 0.5:
             table.source.warn(f"'{name}' was set aside for its cells like '{next(iter(words))}'")
     return numbers
+
+
+def _own_up(table: Table, name: str, borrowed_mark: str | None) -> None:
+    """Warn of readings that could be wrong. The decimal mark may be that of other columns."""
+    cells = table.columns[name]
+    if _has(cells, "(") and fits(cells, _IN_BRACKETS).any():
+        # Accountants mean a loss, but a yearbook means an estimate.
+        table.source.warn(f"numbers in brackets in '{name}' were read as negative")
+    thousands = "," if borrowed_mark == "." else r"\."
+    if borrowed_mark and fits(cells, _GROUPED.replace("M", thousands)).any():
+        table.source.warn(
+            f"going by the decimal {_MARK_NAMES[borrowed_mark]}s of other columns, the marks in "
+            f"'{name}' were read as thousands; if wrongly, use one decimal mark"
+        )
 
 
 def read_labels(cells: Cells) -> Numbers | None:

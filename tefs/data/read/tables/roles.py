@@ -6,10 +6,13 @@ import pyarrow.compute as pc
 from tefs.arrays import Floats, Ints
 from tefs.data.options import matches, setting
 from tefs.data.read import names
+from tefs.data.read.model import Source
 from tefs.data.read.names import is_named
+from tefs.data.read.tables.dates import DateColumn, is_compact_date, is_date, parse_dates
 from tefs.data.read.tables.numbers import Numbers
 from tefs.data.read.tables.table import Table, Timing, encode, fits
 from tefs.data.timeline.calendars import DAY, YEAR_DAYS, to_date
+from tefs.errors import InputError
 
 _FLAG_LEVELS = 32
 
@@ -107,3 +110,53 @@ def find_keys(
         others = (name for name in labels if name != quantity and not is_named(name, names.FLAG))
         basin = next((n for n in others if distinct(quantity, n) > 0.95 * len(seconds)), None)
     return basin, quantity
+
+
+def dated_otherwise(table: Table, timing: Timing, measured: list[str]) -> dict[str, InputError]:
+    """Tables may stand side by side, each with its dates. The fault of each column of another."""
+    blocks: list[tuple[list[str], list[str]]] = []  # Columns of dates, and the values after them.
+    is_measured = set(measured)
+    for name in table.columns:
+        if name in is_measured:
+            if blocks:
+                blocks[-1][1].append(name)
+        elif name in timing.columns or _holds_dates(table, name):
+            if not blocks or blocks[-1][1]:
+                blocks.append(([], []))
+            blocks[-1][0].append(name)
+    faults = {}
+    for dates, values in blocks:
+        is_other = values and set(dates).isdisjoint(timing.columns)
+        if is_other and (row := _first_other_period(table, dates[0], timing)) is not None:
+            for name in values:
+                faults[name] = table.source.error(
+                    f"'{name}' follows the dates in '{dates[0]}', which are not those in "
+                    f"'{timing.columns[0]}'. Save it with its dates in a file of its own, or, if "
+                    f"they do not date it, name '{dates[0]}' in {setting('ignore')}.",
+                    table.lines[row],
+                )
+    return faults
+
+
+def _holds_dates(table: Table, name: str) -> bool:
+    first = table.columns[name][0].as_py()
+    return (
+        (names.names_time(name) or names.is_nameless(name) or is_named(name, r"dat(e|um)\d+"))
+        and bool(is_date(first) or (is_compact_date(first) and not names.is_nameless(name)))
+        and not matches(name, table.source.options.ignore)
+    )
+
+
+def _first_other_period(table: Table, name: str, timing: Timing) -> int | None:
+    """A date within the row's period, such as that of a peak, or one for all rows, is no axis."""
+    rows = np.flatnonzero(~fits(table.columns[name], ""))
+    scratch = Source(table.source.label, table.source.options)
+    try:
+        other, _ = parse_dates(DateColumn(name, table.columns[name].take(rows), scratch))
+    except InputError:
+        return None
+    own, stamps = timing.seconds[rows], np.unique(timing.seconds)
+    if len(stamps) < 2 or len(np.unique(other)) <= max(len(np.unique(own // DAY)) / 2, 1):
+        return None
+    step = max(np.median(np.diff(stamps)), 0 if (other % DAY).any() else DAY)
+    return next(iter(rows[np.abs(other - own) >= step].tolist()), None)

@@ -31,6 +31,16 @@ class Table:
             )
         return name
 
+    def refuse_rows(self, is_short: Bools) -> None:
+        """Nobody can tell which of its values a short row lacks."""
+        for row in np.flatnonzero(is_short)[:1]:
+            assert self.lengths is not None
+            raise self.source.error(
+                f"the row has {self.lengths[row]} fields, but the table has {len(self.columns)} "
+                "columns. Mark each missing value, with NA or an empty field.",
+                self.lines[row],
+            )
+
 
 @dataclass(frozen=True)
 class Timing:

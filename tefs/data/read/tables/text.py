@@ -10,6 +10,7 @@ from tefs.arrays import Ints
 from tefs.data import limits
 from tefs.data.options import setting
 from tefs.data.read.model import Source
+from tefs.data.read.tables.dates import COMPACT_DATE, DATE, is_date
 from tefs.data.read.tables.header import Header, find_header
 from tefs.data.read.tables.layout import (
     COMMENT_MARKS,
@@ -28,7 +29,7 @@ _QUOTED_FIELD = re.compile(r'(?:^|(?<=[,;\t]))"[^"]*(?:""[^"]*)*"(?=[,;\t]|$)', 
 # A spreadsheet's error in the first cell does not make the row a comment.
 _OPENS_WITH_ERROR = r'\s*"?\s*(?:#N/A|#[A-Z/0]+[!?]|#{3,})\s*"?[,;|\t].*\d.*'
 _MENTIONS_MISSING = re.compile(r"missing|no[ _-]?data|fill[ _]?value|fehl|manquant", re.IGNORECASE)
-_CODE = re.compile(r"(?<![\w.-])(?:-\d+(?:\.\d+)?|9{3,}(?:\.\d+)?)(?![\w-])")
+_CODE = re.compile(r"(?<![\w.-])(?:(?:-\d+|9{3,}|8{3,})(?:\.\d+)?|99\.9+(?! ?%))(?![\w-])")
 
 
 def parse_text(text: str, separator: str | None, source: Source) -> Table:
@@ -90,7 +91,16 @@ def _data_span(lines: Cells, filled: Ints, layout: Layout, source: Source) -> tu
             f"no table was found. Give the line of its names with {setting('header')}."
         )
 
-    return first_row(filled, max(layout.width / 2, 2) - 0.5), first_row(filled[::-1], 1)
+    def is_dated_row(position: int) -> bool:
+        fields = split(lines[position].as_py(), layout.separator)
+        has_values = all(map(is_value, filter(None, fields)))
+        return layout.is_row(fields) and has_values and sum(map(bool, map(is_date, fields))) < 2
+
+    first = first_row(filled, max(layout.width / 2, 2) - 0.5)
+    # A few numbers above the table are a preamble, unless they are dated like its rows.
+    while layout.pattern in (DATE, COMPACT_DATE) and first > filled[0] and is_dated_row(first - 1):
+        first -= 1
+    return first, first_row(filled[::-1], 1)
 
 
 def _read_margins(

@@ -1,6 +1,5 @@
 """Find the column or columns that date the rows of a table."""
 
-import re
 from collections.abc import Callable
 
 import numpy as np
@@ -20,13 +19,13 @@ from tefs.data.read.tables.date_parts import (
 from tefs.data.read.tables.dates import (
     COMPACT_DATE,
     DateColumn,
+    is_compact_date,
     is_date,
     parse_dates,
 )
 from tefs.data.read.tables.table import Cells, Table, Timing, fits, spread
 from tefs.errors import InputError, listing
 
-_IS_COMPACT_DATE = re.compile(COMPACT_DATE).fullmatch
 _FIRST_COLUMNS = 200  # Beyond these, and as many at the end, a wide table has only values.
 
 
@@ -77,7 +76,7 @@ def _mostly(cells: Cells, test: Callable[[str], object]) -> bool:
 
 def _has_compact_dates(table: Table, name: str) -> bool:
     cells = table.columns[name]
-    if not _mostly(cells, _IS_COMPACT_DATE):
+    if not _mostly(cells, is_compact_date):
         return False
     if names_time(name):
         return True
