@@ -10,8 +10,7 @@ from tefs.arrays import Floats, Ints
 from tefs.data import limits
 from tefs.data.timeline.calendars import (
     DAY,
-    iso_clock,
-    iso_dates,
+    iso_texts,
     month_of,
     month_start,
     stamps_of,
@@ -31,12 +30,7 @@ class Dates:
     @cached_property
     def stamps(self) -> list[str]:
         """ISO 8601 text, which sorts by time in every calendar. Dates alone if all are midnight."""
-        dates = iso_dates(self._seconds, self._calendar)
-        if not self.day_fractions.any():
-            return dates
-        of_day = (self._seconds % DAY).tolist()
-        clocks = {second: f"T{iso_clock(second)}" for second in set(of_day)}
-        return [date + clocks[second] for date, second in zip(dates, of_day, strict=True)]
+        return iso_texts(self._seconds, self._calendar, with_clock=bool(self.day_fractions.any()))
 
     @cached_property
     def years(self) -> Floats:

@@ -36,11 +36,12 @@ class Stamps:
         return Stamps(self.seconds[rows], self.calendar, self.closing)
 
     def date(self, row: int) -> str:
-        return iso_dates(self.seconds[[row]], self.calendar)[0]
+        return iso_texts(self.seconds[[row]], self.calendar, with_clock=False)[0]
 
     def text(self, row: int) -> str:
         """For messages: the date, with hour and minute unless it is midnight."""
-        return f"{self.date(row)} {iso_clock(int(self.seconds[row]))[:5]}".removesuffix(" 00:00")
+        (text,) = iso_texts(self.seconds[[row]], self.calendar, with_clock=True)
+        return text[:-3].replace("T", " ").removesuffix(" 00:00")
 
 
 def same_calendar(one: str, other: str) -> bool:
@@ -108,16 +109,13 @@ def convert(seconds: Ints, calendar: str, other: str) -> tuple[Ints, Bools]:
     return np.minimum(moved, next_month), moved < next_month
 
 
-def iso_dates(seconds: Ints, calendar: str) -> list[str]:
+def iso_texts(seconds: Ints, calendar: str, *, with_clock: bool) -> list[str]:
     if same_calendar(calendar, "standard"):
-        return np.datetime_as_string((seconds // DAY).astype("datetime64[D]")).tolist()
-    parts = (part.tolist() for part in to_date(seconds, calendar))
-    return list(map("{:04d}-{:02d}-{:02d}".format, *parts))
-
-
-def iso_clock(second: int) -> str:
-    minutes, seconds = divmod(second % DAY, 60)
-    return f"{minutes // 60:02d}:{minutes % 60:02d}:{seconds:02d}"
+        times = seconds.astype("datetime64[s]")
+        return np.datetime_as_string(times, unit="s" if with_clock else "D").tolist()
+    parts = (*to_date(seconds, calendar), seconds % DAY // 3600, seconds // 60 % 60, seconds % 60)
+    form = "{:04d}-{:02d}-{:02d}" + "T{:02d}:{:02d}:{:02d}" * with_clock
+    return list(map(form.format, *(part.tolist() for part in parts)))
 
 
 def time_coordinate(seconds: Ints, calendar: str) -> NDArray[Any]:
