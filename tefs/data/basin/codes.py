@@ -1,6 +1,7 @@
 """Recognise the numbers that stand for missing values."""
 
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -30,19 +31,18 @@ def mask_codes(values: Floats, source: Source, *, judge: bool) -> Counter[str]:
     """
     kept = _numbers(source.options.not_missing)
     certain = [*_CERTAIN, *source.codes, *_numbers(source.options.missing)]
-    doubtful = [code for code in (_DOUBTFUL if judge else ()) if code not in certain]
     counts: Counter[str] = Counter()
     if not values.size:
         return counts
-    low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    low, high = float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))
 
-    def matching(codes: list[float]) -> dict[float, np.ndarray]:
+    def matching(codes: Sequence[float]) -> dict[float, np.ndarray]:
         # Single precision stores -99.9 inexactly.
-        stored = {code: float(np.float32(code)) for code in codes if code not in kept}
+        stored = zip(codes, np.array(codes, np.float32).tolist(), strict=True)
         found = {
             code: (values == code) | (values == rounded)
-            for code, rounded in stored.items()
-            if low <= code <= high or low <= rounded <= high
+            for code, rounded in stored
+            if (low <= code <= high or low <= rounded <= high) and code not in kept
         }
         return {code: where for code, where in found.items() if where.any()}
 
@@ -55,7 +55,7 @@ def mask_codes(values: Floats, source: Source, *, judge: bool) -> Counter[str]:
         huge = np.unique(values[(np.abs(values) >= _FILL_VALUES_FROM) & np.isfinite(values)])
         mask({code: values == code for code in huge[:3].tolist() if code not in kept})
     mask(matching(certain))
-    if suspects := matching(doubtful):
+    if judge and (suspects := matching(_DOUBTFUL)):
         others = values[np.isfinite(values) & ~np.any(list(suspects.values()), axis=0)]
         mask({c: where for c, where in suspects.items() if _is_code(c, where.sum(), others)})
     return counts

@@ -28,6 +28,8 @@ _RESPELLINGS = (
 _IN_BRACKETS = r"\([\d.,' ]+\)"
 _WITH_UNIT = r"^(?P<number>[-+]?[\d.,]*\d) ?(?P<unit>[^\d\s.,:/+-][^,;]{0,11})$"
 _NEARLY_NUMBER = r"[^\w]{0,2}\d[\d.,]*[^\d:/-]*"
+# Arrow takes longer to convert a Python value than to work through a short column.
+_EMPTY, _NULL = pa.scalar(""), pa.scalar(None, pa.string())
 _MOST_LABELS = 20
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -126,12 +128,12 @@ def _may_group_by_points(table: Table, cells: Cells) -> bool:
 
 
 def _floats(cells: Cells, is_number: pa.Array) -> Floats:
-    return pc.if_else(is_number, cells, None).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    return pc.if_else(is_number, cells, _NULL).cast(pa.float64()).to_numpy(zero_copy_only=False)
 
 
 def _plain_numbers(cells: Cells) -> Floats | None:
     with suppress(pa.ArrowInvalid):
-        return _floats(cells, pc.not_equal(cells, ""))
+        return _floats(cells, pc.not_equal(cells, _EMPTY))
     return None
 
 

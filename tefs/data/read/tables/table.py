@@ -1,6 +1,7 @@
 """A table as cells of text, before any of them is given a meaning."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -59,8 +60,12 @@ def fits(cells: Cells, pattern: str) -> Bools:
 
 def spread(cells: Cells, count: int) -> list[Any]:
     """A few cells from all along a column."""
-    rows = np.linspace(0, len(cells) - 1, min(count, len(cells))).astype(np.int64)
-    return cells.take(rows).to_pylist()
+    return cells.take(_spread_rows(len(cells), count)).to_pylist()
+
+
+@lru_cache(maxsize=16)  # Every column of a table asks for the same rows.
+def _spread_rows(length: int, count: int) -> pa.Array:
+    return pa.array(np.linspace(0, length - 1, min(count, length)).astype(np.int64))
 
 
 def encode(cells: Cells) -> tuple[Ints, list[str]]:
