@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import netCDF4
 import numpy as np
 import pandas as pd
+import pyproj
 import pytest
 import zarr
 from numpy.testing import assert_allclose, assert_array_equal
@@ -73,6 +74,16 @@ def test_packed_coordinates(tmp_path):
     packing = {"dtype": "int16", "scale_factor": 0.5, "_FillValue": -1}
     path = save(dataset, tmp_path / "a.nc", encoding=dict.fromkeys(["lat", "lon"], packing))
     assert_allclose(load(path, region=(20.1, 11.1, 20.9, 11.9))["q"], [3, 3])
+
+
+@pytest.mark.parametrize("units", ["km", "kilometres"])
+def test_a_projected_grid_in_kilometres(tmp_path, units):
+    dataset = grid_dataset([[[1, 2], [3, 4]]] * 2, lat=[5000, 5100], lon=[400, 500])
+    dataset = dataset.rename(lat="y", lon="x")
+    dataset.x.attrs["units"] = dataset.y.attrs["units"] = units
+    dataset["crs"] = (), 0, pyproj.CRS("EPSG:32632").to_cf()
+    path = save(dataset, tmp_path / "a.nc")
+    assert_allclose(load(path, region=(8.9, 46.0, 9.1, 46.1))["q"], [4, 4])
 
 
 def test_dry_days_survive_the_default_fill_value_of_zarr_2(tmp_path):
