@@ -264,6 +264,12 @@ def test_months_down_a_column_of_water_years(table):
     assert warned(data, "start in month 10 were read as water years")
 
 
+def test_the_next_basin_does_not_make_a_water_year(table):
+    lines = [f"{id_},2001,{m},{m}" for id_, first in (("a", 3), ("b", 1)) for m in range(first, 13)]
+    data = load(table("\n".join(["basin,year,month,q", *lines])), member="b")
+    assert_array_equal(data.time, pd.date_range("2001-01-01", periods=12, freq="MS"))
+
+
 def test_years_written_as_pairs(table):
     data = load(table("year,q / 2001/02,1.5 / 2002/03,2.5 / 2003/04,3.5"))
     assert dates_of(data) == ["2002-01-01", "2003-01-01", "2004-01-01"]

@@ -116,13 +116,14 @@ def join_parts(table: Table, parts: dict[str, str]) -> Timing:
 
 def _first_month(year: Ints, month: Ints) -> int:
     """Where rows run on from December to January in the same year, that is a water year."""
-    is_next_year = np.diff(year) == 1
-    wraps = np.diff(month) == -11
-    is_in_order = wraps.any() and np.mean(np.diff(month) % 12 <= 1) > 0.9
-    if not is_in_order or np.diff(year)[wraps].any():
+    wraps, advance = np.diff(month) == -11, np.diff(month) % 12
+    if not wraps.any() or np.diff(year)[wraps].any() or np.mean(advance <= 1) < 0.9:
         return 1
-    openings = month[1:][is_next_year] if is_next_year.any() else month[:1]
-    return int(np.bincount(openings.clip(1, 12)).argmax())
+    openings = month[1:][np.diff(year) == 1]
+    if len(openings):
+        return int(np.bincount(openings.clip(1, 12)).argmax())
+    # Months that come round again within one year are those of another basin.
+    return int(month[0]) if advance.sum() < 12 else 1
 
 
 def calendar_years(water_year: Ints, month: Ints, first_month: int, source: Source) -> Ints:
