@@ -1,7 +1,7 @@
 """One basin, from its files to the store."""
 
 from contextvars import ContextVar
-from threading import Lock
+from threading import Semaphore
 
 from prefect import flow
 from prefect.utilities.annotations import quote
@@ -12,9 +12,9 @@ from tefs.results.record import Record
 
 # Not a parameter: those are sent to Prefect's server, and a job holds the store's password.
 _job: ContextVar[Job] = ContextVar("job")
-# Flows start and end one at a time. A server on SQLite refuses writes that collide, and its
-# client then backs off for up to half a minute.
-_reporting = Lock()
+# Two flows may be starting or ending, which keeps the server busy. More would collide in a
+# server on SQLite, whose refusals make its client back off for up to half a minute.
+_reporting = Semaphore(2)
 
 
 def run_basin(study: str, job: Job) -> Record:

@@ -21,6 +21,10 @@ def dask_pool(scheduler: str | None, workers: int | None) -> Iterator[Cluster]:
     # Dask logs a traceback for each worker that it replaces, and at many an orderly shutdown.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     with ExitStack() as stack:
+        # Data travels in tasks on purpose, so that Dask can send it again.
+        stack.enter_context(
+            dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"})
+        )
         address = scheduler or stack.enter_context(local_cluster(workers)).scheduler_address
         client = stack.enter_context(_connect(address))
         if not client.nthreads():

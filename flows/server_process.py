@@ -3,15 +3,29 @@
 Run as `python -m flows.server_process PORT with-ui|api-only`. It prints the port that it took.
 """
 
+import asyncio
 import os
 import socket
 import sys
 import threading
+from contextlib import nullcontext
+from typing import Any
 
 from flows.startup import loading
 
 LOOPBACK = "127.0.0.1"
 _SHUTDOWN_SECONDS = 3
+
+
+def _in_turn(app: Any) -> Any:
+    """One request at a time, since SQLite refuses a write that overlaps another's transaction."""
+    turn = asyncio.Lock()
+
+    async def serve(scope: dict[str, Any], receive: Any, send: Any) -> None:
+        async with turn if scope["type"] == "http" else nullcontext():
+            await app(scope, receive, send)
+
+    return serve
 
 
 def main(port: int, with_ui: bool) -> None:
@@ -33,7 +47,9 @@ def main(port: int, with_ui: bool) -> None:
         from prefect.server.api.server import create_app
 
         app = create_app(ephemeral=not with_ui, final=True)
-    config = uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=_SHUTDOWN_SECONDS)
+    config = uvicorn.Config(
+        _in_turn(app), log_level="error", timeout_graceful_shutdown=_SHUTDOWN_SECONDS
+    )
     server = uvicorn.Server(config)
 
     def stop_with_parent() -> None:

@@ -37,7 +37,7 @@ def load_basin(
     """
     notes = Notes()
     basin = Basin(notes, region, options.region_crs, member)
-    with open_sources(files, options, read_later=cells) as sources:
+    with open_sources(files, options) as sources:
         ids = _target_members(sources, target)
         _check_member(basin, ids, target)
         if member and not any(isinstance(f.space, Members) for s in sources for f in s.fields):
@@ -50,7 +50,7 @@ def load_basin(
         for name, record in records.items():
             attrs = {"units": record.field.units} if record.field.units else {}
             if cells and name != target and isinstance(record.field.space, Grid):
-                variables[name] = lazy_cells(record, aligner).assign_attrs(attrs)
+                variables[name] = lazy_cells(record, aligner, notes).assign_attrs(attrs)
             else:
                 variables[name] = xr.Variable("time", aligner.series(record), attrs, fastpath=True)
     if records[target].field.labels:

@@ -45,7 +45,7 @@ class Blocks:
         self.handles: list[Handle] = []
 
     def send(self) -> None:
-        # A grid that is read on demand must not pile up in the scheduler: its files are the spare.
+        # A grid that is read on demand must not pile up in the scheduler: its file is the spare.
         self.handles = [
             self.pool.put(self._series.read(members), slot, spare=self._series.in_memory)
             for slot, members in enumerate(self.members)

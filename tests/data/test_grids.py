@@ -178,9 +178,7 @@ def test_cells_stay_lazy_and_follow_the_target(tmp_path, monkeypatch):
     halves = [save(whole.isel(time=slice(n, n + 3)), tmp_path / f"{n}.nc") for n in (0, 3)]
     flow = write_series(tmp_path / "flow.csv", freq="2D", q=[1, 2, 3, 4])
     monkeypatch.setattr(cells, "TILE_VALUES", 18)
-    with monkeypatch.context() as patch:
-        patch.setattr(tiles, "tiles", None)
-        data = load(flow, *halves, region=(-5, 10, 10, 25), cells=True)
+    data = load(flow, *halves, region=(-5, 10, 10, 25), cells=True)
     rain = data["rain"]
     assert warned(load(*halves, target="rain"), "0.nc, 3.nc: with no region")
     assert rain.chunks == ((3, 1), (4,))
@@ -191,3 +189,18 @@ def test_cells_stay_lazy_and_follow_the_target(tmp_path, monkeypatch):
     assert_array_equal(computed[:, :3], values[:, :2, 1:3].reshape(3, 2, 4).sum(axis=1).T)
     assert computed[:, 3].isnull().all()
     save(whole, halves[0])  # Would fail if the file were still open.
+
+
+@pytest.mark.parametrize("tile", [5, 24, 70, 10_000])
+def test_cells_are_read_once_whatever_the_tiles(tmp_path, monkeypatch, tile):
+    values = np.random.default_rng(0).random((6, 3, 4))
+    values[2, 1, 3] = -9999
+    grid = save(grid_dataset(values, LAT, LON, name="heat"), tmp_path / "grid.nc")
+    flow = write_series(tmp_path / "flow.csv", q=[1, 2, 3, 4, 5, 6])
+    monkeypatch.setattr(cells, "TILE_VALUES", 30)
+    monkeypatch.setattr(tiles, "TILE_VALUES", tile)
+    data = load(flow, grid, cells=True)
+    grid.unlink()
+    assert warned(data, "-9999 was taken as missing")
+    expected = np.where(values < 0, np.nan, values).reshape(6, -1).T
+    assert_array_equal(data["heat"].compute(scheduler="synchronous"), expected)

@@ -1,21 +1,24 @@
 """Keep a gridded record as lazy series, one for each cell."""
 
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from tefs.arrays import Floats, Ints
+from tefs.arrays import Floats
 from tefs.data.align.aligner import Aligner
 from tefs.data.align.records import Record
 from tefs.data.basin.piece import Piece
-from tefs.data.basin.tiles import TILE_VALUES, read_cells
+from tefs.data.basin.spool import Spool
+from tefs.data.basin.tiles import TILE_VALUES, note_missing
+from tefs.data.notes import Notes
 from tefs.data.read.grid import Grid
 
 
-def lazy_cells(record: Record, aligner: Aligner) -> xr.DataArray:
-    """A (cell, time) array whose chunks read their own cells when they are computed."""
+def lazy_cells(record: Record, aligner: Aligner, notes: Notes) -> xr.DataArray:
+    """A (cell, time) array whose chunks are read from a temporary file when they are computed."""
     import dask
     import dask.array as da  # Slow to import, and only grids of candidates need it.
 
@@ -31,10 +34,14 @@ def lazy_cells(record: Record, aligner: Aligner) -> xr.DataArray:
     steps = len(aligner.time)
     size = max(TILE_VALUES // max(steps, len(record.stamps.seconds)), 1)
     read = dask.delayed(
-        partial(_read_chunk, record, aligner.for_blocks(record)), name="read-cells", traverse=False
+        partial(_read_chunk, record, aligner.for_blocks(record), _spooled(record, size, notes)),
+        name="read-cells",
+        traverse=False,
     )
-    parts = [cells[start : start + size] for start in range(0, len(cells), size)]
-    chunks = [da.from_delayed(read(part), (len(part), steps), np.float64) for part in parts]
+    chunks = [
+        da.from_delayed(read(start // size), (min(size, len(cells) - start), steps), np.float64)
+        for start in range(0, len(cells), size)
+    ]
     dimension = f"{record.name}_cell"
     coords = {f"{dimension}_lat": (dimension, lat), f"{dimension}_lon": (dimension, lon)}
     return xr.DataArray(da.concatenate(chunks), dims=(dimension, "time"), coords=coords)
@@ -47,5 +54,17 @@ def _has_cells(piece: Piece, lon: Floats, lat: Floats) -> bool:
     return np.allclose(grid.centres(piece.cells), (lon, lat), atol=1e-3, equal_nan=True)
 
 
-def _read_chunk(record: Record, align: Callable[[Floats], Floats], cells: Ints) -> Floats:
-    return align(record.gather(lambda piece: read_cells(piece.field, cells)))
+def _spooled(record: Record, size: int, notes: Notes) -> Spool:
+    spool = Spool(size)
+    for piece in record.pieces:
+        assert piece.cells is not None
+        codes: Counter[str] = Counter()
+        spool.add(piece.field, piece.cells, codes)
+        note_missing(piece.field, codes, notes)
+    return spool
+
+
+def _read_chunk(
+    record: Record, align: Callable[[Floats], Floats], spool: Spool, chunk: int
+) -> Floats:
+    return align(record.gather(lambda piece: spool.read(piece.field, chunk)))

@@ -9,7 +9,7 @@ import numpy as np
 
 from tefs.arrays import Floats, Ints
 from tefs.data.basin.piece import Piece, Reduced
-from tefs.data.basin.tiles import clean, tiles
+from tefs.data.basin.tiles import clean, note_missing, tiles
 from tefs.data.basin.weights import (
     Weights,
     area_weights,
@@ -23,7 +23,6 @@ from tefs.data.read.grid import Grid
 from tefs.data.read.model import Field, Members
 from tefs.data.repeats import choose_rows
 from tefs.data.timeline.calendars import Stamps
-from tefs.errors import listing
 
 if TYPE_CHECKING:
     import shapely
@@ -76,17 +75,8 @@ class Basin:
     def _series(self, field: Field, rows: Ints) -> Reduced:
         codes: Counter[str] = Counter()
         values = clean(field.read((slice(None),))[rows], field, rows, codes)
-        self._note_missing(field, codes)
+        note_missing(field, codes, self.notes)
         return Reduced(values, codes=codes + Counter(field.words))
-
-    def _note_missing(self, field: Field, codes: Counter[str]) -> None:
-        label = field.source.label
-        for code, count in codes.items():
-            text = f"{label}: {code} was taken as missing (see {setting('not_missing')}) in"
-            self.notes.add(text, f"{field.name} ({count})")
-        if field.words:
-            words = listing(f"'{word[:20]}' ({count})" for word, count in field.words.items())
-            self.notes.add(f"{label}: words in {field.name} were taken as missing: {words}")
 
     def _grid_weights(self, field: Field, grid: Grid) -> Weights:
         if grid.identity not in self._weights:
@@ -145,7 +135,7 @@ class Basin:
             cover[times] += np.einsum("tc,c->t", present, weights.shares[part])
             valid[times] += present.sum(axis=1)
             has_values[part] |= present.any(axis=0)
-        self._note_missing(field, codes)
+        note_missing(field, codes, self.notes)
         values = np.divide(total, cover, out=np.full(steps, np.nan), where=cover > 0)
         if self.pooled and self.outline is None:
             return Reduced(values, (valid, len(weights.cells) - valid), codes)

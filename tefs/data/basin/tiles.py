@@ -7,9 +7,11 @@ import numpy as np
 
 from tefs.arrays import Floats, Ints
 from tefs.data.basin.codes import mask_codes
+from tefs.data.notes import Notes
 from tefs.data.options import setting
 from tefs.data.read.grid import Grid
 from tefs.data.read.model import Field
+from tefs.errors import listing
 
 TILE_VALUES = 2**22  # 32 MB
 
@@ -26,6 +28,16 @@ def clean(values: Floats, field: Field, rows: Ints, codes: Counter[str]) -> Floa
             None if field.lines is None else field.lines[row],
         )
     return values
+
+
+def note_missing(field: Field, codes: Counter[str], notes: Notes) -> None:
+    label = field.source.label
+    for code, count in codes.items():
+        text = f"{label}: {code} was taken as missing (see {setting('not_missing')}) in"
+        notes.add(text, f"{field.name} ({count})")
+    if field.words:
+        words = listing(f"'{word[:20]}' ({count})" for word, count in field.words.items())
+        notes.add(f"{label}: words in {field.name} were taken as missing: {words}")
 
 
 def tiles(field: Field, cells: Ints, codes: Counter[str]) -> Iterator[tuple[slice, slice, Floats]]:
@@ -52,14 +64,3 @@ def tiles(field: Field, cells: Ints, codes: Counter[str]) -> Iterator[tuple[slic
             if block.shape[1] > part.stop - part.start:
                 block = block.take((row[part] - top) * width + column[part] - columns.start, axis=1)
             yield times, part, clean(block, field, np.arange(times.start, times.stop), codes)
-
-
-def read_cells(field: Field, cells: Ints) -> Floats:
-    """The whole record of a few cells, as (cell, time). Leaves the file closed."""
-    values = np.empty((len(cells), len(field.stamps.seconds)))
-    try:
-        for times, part, block in tiles(field, cells, Counter()):
-            values[part, times] = block.T
-    finally:
-        field.source.release()
-    return values

@@ -51,8 +51,7 @@ class Source:
     codes: tuple[float, ...] = ()  # Missing codes that the file's own text declares.
     fields: list["Field"] = field(default_factory=list)
     release: Callable[[], None] = lambda: None  # Closes the file. A later read opens it again.
-    # Deletes an unpacked file. Until then, holding this keeps the file on disk.
-    discard: Callable[[], None] = lambda: None
+    discard: Callable[[], None] = lambda: None  # Deletes an unpacked file.
 
     def place(self, lines: Ints | None, row: int) -> str:
         return self.label if lines is None else f"{self.label}, line {lines[row]}"

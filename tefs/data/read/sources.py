@@ -24,13 +24,8 @@ _long_table: list[tuple[object, Source]] = []
 
 
 @contextmanager
-def open_sources(
-    files: Sequence[Path], options: ReadOptions, *, read_later: bool = False
-) -> Iterator[list[Source]]:
-    """The sources in these files. No file stays open afterwards.
-
-    With `read_later`, unpacked files last for as long as anything refers to their fields.
-    """
+def open_sources(files: Sequence[Path], options: ReadOptions) -> Iterator[list[Source]]:
+    """The sources in these files. No file stays open, or unpacked, afterwards."""
     paths = list(dict.fromkeys(files))
     if not paths:
         raise InputError("There is no data file to read. Name at least one.")
@@ -40,8 +35,7 @@ def open_sources(
         for path in paths:
             label = path.name if uses[path.name] == 1 else f"{path.parent.name}/{path.name}"
             for source in _read(path, label, options.for_file(path.name)):
-                if not read_later:
-                    stack.callback(source.discard)
+                stack.callback(source.discard)
                 stack.callback(source.release)
                 sources.append(source)
         yield sources
