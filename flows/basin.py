@@ -6,6 +6,7 @@ from threading import Semaphore
 from prefect import flow
 from prefect.utilities.annotations import quote
 
+from flows.terminal import breaking_silence
 from tasks import stages
 from tasks.job import Job
 from tefs.results.record import Record
@@ -34,10 +35,13 @@ def basin_flow(study: str, basin: str) -> Record:
     job = quote(_job.get())
     _reporting.release()
     try:
-        series, inputs = map(quote, stages.load(job))
-        lagged = quote(stages.lag(job, series))
-        selection = quote(stages.select(job, inputs, lagged))
-        result = quote(stages.score(job, inputs, series, lagged, selection))
-        return stages.store(job, result)
+        with breaking_silence(f"{basin}: reading"):
+            series, inputs = map(quote, stages.load(job))
+        with breaking_silence(f"{basin}: searching"):
+            lagged = quote(stages.lag(job, series))
+            selection = quote(stages.select(job, inputs, lagged))
+        with breaking_silence(f"{basin}: scoring"):
+            result = quote(stages.score(job, inputs, series, lagged, selection))
+            return stages.store(job, result)
     finally:
         _reporting.acquire()

@@ -12,6 +12,7 @@ from prefect.runtime import deployment, flow_run
 from flows.basin import run_basin
 from flows.cluster import dask_pool
 from flows.progress import Progress, say
+from flows.terminal import breaking_silence
 from tasks.job import Job
 from tefs.errors import ClusterError, InputError, StoreError, listing
 from tefs.results.across_basins import invariance
@@ -70,7 +71,8 @@ def _run(
 ) -> dict[str, Any]:
     run = store.start_run()
     try:
-        plan = plan_run(study, store, force)
+        with breaking_silence("Checking the files for changes"):
+            plan = plan_run(study, store, force)
         store.set_basins(plan.names, unchanged=list(plan.unchanged))
         progress = Progress(study.name, len(plan.due), len(plan.unchanged))
         computed = (
@@ -145,6 +147,7 @@ def _finish(study: Study, store: Store, run: int, error: str | None = None) -> N
         alerts = alerts_of(study, snapshot, now())
         if warning := notify(study, store, alerts):
             say(f"warning: {warning}")
-        write_report(study, store, snapshot, alerts, study.results_folder / "report")
+        with breaking_silence("Writing the report"):
+            write_report(study, store, snapshot, alerts, study.results_folder / "report")
     except (InputError, StoreError) as fault:
         say(f"warning: {fault}")

@@ -1,9 +1,12 @@
 """The commands, in the order of a user's work. Each imports what it needs when it is called."""
 
+from typing import Annotated
+
 import typer
 
 import tefs
 from flows.cli import explore, operate, read_results
+from flows.cli.flags import switch
 from flows.terminal import tell
 from tefs.errors import ClusterError, InputError, StoreError
 
@@ -42,9 +45,9 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
-    version: bool = typer.Option(
-        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
-    ),
+    version: Annotated[
+        bool, switch("--version", "Show the version.", callback=_show_version, is_eager=True)
+    ] = False,
 ) -> None:
     pass
 

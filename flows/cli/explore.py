@@ -7,7 +7,7 @@ import typer
 
 from flows.cli import show
 from flows.cli.flags import AsJson, Files, RegionFlag, given, with_flags
-from flows.terminal import tell
+from flows.terminal import breaking_silence, tell
 from tefs.data.files import files_of
 from tefs.data.options import ReadOptions
 from tefs.errors import InputError
@@ -37,9 +37,11 @@ def inspect(files: Files, region: RegionFlag = None, as_json: AsJson = False, **
 def select(
     files: Files,
     region: RegionFlag = None,
-    member: Annotated[str | None, typer.Option(help="The basin, in a file of several.")] = None,
+    member: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The basin, in a file of several.")
+    ] = None,
     threads: Annotated[
-        int | None, typer.Option(min=1, help="Cores to use; by default all.")
+        int | None, typer.Option(min=1, metavar="N", help="Cores to use; by default all.")
     ] = None,
     as_json: AsJson = False,
     **keys: Any,
@@ -52,7 +54,8 @@ def select(
     from tefs.study.basins import basin_at
 
     basin = basin_at(files, analysis, region_from(region, Path()), member)
-    record = analyse(basin, Here(threads), tell).record
+    with breaking_silence("Working"):
+        record = analyse(basin, Here(threads), tell).record
     if as_json:
         show.as_json(record)
     else:
@@ -63,9 +66,11 @@ def select(
 def init(
     files: Files,
     target: Annotated[
-        str | None, typer.Option(help="The series to explain; by default a guess.")
+        str | None, typer.Option(metavar="NAME", help="The series to explain; by default a guess.")
     ] = None,
-    out: Annotated[Path, typer.Option(help="The study file to write.")] = Path("study.yaml"),
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The study file to write.")] = Path(
+        "study.yaml"
+    ),
     region: RegionFlag = None,
     **keys: Any,
 ) -> None:
@@ -88,4 +93,5 @@ def _describe(paths: list[Path], region: str | None, keys: dict[str, Any]) -> di
     from tefs.data.describe import describe
 
     files, area = files_of(paths, region_from(region, Path()))
-    return describe(files, options, region=area)
+    with breaking_silence("Reading"):
+        return describe(files, options, region=area)

@@ -9,6 +9,12 @@ import typer
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+
+def switch(flag: str, text: str, **options: Any) -> Any:
+    """A flag without a value. Typer's help would show it as taking a <bool>."""
+    return typer.Option(flag, help=text, metavar="", **options)
+
+
 Files = Annotated[
     list[Path],
     typer.Argument(metavar="FILE", help="Files, or a folder, of one basin.", show_default=False),
@@ -16,7 +22,7 @@ Files = Annotated[
 StudyFile = Annotated[
     Path, typer.Argument(metavar="STUDY", help="The study's YAML file.", show_default=False)
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+AsJson = Annotated[bool, switch("--json", "Print one JSON document.")]
 RegionFlag = Annotated[
     str | None,
     typer.Option(
@@ -27,7 +33,8 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="The Dask scheduler to use.")
 ]
 Workers = Annotated[
-    int | None, typer.Option(min=1, help="Local Dask workers; by default one per core.")
+    int | None,
+    typer.Option(min=1, metavar="N", help="Local Dask workers; by default one per core."),
 ]
 
 _WRITTEN_AS_ONE = ("lags", "target_lags", "months")
@@ -75,7 +82,7 @@ def _flag(name: str, field: FieldInfo, panel: str) -> Parameter:
     if default and type(default) in (int, float, str):
         text = f"{text} Default: {default}."
     option = typer.Option(
-        flag, help=text, metavar=metavar or None, rich_help_panel=panel, show_default=False
+        flag, help=text, metavar=metavar, rich_help_panel=panel, show_default=False
     )
     unset = Parameter.empty if field.is_required() else None
     return Parameter(

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from flows.cli import show
-from flows.cli.flags import AsJson, Scheduler, StudyFile, Workers
+from flows.cli.flags import AsJson, Scheduler, StudyFile, Workers, switch
 from flows.startup import loading
 from flows.terminal import tell
 from tefs.errors import InputError
@@ -20,7 +20,7 @@ def run(
     study: StudyFile,
     scheduler: Scheduler = None,
     workers: Workers = None,
-    force: Annotated[bool, typer.Option("--force", help="Compute unchanged basins too.")] = False,
+    force: Annotated[bool, switch("--force", "Compute unchanged basins too.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Select and score every basin that has changed, and store the results."""
@@ -55,7 +55,7 @@ def serve(
     scheduler: Scheduler = None,
     workers: Workers = None,
     port: Annotated[
-        int, typer.Option(min=0, max=65535, help="For Prefect's UI, if it is free.")
+        int, typer.Option(min=0, max=65535, metavar="N", help="For Prefect's UI, if it is free.")
     ] = 4200,
 ) -> None:
     """Run a study on its schedule, until stopped."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from flows.cli import show
-from flows.cli.flags import AsJson, StudyFile
+from flows.cli.flags import AsJson, StudyFile, switch
 from flows.terminal import tell
 from tefs.errors import InputError, suggestion
 from tefs.results.clock import now
@@ -22,9 +22,12 @@ NEEDS_A_LOOK = 1
 def history(
     study: StudyFile,
     basin: Annotated[
-        str | None, typer.Option(help="Only this basin, with its newest result in full.")
+        str | None,
+        typer.Option(metavar="NAME", help="Only this basin, with its newest result in full."),
     ] = None,
-    limit: Annotated[int | None, typer.Option(min=1, help="At most this many results.")] = None,
+    limit: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="At most this many results.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """List the stored results, newest first."""
@@ -47,11 +50,9 @@ def status(
     study: StudyFile,
     as_json: AsJson = False,
     prometheus: Annotated[
-        bool, typer.Option("--prometheus", help="Print metrics, and exit 0 whatever they say.")
+        bool, switch("--prometheus", "Print metrics, and exit 0 whatever they say.")
     ] = False,
-    notify: Annotated[
-        bool, typer.Option("--notify", help="Send new alerts to the study's webhook.")
-    ] = False,
+    notify: Annotated[bool, switch("--notify", "Send new alerts to the study's webhook.")] = False,
 ) -> None:
     """Say whether anything needs a look. Exits 1 if there is an alert."""
     from tefs.results import health, metrics, webhook
@@ -107,7 +108,8 @@ def export(
     table: Annotated[
         str,
         typer.Option(
-            help="results or drivers, of every run; rounds or predictions, of the newest."
+            metavar="NAME",
+            help="results or drivers, of every run; rounds or predictions, of the newest.",
         ),
     ] = "results",
 ) -> None:

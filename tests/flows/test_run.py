@@ -18,6 +18,7 @@ from tests.support import (
     answers,
     basin,
     command,
+    compute,
     document,
     listeners,
     strict_json,
@@ -40,7 +41,8 @@ def test_the_demo_needs_no_server_and_listens_on_loopback_alone(tmp_path):
         children, addresses = demo.children(recursive=True), listeners(demo)
         out, err = demo.communicate(timeout=200)
     assert (demo.returncode, addresses) == (0, {"127.0.0.1"})
-    assert [line[:2] for line in err.splitlines()] == ["[1", "[2", "[3", "[4"]
+    lines = [line for line in err.splitlines() if not line.endswith("seconds so far")]
+    assert [line[:2] for line in lines] == ["[1", "[2", "[3", "[4"]
     assert not psutil.wait_procs(children, timeout=10)[1]
 
     shown = strict_json(out)
@@ -53,6 +55,13 @@ def test_the_demo_needs_no_server_and_listens_on_loopback_alone(tmp_path):
             "SELECT count(*) FROM task_run WHERE name = 'dry-plain' AND state_type = 'COMPLETED'"
         )
         assert tasks.fetchone() == (5,)
+
+
+def test_many_small_basins_get_the_answers_of_one_process(tmp_path, prefect_server):
+    frames = {f"basin-{seed:02}": basin(120, seed) for seed in range(17)}
+    ran = document("run", write_study(tmp_path / "run", frames), "--workers", 2)
+    alone = compute(write_study(tmp_path / "alone", frames))
+    assert answers(ran["basins"]) == answers(alone.values())
 
 
 def test_a_bad_basin_fails_alone_and_the_rest_equal_one_process(tmp_path, prefect_server):

@@ -1,6 +1,8 @@
 """Real Dask workers, each in a process of its own."""
 
 import os
+import platform
+import resource
 import signal
 from dataclasses import replace
 
@@ -15,12 +17,13 @@ from tefs.data.frames import series_from
 from tefs.data.lag import lag
 from tefs.selection.cluster import Cluster
 from tefs.selection.pool import Here
-from tefs.selection.run import Observer, run_selection
+from tefs.selection.run import Observer, run_as_one_batch, run_selection
+from tefs.selection.scorer import Blocks
 from tefs.settings import Settings
 from tests.support import basin, split, wait_until
 
 X, y = split(basin(800))
-X = X.join(X[::-1].set_index(X.index), rsuffix="_reversed")
+X = X.join(X[::-1].set_index(X.index).add_suffix("_reversed"))
 
 
 @pytest.fixture(scope="module")
@@ -48,6 +51,63 @@ def test_one_answer_on_any_number_of_threads_or_workers(client, options):
     assert alone.selected
     assert tefs.select(X, y, threads=3, **options) == alone
     assert tefs.select(X, y, client=client, **options) == alone
+
+
+@pytest.mark.parametrize("options", [{"stability": 2}, {"preset": "paper"}], ids=str)
+def test_a_whole_search_on_a_worker_gives_the_same_answer(client, options):
+    series = series_from(y, X=X)
+    lagged = lag(series, Settings(lags=2, **options), series.steps)
+    with get_task_stream(client) as stream:
+        whole = run_as_one_batch(lagged, Cluster(client))
+    assert whole == run_selection(lagged, Here())
+    assert len(stream.data) == 1
+
+
+def test_only_work_that_repays_it_is_spread_over_a_large_cluster():
+    class Large(Here):
+        def slots(self):
+            return 512
+
+    def block_count(rows, **options):
+        values = np.random.default_rng(0).standard_normal((rows, 601))
+        series = series_from(values[:, 0], X=values[:, 1:])
+        return len(Blocks(Large(), lag(series, Settings(**options), rows)).members)
+
+    assert block_count(50) == 4
+    assert 30 < block_count(5000, estimator="ksg", budget=1) < 512
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="Dask tunes only glibc")
+def test_workers_reuse_the_memory_of_freed_arrays(client):
+    def page_faults():
+        before = resource.getrusage(resource.RUSAGE_THREAD).ru_minflt
+        for _ in range(100):
+            np.ones(2**17).sum()
+        return resource.getrusage(resource.RUSAGE_THREAD).ru_minflt - before
+
+    Cluster(client)
+    # Without reuse, each of the arrays faults in its 256 pages.
+    assert client.submit(page_faults).result() < 2560
+
+
+def test_a_frozen_worker_is_an_error_and_not_a_hang(client):
+    frozen = min(client.run(os.getpid).values())
+    os.kill(frozen, signal.SIGSTOP)
+    try:
+        with (
+            dask.config.set({"tefs.worker-wait": 2}),
+            pytest.raises(tefs.ClusterError, match="has not answered"),
+        ):
+            tefs.select(X, y, client=client)
+    finally:
+        os.kill(frozen, signal.SIGCONT)
+
+
+def test_a_client_that_closes_mid_search_is_an_error(client):
+    series, own = series_from(y, X=X), Client(client.scheduler.address, set_as_default=False)
+    closing = Observer(on_round=lambda *_: own.close())
+    with pytest.raises(tefs.ClusterError, match="connection"):
+        run_selection(lag(series, Settings(), 800), Cluster(own), closing)
 
 
 def test_both_workers_score_and_the_data_is_sent_once(client):

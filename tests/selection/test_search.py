@@ -149,6 +149,19 @@ def test_a_proxy_that_enters_first_is_pruned():
     assert set(result.selected) == {"rain", "heat"}
 
 
+@pytest.mark.parametrize("direction", ["forward", "backward"])
+def test_every_feature_kept_by_surrogates_is_significant(direction):
+    result = tefs.select(X, y, lags=2, estimator="ksg", alpha=0.1, direction=direction)
+    last = result.declined[-1]
+    assert (last.action, set(last.p_values)) == ("drop", set(result.selected))
+    assert 0 < min(last.p_values.values()) <= max(last.p_values.values()) <= 0.1
+
+
+def test_alpha_beside_a_budget_is_pointed_out():
+    assert not tefs.select(X, y, budget=0.1).warnings
+    assert "alpha has no effect" in tefs.select(X, y, budget=0.1, alpha=0.01).warnings[0]
+
+
 def test_a_target_that_is_fitted_exactly_gains_no_more_drivers():
     for estimator in ("auto", "gaussian"):
         assert tefs.select(X, 2 * X.rain.shift(1), estimator=estimator).selected == ["rain"]
