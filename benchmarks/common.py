@@ -14,6 +14,8 @@ import pandas as pd
 
 from benchmarks.peers import peer_python
 
+TEFS = Path(sys.executable).with_name("tefs")
+
 
 def reference_data() -> Path:
     folder = os.environ.get("TEFS_REFERENCE_DATA")

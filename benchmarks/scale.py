@@ -1,14 +1,12 @@
-"""Many workers, many candidates, many basins and a large grid.
+"""Many workers, many candidates and many basins.
 
-    python -m benchmarks.scale [workers] [candidates] [pcmci] [basins] [grid]
+    python -m benchmarks.scale [workers] [candidates] [pcmci] [basins]
 
 Times are wall-clock, so leave the machine idle.
 """
 
-import json
 import resource
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -18,23 +16,20 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
-import dask.array
 import numpy as np
 import pandas as pd
-import psutil
-import xarray as xr
 from distributed import Client
 
 import tefs
-from benchmarks.common import print_table, run_parts, tigramite
+from benchmarks.common import TEFS, print_table, run_parts, tigramite
 from flows.cluster import local_cluster
 from tefs import stages
 from tefs.selection.pool import Here
+from tefs.selection.sizing import batch_count, block_count
 from tefs.study.basins import find_basins
 from tefs.study.model import Study
 from tefs.systems import autoregressive
 
-TEFS = Path(sys.executable).with_name("tefs")
 BASINS = 200
 
 
@@ -85,16 +80,19 @@ def workers() -> None:
 
     def projection(candidates: int, count: int) -> list[object]:
         work = seconds[1] * candidates / 3000
+        blocks = block_count(count, work / rounds, candidates, 3 * len(X))
+        batches = max(blocks, batch_count(count, work / rounds))
         parts = {
-            "scoring": work / count,
-            # A block costs two tasks to place, and one in each round.
-            "scheduling": (rounds + 2) * max(count, candidates / 350) * task + rounds * trip,
+            "scoring": work / min(count, batches),
+            # A block costs two tasks to place.
+            "scheduling": (2 * blocks + rounds * batches) * task + rounds * trip,
             "sending data": candidates * X[:, 0].nbytes / rate,
         }
         cells = [f"{part:.2f} s" for part in parts.values()]
         return [
             f"{candidates:,}",
             count,
+            batches,
             *cells,
             f"{work / sum(parts.values()):.0f}",
             max(parts, key=parts.__getitem__),
@@ -103,6 +101,7 @@ def workers() -> None:
     headers = [
         "Candidates",
         "Workers",
+        "Batches a round",
         "Scoring",
         "Scheduling",
         "Sending data",
@@ -209,46 +208,5 @@ def basins() -> None:
     )
 
 
-def grid() -> None:
-    """The peak memory of the `tefs run` process alone, beside the size of the grid it searches."""
-
-    def row(folder: Path, side: int) -> list[object]:
-        time_axis = pd.date_range("2015-01-01", periods=2000)
-        values = dask.array.random.default_rng(0).standard_normal(
-            (2000, side, side), chunks=(100, -1, -1)
-        )
-        axes = {"time": time_axis, "lat": np.arange(side) / 10, "lon": np.arange(side) / 10}
-        xr.DataArray(values, axes, name="rain").to_netcdf(folder / "grid.nc")
-        flow = np.roll(values[:, 7, 9].compute(), 1) + np.random.default_rng(1).standard_normal(
-            2000
-        )
-        pd.Series(flow, time_axis.rename("date"), name="flow").to_csv(folder / "flow.csv")
-        (folder / "study.yaml").write_text(
-            "basins: {a: [flow.csv, grid.nc]}\ntarget: flow\ncells: true\n"
-        )
-        start, peak = time.perf_counter(), 0
-        with (folder / "out.json").open("w") as out:
-            run = psutil.Popen(
-                [TEFS, "run", folder / "study.yaml", "--json"],
-                stdout=out,
-                stderr=subprocess.DEVNULL,
-            )
-            while run.poll() is None:
-                peak = max(peak, run.memory_info().rss)
-                time.sleep(0.1)
-        found = json.loads((folder / "out.json").read_text())["basins"][0]["selected"]
-        sizes = [f"{size / 1e6:,.0f} MB" for size in (values.nbytes, peak)]
-        return [
-            f"{side**2:,}",
-            *sizes,
-            f"{time.perf_counter() - start:.0f} s",
-            found == ["rain@0.7,0.9"],
-        ]
-
-    with tempfile.TemporaryDirectory() as folder:
-        headers = ["Cells", "Grid", "Client's peak memory", "Time", "Exactly the planted cell"]
-        print_table(headers, [row(Path(folder), side=100)])
-
-
 if __name__ == "__main__":
-    run_parts(workers, candidates, pcmci, basins, grid)
+    run_parts(workers, candidates, pcmci, basins)

@@ -148,6 +148,6 @@ def _finish(study: Study, store: Store, run: int, error: str | None = None) -> N
         if warning := notify(study, store, alerts):
             say(f"warning: {warning}")
         with breaking_silence("Writing the report"):
-            write_report(study, store, snapshot, alerts, study.results_folder / "report")
+            write_report(study, store, snapshot, alerts, study.report_folder)
     except (InputError, StoreError) as fault:
         say(f"warning: {fault}")

@@ -122,7 +122,7 @@ def _run(study: Study, scheduler: str | None, workers: int | None, force: bool) 
 
 
 def _finish(study: Study, document: dict[str, Any], as_json: bool) -> None:
-    page = study.results_folder / "report" / "index.html"
+    page = study.report_folder / "index.html"
     if page.exists() and not as_json:
         show.line(f"Report: {os.path.relpath(page)}")
     failed = [record for record in document["basins"] if record["state"] == "failed"]

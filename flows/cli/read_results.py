@@ -1,5 +1,6 @@
 """Commands that read the store. None imports Prefect."""
 
+import os
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -85,7 +86,7 @@ def status(
 def report(
     study: StudyFile,
     out: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="By default results/report.")
+        Path | None, typer.Option(metavar="FOLDER", help="By default results/STUDY-report.")
     ] = None,
 ) -> None:
     """Write the results as web pages that need no network."""
@@ -95,7 +96,7 @@ def report(
     settings = Study.read(study)
     with _store(settings) as store:
         snapshot = store.snapshot()
-        folder = out or study.parent / "results" / "report"
+        folder = out or Path(os.path.relpath(settings.report_folder))
         write_report(settings, store, snapshot, alerts_of(settings, snapshot, now()), folder)
     show.line(f"Report: {folder / 'index.html'}")
 

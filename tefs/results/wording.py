@@ -55,7 +55,7 @@ def moment(stamp: str) -> str:
 def answer(record: Record) -> str:
     names, target = record["selected"], record["target"]
     if not names:
-        return f"no candidate was found to drive {target}, among {record['data']['candidates']:,}."
+        return f"No candidate was found to drive {target}, among {record['data']['candidates']:,}."
     joined = (
         listing(names) if not 1 < len(names) <= 12 else f"{listing(names[:-1])} and {names[-1]}"
     )

@@ -1,6 +1,5 @@
 """The downstream models. Columns are (terms, rows); so are class probabilities."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +7,7 @@ from scipy import special
 from threadpoolctl import threadpool_limits
 
 from tefs.arrays import Floats
+from tefs.quiet import quietly
 
 
 @dataclass(frozen=True)
@@ -38,14 +38,13 @@ def fit_linear(columns: Floats, outcome: Floats, classes: bool) -> Linear:
 
 
 def _logistic(scaled: Floats, codes: Floats) -> tuple[Floats, Floats]:
-    from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import LogisticRegression
 
     counts = np.bincount(codes.astype(int))
     intercepts = np.log(np.maximum(counts, 1e-9))
     weights = np.zeros((len(counts), scaled.shape[1]))
     if scaled.shape[1]:
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        with quietly():  # A fit that stops short of converging still predicts.
             fitted = LogisticRegression(max_iter=1000).fit(scaled, codes)
         seen = np.flatnonzero(counts)
         # Of two classes, scikit-learn gives the second's odds against the first.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from math import ceil, sqrt
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -14,20 +14,10 @@ from tefs.estimators.base import Scores
 from tefs.selection import batches
 from tefs.selection.pool import DataLostError, Handle, Pool
 from tefs.selection.problem import Problem
+from tefs.selection.sizing import batch_count, block_count
 from tefs.selection.workload import Workload
 
-_BLOCK_SERIES = 512
-_BLOCK_VALUES = 2**20
-_SECONDS_TO_SCHEDULE = 0.002  # of one batch
-_IDEAL_BATCH_SECONDS = 0.5  # longer ones balance badly
-_LEAST_BLOCKS = 4  # a guess of the work may be too low, and so few cost little
-_BATCHES_PER_SLOT = 8
 _ATTEMPTS = 4
-
-
-def _batches_worth_sending(seconds: float) -> int:
-    """The scheduler takes batches one by one, so n of them finish after n × its cost + work / n."""
-    return max(1, round(sqrt(seconds / _SECONDS_TO_SCHEDULE)))
 
 
 class Blocks:
@@ -36,12 +26,13 @@ class Blocks:
     def __init__(self, pool: Pool, lagged: Lagged) -> None:
         self.pool = pool
         self._series = lagged.series
-        worthwhile = _batches_worth_sending(Workload.of(lagged).seconds_per_round)
-        count, slots = len(lagged.candidates), min(pool.slots(), max(worthwhile, _LEAST_BLOCKS))
-        size = min(_BLOCK_SERIES, max(1, _BLOCK_VALUES // (lagged.series.steps * len(lagged.lags))))
-        self.members = np.array_split(
-            lagged.candidates, min(count, slots * ceil(count / size / slots))
+        count = block_count(
+            pool.slots(),
+            Workload.of(lagged).seconds_per_round,
+            len(lagged.candidates),
+            lagged.series.steps * len(lagged.lags),
         )
+        self.members = np.array_split(lagged.candidates, count)
         self.handles: list[Handle] = []
 
     def send(self) -> None:
@@ -142,9 +133,7 @@ class Scorer:
         slots = self._pool.slots()
         if slots == 1 or kind not in self.seconds_per_feature:
             return min(slots, len(self.blocks.members), features)
-        seconds = self.seconds_per_feature[kind] * features
-        balanced = np.clip(seconds / _IDEAL_BATCH_SECONDS, slots, _BATCHES_PER_SLOT * slots)
-        return int(min(balanced, _batches_worth_sending(seconds), features))
+        return min(batch_count(slots, self.seconds_per_feature[kind] * features), features)
 
     def _by_block(self, features: Ints) -> list[tuple[int, Ints]]:
         """Ascending feature numbers, as positions within the blocks that hold any."""

@@ -162,6 +162,11 @@ class Study(Analysis):
         return self._path.parent / "results"
 
     @property
+    def report_folder(self) -> Path:
+        """Named after the file, since studies in one folder share `results`."""
+        return self.results_folder / f"{self._path.stem}-report"
+
+    @property
     def store_url(self) -> str | None:
         return os.environ.get("TEFS_STORE") or (
             self.store.get_secret_value() if self.store else None

@@ -49,7 +49,7 @@ def test_the_demo_needs_no_server_and_listens_on_loopback_alone(tmp_path):
     assert {record["basin"]: sorted(record["selected"]) for record in shown["basins"]} == shown[
         "true"
     ]
-    assert (tmp_path / "tefs-demo/results/report/index.html").exists()
+    assert (tmp_path / "tefs-demo/results/study-report/index.html").exists()
     with closing(sqlite3.connect(Path(os.environ["PREFECT_HOME"], "prefect.db"))) as log:
         tasks = log.execute(
             "SELECT count(*) FROM task_run WHERE name = 'dry-plain' AND state_type = 'COMPLETED'"

@@ -102,7 +102,7 @@ def test_cells_are_candidates_and_are_mapped(tmp_path, browser):
     assert document("predict", path)[0]["time"] == "2001-02-04"
     command("report", path)
     page, faults = watched_page(browser, 360)
-    page.goto(next((tmp_path / "results/report/basins").iterdir()).as_uri())
+    page.goto(next((tmp_path / "results/study-report/basins").iterdir()).as_uri())
     assert page.evaluate("document.querySelector('img').naturalWidth") > 300
     assert faults == []
 
@@ -113,10 +113,20 @@ def test_cells_are_candidates_and_are_mapped(tmp_path, browser):
 def test_other_kinds_of_result_are_shown(tmp_path, keys):
     compute(path := write_study(tmp_path, {"a": basin()}, stability=2, invariance=2, **keys))
     command("report", path)
-    (page,) = (tmp_path / "results/report/basins").iterdir()
+    (page,) = (tmp_path / "results/study-report/basins").iterdir()
     metric = "Brier score" if "threshold" in keys else "R²"
     assert metric in page.read_text()
     assert metric in command("history", path, "--basin", "a").stdout
+
+
+def test_studies_in_one_folder_keep_their_own_reports(tmp_path):
+    daily = write_study(tmp_path, {"a": basin()}, name="daily").rename(tmp_path / "daily.yaml")
+    other = write_study(tmp_path, {}, name="other")
+    for path in (daily, other):
+        compute(path)
+        command("report", path)
+    assert "<h1>daily" in (tmp_path / "results/daily-report/index.html").read_text()
+    assert "<h1>other" in (tmp_path / "results/study-report/index.html").read_text()
 
 
 def test_names_stay_text_in_the_terminal(study):

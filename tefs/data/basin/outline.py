@@ -14,8 +14,9 @@ from tefs.data.notes import Notes
 from tefs.data.options import Region, setting
 from tefs.data.read.archives import ARCHIVES, Unpacked
 from tefs.data.read.formats import format_of
-from tefs.data.read.guards import quietly, reading
+from tefs.data.read.guards import reading
 from tefs.errors import InputError, listing
+from tefs.quiet import quietly
 
 _Shapes = tuple[list[shapely.Geometry], str | None]  # With their coordinate system.
 

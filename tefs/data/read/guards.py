@@ -1,14 +1,9 @@
-"""Keep the errors and warnings of other libraries from reaching the user raw."""
+"""Keep the errors of other libraries from reaching the user raw."""
 
-import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from tefs.errors import InputError
-
-# The filters belong to the whole process. Threads that overlap restore each other's.
-_FILTERS_LOCK = threading.RLock()
 
 
 @contextmanager
@@ -24,9 +19,3 @@ def reading(label: str, kind: str) -> Iterator[None]:
             f"{label} cannot be read as {kind} ({cause or type(error).__name__}). "
             "If it is damaged or incomplete, fetch or save it again."
         ) from error
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    with _FILTERS_LOCK, warnings.catch_warnings(action="ignore"):
-        yield

@@ -10,8 +10,8 @@ import xarray as xr
 from tefs.data.options import setting
 from tefs.data.read.arrays.classic import check_classic
 from tefs.data.read.arrays.packing import is_packed
-from tefs.data.read.guards import quietly
 from tefs.data.read.model import Source
+from tefs.quiet import quietly
 
 # The netCDF and HDF5 libraries crash if two threads are inside them, even for different files.
 LIBRARY_LOCK = threading.RLock()

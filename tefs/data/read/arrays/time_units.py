@@ -8,11 +8,11 @@ import xarray as xr
 
 from tefs.arrays import Floats, Ints
 from tefs.data.read.arrays.packing import coordinate_values
-from tefs.data.read.guards import quietly
 from tefs.data.read.model import Source
 from tefs.data.read.tables.dates import in_utc
 from tefs.data.timeline.calendars import DAY, EPOCH_UNITS, YEAR_DAYS, convert, month_start
 from tefs.errors import InputError, suggestion
+from tefs.quiet import quietly
 
 _SINCE = re.compile(r"\s*(\w+?)s?\s+since\s+(.+)", re.IGNORECASE)
 _UNIT_SECONDS = {

@@ -11,10 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tefs.data import limits
-from tefs.data.read.guards import quietly
 from tefs.data.read.model import Source
 from tefs.data.read.tables.table import Table, unique_names
 from tefs.errors import suggestion
+from tefs.quiet import quietly
 
 _REMEDY = "Split the table."
 
