@@ -23,7 +23,7 @@ from distributed import Client
 import tefs
 from benchmarks.common import TEFS, print_table, run_parts, tigramite
 from flows.cluster import local_cluster
-from tefs import stages
+from tefs.pipeline import stages
 from tefs.selection.pool import Here
 from tefs.selection.sizing import batch_count, block_count
 from tefs.study.basins import find_basins

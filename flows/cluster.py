@@ -7,13 +7,13 @@ from contextlib import ExitStack, contextmanager
 import dask.config
 from distributed import Client, LocalCluster
 
+from flows.server_process import LOOPBACK
 from flows.terminal import tell
 from tefs.errors import ClusterError
 from tefs.estimators.threads import usable_cores
 from tefs.selection.cluster import Cluster
 
 _CONNECT_SECONDS = 10
-_LOOPBACK = "127.0.0.1"
 
 
 @contextmanager
@@ -39,9 +39,9 @@ def local_cluster(workers: int | None) -> LocalCluster:
     return LocalCluster(
         n_workers=workers or usable_cores(),
         threads_per_worker=1,
-        host=_LOOPBACK,
-        dashboard_address=f"{_LOOPBACK}:0",
-        worker_dashboard_address=f"{_LOOPBACK}:0",
+        host=LOOPBACK,
+        dashboard_address=f"{LOOPBACK}:0",
+        worker_dashboard_address=f"{LOOPBACK}:0",
         scheduler_kwargs={"dashboard": False},
         silence_logs=logging.CRITICAL,
     )

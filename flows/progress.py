@@ -13,7 +13,7 @@ from prefect.artifacts import (
 
 from flows.terminal import tell
 from tefs.errors import listing
-from tefs.results.record import Record, headline_metric
+from tefs.results.record import Record, headline_metric, headline_score
 
 _ARTIFACT_SECONDS = 2
 
@@ -47,7 +47,7 @@ class Progress:
         lines = ["| Basin | State | Drivers, or error | Test score |", "|---|---|---|---|"]
         for record in records:
             metric = headline_metric(record)
-            score = record["scores"] and record["scores"]["selected"][metric]
+            score = headline_score(record, "selected")
             outcome = record["error"] or listing(record["selected"])
             cells = [
                 record["basin"],

@@ -14,7 +14,8 @@ from flows.cluster import dask_pool
 from flows.progress import Progress, say
 from flows.terminal import breaking_silence
 from tasks.job import Job
-from tefs.errors import ClusterError, InputError, StoreError, listing
+from tefs.errors import ClusterError, InputError, StoreError, listing, storable
+from tefs.pipeline.changes import Plan, plan_run
 from tefs.results.across_basins import invariance
 from tefs.results.clock import now
 from tefs.results.health import alerts_of
@@ -22,7 +23,6 @@ from tefs.results.record import Record, failure
 from tefs.results.report import write_report
 from tefs.results.store import Store
 from tefs.results.webhook import notify
-from tefs.study.changes import Plan, plan_run
 from tefs.study.model import Study
 
 # A basin often waits for Prefect or Dask, so even a small cluster takes several.
@@ -39,6 +39,10 @@ class BasinsFailedError(Exception):
         super().__init__(f"Failed basins: {listing(failed)}")
         self.document = document
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Prefect writes a failed flow's exception into its own folder, where no result belongs.
+        return RuntimeError, self.args
+
 
 def _run_name() -> str:
     path = Path(flow_run.parameters["study"])
@@ -53,9 +57,9 @@ def study_flow(
 ) -> dict[str, Any]:
     """Run the study file at the path `study`, on the Dask `scheduler` or on local `workers`."""
     try:
-        settings = Study.read(Path(study))
-        with Store.of(settings) as store:
-            document = _run(settings, store, scheduler, workers, force)
+        keys = Study.read(Path(study))
+        with Store.of(keys) as store:
+            document = _run(keys, store, scheduler, workers, force)
     except _EXPLAINED as error:
         # The command line prints errors itself; a scheduled run has nobody else to.
         if deployment.id:
@@ -78,8 +82,8 @@ def _run(
         computed = (
             _compute(study, store, run, plan, progress, scheduler, workers) if plan.due else {}
         )
-    except (InputError, ClusterError) as error:
-        _finish(study, store, run, str(error))
+    except Exception as error:
+        _finish(study, store, run, _worded(error))
         raise
     _finish(study, store, run)
     by_name = plan.unchanged | computed
@@ -106,7 +110,7 @@ def _compute(
             Job(
                 basin,
                 run,
-                plan.newest.get(basin.name),
+                plan.previous.get(basin.name),
                 store,
                 pool,
                 progress.about(basin.name),
@@ -133,10 +137,14 @@ def _attempt(study: str, job: Job) -> Record:
     try:
         return run_basin(study, job)
     except Exception as error:
-        message = str(error) if isinstance(error, _EXPLAINED) else f"Unexpected {error!r}"
+        message = _worded(error)
     with suppress(StoreError):
         job.store.save_failure(job.basin.name, message)
     return failure(job.basin.name, job.basin.analysis.target, message)
+
+
+def _worded(error: Exception) -> str:
+    return storable(str(error) if isinstance(error, _EXPLAINED) else f"Unexpected {error!r}")
 
 
 def _finish(study: Study, store: Store, run: int, error: str | None = None) -> None:

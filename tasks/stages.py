@@ -1,5 +1,6 @@
 """Load, lag, select, score and store. Faults that pass are retried; bad input is not."""
 
+import errno
 from functools import partial
 from typing import Any
 
@@ -7,10 +8,10 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from tasks.job import Job
-from tefs import stages
 from tefs.data.lag import Lagged
 from tefs.data.series import Series
 from tefs.errors import InputError, StoreError
+from tefs.pipeline import stages
 from tefs.results.record import Record, Result
 from tefs.results.watch import watched
 from tefs.selection.progress import round_reporter
@@ -22,6 +23,7 @@ from tefs.study.fingerprint import Fingerprint, fingerprint
 
 _BACK_OFF_SECONDS = [1.0, 3.0, 9.0]
 _BRIEF_SECONDS = 1
+_PASSING_FAULTS = errno.EAGAIN, errno.EIO, errno.ESTALE, errno.ETIMEDOUT
 
 
 class ChangedWhileReadError(OSError):
@@ -29,7 +31,14 @@ class ChangedWhileReadError(OSError):
 
 
 def _may_pass(_task: Any, _run: Any, state: Any) -> bool:
-    return isinstance(state.result(raise_on_failure=False), OSError | StoreError)
+    error = state.result(raise_on_failure=False)
+    if isinstance(error, OSError | StoreError):
+        return True
+    # A reader words every fault as bad input, even one of the disk.
+    while error := error.__cause__ or error.__context__:
+        if isinstance(error, OSError) and error.errno in _PASSING_FAULTS:
+            return True
+    return False
 
 
 # The store is the cache: Prefect need neither hash the arrays nor pickle the results.

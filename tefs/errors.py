@@ -9,6 +9,9 @@ _NAMES_SHOWN = 12
 class InputError(ValueError):
     """Data or settings that cannot be used. The message names the place, cause and remedy."""
 
+    def __init__(self, message: str) -> None:
+        super().__init__(storable(message))
+
 
 class ClusterError(RuntimeError):
     """The Dask cluster cannot do the work."""
@@ -16,6 +19,11 @@ class ClusterError(RuntimeError):
 
 class StoreError(RuntimeError):
     """The store cannot be opened or written."""
+
+
+def storable(text: str) -> str:
+    """NUL and a file name's undecodable bytes spelled out: JSON or a database would refuse them."""
+    return text.encode(errors="backslashreplace").decode().replace("\0", "\\0")
 
 
 def listing(names: Iterable[object]) -> str:

@@ -12,9 +12,9 @@ import pandas as pd
 import psutil
 import yaml
 
+from tefs.pipeline.changes import plan_run
 from tefs.results.store import Store
 from tefs.selection.pool import Here
-from tefs.study.changes import plan_run
 from tefs.study.model import Study
 from tefs.systems import autoregressive
 
@@ -55,7 +55,7 @@ def compute(path, force=False):
         store.set_basins(plan.names, list(plan.unchanged))
         records = dict(plan.unchanged)
         for due in plan.due:
-            job = Job(due, run, plan.newest.get(due.name), store, Here(1), lambda message: None)
+            job = Job(due, run, plan.previous.get(due.name), store, Here(1), lambda message: None)
             series, inputs = stages.load.fn(job)
             lagged = stages.lag.fn(job, series)
             selection = stages.select.fn(job, inputs, lagged)

@@ -11,7 +11,7 @@ import yaml
 from tefs.data.options import ReadOptions
 from tefs.settings import Settings
 from tefs.study.analysis import Analysis, Preparation, Scope
-from tefs.study.model import BasinKeys, Study, Thresholds
+from tefs.study.model import AlertKeys, BasinKeys, Study
 from tests.support import TEFS
 
 ROOT = Path(__file__).parent.parent
@@ -27,7 +27,7 @@ def key_table(fields):
         if (
             field.is_required()
             or field.default in (None, ())
-            or isinstance(field.default, Thresholds)
+            or isinstance(field.default, AlertKeys)
         ):
             return ""
         value = field.default[0] if isinstance(field.default, tuple) else field.default
@@ -50,7 +50,7 @@ KEY_TABLES = {
     },
     **{
         model.__name__: model.model_fields
-        for model in (BasinKeys, Scope, Settings, Preparation, Thresholds)
+        for model in (BasinKeys, Scope, Settings, Preparation, AlertKeys)
     },
 }
 

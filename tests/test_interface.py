@@ -8,7 +8,7 @@ import typer
 
 import tefs
 from flows.cli.app import app
-from tefs.study.model import BasinKeys, Study, Thresholds
+from tefs.study.model import AlertKeys, BasinKeys, Study
 from tests.support import basin, command, compute, document, write_study
 
 
@@ -31,7 +31,7 @@ ANALYSIS = words("""
 """)
 RECORD = words("""
     basin state error target selected steps rows scores warnings drivers declined gain bound
-    stability maps classes lags target_lags test_from data settings inputs version
+    stability maps classes lags target_lags test_from data settings region member inputs version
 """)
 STEP = words("feature action te p_value scores p_values")
 DRIVER = words("""
@@ -112,7 +112,7 @@ def test_study_keys():
     assert set(Study.model_fields) == SELECTION | READING | ANALYSIS | own
     assert set(BasinKeys.model_fields) == words("files region member target")
     limits = words("overdue_after stale_after max_data_age missing_share error_ratio webhook")
-    assert set(Thresholds.model_fields) == limits
+    assert set(AlertKeys.model_fields) == limits
 
 
 def test_json_fields(tmp_path):

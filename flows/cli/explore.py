@@ -49,8 +49,8 @@ def select(
     """Select the drivers of one basin's target, and score them."""
     analysis = validated(Analysis, given(keys))
 
+    from tefs.pipeline.stages import analyse
     from tefs.selection.pool import Here
-    from tefs.stages import analyse
     from tefs.study.basins import basin_at
 
     basin = basin_at(files, analysis, region_from(region, Path()), member)
@@ -78,8 +78,8 @@ def init(
     if out.exists():
         raise InputError(f"{out} exists already. Name another file with --out.")
 
-    from tefs.results.files import write_text
     from tefs.study.starter import starter_study
+    from tefs.writing import write_text
 
     variables = {path: list(_describe([path], None, keys)["variables"]) for path in files}
     text, chosen = starter_study(out, variables, target, region, given(keys))

@@ -17,20 +17,20 @@ BASIN_FAILED = 1
 
 
 def run(
-    study: StudyFile,
+    file: StudyFile,
     scheduler: Scheduler = None,
     workers: Workers = None,
     force: Annotated[bool, switch("--force", "Compute unchanged basins too.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Select and score every basin that has changed, and store the results."""
-    settings = Study.read(study)
-    document = _run(settings, scheduler, workers, force)
+    study = Study.read(file)
+    document = _run(study, scheduler, workers, force)
     if as_json:
         show.as_json(document)
     else:
         show.run(document)
-    _finish(settings, document, as_json)
+    _finish(study, document, as_json)
 
 
 def demo(
@@ -41,17 +41,17 @@ def demo(
     """Write simulated basins with known drivers, run them, and show found beside true."""
     from tefs.study.demo import TRUE_DRIVERS, write_demo
 
-    settings = Study.read(write_demo(folder))
-    document = _run(settings, None, workers, force=False)
+    study = Study.read(write_demo(folder))
+    document = _run(study, None, workers, force=False)
     if as_json:
         show.as_json({**document, "true": TRUE_DRIVERS})
     else:
         show.run(document, TRUE_DRIVERS)
-    _finish(settings, document, as_json)
+    _finish(study, document, as_json)
 
 
 def serve(
-    study: StudyFile,
+    file: StudyFile,
     scheduler: Scheduler = None,
     workers: Workers = None,
     port: Annotated[
@@ -63,31 +63,27 @@ def serve(
 
     from flows.server import prefect_api
 
-    settings = Study.read(study)
-    if settings.schedule is None:
-        raise InputError(
-            f'{study} has no schedule. Add one as cron, such as: schedule: "0 6 * * *"'
-        )
-    _check(settings, scheduler, workers)
+    study = Study.read(file)
+    if study.schedule is None:
+        raise InputError(f'{file} has no schedule. Add one as cron, such as: schedule: "0 6 * * *"')
+    _check(study, scheduler, workers)
     try:
-        settings.results_folder.mkdir(exist_ok=True)
-        lock = locket.lock_file(
-            settings.results_folder / f".{settings.path.name}.serving", timeout=0
-        )
+        study.results_folder.mkdir(exist_ok=True)
+        lock = locket.lock_file(study.results_folder / f".{study.path.name}.serving", timeout=0)
         lock.acquire()
     except locket.LockError:
-        raise InputError(f"{study} is being served already. Stop that process first.") from None
+        raise InputError(f"{file} is being served already. Stop that process first.") from None
     except OSError as error:
-        raise InputError(f"Cannot write in {settings.results_folder}: {error.strerror}.") from None
+        raise InputError(f"Cannot write in {study.results_folder}: {error.strerror}.") from None
     private = not os.environ.get("PREFECT_API_URL")
     tell("Starting Prefect")
-    with prefect_api(settings.results_folder / "prefect", ui_port=port) as wait_for_api:
+    with prefect_api(study.results_folder / "prefect", ui_port=port) as wait_for_api:
         from flows.serve import serve as serve_study
 
         wait_for_api()
         if private:
             print(f"Prefect UI: {os.environ['PREFECT_API_URL'].removesuffix('/api')}", flush=True)
-        serve_study(settings, scheduler, workers)
+        serve_study(study, scheduler, workers)
 
 
 def _check(study: Study, scheduler: str | None, workers: int | None) -> None:

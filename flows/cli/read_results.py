@@ -21,7 +21,7 @@ NEEDS_A_LOOK = 1
 
 
 def history(
-    study: StudyFile,
+    file: StudyFile,
     basin: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="Only this basin, with its newest result in full."),
@@ -32,7 +32,7 @@ def history(
     as_json: AsJson = False,
 ) -> None:
     """List the stored results, newest first."""
-    with _store(Study.read(study)) as store:
+    with _store(Study.read(file)) as store:
         records = [
             result.record
             for result in store.results(basin, limit=limit, rounds=as_json or bool(basin))
@@ -48,7 +48,7 @@ def history(
 
 
 def status(
-    study: StudyFile,
+    file: StudyFile,
     as_json: AsJson = False,
     prometheus: Annotated[
         bool, switch("--prometheus", "Print metrics, and exit 0 whatever they say.")
@@ -58,18 +58,18 @@ def status(
     """Say whether anything needs a look. Exits 1 if there is an alert."""
     from tefs.results import health, metrics, webhook
 
-    settings = Study.read(study)
+    study = Study.read(file)
     if as_json and prometheus:
         raise InputError("--json and --prometheus are two formats. Give one of them.")
-    if notify and settings.alerts.webhook is None:
-        raise InputError(f"--notify needs an address: set `webhook` under `alerts` in {study}.")
-    with _store(settings, create=notify) as store:
+    if notify and study.alerts.webhook is None:
+        raise InputError(f"--notify needs an address: set `webhook` under `alerts` in {file}.")
+    with _store(study, create=notify) as store:
         snapshot = store.snapshot()
-        alerts = health.alerts_of(settings, snapshot, now())
-        if notify and (warning := webhook.notify(settings, store, alerts)):
+        alerts = health.alerts_of(study, snapshot, now())
+        if notify and (warning := webhook.notify(study, store, alerts)):
             tell(f"warning: {warning}")
     if prometheus:
-        print(metrics.prometheus_text(settings.name, snapshot, alerts), end="")
+        print(metrics.prometheus_text(study.name, snapshot, alerts), end="")
         return
     document: dict[str, Any] = {
         "healthy": not alerts,
@@ -84,7 +84,7 @@ def status(
 
 
 def report(
-    study: StudyFile,
+    file: StudyFile,
     out: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="By default results/STUDY-report.")
     ] = None,
@@ -93,16 +93,16 @@ def report(
     from tefs.results.health import alerts_of
     from tefs.results.report import write_report
 
-    settings = Study.read(study)
-    with _store(settings) as store:
+    study = Study.read(file)
+    with _store(study) as store:
         snapshot = store.snapshot()
-        folder = out or Path(os.path.relpath(settings.report_folder))
-        write_report(settings, store, snapshot, alerts_of(settings, snapshot, now()), folder)
+        folder = out or Path(os.path.relpath(study.report_folder))
+        write_report(study, store, snapshot, alerts_of(study, snapshot, now()), folder)
     show.line(f"Report: {folder / 'index.html'}")
 
 
 def export(
-    study: StudyFile,
+    file: StudyFile,
     out: Annotated[
         Path, typer.Option(metavar="FILE", help="Ends in .csv or .nc.", show_default=False)
     ],
@@ -117,16 +117,16 @@ def export(
     """Write stored results as CSV or NetCDF."""
     from tefs.results import export as exports
 
-    show.line(f"Wrote {exports.export(study, out, table)} rows of {table} to {out}")
+    show.line(f"Wrote {exports.export(file, out, table)} rows of {table} to {out}")
 
 
-def predict(study: StudyFile, as_json: AsJson = False) -> None:
+def predict(file: StudyFile, as_json: AsJson = False) -> None:
     """Predict each basin's next step, from its files as they are now and its stored model."""
-    from tefs.results.predict import predictions
+    from tefs.pipeline.predict import predictions
 
-    settings = Study.read(study)
-    with _store(settings) as store:
-        found = predictions(settings, store)
+    study = Study.read(file)
+    with _store(study) as store:
+        found = predictions(study, store)
     if as_json:
         show.as_json(found)
     else:

@@ -12,8 +12,9 @@ from rich.text import Text
 from flows.terminal import printable
 from tefs.errors import listing
 from tefs.results import wording
-from tefs.results.record import Record, headline_metric
+from tefs.results.record import Record, headline_metric, headline_score
 from tefs.results.wording import number
+from tefs.selection import recap
 
 _PIPED_WIDTH = 160
 _RIVALS_SHOWN = 3
@@ -50,7 +51,7 @@ def record(result: Record) -> None:
     table(wording.DRIVER_COLUMNS, wording.driver_rows(result))
     rounds = [
         [at, outcome, number(step["te"]), wording.p_value(step["p_value"]), _rivals(step)]
-        for at, (step, outcome) in enumerate(wording.rounds(result), 1)
+        for at, (step, outcome) in enumerate(recap.outcomes(result), 1)
     ]
     table(["Round", "Outcome", "TE (nats)", "p", "Nearest rivals (TE)"], rounds)
     table(*wording.score_table(result))
@@ -60,7 +61,7 @@ def record(result: Record) -> None:
 
 
 def _rivals(step: dict[str, Any]) -> str:
-    rivals = [name for name in wording.ranked(step) if name != step["feature"]][:_RIVALS_SHOWN]
+    rivals = [name for name in recap.ranked(step) if name != step["feature"]][:_RIVALS_SHOWN]
     return ", ".join(f"{name} {number(step['scores'][name])}" for name in rivals)
 
 
@@ -103,9 +104,8 @@ def history(records: list[Record]) -> None:
 
 
 def _headline(result: Record) -> list[str]:
-    scores, metric = result["scores"], headline_metric(result)
     return [
-        number(scores[model][metric]) if scores else ""
+        number(headline_score(result, model)) if result["scores"] else ""
         for model in ("selected", "autoregression", "all")
     ]
 

@@ -14,7 +14,7 @@ from tefs.data.align.gather import read_records
 from tefs.data.align.records import Record
 from tefs.data.align.totals import method_of
 from tefs.data.basin.piece import Piece
-from tefs.data.basin.reduce import Basin
+from tefs.data.basin.reduce import BasinReducer
 from tefs.data.notes import Notes, warnings_of
 from tefs.data.options import ReadOptions, Region
 from tefs.data.read.model import Source
@@ -34,7 +34,7 @@ def describe(
     notes = Notes()
     periods_of = cache(partial(find_periods, wanted=options.step))
     with open_sources(files, options) as sources:
-        basin = Basin(notes, region, options.region_crs, pooled=True)
+        basin = BasinReducer(notes, region, options.region_crs, pooled=True)
         if basin.outline is not None and not any(f.space for s in sources for f in s.fields):
             notes.add("The region was not used, since no file has a grid or stations")
         records = read_records(sources, basin, options)

@@ -10,7 +10,7 @@ from tefs.data.align.aligner import Aligner
 from tefs.data.align.cells import lazy_cells
 from tefs.data.align.gather import read_records
 from tefs.data.align.records import Record, possible_names
-from tefs.data.basin.reduce import Basin
+from tefs.data.basin.reduce import BasinReducer
 from tefs.data.notes import Notes, warnings_of
 from tefs.data.options import ReadOptions, Region, matches, setting
 from tefs.data.read.grid import Grid
@@ -36,7 +36,7 @@ def load_basin(
     long table or a basin dimension. The attributes are `warnings`, `step` and `step_seconds`.
     """
     notes = Notes()
-    basin = Basin(notes, region, options.region_crs, member)
+    basin = BasinReducer(notes, region, options.region_crs, member)
     with open_sources(files, options) as sources:
         ids = _target_members(sources, target)
         _check_member(basin, ids, target)
@@ -91,7 +91,7 @@ def _target_members(sources: list[Source], target: str) -> list[str]:
     return list(dict.fromkeys(each for space in spaces for each in space.ids))
 
 
-def _check_member(basin: Basin, ids: list[str], target: str) -> None:
+def _check_member(basin: BasinReducer, ids: list[str], target: str) -> None:
     if ids and basin.member is None:
         raise InputError(
             f"'{target}' is given for {len(ids)} basins: {listing(ids)}. "

@@ -9,6 +9,7 @@ from numba import njit
 
 from tefs.arrays import Floats
 from tefs.estimators.base import Estimator, Scores, Target
+from tefs.estimators.compiled import compiled
 from tefs.estimators.threads import map_threads
 
 WIDEST_BANDWIDTH = 0.3  # a wider kernel smooths most of a dependence away
@@ -75,7 +76,7 @@ def _uniform(values: Floats) -> Floats:
     return ranks / values.shape[-1]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _densities(
     x: Floats,
     y: Floats,

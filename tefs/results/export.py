@@ -9,11 +9,12 @@ from typing import Any
 import pandas as pd
 
 from tefs.errors import InputError, suggestion
-from tefs.results.files import replacing
-from tefs.results.record import Result, rounds_in_order
+from tefs.results.record import Result
 from tefs.results.store import Store
+from tefs.selection.recap import rounds_in_order
 from tefs.study.basins import find_basins
 from tefs.study.model import Study
+from tefs.writing import replacing
 
 Rows = Iterator[dict[str, Any]]
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -74,10 +75,10 @@ def history(study: str | os.PathLike[str], table: str = "results") -> pd.DataFra
     if table not in TABLES:
         raise InputError(f"There is no table '{table}'. {suggestion(table, TABLES)}")
     with Store.of(Study.read(Path(study)), create=False) as store:
-        every_run = table in _OF_ALL_RUNS
-        results = store.results(
-            newest_only=not every_run, rounds=not every_run, predictions=not every_run
-        )
+        if table in _OF_ALL_RUNS:
+            results = store.results(rounds=False)
+        else:
+            results = list(store.newest(rounds=True, predictions=True).values())
     keys = ["run", "time_stored", "basin"]
     rows = [
         {key: result.record[key] for key in keys} | row

@@ -7,7 +7,7 @@ import tefs
 
 if TYPE_CHECKING:
     from tefs.data.lag import Lagged
-    from tefs.scoring.score import Scores
+    from tefs.scoring.score import ModelScores
     from tefs.selection.result import Selection, Step
     from tefs.study.basins import Basin
     from tefs.study.fingerprint import Fingerprint
@@ -36,7 +36,7 @@ def result_of(
     inputs: "Fingerprint",
     lagged: "Lagged",
     selection: "Selection",
-    scores: "Scores",
+    scores: "ModelScores",
 ) -> Result:
     series = lagged.series
     drivers = [asdict(driver) for driver in selection.drivers]
@@ -65,6 +65,8 @@ def result_of(
         "test_from": series.place(lagged.first_test) if lagged.first_test < series.steps else None,
         "data": _data_quality(lagged, {driver.series for driver in selection.drivers}),
         "settings": basin.analysis.differences(),
+        "region": inputs.region,
+        "member": basin.member,
         "inputs": inputs.inputs,
         "version": tefs.__version__,
     }
@@ -83,12 +85,8 @@ def headline_metric(record: Record) -> str:
     return "brier" if record.get("classes") else "r2"
 
 
-def rounds_in_order(record: Record) -> list[tuple[dict[str, Any], bool]]:
-    """Every round as it was played, and whether its winner was added or dropped."""
-    rounds = [(step, True) for step in record["steps"]] + [
-        (step, False) for step in record["declined"]
-    ]
-    return sorted(rounds, key=lambda played: played[0]["action"] == "drop")
+def headline_score(record: Record, model: str) -> float | None:
+    return record["scores"] and record["scores"][model][headline_metric(record)]
 
 
 def _step(step: "Step") -> dict[str, Any]:

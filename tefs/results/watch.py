@@ -19,16 +19,18 @@ from tefs.scoring.stored_model import StoredModel
 from tefs.selection.stop_rules import ENTRY_LENIENCY
 from tefs.study.analysis import Analysis
 
+_CHOSEN_BY_USER = ("settings", "region", "member")
+
 
 def watched(result: Result, previous: Result | None, raw: Series, analysis: Analysis) -> Result:
-    """A change of settings starts afresh: the operator knows of it."""
-    if previous and previous.record["settings"] != result.record["settings"]:
+    """After a change of settings, drivers and errors start afresh: the operator knows of it."""
+    since = stamp(now())
+    if previous and previous.record["data"]["end"] == result.record["data"]["end"]:
+        since = previous.watch["newest_row_since"]
+    if previous and any(previous.record[key] != result.record[key] for key in _CHOSEN_BY_USER):
         previous = None
-    same_end = previous and previous.record["data"]["end"] == result.record["data"]["end"]
     watch = {
-        "newest_row_since": previous.watch["newest_row_since"]
-        if previous and same_end
-        else stamp(now()),
+        "newest_row_since": since,
         **_driver_changes(result.record, previous, analysis),
         "arrived": _arrived(previous, raw, analysis) if previous else None,
     }

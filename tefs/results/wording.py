@@ -3,7 +3,7 @@
 from typing import Any
 
 from tefs.errors import listing
-from tefs.results.record import Record, headline_metric, rounds_in_order
+from tefs.results.record import Record, headline_metric
 
 MODELS = {
     "selected": "Selected features",
@@ -93,33 +93,6 @@ def driver_rows(record: Record) -> list[list[str]]:
         ]
         for driver in record["drivers"]
     ]
-
-
-def rounds(record: Record) -> list[tuple[dict[str, Any], str]]:
-    """Each round, and what came of it."""
-    outcomes = {
-        ("add", True): "added {}",
-        ("add", False): "did not add {}",
-        ("drop", True): "dropped {}",
-        ("drop", False): "kept {}",
-    }
-    return [
-        (step, outcomes[step["action"], taken].format(step["feature"]))
-        for step, taken in rounds_in_order(record)
-    ]
-
-
-def ranked(step: dict[str, Any]) -> list[str]:
-    """A round's rivals: the winner, then those nearest to winning."""
-    direction, p_values = (1 if step["action"] == "add" else -1), step["p_values"] or {}
-    return sorted(
-        step["scores"],
-        key=lambda name: (
-            name != step["feature"],
-            direction * p_values.get(name, 1),
-            -direction * step["scores"][name],
-        ),
-    )
 
 
 def score_table(record: Record) -> tuple[list[str], list[list[str]]]:

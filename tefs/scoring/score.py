@@ -17,7 +17,7 @@ _MOST_TERMS = 3000
 
 
 @dataclass(frozen=True)
-class Scores:
+class ModelScores:
     by_model: dict[str, Metrics]
     gain: Metrics
     """Of `selected` over `autoregression`: in R², or in Brier score for classes."""
@@ -35,7 +35,7 @@ def as_number(predicted: Floats) -> Floats:
     return predicted[1] if len(predicted) == 2 else predicted.argmax(axis=0).astype(float)
 
 
-def score(lagged: Lagged, selection: Selection, boosted: bool) -> Scores:
+def score(lagged: Lagged, selection: Selection, boosted: bool) -> ModelScores:
     outcome, classes = lagged.outcome.values, lagged.outcome.classes
     rows, split = np.concatenate([lagged.train, lagged.test]), len(lagged.train)
     number_of = {name: number for number, name in enumerate(lagged.feature_names())}
@@ -53,7 +53,8 @@ def score(lagged: Lagged, selection: Selection, boosted: bool) -> Scores:
     if terms < min(split - 1, _MOST_TERMS):
         designs["all"] = with_features(list(number_of.values()))
     else:
-        warnings.append(f"No score for all features: {terms} terms are too many for {split} rows.")
+        limit = f"for {split:,} rows" if terms >= split - 1 else "to fit"
+        warnings.append(f"No score for all features: {terms:,} terms are too many {limit}.")
 
     trained, observed = outcome[lagged.train], outcome[lagged.test]
     with serial_blas:
@@ -67,7 +68,7 @@ def score(lagged: Lagged, selection: Selection, boosted: bool) -> Scores:
         warnings.append("The test period has no complete row, so there are no scores.")
         blank = dict.fromkeys(names, _undefined(bool(classes)))
         gain: Metrics = dict.fromkeys(("value", "low", "high"))
-        return Scores(blank, gain, {"observed": observed}, model, warnings)
+        return ModelScores(blank, gain, {"observed": observed}, model, warnings)
 
     if lagged.target_lags:
         last = outcome[lagged.test - lagged.target_lags[0]]
@@ -93,7 +94,7 @@ def score(lagged: Lagged, selection: Selection, boosted: bool) -> Scores:
     by_model |= {name: measure(observed, values) for name, values in predicted.items()}
     savings = loss(observed, predicted["autoregression"]) - loss(observed, predicted["selected"])
     gain = metrics.gain_interval(savings, None if classes else observed, lagged.settings.seed)
-    return Scores(by_model, gain, numbers, model, warnings)
+    return ModelScores(by_model, gain, numbers, model, warnings)
 
 
 def _undefined(classes: bool) -> Metrics:

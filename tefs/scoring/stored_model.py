@@ -9,7 +9,6 @@ import numpy as np
 from tefs.arrays import Floats
 from tefs.data.dates import regular_axis
 from tefs.data.lag import Lagged, as_rows, at_lags
-from tefs.data.options import matches
 from tefs.data.outcome import Outcome, outcome_of
 from tefs.data.prepare import log_offset, prepare
 from tefs.data.series import Series
@@ -110,27 +109,3 @@ def _trained_classes(outcome: Outcome, linear: Linear) -> list[str] | None:
 
 def _training(series: Series, first_test: int) -> tuple[str, float]:
     return series.place(0), float(np.nan_to_num(series.target[:first_test]).mean())
-
-
-def next_step(model: StoredModel, raw: Series, analysis: Analysis) -> dict[str, Any]:
-    """The prediction for `horizon` steps after the target's last value."""
-    applied = model.apply(raw, analysis, beyond=analysis.horizon)
-    step = int(np.flatnonzero(~np.isnan(applied.observed))[-1]) + analysis.horizon
-    if analysis.months and int(applied.stamps[step][5:7]) not in analysis.months:
-        raise InputError(f"{applied.stamps[step]} is outside the months that the model is for.")
-    for (name, lag), value in zip(applied.terms, applied.columns[:, step], strict=True):
-        if np.isnan(value):
-            raise InputError(
-                f"The prediction for {applied.stamps[step]} needs '{name}' at "
-                f"{applied.stamps[max(step - lag, 0)]}, which has no value. Add it to the files"
-                + ("." if lag else ", with an empty row for the target at that date.")
-            )
-    predicted = applied.predicted[..., step]
-    if applied.classes:
-        probabilities = dict(zip(applied.classes, predicted.tolist(), strict=False))
-        likeliest = applied.classes[int(predicted.argmax())]
-        return {"time": applied.stamps[step], "value": likeliest, "probabilities": probabilities}
-    anomaly = matches(raw.target_name, analysis.anomalies)
-    if applied.log_offset is not None and not anomaly:
-        predicted = np.exp(predicted) - applied.log_offset
-    return {"time": applied.stamps[step], "value": float(predicted), "anomaly": anomaly}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
-from tefs.results.wording import ranked, rounds
+from tefs.selection.recap import outcomes, ranked
 from tefs.selection.result import Step
 
 _RIVALS, _PER_ROW, _MOST_ROUNDS = 8, 3, 12
@@ -14,7 +14,7 @@ _WINNER, _RIVAL = "#0072b2", "#b0b7bf"
 
 def plot_rounds(steps: Sequence[Step], declined: Sequence[Step]) -> Figure:
     """A panel for each round; of a long search, the last twelve."""
-    played = rounds({"steps": map(vars, steps), "declined": map(vars, declined)})
+    played = outcomes({"steps": map(vars, steps), "declined": map(vars, declined)})
     shown = list(enumerate(played, 1))[-_MOST_ROUNDS:]
     columns, rows = max(1, min(len(shown), _PER_ROW)), max(1, -(-len(shown) // _PER_ROW))
     figure = pyplot.figure(figsize=(3.8 * columns, 2.6 * rows), layout="constrained")

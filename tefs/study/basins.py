@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tefs.data.files import files_of, is_zarr, may_be_data
 from tefs.data.options import Region
-from tefs.errors import InputError
+from tefs.errors import InputError, storable
 from tefs.settings import part_of
 from tefs.study.analysis import Analysis
 from tefs.study.model import BasinKeys, Study, region_from
@@ -79,7 +79,7 @@ def basin_at(
     first = paths[0].absolute()
     is_folder = first.is_dir() and not is_zarr(first)
     name = first.name if is_folder else Path(first.name.removesuffix(".gz")).stem
-    name = member or name.encode(errors="backslashreplace").decode()
+    name = member or storable(name)
     try:
         files, region = files_of(paths, region)
     except InputError as error:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from tefs.arrays import Floats
 from tefs.errors import InputError
-from tefs.results.files import replacing, write_text
 from tefs.systems import autoregressive
+from tefs.writing import replacing, write_text
 
 TRUE_DRIVERS = {
     "dry-plain": ["rain", "soil_moisture"],

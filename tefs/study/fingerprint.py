@@ -6,9 +6,10 @@ import os
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from tefs.data.files import input_files
-from tefs.errors import InputError
+from tefs.errors import InputError, listing
 from tefs.study.basins import Basin
 
 METHOD_VERSION = 1
@@ -20,6 +21,8 @@ class Fingerprint:
     digest: str
     inputs: dict[str, str]
     """The SHA-256 of each input file, by its path from the inputs' common folder."""
+    region: list[float] | str | None
+    """The box, or a SHA-256 of the outline's files."""
 
 
 def fingerprint(basin: Basin) -> Fingerprint:
@@ -28,18 +31,25 @@ def fingerprint(basin: Basin) -> Fingerprint:
     if basin.fault:
         raise InputError(basin.fault)
     common = os.path.commonpath([path.absolute().parent for path in given])
+    inputs = {os.path.relpath(path, common): digest for path, digest in _hashes(given).items()}
+    box = list(basin.region) if isinstance(basin.region, tuple) else None
+    region = _digest(list(_hashes(outline).values())) if outline else box
+    order = [path.name for path in basin.files]
+    parts = [METHOD_VERSION, inputs, order, region, basin.member, basin.analysis.differences()]
+    return Fingerprint(_digest(parts), inputs, region)
+
+
+def _digest(parts: list[Any]) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+
+def _hashes(paths: list[Path]) -> dict[Path, str]:
     try:
-        inputs = {os.path.relpath(path, common): _sha256(path) for path in input_files(given)}
+        return {path: _sha256(path) for path in input_files(paths)}
     except OSError as error:
         raise InputError(
-            f"Cannot read {error.filename}: {error.strerror}. Check the path."
-        ) from None
-    order = [path.name for path in basin.files]
-    box = None if outline else basin.region
-    parts = [METHOD_VERSION, inputs, order, box, basin.member, basin.analysis.differences()]
-    return Fingerprint(
-        hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest(), inputs
-    )
+            f"Cannot read {error.filename or listing(paths)}: {error.strerror}. Check the path."
+        ) from error
 
 
 def _sha256(path: Path) -> str:

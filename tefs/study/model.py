@@ -47,7 +47,20 @@ def _cron(schedule: str | None) -> str | None:
         schedule = ""
     if schedule is not None and len(schedule.split()) != 5:
         raise ValueError('write five cron fields, such as "0 6 * * *" for 06:00 every day')
+    if schedule is not None and _is_disputed(schedule):
+        raise ValueError(
+            "programs disagree on the meaning of this cron form. List the values with commas, "
+            "and leave either the day of the month or the weekday as *"
+        )
     return schedule
+
+
+def _is_disputed(schedule: str) -> bool:
+    """Prefect starts the runs and cronsim tells when one is overdue, so the two must agree."""
+    _, _, day, _, weekday = schedule.split()
+    odd_field = re.search(r"LW|\dL|#.*,|,\S*#|\b(\w+)-\1\b|(^|[ ,])\w+/", schedule, re.I)
+    both_days = "*" not in (day, weekday) and re.search("[*#]", day + weekday)
+    return bool(odd_field or both_days)
 
 
 def _time_zone(name: str) -> str:
@@ -81,7 +94,7 @@ Duration = Annotated[timedelta | None, BeforeValidator(_duration)]
 RegionKey = str | tuple[float, ...] | None
 
 
-class Thresholds(Options):
+class AlertKeys(Options):
     overdue_after: Duration = Field(
         None,
         description="How late a scheduled run may be; by default an hour, or until the next one.",
@@ -138,7 +151,7 @@ class Study(Analysis):
     timezone: Annotated[str, AfterValidator(_time_zone)] = Field(
         "UTC", description="The schedule's time zone."
     )
-    alerts: Thresholds = Field(Thresholds(), description="Thresholds for `tefs status`.")
+    alerts: AlertKeys = Field(AlertKeys(), description="Thresholds for `tefs status`.")
     basins_at_once: Count | None = Field(
         None, ge=1, description="Bounds memory; by default the workers' threads, from 4 to 8."
     )

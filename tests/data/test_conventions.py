@@ -12,8 +12,8 @@ import pytest
 import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tefs.data.read.guards import quietly
 from tefs.errors import InputError
+from tefs.quiet import quietly
 from tests.data.files import dates_of, grid_dataset, load, save, series_dataset, warned
 
 NAN = np.nan
@@ -84,6 +84,19 @@ def test_a_projected_grid_in_kilometres(tmp_path, units):
     dataset["crs"] = (), 0, pyproj.CRS("EPSG:32632").to_cf()
     path = save(dataset, tmp_path / "a.nc")
     assert_allclose(load(path, region=(8.9, 46.0, 9.1, 46.1))["q"], [4, 4])
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_unwritten_chunks_of_zarr_are_missing(tmp_path, version):
+    fill = {"_FillValue" if version == 2 else "fill_value": -5555}
+    series_dataset([0.0, 1.0, 2.0]).to_zarr(
+        tmp_path / "a.zarr",
+        zarr_format=version,
+        consolidated=False,
+        encoding={"q": {"chunks": (1,), "_FillValue": None, **fill}},
+    )
+    (tmp_path / "a.zarr/q" / ("1" if version == 2 else "c/1")).unlink()
+    assert_array_equal(load(tmp_path / "a.zarr")["q"], [0, NAN, 2])
 
 
 def test_dry_days_survive_the_default_fill_value_of_zarr_2(tmp_path):

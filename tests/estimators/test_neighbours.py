@@ -99,7 +99,7 @@ def test_counts_beyond_sixteen_bits_in_linear_memory():
     x, y, z = (np.random.default_rng(0).random((3, rows)) < 0.01) * 1.0
     Ksg(make_target(y[:9], z[None, :9]), 1).gains(np.empty((0, 1, 9)), x[None, None, :9], 1)
     tracemalloc.start()  # after the line above, so that compilation does not count
-    (balls,) = forward.Round(y, z[None], 3, classes=False).balls(x[None, None], 1, False, 1)
+    (balls,) = forward.ForwardRound(y, z[None], 3, classes=False).balls(x[None, None], 1, False, 1)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     calm = (x == 0) & (z == 0)

@@ -97,16 +97,16 @@ def test_a_file_that_changes_while_it_is_read_is_read_again(tmp_path, prefect_se
     whole = file.read_text()
     file.write_text(whole[:20])
     program = f"""
-import pathlib, tefs.stages
+import pathlib, tefs.pipeline.stages
 from flows.cli import main
 
-def read_while_written(basin, read=tefs.stages.read_series):
+def read_while_written(basin, read=tefs.pipeline.stages.read_series):
     try:
         return read(basin)
     finally:
         pathlib.Path({str(file)!r}).write_text({whole!r})
 
-tefs.stages.read_series = read_while_written
+tefs.pipeline.stages.read_series = read_while_written
 main()
 """
     out = subprocess.check_output(
@@ -114,3 +114,38 @@ main()
     )
     assert strict_json(out)["basins"][0]["data"]["steps"] == 400
     assert compute(path)["a"]["state"] == "unchanged"
+
+
+def test_a_file_that_a_writer_has_locked_is_read_once_it_is_free(tmp_path, prefect_server):
+    path = write_study(tmp_path, {}, basins="a.nc")
+    basin().to_xarray().to_netcdf(file := tmp_path / "a.nc")
+    program = f"""
+import fcntl, sys, tefs.pipeline.stages
+from flows.cli import main
+
+writer = open({str(file)!r})
+fcntl.flock(writer, fcntl.LOCK_EX)
+
+def read_while_locked(basin, read=tefs.pipeline.stages.read_series):
+    try:
+        return read(basin)
+    except ValueError as error:
+        writer.close()
+        print(error, file=sys.stderr)
+        raise
+
+tefs.pipeline.stages.read_series = read_while_locked
+main()
+"""
+    arguments = [sys.executable, "-c", program, "run", path, "--workers", "1", "--json"]
+    run = subprocess.run(arguments, capture_output=True, text=True, check=True)
+    assert "a.nc: another program is writing it" in run.stderr
+    assert strict_json(run.stdout)["basins"][0]["state"] == "computed"
+
+
+def test_a_run_that_breaks_off_raises_an_alert(tmp_path, prefect_server):
+    path = write_study(tmp_path, FRAMES)
+    with interrupted(path, "INSERT INTO tefs_basins", 1, "raise KeyError('a bug')") as run:
+        run.communicate(timeout=200)
+    (alert,) = document("status", path, status=1)["alerts"]
+    assert (alert["kind"], alert["message"]) == ("failed", "Unexpected KeyError('a bug')")

@@ -64,6 +64,12 @@ def test_many_small_basins_get_the_answers_of_one_process(tmp_path, prefect_serv
     assert answers(ran["basins"]) == answers(alone.values())
 
 
+def test_a_bad_file_whose_name_is_not_utf_8_gets_a_plain_error(tmp_path, prefect_server):
+    path = write_study(tmp_path, {os.fsdecode(b"Isar-M\xfcnchen"): basin(6)})
+    (record,) = document("run", path, "--workers", 1, status=1)["basins"]
+    assert record["error"].startswith("Isar-M\\udcfcnchen.csv: Too few rows")
+
+
 def test_a_bad_basin_fails_alone_and_the_rest_equal_one_process(tmp_path, prefect_server):
     path = write_study(
         tmp_path,

@@ -1,10 +1,18 @@
 """`tefs serve`, on a real Prefect server with its scheduler."""
 
+import asyncio
 import subprocess
+from contextlib import suppress
+from datetime import UTC, datetime
+from itertools import islice
 
 import httpx
 import psutil
+import pytest
+from cronsim import CronSim
 
+from tefs.errors import InputError
+from tefs.study.model import Study
 from tests.support import (
     TEFS,
     basin,
@@ -35,7 +43,7 @@ def test_a_scheduled_run_recomputes_the_basin_that_grew(tmp_path):
         address = serving.stdout.readline().removeprefix("Prefect UI: ").strip()
         assert "<html" in httpx.get(address, follow_redirects=True).text.lower()
         assert listeners(serving) == {"127.0.0.1"}
-        assert "being served already" in command("serve", path, status=2).stderr
+        assert f"{path} is being served already" in command("serve", path, status=2).stderr
 
         def found(kind, **filters):
             return httpx.post(f"{address}/api/{kind}/filter", json=filters).json()
@@ -66,6 +74,54 @@ def test_a_scheduled_run_recomputes_the_basin_that_grew(tmp_path):
 
 def test_serving_needs_a_schedule(tmp_path):
     assert (
-        "has no schedule"
+        "study.yaml has no schedule"
         in command("serve", write_study(tmp_path, {"a": basin()}), status=2).stderr
     )
+
+
+@pytest.mark.filterwarnings("ignore:Pendulum")
+def test_prefect_and_the_overdue_alert_agree_on_every_accepted_schedule(tmp_path):
+    from prefect.server.schemas.schedules import CronSchedule
+
+    days = [
+        "*",
+        "1",
+        "1,15",
+        "1-31",
+        "*/1",
+        "*/2",
+        "1-31/2",
+        "5/10",
+        "L",
+        "LW",
+        "1,L",
+        "5-5",
+        "1-10",
+    ]
+    weekdays = [
+        "*",
+        "1",
+        "7",
+        "0-6",
+        "*/2",
+        "5-7",
+        "mon-fri",
+        "sat,sun",
+        "5L",
+        "L5",
+        "1#2",
+        "1#2,3",
+        "3,1#2",
+        "1/2",
+        "2-2",
+    ]
+    schedules = [f"0 6 {day} * {weekday}" for day in days for weekday in weekdays]
+    schedules += ["*/15 * * * *", "0 23/2 * * *", "0 5-5 * * *", "0 0-12/6 1 jan,jul *"]
+    start, accepted = datetime(2027, 1, 1, 0, 0, 1, tzinfo=UTC), 0
+    for schedule in schedules:
+        with suppress(InputError):
+            Study.read(write_study(tmp_path, {}, schedule=schedule))
+            prefects = asyncio.run(CronSchedule(cron=schedule).get_dates(12, start))
+            assert prefects == list(islice(CronSim(schedule, start), 12)), schedule
+            accepted += 1
+    assert accepted > 50

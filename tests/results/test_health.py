@@ -6,6 +6,7 @@ from threading import Thread
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from tefs.results.clock import now
 from tefs.results.health import Alert, alerts_of
@@ -57,7 +58,25 @@ def test_rewritten_values_are_not_new_rows(tmp_path, monkeypatch):
     after_runs(tmp_path, basin()[:399], **keys)
     monkeypatch.undo()
     assert list(after_runs(tmp_path, basin()[:399] * 1.001, **keys)) == ["stale-data"]
+    assert list(after_runs(tmp_path, basin()[:399], alpha=0.01, **keys)) == ["stale-data"]
     assert after_runs(tmp_path, basin(), **keys) == {}
+
+
+def test_a_moved_region_is_a_change_of_settings(tmp_path):
+    frames = basin(), basin(heat=0, wind=0.7, seed=1)
+    grid = xr.concat([frame.to_xarray() for frame in frames], xr.Variable("lat", [10.0, 20.0]))
+    grid = grid.assign_coords(lat=[10.0, 20.0]).expand_dims(lon=[5.0, 6.0])
+    grid.drop_vars("flow").to_netcdf(tmp_path / "grid.nc")
+
+    def study_of(region):
+        files = {"a": ["data/a.csv", "grid.nc"]}
+        return write_study(tmp_path, {"a": frames[0][["flow"]]}, basins=files, region=region)
+
+    assert compute(study_of([4, 9, 7, 11]))["a"]["region"] == [4, 9, 7, 11]
+    path = study_of([4, 19, 7, 21])
+    assert "another region" in document("predict", path, status=1)[0]["error"]
+    assert compute(path)["a"]["selected"] == []
+    assert alerts(path) == {}
 
 
 def test_missing_data(tmp_path):

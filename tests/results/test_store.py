@@ -11,9 +11,10 @@ import pytest
 import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
+from alembic.operations import Operations
 
 import tefs
-from tefs.results.store import Store, schema
+from tefs.results.store import Store, database, schema
 from tefs.results.store.database import store_url
 from tefs.study.model import Study
 from tests.support import answers, basin, command, compute, document, write_study
@@ -64,7 +65,7 @@ def test_results_are_newest_first_and_studies_stay_apart(study, tmp_path):
             (2, AWKWARD),
             (1, AWKWARD),
         ]
-        assert len(store.results(newest_only=True)) == 2
+        assert [result.record["run"] for result in store.newest().values()] == [2, 2]
         assert store.results(AWKWARD, limit=1)[0].record["data"]["steps"] == 410
     with opened(write_study(tmp_path, {}, name="other")) as store:
         assert store.results() == []
@@ -107,6 +108,30 @@ def test_runs_that_race_store_a_result_once(study):
 
     with ThreadPoolExecutor(6) as threads:
         assert sorted(threads.map(save, range(6))) == [False] * 5 + [True]
+
+
+@pytest.mark.parametrize("either_store", ["postgresql"], indirect=True)
+def test_postgresql_need_not_have_its_usual_defaults(study, either_store):
+    with connection_to(either_store) as connection:
+        alter = f'ALTER DATABASE "{connection.engine.url.database}" SET'
+        connection.exec_driver_sql(f"{alter} default_transaction_isolation = 'repeatable read'")
+        connection.exec_driver_sql(f"{alter} client_encoding = 'SQL_ASCII'")
+    test_runs_that_race_store_a_result_once(study)
+
+
+def test_a_migration_can_alter_a_table_that_others_refer_to(study, either_store, monkeypatch):
+    def migrate(connection):
+        operations = Operations(MigrationContext.configure(connection))
+        with operations.batch_alter_table("tefs_runs") as table:
+            table.alter_column("started", nullable=True)
+
+    compute(study)
+    before = contents(either_store)
+    monkeypatch.setattr(database, "FORMAT", "2")
+    monkeypatch.setattr(database, "_migrate", migrate)
+    with opened(study) as store, pytest.raises(tefs.StoreError, match=r"(?i)foreign key"):
+        store.save_result(99, replace(store.results()[0], fingerprint="of no run"), None)
+    assert contents(either_store) == before
 
 
 def test_a_full_disk_or_a_lost_connection_loses_nothing(study, either_store):
@@ -154,6 +179,8 @@ def test_saved_rounds_belong_to_their_inputs_and_go_with_the_result(study):
         ("hunter2", "must be a URL such as"),
         ("postgresql://u:a@hunter2@127.0.0.1/d", "%40"),
         ("postgresql://u:a@hunter2?b@127.0.0.1/d", "%40"),
+        ("postgresql://u:a@b=hunter2@127.0.0.1/d", "%40"),
+        ("postgresql://127.0.0.1/d?user=a@b&password=hunter2", "%40"),
         ("sqlite://results/tefs.db", "must be a URL such as"),
         ("sqlite:///study.yaml", "not a database"),
     ],
@@ -167,8 +194,8 @@ def test_a_store_that_cannot_be_opened_is_explained(tmp_path, url, message):
 def test_a_store_of_format_1_opens_whole(tmp_path):
     study = write_study(tmp_path, {"alder": basin(240)})
     (tmp_path / "results").mkdir()
-    with closing(sqlite3.connect(tmp_path / "results/tefs.db")) as database:
-        database.executescript(Path(__file__).with_name("format_1.sql").read_text())
+    with closing(sqlite3.connect(tmp_path / "results/tefs.db")) as connection:
+        connection.executescript(Path(__file__).with_name("format_1.sql").read_text())
     newer, older = document("history", study)
     assert (newer["run"], older["run"], newer["selected"]) == (2, 1, ["rain", "heat"])
     assert list(newer["steps"][0]["scores"]) == ["rain", "heat", "wind", "cloud"]

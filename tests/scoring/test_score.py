@@ -6,7 +6,7 @@ import pytest
 from sklearn import metrics as reference
 from sklearn.linear_model import LinearRegression
 
-from tefs import stages
+from tefs.pipeline import stages
 from tefs.scoring import metrics
 from tefs.selection.pool import Here
 from tefs.study.analysis import Analysis

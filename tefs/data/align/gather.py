@@ -4,14 +4,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from tefs.data.align.records import Record, group_pieces, join_pieces, possible_names
-from tefs.data.basin.reduce import Basin
+from tefs.data.basin.reduce import BasinReducer
 from tefs.data.options import ReadOptions, matches
 from tefs.data.read.model import Field, Members, Source, bare_id
 
 
 def read_records(
     sources: list[Source],
-    basin: Basin,
+    basin: BasinReducer,
     options: ReadOptions,
     patterns: Sequence[str] = ("*",),
     target_ids: Sequence[str] = (),
@@ -44,7 +44,9 @@ def read_records(
     return records
 
 
-def _fields_of_basin(fields: list[Field], basin: Basin, target_ids: Sequence[str]) -> list[Field]:
+def _fields_of_basin(
+    fields: list[Field], basin: BasinReducer, target_ids: Sequence[str]
+) -> list[Field]:
     """Leave out tables of the target's basins that lack this one; their mean is no stand-in."""
     known = set(map(bare_id, target_ids))
     return [

@@ -31,7 +31,7 @@ _FULL_COVER = 0.999
 
 
 @dataclass(eq=False)
-class Basin:
+class BasinReducer:
     notes: Notes
     region: Region | None = None
     region_crs: str | None = None

@@ -8,6 +8,7 @@ import numpy as np
 from numba import njit
 
 from tefs.arrays import Floats, Ints
+from tefs.estimators.compiled import compiled
 from tefs.estimators.neighbours.balls import CLASS_DISTANCE, Balls
 from tefs.estimators.threads import map_threads
 
@@ -42,7 +43,7 @@ def balls_without(
     return balls
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _scan_rows(
     y: Floats,
     known: Floats,

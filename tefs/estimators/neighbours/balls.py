@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from tefs.arrays import Floats, Ints
+from tefs.estimators.compiled import compiled
 
 CLASS_DISTANCE = 1e300
 """Class codes are multiplied by this, so that no ball reaches from one class into another."""
@@ -27,7 +27,7 @@ class Balls(NamedTuple):
         return Balls(self.radius[which], self.in_a[which], self.in_ay[which])
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def count_on_line(ordered: Floats, centres: Floats, radii: Floats) -> Ints:
     """How many of the `ordered` values lie inside each ball, by two binary searches.
 
@@ -53,7 +53,7 @@ def count_on_line(ordered: Floats, centres: Floats, radii: Floats) -> Ints:
     return counts
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def mean_by_count(table: Floats, counts: Ints, least: int) -> Floats:
     """For each space, the mean over the rows of `table[max(count, least)]`."""
     spaces, rows = counts.shape

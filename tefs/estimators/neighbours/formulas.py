@@ -10,7 +10,7 @@ from tefs.errors import InputError
 from tefs.estimators.base import Estimator, Scores, Target
 from tefs.estimators.neighbours.backward import NOBODY, balls_without
 from tefs.estimators.neighbours.balls import Balls, count_on_line, mean_by_count
-from tefs.estimators.neighbours.forward import Round
+from tefs.estimators.neighbours.forward import ForwardRound
 from tefs.estimators.threads import map_threads
 
 DEFAULT_K = 10  # Fewer neighbours are noisier, and more understate a strong dependence.
@@ -37,7 +37,7 @@ class _Neighbours(Estimator):
         threads: int,
     ) -> Floats:
         """`formula` of each candidate's balls."""
-        shared = Round(self.target.values, z, self.k, self.target.classes)
+        shared = ForwardRound(self.target.values, z, self.k, self.target.classes)
         batches = list(shared.batches(candidates))
         # Threads take whole batches if there are plenty, and otherwise split the rows of each.
         across, within = (threads, 1) if len(batches) >= 4 * threads else (1, threads)

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-from numba import njit
 from numpy.typing import DTypeLike, NDArray
 
 from tefs.arrays import Floats, Ints
+from tefs.estimators.compiled import compiled
 from tefs.estimators.neighbours.balls import CLASS_DISTANCE, Balls
 from tefs.estimators.neighbours.layout import SEARCH, Found, Points, Scratch, Steps
 from tefs.estimators.neighbours.scan import FAR, RINGS, SPAN, scan_rows
@@ -23,7 +23,7 @@ _STEEPEST = 12  # a ball's count hardly ever grows faster than this power of its
 _TINY = 1e-300
 
 
-class Round:
+class ForwardRound:
     """What the candidates of one round share: the target Y and the condition Z, as a tree."""
 
     def __init__(self, y: Floats, z: Floats, k: int, classes: bool) -> None:
@@ -116,7 +116,7 @@ def _on_grid(values: Floats, order: Ints, steps_per_unit: float) -> Steps:
     return grid.reshape(*values.shape[:-1], -1)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _fill_grid(
     columns: Floats, least: Floats, order: Ints, steps_per_unit: float, grid: Steps
 ) -> None:

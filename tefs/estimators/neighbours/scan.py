@@ -9,8 +9,7 @@ the k-th neighbour. Those are measured in float64, and the result is exact. For 
     _snap          finds the k-th neighbour's distance in steps
     _settle        measures the doubtful points, for the exact radius and counts
 
-An unsigned index spares the test for a negative one. numba's cache does not notice a change in
-`vectors` or `layout`: touch this file after one.
+An unsigned index spares the test for a negative one.
 """
 
 from typing import Any
@@ -20,6 +19,7 @@ from numba import njit
 from numpy import int16, int64, uint16, uint64
 
 from tefs.arrays import Floats, Ints
+from tefs.estimators.compiled import compiled
 from tefs.estimators.neighbours import vectors as v
 from tefs.estimators.neighbours.layout import Found, Points, Scratch, Steps
 from tefs.estimators.neighbours.vectors import LEAF
@@ -32,11 +32,11 @@ RING = (8 * np.log2(1 + np.arange(FAR + 1))).astype(np.uint8)
 GUESSES = 6  # after these the search bisects, since ties defeat a guess from the density
 
 # Nothing here allocates, so reference counting is left out.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "nogil": True}
-_inline = njit(forceinline=True, **_OPTIONS)
+_OPTIONS: dict[str, Any] = {"_nrt": False}
+_inline = njit(forceinline=True, nogil=True, **_OPTIONS)
 
 
-@njit(cache=True, **_OPTIONS)
+@compiled(**_OPTIONS)
 def scan_rows(p: Points, s: Scratch, k: int, found: Found) -> None:
     """Fill in `found` for the scratch's run of rows."""
     for row in range(s.start, s.stop):

@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections import Counter
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -14,12 +15,13 @@ from tefs.errors import listing
 from tefs.results import wording
 from tefs.results.across_basins import invariance
 from tefs.results.clock import now, stamp
-from tefs.results.files import write_text
 from tefs.results.health import Alert
-from tefs.results.record import RECENT_STEPS, Record, headline_metric
+from tefs.results.record import RECENT_STEPS, headline_metric, headline_score
 from tefs.results.report import charts, maps
 from tefs.results.store import BasinState, Snapshot, Store
+from tefs.selection import recap
 from tefs.study.model import Study
+from tefs.writing import write_text
 
 _MATRIX_COLUMNS = 30
 _PAST_RUNS = 30
@@ -64,10 +66,9 @@ def _write_basin(
     edition = hashlib.sha256(
         repr((study.name, shown, alerts, tefs.__version__)).encode()
     ).hexdigest()
-    if path.is_file():
-        with path.open("rb") as file:
-            if edition.encode() in file.read(200):
-                return
+    with suppress(OSError), path.open("rb") as file:
+        if edition.encode() in file.read(200):
+            return
     newest = store.results(name, limit=1, predictions=True)
     past = [result.record for result in store.results(name, limit=_PAST_RUNS, rounds=False)]
     result = newest[0] if newest else None
@@ -89,10 +90,6 @@ def _render(template: str, **context: Any) -> str:
     return _environment().get_template(template).render(**context)
 
 
-def _headline(record: Record, model: str) -> float | None:
-    return record["scores"][model][headline_metric(record)]
-
-
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -105,9 +102,10 @@ def _environment() -> jinja2.Environment:
     environment.globals.update(
         charts=charts,
         maps=maps,
+        recap=recap,
         wording=wording,
         page_of=page_of,
-        headline=_headline,
+        headline=headline_score,
         headline_metric=headline_metric,
         listing=listing,
         recent_steps=RECENT_STEPS,

@@ -30,12 +30,16 @@ def store_url(given: str | None, folder: Path) -> sa.URL:
     except (sa.exc.ArgumentError, ValueError):
         url = sa.URL.create("unknown")
     if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
-        return url.set(database=str(folder / str(url.database)))
+        return url.set(database=str(folder / Path(str(url.database)).expanduser()))
     if url.get_backend_name() not in ("postgres", "postgresql"):
         raise StoreError(_NOT_A_STORE)
-    if re.search(r"@[^=]*@", given or ""):
-        raise StoreError("The store's URL has a second @. In a password, write it as %40.")
-    return url.set(drivername="postgresql+psycopg")
+    # The first @ is taken to end the password, and what follows it would be shown as the host.
+    if re.search(r"@.*@|\?.*=.*@", given or ""):
+        raise StoreError(
+            "The store's URL has an @ out of place. In a name or password, write it as %40."
+        )
+    defaults = {"connect_timeout": str(_CONNECT_SECONDS), "client_encoding": "utf8"}
+    return url.set(drivername="postgresql+psycopg", query={**defaults, **url.query})
 
 
 class Database:
@@ -44,15 +48,16 @@ class Database:
         self._sqlite = url.get_backend_name() == "sqlite"
         # Threads queue here, and not in SQLite's busy loop, which sleeps.
         self._writer = Lock()
-        waits = (
-            {"timeout": _LOCK_WAIT_SECONDS}
+        options: dict[str, Any] = (
+            {"connect_args": {"timeout": _LOCK_WAIT_SECONDS}}
             if self._sqlite
-            else {"connect_timeout": _CONNECT_SECONDS}
+            # A stricter level would take a writer's view before it is given the lock.
+            else {"isolation_level": "READ COMMITTED"}
         )
         try:
             self._engine = sa.create_engine(
                 url,
-                connect_args=waits,
+                **options,
                 pool_pre_ping=True,
                 max_overflow=-1,
                 hide_parameters=True,
@@ -89,7 +94,7 @@ class Database:
                 f"reads up to {FORMAT}. It was left untouched. Upgrade tefs-pipeline."
             )
         if found != FORMAT:
-            with self.writing() as connection:
+            with self.writing(foreign_keys=False) as connection:
                 _migrate(connection)
         return True
 
@@ -105,10 +110,14 @@ class Database:
             yield connection
 
     @contextmanager
-    def writing(self) -> Iterator[sa.Connection]:
-        """One transaction, and the only writer: what it reads holds until it commits."""
+    def writing(self, foreign_keys: bool = True) -> Iterator[sa.Connection]:
+        """One transaction, and the only writer: what it reads holds until it commits.
+
+        SQLite alters a table by making it anew, which it cannot while it enforces foreign keys.
+        """
         with self._writer, self._plain_errors(), self._engine.begin() as connection:
             if self._sqlite:
+                connection.exec_driver_sql(f"PRAGMA foreign_keys = {foreign_keys:d}")
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             else:
                 connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{_LOCK_WAIT_SECONDS}s'")
@@ -132,7 +141,6 @@ class Database:
 def _take_over_transactions(connection: Any, _record: Any) -> None:
     # Python's sqlite3 would start them late, and never around a migration.
     connection.isolation_level = None
-    connection.execute("PRAGMA foreign_keys = ON")
 
 
 def _format_of(connection: sa.Connection) -> str | None:

@@ -8,9 +8,10 @@ from typing import Any, Self
 import sqlalchemy as sa
 
 from tefs.results.clock import now, stamp
-from tefs.results.record import Result, rounds_in_order
+from tefs.results.record import Result
 from tefs.results.store import schema
 from tefs.results.store.database import Database, store_url
+from tefs.selection.recap import rounds_in_order
 from tefs.study.model import Study
 
 
@@ -30,7 +31,7 @@ class Snapshot:
 
 
 class Store:
-    """Each method is one transaction. Without `create`, an absent store reads as empty."""
+    """Each write is one transaction. Without `create`, an absent store reads as empty."""
 
     def __init__(self, url: sa.URL, study: str, create: bool = True) -> None:
         self._study = study
@@ -78,10 +79,10 @@ class Store:
 
     def save_failure(self, basin: str, error: str) -> None:
         with self._database.writing() as connection:
-            self._set_error(connection, basin, error.replace("\0", "\\0"))
+            self._set_error(connection, basin, error)
 
-    def save_result(self, run: int, result: Result, replaces: int | None) -> bool:
-        """False, with nothing stored, if another run stored the same after result `replaces`."""
+    def save_result(self, run: int, result: Result, previous: int | None) -> bool:
+        """False, with nothing stored, if another run stored the same after result `previous`."""
         record, basin, table = result.record, result.record["basin"], schema.results
         with self._database.writing() as connection:
             self._set_error(connection, basin, None)
@@ -90,7 +91,7 @@ class Store:
             )
             newest = sa.select(table.c.id, table.c.fingerprint).where(self._of(table, basin))
             last = connection.execute(newest.order_by(table.c.id.desc()).limit(1)).first()
-            if last and last.id != replaces and last.fingerprint == result.fingerprint:
+            if last and last.id != previous and last.fingerprint == result.fingerprint:
                 return False
             insert = table.insert().values(
                 run_id=run,
@@ -157,23 +158,26 @@ class Store:
         self,
         basin: str | None = None,
         *,
-        newest_only: bool = False,
         limit: int | None = None,
         rounds: bool = True,
         predictions: bool = False,
     ) -> list[Result]:
         """Newest first. Rounds and predictions are the bulk of a result, and can be left out."""
+        table = schema.results
+        ids = sa.select(table.c.id).where(self._of(table, basin))
+        return self._read(ids.order_by(table.c.id.desc()).limit(limit), rounds, predictions)
+
+    def newest(self, *, rounds: bool = False, predictions: bool = False) -> dict[str, Result]:
+        """Of each basin."""
+        table = schema.results
+        ids = sa.select(sa.func.max(table.c.id)).where(self._of(table, None))
+        results = self._read(ids.group_by(table.c.basin), rounds, predictions)
+        return {result.record["basin"]: result for result in results}
+
+    def _read(self, ids: sa.Select[Any], rounds: bool, predictions: bool) -> list[Result]:
         if not self._exists:
             return []
         table = schema.results
-        ids = sa.select(sa.func.max(table.c.id) if newest_only else table.c.id).where(
-            self._of(table, basin)
-        )
-        ids = (
-            ids.group_by(table.c.basin)
-            if newest_only
-            else ids.order_by(table.c.id.desc()).limit(limit)
-        )
         with self._database.reading() as connection:
 
             def parts(part: sa.Table, wanted: bool = True) -> dict[int, list[Any]]:
@@ -205,7 +209,7 @@ class Store:
             last = connection.execute(
                 finished.order_by(runs.c.finished.desc(), runs.c.id.desc()).limit(1)
             ).first()
-        newest = {r.record["basin"]: r for r in self.results(newest_only=True, rounds=False)}
+        newest = self.newest()
         basins = {name: BasinState(errors[name], newest.get(name)) for name in sorted(errors)}
         return Snapshot(basins, last.finished, last.error) if last else Snapshot(basins)
 

@@ -2,6 +2,7 @@
 
 import json
 import threading
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -32,11 +33,19 @@ def open_store(path: Path, source: Source) -> xr.Dataset:
         if source.decisions["format"] == "zarr":
             _refuse_pickles(path, source)
             dataset = xr.open_dataset(path, engine="zarr", consolidated=False, **_UNDECODED)
-            if not (path / "zarr.json").exists():
+            if (path / "zarr.json").exists():
+                _declare_fill_values(dataset)
+            else:
                 _keep_zeros(dataset, source)
             return dataset
         check_classic(path, source)
-        store = xr.backends.NetCDF4DataStore.open(str(path.resolve()))
+        try:
+            store = xr.backends.NetCDF4DataStore.open(str(path.resolve()))
+        except UnicodeEncodeError:
+            raise source.error("the netCDF library needs a path in UTF-8. Rename it.") from None
+        except OSError:
+            _refuse_locked(path, source)
+            raise
 
         def release() -> None:
             with LIBRARY_LOCK:
@@ -44,6 +53,25 @@ def open_store(path: Path, source: Source) -> xr.Dataset:
 
         source.release = release
         return xr.open_dataset(store, **_UNDECODED)
+
+
+def _refuse_locked(path: Path, source: Source) -> None:
+    """HDF5 gives one error for a damaged file and for one that a writer has locked."""
+    with suppress(ImportError), path.open("rb") as file:
+        import fcntl
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError as error:
+            raise source.error("another program is writing it. Wait, or close that one.") from error
+
+
+def _declare_fill_values(dataset: xr.Dataset) -> None:
+    """What an unwritten chunk reads as. xarray makes an attribute of it only in Zarr 2."""
+    for variable in dataset.variables.values():
+        fill = variable.encoding.get("fill_value")
+        if variable.dtype.kind in "iuf" and fill and "_FillValue" not in variable.attrs:
+            variable.attrs["_FillValue"] = fill
 
 
 def _keep_zeros(dataset: xr.Dataset, source: Source) -> None:

@@ -15,12 +15,12 @@ class Plan:
     names: list[str]
     due: list[Basin]
     unchanged: dict[str, Record]
-    newest: dict[str, int | None]
+    previous: dict[str, int | None]
     """The id of each basin's newest result."""
 
 
 def plan_run(study: Study, store: Store, force: bool) -> Plan:
-    newest = {result.record["basin"]: result for result in store.results(newest_only=True)}
+    newest = store.newest(rounds=True)
 
     def is_unchanged(basin: Basin) -> bool:
         try:

@@ -1,0 +1,1 @@
+"""The other packages put together: which basins are due, their stages, and their next step."""
