@@ -1,8 +1,11 @@
 """The Dask cluster of a run: the user's, or one on this machine."""
 
 import logging
+import signal
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
 
 import dask.config
 from distributed import Client, LocalCluster
@@ -36,15 +39,31 @@ def local_cluster(workers: int | None) -> LocalCluster:
     # Nobody reads the profile, which samples every task. Workers inherit the setting.
     dask.config.set({"distributed.worker.profile.enabled": False})
     # The dashboards listen on every interface unless each is told otherwise.
-    return LocalCluster(
-        n_workers=workers or usable_cores(),
-        threads_per_worker=1,
-        host=LOOPBACK,
-        dashboard_address=f"{LOOPBACK}:0",
-        worker_dashboard_address=f"{LOOPBACK}:0",
-        scheduler_kwargs={"dashboard": False},
-        silence_logs=logging.CRITICAL,
-    )
+    with _interrupts_held():
+        return LocalCluster(
+            n_workers=workers or usable_cores(),
+            threads_per_worker=1,
+            host=LOOPBACK,
+            dashboard_address=f"{LOOPBACK}:0",
+            worker_dashboard_address=f"{LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
+        )
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Workers inherit this. A terminal sends them its Ctrl-C too, and it is for us to stop them."""
+    if sys.platform == "win32":
+        yield
+        return
+    # Starting Python's tracker lifts the hold.
+    resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _connect(address: str) -> Client:

@@ -17,12 +17,13 @@ from tasks.job import Job
 from tefs.errors import ClusterError, InputError, StoreError, listing, storable
 from tefs.pipeline.changes import Plan, plan_run
 from tefs.results.across_basins import invariance
-from tefs.results.clock import now
+from tefs.results.clock import now, stamp
 from tefs.results.health import alerts_of
 from tefs.results.record import Record, failure
 from tefs.results.report import write_report
 from tefs.results.store import Store
 from tefs.results.webhook import notify
+from tefs.results.wording import moment
 from tefs.study.model import Study
 
 # A basin often waits for Prefect or Dask, so even a small cluster takes several.
@@ -65,6 +66,8 @@ def study_flow(
         if deployment.id:
             say(f"error: {error}")
         raise
+    if deployment.id:
+        say(f"{keys.name}: finished at {moment(stamp(now()))}")
     if any(record["state"] == "failed" for record in document["basins"]):
         raise BasinsFailedError(document)
     return document
@@ -126,6 +129,10 @@ def _compute(
             for finished in as_completed(running):
                 record = finished.result()
                 records[record["basin"]] = record
+                # Here, since a basin that breaks off after an interruption has not failed.
+                if record["error"]:
+                    with suppress(StoreError):
+                        store.save_failure(record["basin"], record["error"])
                 progress.finished(record)
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
@@ -137,10 +144,7 @@ def _attempt(study: str, job: Job) -> Record:
     try:
         return run_basin(study, job)
     except Exception as error:
-        message = _worded(error)
-    with suppress(StoreError):
-        job.store.save_failure(job.basin.name, message)
-    return failure(job.basin.name, job.basin.analysis.target, message)
+        return failure(job.basin.name, job.basin.analysis.target, _worded(error))
 
 
 def _worded(error: Exception) -> str:

@@ -36,6 +36,9 @@ def listing(names: Iterable[object]) -> str:
 def suggestion(wrong: object, known: Iterable[object]) -> str:
     """A sentence that offers the nearest known name, or else all of them."""
     names = {str(name).lower(): str(name) for name in known}
+    parts = str(wrong).lower().split(",")
+    if len(parts) > 1 and all(part.strip() in names for part in parts):
+        return "Give the names one by one: repeat the flag, or write a list."
     nearest = get_close_matches(str(wrong).lower(), names, n=1)
     if nearest:
         return f"Did you mean '{names[nearest[0]]}'?"

@@ -58,10 +58,18 @@ def _lags(value: Any) -> Any:
 
 
 def _months(value: Any) -> tuple[int, ...]:
+    if isinstance(value, str):
+        if re.search("[a-z]", value, re.IGNORECASE):
+            raise ValueError("write months as numbers, such as 6-8 or 12,1,2")
+        value = re.sub(r"(\d+)\s*-\s*(\d+)", _over_new_year, value)
     months = _whole_numbers(value)
     if not set(months) <= set(range(1, 13)):
         raise ValueError("months are numbered from 1 to 12")
     return months
+
+
+def _over_new_year(span: re.Match[str]) -> str:
+    return f"{span[1]}-12,1-{span[2]}" if int(span[1]) > int(span[2]) else span[0]
 
 
 def one_or_many(value: Any) -> Any:
@@ -167,7 +175,7 @@ class Settings(Options):
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         if not self.lags:
-            raise ValueError("lags: none is given. For a nowcast write [0], or 0-0 as a flag")
+            raise ValueError("lags: 0 means none at all. For a nowcast write [0], or 0-0 as a flag")
         if self.target_lags != "auto" and 0 in self.target_lags:
             raise ValueError("target_lags: lag 0 is the value to be predicted. Start at 1")
         if self.budget is not None and not self.budget >= 0:

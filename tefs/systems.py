@@ -58,6 +58,10 @@ class System:
     lags: int
     """The window that holds every link."""
 
+    def __repr__(self) -> str:
+        rows, columns = self.X.shape
+        return f"System({rows} rows, {columns} candidates, drivers={self.drivers})"
+
 
 def simulate(
     variables: int = 10,

@@ -64,7 +64,9 @@ def select(
 
 @with_flags({"Reading": ReadOptions})
 def init(
-    files: Files,
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE", help="Files or folders.", show_default=False)
+    ],
     target: Annotated[
         str | None, typer.Option(metavar="NAME", help="The series to explain; by default a guess.")
     ] = None,
@@ -82,9 +84,9 @@ def init(
     from tefs.writing import write_text
 
     variables = {path: list(_describe([path], None, keys)["variables"]) for path in files}
-    text, chosen = starter_study(out, variables, target, region, given(keys))
+    text, guesses = starter_study(out, variables, target, region, given(keys))
     write_text(out, text)
-    show.line(f"Wrote {out}, with '{chosen}' as the target. Look it over, then: tefs run {out}")
+    show.line(f"Wrote {out}, with {guesses}. Look it over, then: tefs run {out}")
 
 
 def _describe(paths: list[Path], region: str | None, keys: dict[str, Any]) -> dict[str, Any]:

@@ -1,15 +1,18 @@
 """Commands that run a study through Prefect and Dask."""
 
+import multiprocessing.util
 import os
+import weakref
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from flows.cli import show
+from flows.cli import INTERRUPTED, show
 from flows.cli.flags import AsJson, Scheduler, StudyFile, Workers, switch
 from flows.startup import loading
-from flows.terminal import tell
+from flows.terminal import breaking_silence, tell
 from tefs.errors import InputError
 from tefs.study.model import Study
 
@@ -95,26 +98,47 @@ def _check(study: Study, scheduler: str | None, workers: int | None) -> None:
         raise InputError("--scheduler names a cluster, and --workers starts one. Give one of them.")
     find_basins(study)
     Store.of(study, create=False).close()
+    for other in study.namesakes():
+        tell(
+            f"warning: {other.name} is also named '{study.name}', so the two share one history. "
+            "Give each study its own `name`."
+        )
 
 
 def _run(study: Study, scheduler: str | None, workers: int | None, force: bool) -> dict[str, Any]:
-    from flows.server import prefect_api
-
     _check(study, scheduler, workers)
     tell("Starting Prefect and Dask")
-    with prefect_api() as wait_for_api:
-        from flows.cluster import dask_pool
+    try:
+        return _run_flow(study, scheduler, workers, force)
+    except KeyboardInterrupt:
+        tell("Interrupted. Finished basins are stored, and the next run does the rest.")
+        # An orderly exit would wait for the basins' threads, and for Prefect's to reach its server.
+        # Only Dask's queues and our temporary folders are cleared away.
+        multiprocessing.util._exit_function()  # type: ignore[attr-defined]
+        weakref.finalize._exitfunc()  # type: ignore[attr-defined]
+        os._exit(INTERRUPTED)
 
-        with dask_pool(scheduler, workers) as pool:
+
+def _run_flow(
+    study: Study, scheduler: str | None, workers: int | None, force: bool
+) -> dict[str, Any]:
+    from flows.server import prefect_api
+
+    with ExitStack() as servers:
+        with breaking_silence("Starting"):
+            wait_for_api = servers.enter_context(prefect_api())
+            from flows.cluster import dask_pool
+
+            pool = servers.enter_context(dask_pool(scheduler, workers))
             pool.warm_up()
             with loading():
                 from flows.study import BasinsFailedError, study_flow
 
             wait_for_api()
-            try:
-                return study_flow(str(study.path), scheduler or pool.address, force=force)
-            except BasinsFailedError as failed:
-                return failed.document
+        try:
+            return study_flow(str(study.path), scheduler or pool.address, force=force)
+        except BasinsFailedError as failed:
+            return failed.document
 
 
 def _finish(study: Study, document: dict[str, Any], as_json: bool) -> None:

@@ -10,7 +10,7 @@ import typer
 from flows.cli import show
 from flows.cli.flags import AsJson, StudyFile, switch
 from flows.terminal import tell
-from tefs.errors import InputError, suggestion
+from tefs.errors import InputError, listing, suggestion
 from tefs.results.clock import now
 from tefs.study.model import Study
 
@@ -121,7 +121,7 @@ def export(
 
 
 def predict(file: StudyFile, as_json: AsJson = False) -> None:
-    """Predict each basin's next step, from its files as they are now and its stored model."""
+    """Predict each basin `horizon` steps ahead, from its files and its stored model."""
     from tefs.pipeline.predict import predictions
 
     study = Study.read(file)
@@ -138,4 +138,10 @@ def predict(file: StudyFile, as_json: AsJson = False) -> None:
 def _store(study: Study, create: bool = False) -> "Store":
     from tefs.results.store import Store
 
-    return Store.of(study, create)
+    store = Store.of(study, create)
+    if (stored := store.studies()) and study.name not in stored:
+        tell(
+            f"The store has no run of '{study.name}', only of: {listing(stored)}. "
+            "If this study was renamed, set `name` to its old one."
+        )
+    return store

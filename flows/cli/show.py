@@ -54,6 +54,9 @@ def record(result: Record) -> None:
         for at, (step, outcome) in enumerate(recap.outcomes(result), 1)
     ]
     table(["Round", "Outcome", "TE (nats)", "p", "Nearest rivals (TE)"], rounds)
+    if any(step["p_values"] and step["action"] == "add" for step, _ in recap.outcomes(result)):
+        line("Rivals are ranked by p. A feature may enter above alpha, and is then tested again.")
+        line()
     table(*wording.score_table(result))
     for sentence in wording.conclusions(result):
         line(sentence)
@@ -89,18 +92,23 @@ def run(document: dict[str, Any], true_drivers: Mapping[str, list[str]] | None =
 def history(records: list[Record]) -> None:
     if not records:
         line("No results are stored yet. `tefs run` computes them.")
+    several_targets = len({r["target"] for r in records}) > 1
     rows = [
         [
             r["run"],
             wording.moment(r["time_stored"]),
             r["basin"],
+            r["target"] if several_targets else "",
             r["data"]["end"],
             listing(r["selected"]) or "none",
             *_headline(r),
         ]
         for r in records
     ]
-    table(["Run", "Stored", "Basin", "Data to", "Drivers", *_headline_columns(records)], rows)
+    table(
+        ["Run", "Stored", "Basin", "Target", "Data to", "Drivers", *_headline_columns(records)],
+        rows,
+    )
 
 
 def _headline(result: Record) -> list[str]:
@@ -137,6 +145,7 @@ def predictions(found: list[dict[str, Any]]) -> None:
         for p in found
     ]
     table(["Basin", "Target", "For", "Prediction", "Why not"], rows)
+    _warnings(f"{p['basin']}: {p['warning']}" for p in found if p["warning"])
 
 
 def description(read: dict[str, Any]) -> None:
@@ -146,6 +155,8 @@ def description(read: dict[str, Any]) -> None:
         line(
             "Absent steps: {absent_steps:,}, in {count:,} gaps of up to {longest:,}.".format(**gaps)
         )
+    if read["region"]:
+        line("Region: longitude {0:g} to {2:g}, latitude {1:g} to {3:g}.".format(*read["region"]))
     line()
     rows = [
         [

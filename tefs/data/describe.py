@@ -35,8 +35,7 @@ def describe(
     periods_of = cache(partial(find_periods, wanted=options.step))
     with open_sources(files, options) as sources:
         basin = BasinReducer(notes, region, options.region_crs, pooled=True)
-        if basin.outline is not None and not any(f.space for s in sources for f in s.fields):
-            notes.add("The region was not used, since no file has a grid or stations")
+        bounds = None if basin.outline is None else list(basin.outline.bounds)
         records = read_records(sources, basin, options)
         if not records:
             text = "there is no column of measurements, only words, which may serve as a target."
@@ -73,6 +72,7 @@ def describe(
             "absent_steps": int(jumps.sum()),
             "longest": int(jumps.max(initial=0)),
         },
+        "region": bounds,
         "members": list(dict.fromkeys(m for s in sources for m in s.decisions.get("members", ()))),
         "variables": variables,
         "files": [_file(source) for source in sources],

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -19,6 +19,7 @@ from tefs.errors import InputError
 _SPARSEST_INDEX = 20
 _DATE_LIKE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}")
 _PACKED_DATE = re.compile(r"[12]\d{3}(0[1-9]|1[0-2])(\d\d)?")
+_USUAL_CODES = (-999, -999.9, -999.99, -9999, -99999, -32767, -32768)
 _AMOUNTS = ("floating", "integer", "mixed-integer-float", "decimal")
 
 
@@ -32,12 +33,25 @@ class _Table:
 
 def series_from(target: Any, **tables: Any) -> Series:
     """The target and the columns of the named tables, matched on their index if they have one."""
+    if isinstance(target, str):
+        raise InputError(f"Give the target's values, as table['{target}'], not its name.")
     outcome, labels = _target_table(target)
     given = {role: _table(table, role) for role, table in tables.items()} | {"the target": outcome}
     _require_equal_lengths(given)
     dates, parts = _on_one_axis(given)
     names = [name for role in tables for name in given[role].names]
-    return Series(names, parts[:-1], parts[-1][0], str(outcome.names[0]), labels, dates)
+    warnings = tuple(_doubts(given, dated=dates is not None))
+    return Series(names, parts[:-1], parts[-1][0], str(outcome.names[0]), labels, dates, warnings)
+
+
+def _doubts(tables: dict[str, _Table], dated: bool) -> Iterator[str]:
+    for role, table in tables.items():
+        if np.fmin.reduce(table.values, axis=None) <= max(_USUAL_CODES):
+            for code in np.intersect1d(_USUAL_CODES, table.values[table.values < 0]):
+                yield f"{code:g} in {role} was taken as data. If it marks a gap, make it NaN."
+    indexes = [table.index for table in tables.values() if table.index is not None]
+    if not dated and not all(indexes[0].equals(index) for index in indexes[1:]):
+        yield "The series have different indexes, and were matched by position."
 
 
 def _target_table(target: Any) -> tuple[_Table, tuple[str, ...] | None]:
@@ -122,7 +136,9 @@ def _require_equal_lengths(tables: dict[str, _Table]) -> None:
     dated = all(_times(table.index) is not None for table in tables.values())
     if 0 in lengths.values() or (len(set(lengths.values())) > 1 and not dated):
         counts = ", ".join(f"{role} has {length}" for role, length in lengths.items())
-        raise InputError(f"The series need the same number of rows, and at least one: {counts}.")
+        raise InputError(
+            f"The series need the same number of rows, one per step and at least one: {counts}."
+        )
 
 
 def _on_one_axis(tables: dict[str, _Table]) -> tuple[Dates | None, list[Floats]]:

@@ -125,7 +125,8 @@ def _check_names(
         if namesakes:
             raise InputError(
                 f"Several files have their own '{target}'. Name one of {listing(namesakes)} as the "
-                f"target, or set {setting('prefer')} if they are versions of one record."
+                f"target, or set {setting('prefer')} if they are versions of one record. "
+                "If they are different basins, give each its own entry under `basins`."
             )
         raise unknown(target, "target")
     names = [name for record in records.values() for name in (record.name, record.field.name)]

@@ -19,7 +19,7 @@ class Notes:
 
     def sentences(self) -> list[str]:
         return [
-            f"{text}: {listing(subjects)}." if subjects else f"{text}."
+            f"{text}: {listing(subjects)}." if subjects else text + "." * (not text.endswith("?"))
             for text, subjects in self._subjects.items()
         ]
 

@@ -28,15 +28,15 @@ def predictions(study: Study, store: Store) -> list[dict[str, Any]]:
 
 
 def _prediction(basin: Basin, result: Result | None) -> dict[str, Any]:
-    blank = dict.fromkeys(("run", "time", "value", "probabilities", "anomaly", "error"))
+    blank = dict.fromkeys(("run", "time", "value", "probabilities", "anomaly", "warning", "error"))
     answer = {"basin": basin.name, "target": basin.analysis.target, **blank}
     if result is None:
         return answer | {"error": "No model is stored yet. `tefs run` fits one."}
     try:
-        stored = result.record["region"], result.record["member"]
-        if stored != (fingerprint(basin).region, basin.member):
+        stored = [result.record[key] for key in ("target", "region", "member")]
+        if stored != [basin.analysis.target, fingerprint(basin).region, basin.member]:
             raise InputError(
-                "The stored model is of another region or member. `tefs run` refits it."
+                "The stored model is of another target, region or member. `tefs run` refits it."
             )
         # The model's own settings, since the study may have been edited since.
         analysis = validated(Analysis, result.record["settings"])
@@ -44,7 +44,9 @@ def _prediction(basin: Basin, result: Result | None) -> dict[str, Any]:
         predicted = _next_step(StoredModel.from_json(result.model), series, analysis)
     except InputError as error:
         return answer | {"error": str(error)}
-    return answer | {"target": analysis.target, "run": result.record["run"], **predicted}
+    if result.record["settings"] != basin.analysis.differences():
+        answer["warning"] = "The model is from before a change of settings. `tefs run` refits it."
+    return answer | {"run": result.record["run"], **predicted}
 
 
 def _next_step(model: StoredModel, raw: Series, analysis: Analysis) -> dict[str, Any]:

@@ -60,7 +60,8 @@ def answer(record: Record) -> str:
         listing(names) if not 1 < len(names) <= 12 else f"{listing(names[:-1])} and {names[-1]}"
     )
     verb = "drives" if len(names) == 1 else "drive"
-    return f"{joined} {verb} {target}, out of {record['data']['candidates']:,} candidates."
+    among = f", out of {count:,} candidates" if (count := record["data"]["candidates"]) > 1 else ""
+    return f"{joined} {verb} {target}{among}."
 
 
 def setting(record: Record) -> str:

@@ -13,6 +13,7 @@ from tefs.scoring.models import boosted_predictions, fit_linear
 from tefs.scoring.stored_model import StoredModel
 from tefs.selection.result import Selection
 
+_FEW_TEST_ROWS = 20
 _MOST_TERMS = 3000
 
 
@@ -94,6 +95,12 @@ def score(lagged: Lagged, selection: Selection, boosted: bool) -> ModelScores:
     by_model |= {name: measure(observed, values) for name, values in predicted.items()}
     savings = loss(observed, predicted["autoregression"]) - loss(observed, predicted["selected"])
     gain = metrics.gain_interval(savings, None if classes else observed, lagged.settings.seed)
+    if len(observed) < _FEW_TEST_ROWS:
+        warnings.append(f"The scores rest on only {len(observed)} test rows.")
+    elif chosen and (gain["high"] or 0) < 0:
+        warnings.append(
+            "With the selected features, the test rows are predicted worse than without."
+        )
     return ModelScores(by_model, gain, numbers, model, warnings)
 
 

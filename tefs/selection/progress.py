@@ -10,7 +10,7 @@ from tefs.selection.rounds import Round
 from tefs.selection.scorer import Scorer
 from tefs.selection.workload import Workload
 
-_QUIET_SECONDS = 3
+QUIET_SECONDS = 3
 _LONG_SECONDS = 5
 # Long enough to outweigh what a round costs whatever its size.
 _PROBE_SECONDS = 0.1
@@ -56,7 +56,7 @@ def round_reporter(lagged: Lagged, say: Callable[[str], None]) -> Callable[[int,
 
     def report(number: int, played: Round) -> None:
         nonlocal last
-        if time.monotonic() - last < _QUIET_SECONDS:
+        if time.monotonic() - last < QUIET_SECONDS:
             return
         last = time.monotonic()
         outcome = {"add": "added", "drop": "dropped"}[played.action]

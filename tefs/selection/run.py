@@ -1,5 +1,6 @@
 """One selection, from a lagged dataset to its result."""
 
+import time
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from copy import deepcopy
@@ -11,18 +12,18 @@ import numpy as np
 from tefs.bounds import budget_in_nats
 from tefs.data.lag import Lagged
 from tefs.estimators.threads import serial_blas
+from tefs.selection.caveats import caveats_of
 from tefs.selection.deferred import Deferred
 from tefs.selection.discarded import estimate_bound, largest_target
 from tefs.selection.drivers import describe_drivers
 from tefs.selection.pool import Here, Pool
 from tefs.selection.problem import pose
-from tefs.selection.progress import announcement
+from tefs.selection.progress import QUIET_SECONDS, announcement
 from tefs.selection.result import Selection, Step
 from tefs.selection.rounds import Round
 from tefs.selection.scorer import Blocks, Scorer
 from tefs.selection.search import search
 from tefs.selection.stop_rules import Budget, CorrectedTest, StopRule, SurrogateTest
-from tefs.settings import Settings
 
 _STABILITY_BLOCKS, _STABILITY_BLOCKS_KEPT = 20, 15
 
@@ -47,6 +48,7 @@ def run_selection(lagged: Lagged, pool: Pool, observer: Observer = UNOBSERVED) -
             scorer.problem.estimator.require_rows(len(lagged.candidates) * len(lagged.lags))
         if observer.on_long_work and (message := announcement(lagged, scorer)):
             observer.on_long_work(message)
+        start = time.monotonic()
         chosen, rounds = search(
             scorer,
             _stop_rule(lagged, scorer),
@@ -55,6 +57,8 @@ def run_selection(lagged: Lagged, pool: Pool, observer: Observer = UNOBSERVED) -
             observer.saved,
             observer.on_round,
         )
+        if observer.on_long_work and chosen and time.monotonic() - start > QUIET_SECONDS:
+            observer.on_long_work(f"{len(chosen)} selected; finding their lags and stand-ins")
         names = lagged.feature_names()
         return Selection(
             selected=[names[feature] for feature in chosen],
@@ -66,7 +70,7 @@ def run_selection(lagged: Lagged, pool: Pool, observer: Observer = UNOBSERVED) -
             rows=len(lagged.train),
             classes=lagged.outcome.classes,
             settings=settings,
-            warnings=[*lagged.warnings, *_caveats(lagged, scorer, chosen)],
+            warnings=[*lagged.warnings, *caveats_of(lagged, scorer, chosen)],
             _drivers=describe_drivers(lagged, scorer, chosen, rounds),
             _bound=Deferred(partial(estimate_bound, lagged, scorer.problem, chosen, rounds)),
         )
@@ -121,15 +125,3 @@ def _stability(lagged: Lagged, blocks: Blocks) -> dict[Hashable, float]:
         )
         counts.update(chosen)
     return {names[feature]: count / settings.stability for feature, count in counts.most_common()}
-
-
-def _caveats(lagged: Lagged, scorer: Scorer, chosen: list[int]) -> list[str]:
-    settings = lagged.settings
-    widest = scorer.feature_count if settings.direction == "backward" else len(chosen) + 1
-    columns = min(widest, scorer.feature_count) * (1 if settings.single_lags else len(lagged.lags))
-    caveats = [scorer.problem.estimator.caveat(columns)]
-    if settings.k and not settings.preset and settings.estimator not in ("mixed-knn", "ksg"):
-        caveats.append(f"k has no effect on the {settings.estimator} estimator.")
-    if not settings.tested and settings.alpha != Settings.model_fields["alpha"].default:
-        caveats.append("alpha has no effect on the search, which stops at the budget.")
-    return [caveat for caveat in caveats if caveat]

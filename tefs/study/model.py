@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -84,7 +85,7 @@ def region_from(value: Any, folder: Path) -> Region | None:
     try:
         west, south, east, north = map(float, value.split(",") if isinstance(value, str) else value)
     except ValueError:
-        if isinstance(value, str):
+        if isinstance(value, str) and not re.fullmatch(r"[-\d\s.]+(,[-\d\s.]*)+", value):
             return folder / Path(value).expanduser()
         raise InputError("region: give an outline file, or west, south, east, north.") from None
     return west, south, east, north
@@ -165,6 +166,17 @@ class Study(Analysis):
         study = validated(cls, {"name": path.stem, **keys}, f"{path}: ")
         study._path = path.absolute()
         return study
+
+    def namesakes(self) -> list[Path]:
+        """Other studies in the folder whose results would be taken for this one's, as a copy's."""
+        found = []
+        for path in sorted(self._path.parent.glob("*.y*ml")):
+            with suppress(InputError):
+                other = Study.read(path)
+                same_results = (other.name, other.store_url) == (self.name, self.store_url)
+                if same_results and other.model_dump() != self.model_dump():
+                    found.append(path)
+        return found
 
     @property
     def path(self) -> Path:

@@ -17,6 +17,8 @@ _NULL, _MERGE = "tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() in (".csv", ".nc", ".xlsx", ".zip"):
+        raise InputError(f"{path} is data, not a study. Give it to `tefs select` or `tefs init`.")
     try:
         if path.stat().st_size > _MOST_BYTES:
             raise InputError(f"{path} is over {_MOST_BYTES:,} bytes. Is it the study file?")
@@ -25,10 +27,12 @@ def read_yaml(path: Path) -> dict[str, Any]:
         remedy = "`tefs init FILE...` writes a study to start from"
         raise InputError(f"Cannot read the study {path}: {error.strerror}. {remedy}.") from None
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        # A key without its colon is noticed only on the next line.
+        mark = error.context_mark if "simple key" in str(error.context) else error.problem_mark
+        line = mark.line + 1 if mark else 1
         raise InputError(
-            f"{path}, line {line}: not valid YAML ({error.problem}). Check the indentation, "
-            'and put quotes around values that start with * or hold ": ".'
+            f"{path}, line {line}: not valid YAML ({error.problem}). Indent with spaces, not tabs; "
+            'put a space after each colon, and quotes around values that start with * or hold ": ".'
         ) from None
     except yaml.YAMLError:
         raise InputError(f"{path} is not a text file. Save the study as UTF-8 YAML.") from None

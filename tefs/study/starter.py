@@ -13,7 +13,7 @@ _LIKELY_TARGET = re.compile(
     r"flow|discharge|runoff|00060|^q(obs|_|\b)|vhi|ndvi|^column_|^value$", re.IGNORECASE
 )
 _TEMPLATE = """\
-# Paths are relative to this file. `tefs select --help` explains every key, as a flag.
+# Paths are relative to this file. `tefs select --help` explains the keys of the analysis.
 name: {name}
 basins:
 {basins}
@@ -39,9 +39,14 @@ def starter_study(
     region: str | None,
     keys: dict[str, Any],
 ) -> tuple[str, str]:
-    """The text of a study of files that hold these variables, and the target that it names."""
+    """The text of a study of files that hold these variables, and what was guessed, in words."""
     names = list(dict.fromkeys(name for held in variables.values() for name in held))
     target = target or next((name for name in names if _LIKELY_TARGET.search(name)), names[-1])
+    if any(name.endswith(f":{target}") for name in names):
+        raise InputError(
+            f"A folder is one basin, and several files in it have their own '{target}'. "
+            "For a basin per file, name the files, as data/* does."
+        )
     if target not in names:
         raise InputError(f"No file holds the target '{target}'. {suggestion(target, names)}")
 
@@ -53,8 +58,15 @@ def starter_study(
     if len(holders) == len(paths):
         basins = "\n".join(f"  - {_yaml(path)}" for path in paths)
         basins += "\n# Each is a basin. A glob, such as data/*.csv, picks up new ones."
+        layout = f"{len(paths)} basins" if len(paths) > 1 else "one basin"
     else:
         basins = f"  {_yaml(holders[0].stem)}:\n    files: {_yaml(paths)}"
+        layout = f"one basin of {len(paths)} files"
+        if len(holders) > 1:
+            layout += (
+                f", of which {len(holders)} hold the target. If those are different basins, "
+                "give each its own name and `files` under `basins`"
+            )
     if area := region_from(region, Path()):
         keys = {**keys, "region": relative(area) if isinstance(area, Path) else area}
     text = _TEMPLATE.format(
@@ -64,7 +76,7 @@ def starter_study(
         target=_yaml(target),
         given="".join(f"{key}: {_yaml(value)}\n" for key, value in keys.items()),
     )
-    return text, target
+    return text, f"'{target}' as the target and {layout}"
 
 
 def _yaml(value: Any) -> str:

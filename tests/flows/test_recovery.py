@@ -44,7 +44,9 @@ def undisturbed(tmp_path_factory):
 def interrupted(path, words, nth, action):
     program = INTERRUPTED.format(words=words, nth=nth, action=action)
     arguments = [sys.executable, "-c", program, "run", str(path), "--workers", "1", "--json"]
-    return psutil.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    return psutil.Popen(
+        arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, start_new_session=True
+    )
 
 
 @pytest.mark.parametrize(
@@ -71,6 +73,21 @@ def test_a_killed_run_is_finished_by_the_next(
     assert resumed in command("run", path, "--workers", 1).stderr
     history = document("history", path)
     assert (len(history), answers(history)) == (2, undisturbed)
+
+
+def test_ctrl_c_ends_a_run_with_one_line_and_no_alert(tmp_path, undisturbed):
+    path = write_study(tmp_path, FRAMES)
+    # As a terminal does, to the workers too.
+    with interrupted(
+        path, "INSERT INTO tefs_saved_rounds", 2, "os.killpg(0, signal.SIGINT)"
+    ) as run:
+        children = wait_until(lambda: run.children(recursive=True))
+        _, err = run.communicate(timeout=200)
+    after = [line for line in err.partition("0 unchanged\n")[2].splitlines() if line[0] != "["]
+    assert (run.returncode, [line.partition(".")[0] for line in after]) == (130, ["Interrupted"])
+    assert not psutil.wait_procs(children, timeout=20)[1]
+    assert [alert["kind"] for alert in document("status", path, status=1)["alerts"]] == ["overdue"]
+    assert answers(compute(path).values()) == undisturbed
 
 
 def test_two_runs_at_once_on_a_new_store(tmp_path, prefect_server, either_store, undisturbed):

@@ -74,7 +74,7 @@ def test_a_moved_region_is_a_change_of_settings(tmp_path):
 
     assert compute(study_of([4, 9, 7, 11]))["a"]["region"] == [4, 9, 7, 11]
     path = study_of([4, 19, 7, 21])
-    assert "another region" in document("predict", path, status=1)[0]["error"]
+    assert "another target, region" in document("predict", path, status=1)[0]["error"]
     assert compute(path)["a"]["selected"] == []
     assert alerts(path) == {}
 

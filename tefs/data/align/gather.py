@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 from tefs.data.align.records import Record, group_pieces, join_pieces, possible_names
 from tefs.data.basin.reduce import BasinReducer
-from tefs.data.options import ReadOptions, matches
+from tefs.data.options import ReadOptions, matches, setting
 from tefs.data.read.model import Field, Members, Source, bare_id
+from tefs.errors import suggestion
 
 
 def read_records(
@@ -18,6 +19,7 @@ def read_records(
     target: str | None = None,
 ) -> dict[str, Record]:
     """The records whose names fit a pattern, in file order. No other values are read."""
+    _note_unused(sources, basin)
     namesakes: dict[str, list[Field]] = defaultdict(list)
     for field in (field for source in sources for field in source.fields):
         if field.labels is None or field.name == target:
@@ -42,6 +44,19 @@ def read_records(
                 name = possible_names(group[0].field)[1] if name == "time" else name
                 records[name] = join_pieces(name, group, options.prefer, basin.notes)
     return records
+
+
+def _note_unused(sources: list[Source], basin: BasinReducer) -> None:
+    """Only a warning, since a study's basins need not have the same columns."""
+    fields = [field for source in sources for field in source.fields]
+    if basin.region is not None and not any(field.space for field in fields):
+        basin.notes.add("The region was not used, since no file has a grid or stations")
+    names = [field.name for field in fields] + [n for source in sources for n in source.set_aside]
+    for key in ("ignore", "keep", "sums", "means", "running_totals"):
+        for pattern in dict.fromkeys(p for s in sources for p in getattr(s.options, key)):
+            if not any(matches(name, [pattern]) for name in names):
+                hint = suggestion(pattern, names).removesuffix(".")
+                basin.notes.add(f"Nothing fits '{pattern}' in {setting(key)}. {hint}")
 
 
 def _fields_of_basin(

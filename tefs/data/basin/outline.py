@@ -24,6 +24,12 @@ _Shapes = tuple[list[shapely.Geometry], str | None]  # With their coordinate sys
 def read_outline(region: Region, crs: str | None, notes: Notes) -> shapely.Geometry:
     """All the polygons of the region, merged."""
     if not isinstance(region, Path):
+        west, _, east, _ = region
+        if 0 < west - east < 180:
+            notes.add(
+                f"The box runs east from {west:g} round the globe to {east:g}. "
+                "Its order is west, south, east, north"
+            )
         return _box(*region)
     require_file(region)
     with reading(region.name, "an outline"):

@@ -104,7 +104,8 @@ class BasinReducer:
         ends = [end(axis) for axis in (lon, lat) for end in (np.nanmin, np.nanmax)]
         return field.source.error(
             f"the region ({extent(west, east, south, north)}) lies outside {what} of "
-            f"'{field.name}' ({extent(*ends)}). Check the region and {setting('region_crs')}."
+            f"'{field.name}' ({extent(*ends)}). Check that longitudes come first, "
+            f"and {setting('region_crs')}."
         )
 
     def _chosen_members(self, field: Field, members: Members) -> Ints:

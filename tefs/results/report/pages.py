@@ -72,6 +72,7 @@ def _write_basin(
     newest = store.results(name, limit=1, predictions=True)
     past = [result.record for result in store.results(name, limit=_PAST_RUNS, rounds=False)]
     result = newest[0] if newest else None
+    past = [record for record in past if record["target"] == past[0]["target"]]
     write_text(
         path,
         _render(

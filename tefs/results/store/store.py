@@ -213,6 +213,13 @@ class Store:
         basins = {name: BasinState(errors[name], newest.get(name)) for name in sorted(errors)}
         return Snapshot(basins, last.finished, last.error) if last else Snapshot(basins)
 
+    def studies(self) -> list[str]:
+        """The names of all the studies that have run in this store."""
+        if not self._exists:
+            return []
+        with self._database.reading() as connection:
+            return sorted(connection.scalars(sa.select(schema.runs.c.study).distinct()))
+
     def _select(self, table: sa.Table) -> sa.Select[Any]:
         return table.select().where(table.c.study == self._study)
 

@@ -128,6 +128,8 @@ def _with_format(column: DateColumn, date_format: str) -> tuple[Ints, str]:
         column.require(parsed.notna().to_numpy(), f"does not fit the format {date_format}")
         return stamps_of(parsed.dt.tz_localize(None).to_numpy()).seconds
 
+    if "%" not in date_format:
+        raise column.source.error(f"write {setting('date_format')} with codes such as %d.%m.%Y.")
     seconds = parse(date_format, exact=True)
     if date_format.endswith(("%z", "%Z")):
         local = parse(date_format[:-2], exact=False)

@@ -55,6 +55,8 @@ def find_layout(sample: list[str], separator: str | None, source: Source) -> Lay
         if len(rows[candidate]) > 0.8 * len(sample):
             break
     most = max(map(len, rows.values()))
+    if not most and source.label.lower().endswith(".geojson"):
+        raise source.error(f"this is an outline, not data. Give it as {setting('region')}.")
     if not most:
         raise source.error(
             "no rows of dates and numbers were found. A table needs a time column and a column "
