@@ -13,7 +13,8 @@ import xarray as xr
 import tefs
 from benchmarks.common import linked, paper_roots, print_table, reference_data, run_parts, tigramite
 from benchmarks.families import FAMILIES, paper_systems
-from tefs import System, stages
+from tefs import System
+from tefs.pipeline import stages
 from tefs.selection.pool import Here
 from tefs.study.analysis import Analysis
 from tefs.study.basins import basin_at

@@ -3,6 +3,7 @@
 import os
 import re
 import subprocess
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -91,6 +92,14 @@ def test_the_tutorial_runs_and_the_readme_shows_its_output(tmp_path, prefect_ser
     )
     assert shown.splitlines()[-1].startswith("Healthy. Basins: 2.")
     assert blocks(ROOT / "README.md", "text")[0].split() == shown.split("\n\n")[0].split()
+
+
+def test_the_commands_behind_the_figures_exist():
+    text = "\n".join(page.read_text() for page in PAGES)
+    commands = re.findall(r"`python -m (benchmarks\.\w+)([\w ]*)`", text)
+    assert commands
+    for module, parts in commands:
+        assert set(parts.split()) <= set(vars(import_module(module))), module
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
