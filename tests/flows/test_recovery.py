@@ -21,10 +21,12 @@ from tests.support import (
 
 # `tefs`, with something done just before the n-th SQL statement that starts with some words.
 INTERRUPTED = """
-import itertools, os, signal, sqlite3, sqlalchemy
+import itertools, os, signal, sqlalchemy
 from flows.cli import main
 
 count = itertools.count(1)
+# A shell has its background jobs ignore Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 @sqlalchemy.event.listens_for(sqlalchemy.Engine, "before_cursor_execute")
 def interrupt(connection, cursor, statement, *_):
@@ -102,7 +104,10 @@ def test_two_runs_at_once_on_a_new_store(tmp_path, prefect_server, either_store,
 def test_a_passing_fault_of_the_store_is_retried(tmp_path, prefect_server, undisturbed):
     path = write_study(tmp_path, FRAMES)
     with interrupted(
-        path, "INSERT INTO tefs_scores", 1, "raise sqlite3.OperationalError('disk I/O error')"
+        path,
+        "INSERT INTO tefs_scores",
+        1,
+        "raise sqlalchemy.exc.OperationalError('', [], OSError())",
     ) as run:
         out, _ = run.communicate(timeout=200)
     assert answers(strict_json(out)["basins"]) == answers(document("history", path)) == undisturbed

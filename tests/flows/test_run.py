@@ -37,7 +37,7 @@ def test_the_demo_needs_no_server_and_listens_on_loopback_alone(tmp_path):
         (tmp_path / module).write_text("raise SystemExit('the wrong module')")
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with psutil.Popen([TEFS, "demo", "--json"], cwd=tmp_path, **pipes) as demo:
-        assert [demo.stderr.readline() for _ in range(2)][1] == "demo: 4 to compute, 0 unchanged\n"
+        assert "demo: 4 to compute, 0 unchanged\n" in iter(demo.stderr.readline, "")
         children, addresses = demo.children(recursive=True), listeners(demo)
         out, err = demo.communicate(timeout=200)
     assert (demo.returncode, addresses) == (0, {"127.0.0.1"})
