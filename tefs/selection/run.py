@@ -58,7 +58,7 @@ def run_selection(lagged: Lagged, pool: Pool, observer: Observer = UNOBSERVED) -
             observer.on_round,
         )
         if observer.on_long_work and chosen and time.monotonic() - start > QUIET_SECONDS:
-            observer.on_long_work(f"{len(chosen)} selected; finding their lags and stand-ins")
+            observer.on_long_work(f"{len(chosen)} selected; working out how each acts")
         names = lagged.feature_names()
         return Selection(
             selected=[names[feature] for feature in chosen],
