@@ -26,7 +26,7 @@ def plot_rounds(steps: Sequence[Step], declined: Sequence[Step]) -> Figure:
         axes.set_yticks(range(len(names)), map(str, names), parse_math=False)
         axes.set(xlabel="TE (nats)", ylim=(max(len(names), 4) - 0.4, -0.6))
         p = "" if step["p_value"] is None else f" (p {step['p_value']:.2g})"
-        axes.set_title(f"{number}: {outcome}{p}", loc="left", fontsize="medium", parse_math=False)
+        axes.set_title(f"{number}: {outcome}{p}", loc="right", fontsize="medium", parse_math=False)
         axes.spines[["top", "right"]].set_visible(False)
     if any(step["p_values"] for step, _ in played):
         figure.supxlabel("Rivals are ranked by p-value.", fontsize="small")
