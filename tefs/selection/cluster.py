@@ -70,8 +70,7 @@ class Cluster:
 
     def gather(self, handles: Sequence[Handle]) -> list[Any]:
         try:
-            while not self._done(handles):
-                self._workers()
+            self._wait(handles)
             return self._client.gather(list(handles))
         except KilledWorker:
             raise ClusterError(
@@ -82,6 +81,39 @@ class Cluster:
             self._roster_time = -_ROSTER_SECONDS
             self._workers()
             raise DataLostError from error
+
+    def _wait(self, handles: Sequence[Handle]) -> None:
+        blocking: dict[str, int] = {}
+        checked = time.monotonic()
+        while not self._done(handles):
+            self._workers()
+            if time.monotonic() - checked < self._patience:
+                continue
+            before, blocking, checked = blocking, self._blocking_workers(), time.monotonic()
+            # A worker that is still spilling to disk may yet resume.
+            if stuck := sorted(worker for worker, _ in before.items() & blocking.items()):
+                raise ClusterError(
+                    f"Dask has paused {listing(stuck)} for want of memory, and none is being "
+                    "freed. Give each worker more, or use fewer workers on the machine."
+                )
+
+    def _blocking_workers(self) -> dict[str, int]:
+        """The paused, idle workers that hold up our tasks, with the bytes each has spilled."""
+        workers = self._query("identity", n_workers=-1)["workers"]
+        paused = {
+            address: worker["metrics"]["spilled_bytes"]["disk"]
+            for address, worker in workers.items()
+            if worker["status"] == "paused"
+            and not worker["metrics"]["task_counts"].get("executing")
+        }
+        if len(paused) == len(workers):
+            return paused
+        assigned = self._query("processing")
+        return {
+            address: spilled
+            for address, spilled in paused.items()
+            if any(key in self._client.futures for key in assigned.get(address, ()))
+        }
 
     def _done(self, handles: Sequence[Handle]) -> bool:
         try:
@@ -99,7 +131,7 @@ class Cluster:
         """An address for each worker thread, the workers taking turns."""
         if time.monotonic() - self._roster_time < _ROSTER_SECONDS:
             return self._roster
-        while not (threads := self._threads_by_worker()):
+        while not (threads := self._query("ncores")):
             # Every basin that shares this cluster would otherwise wait in its turn.
             self._empty_since = self._empty_since or time.monotonic()
             if time.monotonic() - self._empty_since > self._patience:
@@ -115,10 +147,12 @@ class Cluster:
         self._roster_time = time.monotonic()
         return self._roster
 
-    def _threads_by_worker(self) -> dict[str, int]:
+    def _query(self, request: str, **arguments: Any) -> Any:
+        """Ask the scheduler, with a time limit."""
         try:
             if self._client.status == "running":
-                return self._client.nthreads(callback_timeout=self._patience)
+                call = getattr(self._client.scheduler, request)
+                return self._client.sync(call, callback_timeout=self._patience, **arguments)
         except (OSError, TimeoutError):
             pass
         raise ClusterError(_CONNECTION_LOST)

@@ -117,7 +117,10 @@ class Scorer:
             else:
                 self.seconds_per_feature[kind] = sum(seconds) / features
                 return list(results)
-        raise ClusterError("Dask workers keep dying with the data. Their logs will say why.")
+        raise ClusterError(
+            "Dask workers keep dying with the data or refusing it, most likely for want of memory. "
+            "Their logs will say why."
+        )
 
     def _ensure_encoded(self) -> None:
         if not self.blocks.handles:

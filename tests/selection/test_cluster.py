@@ -4,6 +4,8 @@ import os
 import platform
 import resource
 import signal
+import time
+from contextlib import contextmanager
 from dataclasses import replace
 
 import dask.array
@@ -101,6 +103,63 @@ def test_a_frozen_worker_is_an_error_and_not_a_hang(client):
             tefs.select(X, y, client=client)
     finally:
         os.kill(frozen, signal.SIGCONT)
+
+
+@contextmanager
+def short_of_memory(client, workers):
+    """Have Dask's own monitor pause the workers, by lowering the share at which it does."""
+
+    def pause_above(share, dask_worker):
+        dask_worker.memory_manager.memory_pause_fraction = share
+
+    def paused():
+        known = client.scheduler_info(n_workers=-1)["workers"]
+        return {address for address in known if known[address]["status"] == "paused"}
+
+    client.run(pause_above, 1e-6, workers=workers)
+    try:
+        wait_until(lambda: paused() == set(workers))
+        yield
+    finally:
+        client.run(pause_above, 0.8, workers=workers)
+        wait_until(lambda: not paused())
+
+
+def impatient(client):
+    with dask.config.set({"tefs.worker-wait": 2}):
+        return Cluster(client)
+
+
+def test_workers_all_paused_for_memory_are_an_error_and_not_a_hang(client):
+    cluster = impatient(client)
+    with (
+        short_of_memory(client, list(client.nthreads())),
+        pytest.raises(tefs.ClusterError, match="want of memory"),
+    ):
+        cluster.gather([cluster.submit(0, abs, -1)])
+
+
+def test_a_batch_stranded_on_a_paused_worker_is_an_error_that_names_it(client, tmp_path):
+    def occupy(_):
+        while not (tmp_path / "released").exists():
+            time.sleep(0.05)
+
+    cluster, worker = impatient(client), min(client.nthreads())
+    batches = client.map(occupy, range(2), workers=[worker], pure=False)
+    wait_until(lambda: {batch.key for batch in batches} <= set(client.processing()[worker]))
+    with short_of_memory(client, [worker]):
+        (tmp_path / "released").touch()
+        with pytest.raises(tefs.ClusterError, match=worker):
+            cluster.gather(batches)
+
+
+@pytest.mark.parametrize("slot", [0, 1], ids=["on the paused worker", "on the other"])
+def test_a_long_batch_finishes_although_a_worker_is_paused(client, slot):
+    cluster, workers = impatient(client), sorted(client.nthreads())
+    batch = client.submit(time.sleep, 7, workers=[workers[slot]], pure=False)
+    wait_until(lambda: any(batch.key in tasks for tasks in client.call_stack().values()))
+    with short_of_memory(client, workers[:1]):
+        assert cluster.gather([batch]) == [None]
 
 
 def test_a_client_that_closes_mid_search_is_an_error(client):
