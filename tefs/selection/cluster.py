@@ -52,9 +52,11 @@ class Cluster:
         if spare:
             # Scattered data dies with its worker. The scheduler keeps a task, and reruns it.
             return self.submit(slot, _identity, value)
+        home = self._home(slot)
         try:
-            return self._client.scatter([value], workers=self._home(slot), hash=False, timeout=5)[0]
-        except (TimeoutError, OSError) as error:
+            return self._client.scatter([value], workers=home, hash=False, timeout=5)[0]
+        except (TimeoutError, KeyError, OSError) as error:
+            # The worker has paused, has left, or is dying.
             self._roster_time = -_ROSTER_SECONDS
             raise DataLostError from error
 
@@ -142,6 +144,8 @@ class Cluster:
             time.sleep(0.1)
         self._empty_since = None
         self._admit(sorted(threads.keys() - self._admitted))
+        # Paused workers refuse data. If all are paused, the wait for results reports it.
+        threads = self._query("ncores_running", workers=list(threads)) or threads
         turns = range(max(threads.values()))
         self._roster = [name for turn in turns for name in sorted(threads) if turn < threads[name]]
         self._roster_time = time.monotonic()

@@ -28,6 +28,16 @@ X, y = split(basin(800))
 X = X.join(X[::-1].set_index(X.index).add_suffix("_reversed"))
 
 
+def wide_basin(lazy):
+    wide = np.c_[X, np.random.default_rng(0).standard_normal((800, 150))]
+    series = series_from(y.to_numpy(), X=wide)
+    if lazy:
+        series = replace(
+            series, parts=list(dask.array.from_array(series.parts[0], (50, -1)).blocks)
+        )
+    return lag(series, Settings(lags=2), series.steps)
+
+
 @pytest.fixture(scope="module")
 def client():
     with local_cluster(2) as cluster, Client(cluster, set_as_default=False) as client:
@@ -162,6 +172,13 @@ def test_a_long_batch_finishes_although_a_worker_is_paused(client, slot):
         assert cluster.gather([batch]) == [None]
 
 
+@pytest.mark.parametrize("lazy", [False, True], ids=["in memory", "read on demand"])
+def test_a_search_goes_around_a_paused_worker(client, lazy):
+    lagged, cluster = wide_basin(lazy), Cluster(client)
+    with short_of_memory(client, [min(client.nthreads())]):
+        assert run_selection(lagged, cluster) == run_selection(lagged, Here())
+
+
 def test_a_client_that_closes_mid_search_is_an_error(client):
     series, own = series_from(y, X=X), Client(client.scheduler.address, set_as_default=False)
     closing = Observer(on_round=lambda *_: own.close())
@@ -182,13 +199,7 @@ def test_both_workers_score_and_the_data_is_sent_once(client):
 @pytest.mark.parametrize("lazy", [False, True], ids=["in memory", "read on demand"])
 def test_a_worker_killed_mid_round_changes_nothing(client, lazy):
     client.wait_for_workers(2, timeout=60)
-    wide = np.c_[X, np.random.default_rng(0).standard_normal((800, 150))]
-    series = series_from(y.to_numpy(), X=wide)
-    if lazy:
-        series = replace(
-            series, parts=list(dask.array.from_array(series.parts[0], (50, -1)).blocks)
-        )
-    lagged = lag(series, Settings(lags=2), series.steps)
+    lagged = wide_basin(lazy)
     victim = min(client.run(os.getpid).values())
 
     class Killing(Cluster):
@@ -199,6 +210,22 @@ def test_a_worker_killed_mid_round_changes_nothing(client, lazy):
             if self.rounds == 2:
                 os.kill(victim, signal.SIGKILL)
             return super().gather(handles)
+
+    assert run_selection(lagged, Killing(client)) == run_selection(lagged, Here())
+    assert victim not in client.run(os.getpid).values()
+
+
+def test_a_worker_that_dies_before_its_chunk_is_sent_changes_nothing(client):
+    client.wait_for_workers(2, timeout=60)
+    lagged = wide_basin(lazy=True)
+    address, victim = min(client.run(os.getpid).items())
+
+    class Killing(Cluster):
+        def put(self, *arguments, **options):
+            if address in client.nthreads():
+                os.kill(victim, signal.SIGKILL)
+                wait_until(lambda: address not in client.nthreads())
+            return super().put(*arguments, **options)
 
     assert run_selection(lagged, Killing(client)) == run_selection(lagged, Here())
     assert victim not in client.run(os.getpid).values()
