@@ -28,8 +28,8 @@ _SERVER = {
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
     # Written one by one, task runs hold SQLite's lock so often that flows wait a second to start.
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "1000",
-    # Runs older than 90 days are deleted, or a served study's log would grow for ever.
-    "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,flow_runs",
+    # An empty list: Prefect reads "" and "false" as "delete old events".
+    "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": ",",
     # Its default is a minute, which would delay the first runs of a frequent schedule.
     "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "10",
 }
@@ -53,7 +53,8 @@ def prefect_api(
     if os.environ.get("PREFECT_API_URL"):
         yield _check_users_server
         return
-    home = Path(os.environ.setdefault("PREFECT_HOME", str(home or _shared_home()))).expanduser()
+    own_home = home or _shared_home()
+    home = Path(os.environ.setdefault("PREFECT_HOME", str(own_home))).expanduser()
     log_path = home / "server.log"
     with ExitStack() as stack:
         try:
@@ -69,9 +70,10 @@ def prefect_api(
         settings = _SERVER | (_WITHOUT_UI if ui_port is None else {})
         settings["PREFECT_UI_STATIC_DIRECTORY"] = str(home / "ui")
         mode = "api-only" if ui_port is None else "with-ui"
+        arguments = [str(ui_port or 0), mode, str(own_home)]
         server = subprocess.Popen(
             # -P keeps a `flows` folder in the working directory from hiding ours.
-            [sys.executable, "-P", "-m", "flows.server_process", str(ui_port or 0), mode],
+            [sys.executable, "-P", "-m", "flows.server_process", *arguments],
             env=os.environ | settings,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,

@@ -1,6 +1,7 @@
 """Prefect's server on the loopback address, for as long as the process that started it lives.
 
-Run as `python -m flows.server_process PORT with-ui|api-only`. It prints the port that it took.
+Run as `python -m flows.server_process PORT with-ui|api-only OWN_HOME`. It prints the port that it
+took. OWN_HOME is the folder that tefs keeps for Prefect's log.
 """
 
 import asyncio
@@ -8,7 +9,7 @@ import os
 import socket
 import sys
 import threading
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from flows.startup import loading
@@ -28,7 +29,21 @@ def _in_turn(app: Any) -> Any:
     return serve
 
 
-def main(port: int, with_ui: bool) -> None:
+def _vacuum_if_ours(own_home: str) -> AbstractContextManager[Any]:
+    """Runs older than 90 days are deleted from our own log, which would else grow for ever.
+
+    PREFECT_HOME, a variable, a profile or a .env file can each lead Prefect to a user's database
+    instead, so the test is on the database that it will really open.
+    """
+    from prefect.settings import get_current_settings, temporary_settings
+
+    url = get_current_settings().server.database.connection_url
+    if url is None or url.get_secret_value() != f"sqlite+aiosqlite:///{own_home}/prefect.db":
+        return nullcontext()
+    return temporary_settings({"server.services.db_vacuum.enabled": "events,flow_runs"})
+
+
+def main(port: int, with_ui: bool, own_home: str) -> None:
     try:
         listener = socket.create_server((LOOPBACK, port))
     except OSError:
@@ -58,10 +73,11 @@ def main(port: int, with_ui: bool) -> None:
         server.should_exit = True
 
     threading.Thread(target=stop_with_parent, daemon=True).start()
-    server.run(sockets=[listener])
+    with _vacuum_if_ours(own_home):
+        server.run(sockets=[listener])
     # Its database is closed, and unloading Prefect would take a second more.
     os._exit(0)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), sys.argv[2] == "with-ui")
+    main(int(sys.argv[1]), sys.argv[2] == "with-ui", sys.argv[3])

@@ -51,7 +51,7 @@ def _own_prefect_home(tmp_path_factory):
 def _prefect_server(tmp_path_factory):
     home = tmp_path_factory.mktemp("server")
     with subprocess.Popen(
-        [sys.executable, "-m", "flows.server_process", "0", "api-only"],
+        [sys.executable, "-m", "flows.server_process", "0", "api-only", home],
         env=os.environ | {"PREFECT_HOME": str(home), "PREFECT_SERVER_UI_ENABLED": "false"},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,

@@ -1,8 +1,10 @@
 """`tefs serve`, on a real Prefect server with its scheduler."""
 
 import asyncio
+import os
+import sqlite3
 import subprocess
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
 from datetime import UTC, datetime
 from itertools import islice
 
@@ -70,6 +72,59 @@ def test_a_scheduled_run_recomputes_the_basin_that_grew(tmp_path):
         (1, "grows"),
     ]
     assert history[0]["data"]["steps"] == 410
+
+
+def test_old_runs_are_deleted_only_from_our_own_log(tmp_path, _prefect_server):
+    url, home = _prefect_server
+    flow = httpx.post(f"{url}/flows/", json={"name": "unrelated"}).json()["id"]
+    httpx.post(f"{url}/flow_runs/", json={"flow_id": flow, "name": "old"}).raise_for_status()
+    databases = {
+        "own": tmp_path / "own/results/prefect/prefect.db",
+        "home": tmp_path / "home/theirs/prefect.db",
+        "url": tmp_path / "url/theirs/prefect.db",
+    }
+    variables = {
+        "own": {},
+        "home": {"PREFECT_HOME": str(databases["home"].parent)},
+        "url": {"PREFECT_API_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{databases['url']}"},
+    }
+
+    def has_old_run(case):
+        with closing(sqlite3.connect(databases[case], timeout=60)) as log:
+            return bool(log.execute("SELECT 1 FROM flow_run WHERE name = 'old'").fetchall())
+
+    environment = {name: value for name, value in os.environ.items() if name != "PREFECT_HOME"}
+    with ExitStack() as stack:
+        served = {}
+        for case, database in databases.items():
+            database.parent.mkdir(parents=True)
+            with closing(sqlite3.connect(home / "prefect.db")) as log:
+                log.execute("VACUUM INTO ?", [str(database)])
+            with closing(sqlite3.connect(database)) as log, log:
+                log.execute(
+                    "UPDATE flow_run SET state_type = 'COMPLETED', "
+                    "end_time = '2001-01-01 00:00:00.000000' WHERE name = 'old'"
+                )
+            study = write_study(tmp_path / case, {"a": basin()}, schedule="0 6 29 2 *")
+            served[case] = stack.enter_context(
+                subprocess.Popen(
+                    [TEFS, "serve", study, "--port", "0"],
+                    env=environment | variables[case],
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.DEVNULL,
+                    text=True,
+                )
+            )
+            stack.callback(served[case].terminate)
+        vacuumed = {}
+        for case, serving in served.items():
+            address = serving.stdout.readline().removeprefix("Prefect UI: ").strip()
+            settings = httpx.get(f"{address}/api/admin/settings", timeout=60).json()
+            vacuumed[case] = set(settings["server"]["services"]["db_vacuum"]["enabled"])
+        wait_until(lambda: not has_old_run("own"))
+    assert vacuumed == {"own": {"events", "flow_runs"}, "home": set(), "url": set()}
+    assert has_old_run("home")
+    assert has_old_run("url")
 
 
 def test_serving_needs_a_schedule(tmp_path):
