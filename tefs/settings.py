@@ -111,6 +111,12 @@ class Settings(Options):
     alpha: float = Field(
         0.05, gt=0, lt=1, description="The accepted chance of selecting any non-driver."
     )
+    min_gain: float | None = Field(
+        None,
+        ge=0,
+        description="The nats that a driver must add on held-out rows. 0 keeps whatever is "
+        "significant. By default about 0.015, and more beside strong drivers.",
+    )
     budget: float | None = Field(
         None,
         ge=0,
@@ -153,8 +159,10 @@ class Settings(Options):
         0.5,
         ge=0,
         le=1,
-        description="Set aside candidates with less than this share of the fullest one's values, "
-        "since every candidate's gaps cost rows for all.",
+        description="Set aside candidates with less than this share of the fullest one's values.",
+    )
+    keep_copies: bool = Field(
+        False, description="Keep candidates that look like the target in other units, or its level."
     )
     stability: Count = Field(
         0, ge=0, le=10_000, description="Repeat the search on this many block resamples."
@@ -192,6 +200,11 @@ class Settings(Options):
     def tested(self) -> bool:
         """Whether a test stops the search, rather than a budget."""
         return self.budget is None and self.error_budget is None
+
+    @property
+    def default_method(self) -> bool:
+        """Whether the search has memories, a floor, and rows that survive a candidate's gaps."""
+        return self.tested and self.estimator == "auto"
 
 
 Model = TypeVar("Model", bound=BaseModel)

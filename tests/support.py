@@ -31,6 +31,15 @@ def basin(rows=400, seed=0, rain=0.8, heat=-0.6, wind=0.0, start="2020-01-01"):
     return frame.set_index(pd.date_range(start, periods=rows, name="date"))
 
 
+def proxy_basin(rows=3000):
+    """flow sums weeks of rain. soil is a rough measure of that sum, so it leads the first round."""
+    random = np.random.default_rng(0)
+    rain, wind, noise, error = random.standard_normal((4, rows))
+    store = autoregressive(rain, 0.93)
+    X = pd.DataFrame({"rain": rain, "soil": rain + 0.7 * store + 0.4 * error, "wind": wind})
+    return X, pd.Series(np.roll(store, 1) + 0.7 * noise)
+
+
 def split(frame):
     return frame.drop(columns="flow"), frame["flow"]
 

@@ -19,7 +19,7 @@ def words(text):
 SELECTION = words("""
     lags target_lags direction estimator alpha budget max_features k standardize preset seed
     error_budget single_lags always seasonal trend months horizon task threshold min_coverage
-    stability invariance
+    stability invariance min_gain keep_copies
 """)
 READING = words("""
     encoding separator decimal header sheet archive_member time date_format missing not_missing
@@ -32,10 +32,12 @@ ANALYSIS = words("""
 RECORD = words("""
     basin state error target selected steps rows scores warnings drivers declined gain bound
     stability maps classes lags target_lags test_from data settings region member inputs version
+    minor minor_reasons
 """)
 STEP = words("feature action te p_value scores p_values")
 DRIVER = words("""
     feature series te p_value lags te_by_lag effect effect_error sign stand_ins invariance_p
+    share information duration shape response carries
 """)
 SIGNATURES = {
     "select": SELECTION | words("X y client threads"),
@@ -55,7 +57,7 @@ CLASSES = {
     "System": words("X y drivers effects lags"),
     "Selection": words("""
         selected steps declined drivers bound stability lags target_lags rows classes settings
-        warnings to_dataframe plot
+        warnings to_dataframe plot minor minor_reasons
     """),
 }
 FLAGS = {
@@ -63,7 +65,7 @@ FLAGS = {
     "select": SELECTION
     | READING
     | ANALYSIS
-    | words("region member threads json no_standardize no_seasonal"),
+    | words("region member threads rounds json no_standardize no_seasonal"),
     "init": READING | words("target out region"),
     "demo": words("workers json"),
     "run": words("scheduler workers force json"),

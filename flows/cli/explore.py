@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from flows.cli import show
-from flows.cli.flags import AsJson, Files, RegionFlag, given, with_flags
+from flows.cli.flags import AsJson, Files, RegionFlag, given, switch, with_flags
 from flows.terminal import breaking_silence, tell
 from tefs.data.files import files_of
 from tefs.data.options import ReadOptions
@@ -43,6 +43,9 @@ def select(
     threads: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Cores to use; by default all.")
     ] = None,
+    rounds: Annotated[
+        bool, switch("--rounds", "Also show each round, the minor features and the paper's bound.")
+    ] = False,
     as_json: AsJson = False,
     **keys: Any,
 ) -> None:
@@ -59,7 +62,7 @@ def select(
     if as_json:
         show.as_json(record)
     else:
-        show.record(record)
+        show.record(record, rounds)
 
 
 @with_flags({"Reading": ReadOptions})

@@ -43,7 +43,7 @@ def history(
         show.as_json(records)
         return
     if basin and records:
-        show.record(records[0])
+        show.record(records[0], with_rounds=True)
     show.history(records)
 
 

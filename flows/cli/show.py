@@ -44,23 +44,35 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         line()
 
 
-def record(result: Record) -> None:
+def record(result: Record, with_rounds: bool) -> None:
     line(f"{result['basin']}: {wording.answer(result)}")
-    line(wording.setting(result))
     line()
     table(wording.DRIVER_COLUMNS, wording.driver_rows(result))
+    _paragraph(wording.families(result))
+    table(*wording.score_table(result))
+    for sentence in [*wording.gain(result), wording.setting(result)]:
+        line(sentence)
+    _warnings(result["warnings"])
+    if with_rounds:
+        line()
+        _rounds(result)
+
+
+def _rounds(result: Record) -> None:
     rounds = [
         [at, outcome, number(step["te"]), wording.p_value(step["p_value"]), _rivals(step)]
         for at, (step, outcome) in enumerate(recap.outcomes(result), 1)
     ]
     table(["Round", "Outcome", "TE (nats)", "p", "Nearest rivals (TE)"], rounds)
     if any(step["p_values"] and step["action"] == "add" for step, _ in recap.outcomes(result)):
-        line("Rivals are ranked by p. A feature may enter above alpha, and is then tested again.")
-        line()
-    table(*wording.score_table(result))
-    for sentence in wording.conclusions(result):
+        _paragraph(["A feature may enter with p above alpha, and is then tested again."])
+    table(["Minor", "Why it is not selected"], result.get("minor_reasons", {}).items())
+    _paragraph(wording.bound(result))
+
+
+def _paragraph(sentences: Sequence[str]) -> None:
+    for sentence in [*sentences, ""] if sentences else []:
         line(sentence)
-    _warnings(result["warnings"])
 
 
 def _rivals(step: dict[str, Any]) -> str:

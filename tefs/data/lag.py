@@ -26,6 +26,17 @@ def as_rows(columns: Floats) -> Floats:
     return columns.reshape(-1, columns.shape[-1])
 
 
+def filled(columns: Floats, training: Bools | slice = slice(None)) -> Floats:
+    """Each column's gaps take the mean of its `training` rows, which says nothing of the target."""
+    gaps = np.isnan(columns)
+    if not gaps.any():
+        return columns
+    counts = np.maximum((~gaps)[..., training].sum(axis=-1, keepdims=True), 1)
+    return np.where(
+        gaps, np.nansum(columns[..., training], axis=-1, keepdims=True) / counts, columns
+    )
+
+
 def has_lags(present: Bools, lags: Iterable[int]) -> Bools:
     """The steps t for which t − lag is present, for every lag."""
     complete = np.ones(len(present), dtype=bool)
@@ -50,6 +61,23 @@ class Lagged:
     test: Ints
     first_test: int
     warnings: tuple[str, ...]
+    complete: tuple[int, ...]
+    """The series that have values in all the rows. Other candidates may have gaps there."""
+    set_aside: tuple[str, ...]
+    """The warnings on series that are no candidates."""
+
+    def complete_in(self, series: Iterable[int]) -> "Lagged":
+        """Without the rows at which one of these series lacks a lag."""
+        complete = sorted({*self.complete, *series})
+        if len(complete) == len(self.complete):
+            return self
+        given = self.series, self.settings, self.first_test, self.candidates, self.always
+        return lag_on(*given, self.set_aside, complete)
+
+    def rows_complete_in(self, series: Sequence[int] | Ints) -> int:
+        """How many training rows that would leave."""
+        present = self.series.survey.all_present(np.array(series, dtype=int), self.series.steps)
+        return int(has_lags(present, self.lags)[self.train].sum())
 
     @property
     def feature_count(self) -> int:
@@ -69,13 +97,14 @@ class Lagged:
         return [f"{name}[t-{lag}]" if lag else f"{name}[t]" for name in names for lag in self.lags]
 
     def columns(self, features: Sequence[int], rows: Ints) -> Floats:
-        """(features, lags, rows), in the series' own units."""
+        """(features, lags, rows), in the series' own units, with any gaps filled."""
         wanted = [self.feature(number) for number in features]
         values = self.series.read(position for position, _ in wanted)
         if not self.settings.single_lags:
-            return at_lags(values, rows, self.lags)
+            return filled(at_lags(values, rows, self.lags), rows < self.first_test)
         lags = np.array([lags for _, lags in wanted], dtype=np.int64).reshape(-1, 1)
-        return np.take_along_axis(values, rows - lags, axis=1)[:, None]
+        columns = np.take_along_axis(values, rows - lags, axis=1)[:, None]
+        return filled(columns, rows < self.first_test)
 
     def past(self, rows: Ints) -> Floats:
         return as_rows(at_lags(self.outcome.history, rows, self.target_lags))
@@ -92,7 +121,8 @@ def lag(series: Series, settings: Settings, first_test: int) -> Lagged:
         raise InputError(f"The target '{series.target_name}' has no value in the training rows.")
     always = tuple(dict.fromkeys(series.position(name, "always") for name in settings.always))
     candidates, set_aside = usable_candidates(series, settings, always, first_test)
-    return lag_on(series, settings, first_test, candidates, always, set_aside)
+    complete = always if settings.default_method else None
+    return lag_on(series, settings, first_test, candidates, always, set_aside, complete)
 
 
 def lag_on(
@@ -102,8 +132,12 @@ def lag_on(
     candidates: Ints,
     always: tuple[int, ...],
     set_aside: Sequence[str] = (),
+    complete: Sequence[int] | None = None,
 ) -> Lagged:
-    """The rows at which the target and all these series have every lag."""
+    """The rows at which the target, half of the candidates and `complete` have every lag.
+
+    By default all the series must be complete.
+    """
     outcome, warnings = outcome_of(series, settings, first_test), list(set_aside)
     lags, target_lags = (
         tuple(int(lag) + settings.horizon - 1 for lag in given)
@@ -114,17 +148,26 @@ def lag_on(
         series, settings
     )
     has_target[: max(lags)] = False
-    rows = np.flatnonzero(
-        has_target & has_lags(series.survey.all_present(used, series.steps), lags)
-    )
+    required, survey = used if complete is None else np.array(complete, dtype=int), series.survey
+    present = survey.all_present(required, series.steps)
+    present &= survey.half_present(candidates, series.steps)
+    rows = np.flatnonzero(has_target & has_lags(present, lags))
     train, test = rows[rows < first_test], rows[rows >= first_test]
 
     possible = int(has_target.sum())
     if len(rows) < (1 - _NOTABLE_LOSS) * possible:
-        warnings.append(_rows_lost(series, used, has_target, possible - len(rows), possible))
+        lost = f"cost {possible - len(rows)} of {possible} rows."
+        warnings.append(f"{_gaps(series, used, has_target & ~present)} {lost}")
     elif len(rows) and (unused := int(has_target[rows[-1] + 1 :].sum())) > max(lags):
         end = series.place(rows[-1])
         warnings.append(f"Gaps in the candidates leave the {unused} rows after {end} unused.")
+    if has_lags(survey.all_present(used, series.steps), lags)[rows].sum() < (
+        1 - _NOTABLE_LOSS
+    ) * len(rows):
+        warnings.append(
+            f"{_gaps(series, used, np.isin(np.arange(series.steps), rows))} cost no rows while "
+            "those series are not selected, but make a weak driver among them easier to miss."
+        )
     needed = len(target_lags) * len(outcome.history) + len(lags) * (1 + len(always)) + _SPARE_ROWS
     if len(train) < needed:
         shortage = (
@@ -147,6 +190,8 @@ def lag_on(
         test,
         first_test,
         notes,
+        tuple(required.tolist()),
+        tuple(set_aside),
     )
 
 
@@ -158,12 +203,13 @@ def _in_months(series: Series, settings: Settings) -> Bools:
     return np.isin(series.dates.months, settings.months)
 
 
-def _rows_lost(series: Series, used: Ints, has_target: Bools, lost: int, possible: int) -> str:
-    coverage = series.survey.coverage(has_target)[used]
+def _gaps(series: Series, used: Ints, steps: Bools) -> str:
+    """The start of a sentence, which names the series with most gaps at these steps."""
+    coverage = series.survey.coverage(steps)[used]
     worst = used[np.argsort(coverage, kind="stable")[:3]]
-    gappy = worst[np.sort(coverage)[:3] < has_target.sum()]
+    gappy = worst[np.sort(coverage)[:3] < steps.sum()]
     culprits = f", most in {listing(series.names[at] for at in gappy)}," if len(gappy) else ""
-    return f"Gaps in the candidates{culprits} cost {lost} of {possible} rows."
+    return f"Gaps in the candidates{culprits}"
 
 
 def _require_variation(series: Series, outcome: Outcome, train: Ints) -> None:

@@ -30,6 +30,12 @@ class Survey:
         together = np.bitwise_and.reduce(self.present[which], axis=0, initial=255)
         return np.unpackbits(together, count=steps).astype(bool)
 
+    def half_present(self, which: Ints, steps: int) -> Bools:
+        """The steps at which half of these series, or more, have a value."""
+        present = self.present[which]
+        counts = [(present >> bit & 1).sum(axis=0) for bit in range(7, -1, -1)]
+        return 2 * np.column_stack(counts).ravel()[:steps] >= len(which)
+
 
 @dataclass(frozen=True)
 class Series:

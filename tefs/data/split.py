@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tefs.arrays import Bools, Ints
+from tefs.data.copies import EXACT, LOOSE, copies_of_target
 from tefs.data.series import Series
 from tefs.errors import InputError, listing
 from tefs.settings import Settings
@@ -52,6 +53,16 @@ def usable_candidates(
             )
             warnings.append(f"Set aside as {reason} in the training rows: {names}.")
         usable &= ~applies
+    if settings.tested and not settings.keep_copies:
+        # In a nowcast a strong driver also moves with the target, so only exact copies go.
+        limits = EXACT if settings.lags[0] == 0 else LOOSE
+        copies = copies_of_target(series, np.flatnonzero(usable), first_test, limits)
+        if 0 < len(copies) < usable.sum():
+            usable[copies] = False
+            warnings.append(
+                "Set aside as the target in other units, or its gauge level: "
+                f"{listing(series.names[at] for at in copies)}. `keep_copies` brings them back."
+            )
     if not usable.any():
         remedy = "Add a series that varies and overlaps the target in time."
         raise InputError(" ".join(["No candidate is left to choose from.", *warnings, remedy]))

@@ -12,6 +12,31 @@ import numpy as np
 
 from tefs.arrays import Floats
 
+HALF_LIVES = (3, 10, 40)
+"""Of the fading memories, in steps."""
+
+
+@dataclass(frozen=True)
+class Scale:
+    values: Floats
+    """(series, rows): the target on this scale, standardised. Of classes, all but the first."""
+    log_slope: float
+    """The mean log of its slope against the plain scale, which makes their errors comparable."""
+
+
+@dataclass(frozen=True)
+class State:
+    """What the default conditions on beyond the lags, so that it suits a system with memory."""
+
+    scales: tuple[Scale, ...]
+    """The plain one; then a log, if floods would otherwise decide everything."""
+    past: Floats
+    """(lags, rows): the target's past, on the last of these scales."""
+    memories: Floats
+    """(columns, rows): fading means of the target, likewise."""
+    always: Floats
+    """(columns, rows): fading means of the series that are always conditioned on."""
+
 
 @dataclass(frozen=True)
 class Target:
@@ -24,6 +49,12 @@ class Target:
     calendar: Floats
     """(terms, rows): annual harmonics and a trend, for the estimators that regress on them."""
     classes: bool = False
+    state: State | None = None
+
+    @property
+    def memory_count(self) -> int:
+        """How many fading memories follow the lags of each chosen feature."""
+        return 0 if self.state is None else len(HALF_LIVES)
 
 
 @dataclass(frozen=True)
@@ -34,12 +65,18 @@ class Scores:
     """Transfer entropy in nats, not clipped at 0."""
     log_p: Floats | None = None
     """The log of the uncorrected p-value, from estimators that have a test of their own."""
+    held_out: Floats | None = None
+    """(3, features), where the target has a state: the TE on rows that its fit did not see, the
+    standard error of that, and the nats that the chosen features carry together."""
 
     @staticmethod
     def join(parts: Sequence["Scores"]) -> "Scores":
-        tested = [part.log_p for part in parts if part.log_p is not None]
+        def joined(arrays: list[Floats | None]) -> Floats | None:
+            given = [array for array in arrays if array is not None]
+            return np.hstack(given) if len(given) == len(parts) else None
+
         te = np.concatenate([part.te for part in parts])
-        return Scores(te, np.concatenate(tested) if tested else None)
+        return Scores(te, joined([p.log_p for p in parts]), joined([p.held_out for p in parts]))
 
 
 class Estimator(ABC):

@@ -48,6 +48,7 @@ def lag_series(basin: Basin, series: Series, pool: Pool) -> Lagged:
 def score_selection(
     basin: Basin, inputs: Fingerprint, lagged: Lagged, selection: Selection
 ) -> Result:
+    lagged = lagged.complete_in(selection._complete)
     return result_of(
         basin, inputs, lagged, selection, score(lagged, selection, basin.analysis.boosted)
     )

@@ -17,6 +17,7 @@ from tefs.study.model import Study
 from tefs.writing import replacing
 
 Rows = Iterator[dict[str, Any]]
+_NESTED = ("te_by_lag", "response")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -38,9 +39,10 @@ def _results(result: Result) -> Rows:
 def _drivers(result: Result) -> Rows:
     for driver in result.record["drivers"]:
         yield {
-            **{key: value for key, value in driver.items() if key != "te_by_lag"},
+            **{key: value for key, value in driver.items() if key not in _NESTED},
             "lags": "; ".join(map(str, driver["lags"])),
             "stand_ins": "; ".join(driver["stand_ins"]),
+            "carries": "; ".join(driver.get("carries", ())),
         }
 
 

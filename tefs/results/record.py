@@ -1,5 +1,6 @@
 """A basin's result as JSON: what is printed, stored and reported."""
 
+import json
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -39,10 +40,8 @@ def result_of(
     scores: "ModelScores",
 ) -> Result:
     series = lagged.series
-    drivers = [asdict(driver) for driver in selection.drivers]
-    for driver in drivers:
-        driver["te_by_lag"] = {str(lag): te for lag, te in driver["te_by_lag"].items()}
-        driver["lags"], driver["stand_ins"] = list(driver["lags"]), list(driver["stand_ins"])
+    # Through JSON, so that the record is the same before it is stored as after.
+    drivers = json.loads(json.dumps([asdict(driver) for driver in selection.drivers]))
     record = {
         "basin": basin.name,
         "state": "computed",
@@ -54,6 +53,8 @@ def result_of(
         "scores": scores.by_model,
         "warnings": [*selection.warnings, *scores.warnings],
         "drivers": drivers,
+        "minor": selection.minor,
+        "minor_reasons": selection.minor_reasons,
         "declined": [_step(step) for step in selection.declined],
         "gain": scores.gain,
         "bound": selection.bound and asdict(selection.bound),

@@ -16,10 +16,13 @@ from tefs.results.clock import now, stamp
 from tefs.results.record import RECENT_STEPS, Record, Result
 from tefs.scoring.score import as_number
 from tefs.scoring.stored_model import StoredModel
+from tefs.selection.relevance import FLOOR
 from tefs.selection.stop_rules import ENTRY_LENIENCY
 from tefs.study.analysis import Analysis
+from tefs.study.fingerprint import METHOD_VERSION
 
 _CHOSEN_BY_USER = ("settings", "region", "member")
+_CLEAR_OF_FLOOR = 1.5
 
 
 def watched(result: Result, previous: Result | None, raw: Series, analysis: Analysis) -> Result:
@@ -29,9 +32,12 @@ def watched(result: Result, previous: Result | None, raw: Series, analysis: Anal
         since = previous.watch["newest_row_since"]
     if previous and any(previous.record[key] != result.record[key] for key in _CHOSEN_BY_USER):
         previous = None
+    # Another method finds other drivers in the same river. The first one stored no number.
+    same_method = previous and previous.watch.get("method", 1) == METHOD_VERSION
     watch = {
+        "method": METHOD_VERSION,
         "newest_row_since": since,
-        **_driver_changes(result.record, previous, analysis),
+        **_driver_changes(result.record, previous if same_method else None, analysis),
         "arrived": _arrived(previous, raw, analysis) if previous else None,
     }
     return replace(result, watch=watch)
@@ -41,16 +47,24 @@ def _driver_changes(record: Record, previous: Result | None, analysis: Analysis)
     """Established drivers, each with its stand-ins, and which were gained and lost.
 
     A feature on the edge of significance flickers in and out, so it takes evidence ten times
-    stronger than the level to become established, and ten times weaker to be lost.
+    stronger than the level to become established, and ten times weaker to be lost. So does
+    one on the edge of the floor: it must be well above to be established, and is kept while minor.
     """
-    groups = {driver["feature"]: driver["stand_ins"] for driver in record["drivers"]}
+    groups = {
+        d["feature"]: [
+            name for name in d["stand_ins"] + d["carries"] if name not in record["selected"]
+        ]
+        for d in record["drivers"]
+    }
+    floor = FLOOR if analysis.min_gain is None else analysis.min_gain
+    least_te = _CLEAR_OF_FLOOR * floor if analysis.default_method else -np.inf
     alpha = analysis.alpha
     # Surrogates cannot give such small p-values, and a budget gives none.
     graded = analysis.tested and estimator_class(analysis.estimator).has_test
     firm = [
         d["feature"]
         for d in record["drivers"]
-        if not graded or d["p_value"] <= alpha / ENTRY_LENIENCY
+        if not graded or (d["p_value"] <= alpha / ENTRY_LENIENCY and d["te"] >= least_te)
     ]
     if previous is None:
         return {"established": {name: groups[name] for name in firm}, "gained": [], "lost": []}
@@ -64,7 +78,9 @@ def _driver_changes(record: Record, previous: Result | None, analysis: Analysis)
         closing = [played for played in record["declined"] if played["action"] == "add"]
         dropped = [played for played in record["steps"] if played["feature"] == name]
         p_values = [played["p_values"].get(name) for played in closing + dropped[-1:] if graded]
-        return any(p is not None and p < min(alpha * ENTRY_LENIENCY, 1) for p in p_values)
+        return name in record["minor"] or any(
+            p is not None and p < min(alpha * ENTRY_LENIENCY, 1) for p in p_values
+        )
 
     before: dict[str, list[str]] = previous.watch["established"]
     absent = {

@@ -22,17 +22,26 @@ METRICS = {
     "balanced_accuracy": "Balanced accuracy",
     "brier": "Brier score",
 }
+LINES = {
+    **MODELS,
+    "observed": "Observed",
+    "any": "At any level of the target",
+    "low": "When the target is low",
+    "high": "When the target is high",
+}
 DRIVER_COLUMNS = [
     "Driver",
+    "Share",
+    "Effect",
+    "Lags",
+    "Lasts",
     "TE (nats)",
     "p",
-    "Lags",
-    "Effect",
     "Stability",
     "Invariance p",
-    "Stand-ins",
 ]
 _SIGNS = {1: "raises", -1: "lowers", 0: "unclear"}
+_NAMES_SHOWN = 3
 _DIFFERENCE_LEVEL = 0.05
 
 
@@ -84,16 +93,52 @@ def driver_rows(record: Record) -> list[list[str]]:
     return [
         [
             driver["feature"],
+            share(driver),
+            effect(driver),
+            listing(driver["lags"]),
+            _lasting(driver.get("duration"), record["data"]["step_days"]),
             number(driver["te"]),
             p_value(driver["p_value"]),
-            listing(driver["lags"]),
-            _SIGNS[driver["sign"]],
             "" if stability is None else f"{stability.get(driver['feature'], 0):.0%}",
             p_value(driver["invariance_p"]),
-            listing(driver["stand_ins"]),
         ]
-        for driver in record["drivers"]
+        for driver in sorted(record["drivers"], key=lambda driver: -driver.get("share", 0))
     ]
+
+
+def share(driver: dict[str, Any]) -> str:
+    return f"{driver['share']:.0%}" if "share" in driver else ""
+
+
+def effect(driver: dict[str, Any]) -> str:
+    """A result that was stored without response curves has only the sign of its linear effect."""
+    return driver.get("shape") or _SIGNS[driver["sign"]]
+
+
+def _lasting(steps: int | None, step_days: float) -> str:
+    if steps is None:
+        return ""
+    count, unit = (round(steps * step_days), "day") if step_days > 0.9 else (steps, "step")
+    return f"{count:,} {unit}{'' if count == 1 else 's'}"
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _NAMES_SHOWN
+    return listing(names) if more < 2 else f"{listing(names[:_NAMES_SHOWN])} and {more} more"
+
+
+def families(record: Record) -> list[str]:
+    """What each driver stands for, and what was significant and is no driver."""
+    sentences, told = [], set()
+    for driver in record["drivers"]:
+        told.add(name := driver["feature"])
+        if driver["stand_ins"]:
+            sentences.append(f"{name} also stands for {_some(driver['stand_ins'])}.")
+        if carried := [other for other in driver.get("carries", ()) if other not in told]:
+            sentences.append(f"{name} carries much the same signal as {_some(carried)}.")
+    if minor := record.get("minor"):
+        sentences.append(f"Significant, but too small or explained away: {_some(minor)}.")
+    return sentences
 
 
 def score_table(record: Record) -> tuple[list[str], list[list[str]]]:
@@ -109,22 +154,25 @@ def score_table(record: Record) -> tuple[list[str], list[list[str]]]:
     return ["Test rows", *(METRICS[metric] for metric in metrics)], rows
 
 
-def conclusions(record: Record) -> list[str]:
-    sentences = []
-    gain, bound = record["gain"], record["bound"]
-    if record["selected"] and gain["low"] is not None:
-        value, low, high = (number(gain[key]) for key in ("value", "low", "high"))
-        sentences.append(
-            f"Gain in {METRICS[headline_metric(record)]} over the target's past alone: {value} "
-            f"(95% interval {low} to {high})."
-        )
-    if bound:
-        error = "error rate" if record["classes"] else "mean squared error"
-        sentences.append(
-            f"The discarded features hold about {number(bound['discarded_te'])} nats, which bounds "
-            f"the excess {error} by {bound['excess_error']:.3g}: an estimate, not a guarantee."
-        )
-    return sentences
+def gain(record: Record) -> list[str]:
+    if not record["selected"] or record["gain"]["low"] is None:
+        return []
+    value, low, high = (number(record["gain"][key]) for key in ("value", "low", "high"))
+    return [
+        f"Gain in {METRICS[headline_metric(record)]} over the target's past alone: {value} "
+        f"(95% interval {low} to {high})."
+    ]
+
+
+def bound(record: Record) -> list[str]:
+    if not record["bound"]:
+        return []
+    te, excess = number(record["bound"]["discarded_te"]), record["bound"]["excess_error"]
+    error = "error rate" if record["classes"] else "mean squared error"
+    return [
+        f"The discarded features hold about {te} nats, which bounds "
+        f"the excess {error} by {excess:.3g}: an estimate, not a guarantee."
+    ]
 
 
 def differing_effects(invariance: list[dict[str, Any]]) -> list[str]:

@@ -2,19 +2,22 @@
 
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from tefs.arrays import Floats, Ints
 from tefs.estimators.base import Scores
-from tefs.estimators.regression import algebra
+from tefs.estimators.regression.auto import Auto
+from tefs.estimators.regression.span import Span
+from tefs.estimators.regression.terms import linear
 from tefs.estimators.threads import serial_blas
 from tefs.selection.problem import Problem
 from tefs.selection.surrogates import Surrogates
 
 Result = TypeVar("Result")
 _SURROGATE_VALUES = 2**22
+_LIKENESS_VALUES = 2**19
 
 
 def timed(work: Callable[..., Result], *arguments: Any) -> tuple[Result, float]:
@@ -28,12 +31,12 @@ def encode(problem: Problem, series: Floats) -> Floats:
         return problem.features_of(series)
 
 
-def take(block: Floats, which: Ints) -> Floats:
-    return block[which]
+def take(problem: Problem, series: Floats, block: Floats, which: Ints) -> Floats:
+    return problem.chosen(series, block, which)
 
 
 def _joined(features: list[Floats], like: Floats) -> Floats:
-    return np.concatenate([like[:0], *features])
+    return np.concatenate(features) if features else like[:0]
 
 
 def gains(
@@ -46,13 +49,30 @@ def gains(
 def likeness(
     problem: Problem, threads: int, chosen: list[Floats], block: Floats, which: Ints
 ) -> Floats:
-    """Each candidate's largest correlation with the chosen feature or its square, at any lags."""
-    samples = len(problem.rows)
-    feature = chosen[0].reshape(-1, samples)
-    shapes = algebra.standardized(np.vstack([feature, feature**2]))
-    # The regression estimators' features have mean 0 and about unit variance already.
-    correlations = block[which].reshape(len(which), -1, samples) @ shapes.T / samples
-    return np.abs(correlations).max(axis=(1, 2))
+    """(2, candidates, chosen): their largest correlation, once the calendar is taken out.
+
+    The first is of their values, at any lags. The second also takes in their last steps and the
+    chosen one's square: topsoil water is little like rain, but its rise is.
+    """
+    cycles, lags = Span.of(problem.estimator.target.calendar), block.shape[1]
+
+    def shapes(columns: Floats) -> Floats:
+        anomalies = cycles.residual(columns)
+        both = np.concatenate([anomalies, np.diff(anomalies[:, :2], axis=1)], axis=1)
+        return both / np.sqrt(np.square(both).sum(axis=-1, keepdims=True) + 1e-6)
+
+    features = linear(np.concatenate(chosen))[:, :lags]
+    own = np.concatenate([shapes(features), shapes(features[:, :1] ** 2)], axis=1).swapaxes(1, 2)
+    size = max(1, _LIKENESS_VALUES // block[0].size)
+    parts = (which[start : start + size] for start in range(0, len(which), size))
+    pairs = np.abs(np.concatenate([shapes(linear(block[part]))[:, None] @ own for part in parts]))
+    return np.array([pairs[..., :lags, :lags].max(axis=(2, 3)), pairs.max(axis=(2, 3))])
+
+
+def refit(problem: Problem, threads: int, chosen: list[Floats]) -> float:
+    """The nats that the last of these features adds, with all its terms, to the others."""
+    estimator, features = cast(Auto, problem.estimator), np.concatenate(chosen)
+    return estimator.fit(features[:-1]).outcome[1] - estimator.fit(features).outcome[1]
 
 
 def losses(problem: Problem, threads: int, members: list[Floats], which: Ints) -> Scores:

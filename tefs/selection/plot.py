@@ -29,5 +29,5 @@ def plot_rounds(steps: Sequence[Step], declined: Sequence[Step]) -> Figure:
         axes.set_title(f"{number}: {outcome}{p}", loc="right", fontsize="medium", parse_math=False)
         axes.spines[["top", "right"]].set_visible(False)
     if any(step["p_values"] for step, _ in played):
-        figure.supxlabel("Rivals are ranked by p-value.", fontsize="small")
+        figure.supxlabel("The winner's rivals are ranked by p-value.", fontsize="small")
     return figure

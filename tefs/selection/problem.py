@@ -6,7 +6,8 @@ import numpy as np
 
 from tefs.arrays import Floats, Ints
 from tefs.data import calendar_terms
-from tefs.data.lag import Lagged, at_lags
+from tefs.data.lag import Lagged, at_lags, filled
+from tefs.data.memory import memories, state_of
 from tefs.estimators.base import Estimator, Target
 from tefs.estimators.registry import estimator_class
 from tefs.estimators.regression import algebra
@@ -48,11 +49,19 @@ class Problem:
         return self.estimator.encode(self.scaling(columns))
 
     def features_of(self, series: Floats) -> Floats:
-        columns = at_lags(series, self.rows, self.lags)
+        columns = filled(at_lags(series, self.rows, self.lags))
         return self.encode(columns.reshape(-1, 1, len(self.rows)) if self.single_lags else columns)
 
+    def chosen(self, series: Floats, features: Floats, which: Ints) -> Floats:
+        """Features of these series as they are conditioned on: with their memories, if any."""
+        if self.estimator.target.state is None:
+            return features[which]
+        own = series[which // len(self.lags) if self.single_lags else which]
+        remembered = self.encode(filled(memories(own, self.rows, self.lags)))
+        return np.concatenate([features[which], remembered], axis=1)
 
-def pose(lagged: Lagged, estimator_name: str) -> Problem:
+
+def pose(lagged: Lagged, estimator_name: str, with_state: bool = False) -> Problem:
     settings, rows, dates = lagged.settings, lagged.train, lagged.series.dates
     values, known = lagged.outcome.values[rows], lagged.known(rows)
     classes = lagged.outcome.classes is not None
@@ -70,7 +79,9 @@ def pose(lagged: Lagged, estimator_name: str) -> Problem:
         known = np.vstack([known, *_calendar_classes(lagged)])
     elif not issubclass(kind, RegressionEstimator):
         scaling = Scaling(settings.standardize, Span.of(calendar) if len(calendar) else None)
-    target = Target(values if classes else scaling(values), scaling(known), calendar, classes)
+    state = state_of(lagged) if with_state else None
+    values = values if classes else scaling(values)
+    target = Target(values, scaling(known), calendar, classes, state)
     return Problem(
         kind(target, settings.k), rows, lagged.lags, settings.single_lags, scaling, discrete
     )

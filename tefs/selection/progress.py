@@ -56,7 +56,7 @@ def round_reporter(lagged: Lagged, say: Callable[[str], None]) -> Callable[[int,
 
     def report(number: int, played: Round) -> None:
         nonlocal last
-        if time.monotonic() - last < QUIET_SECONDS:
+        if time.monotonic() - last < QUIET_SECONDS or played.action == "swap":
             return
         last = time.monotonic()
         outcome = {"add": "added", "drop": "dropped"}[played.action]

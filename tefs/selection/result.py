@@ -27,6 +27,25 @@ class Step:
     """Every rival's corrected p-value, if all were tested, as `auto` and `gaussian` always do."""
 
 
+Shape = Literal["raises", "lowers", "mixed", "spread", "unclear"]
+
+
+@dataclass(frozen=True)
+class Curve:
+    """How the target answers a driver at one lag, with all else held as it was."""
+
+    state: Literal["any", "low", "high"]
+    """Whether the target's last value was in its lower or its upper half, where that matters."""
+    lag: int
+    values: tuple[float, ...]
+    """Of the driver, in its own units, from near its lowest to near its highest."""
+    changes: tuple[float, ...]
+    """Of the target from what it is at the driver's median; for two classes, of the probability
+    of the second."""
+    errors: tuple[float, ...]
+    """The standard errors of `changes`."""
+
+
 @dataclass(frozen=True)
 class Driver:
     """A selected feature."""
@@ -46,11 +65,24 @@ class Driver:
     effect_error: float | None
     """The standard error of `effect`."""
     sign: int
-    """Of `effect`: 1 or -1, or 0 where it is within two standard errors of none."""
+    """Of `effect`: 1 or -1, or 0 where it is within two standard errors of none, or where the
+    response curve does not bear it out."""
     stand_ins: tuple[Hashable, ...]
-    """Candidates that the data cannot tell from it. Not sought under a budget."""
+    """Candidates that move with it, and could take its place. Not sought under a budget."""
     invariance_p: float | None = None
     """A small value says that `effect` differs between periods."""
+    share: float | None = None
+    """Its part of the information that all the drivers carry. The shares add up to 1."""
+    information: float | None = None
+    """That part in nats. Unlike `te`, it includes a fair part of what other drivers carry too."""
+    duration: int | None = None
+    """Steps until its effect has fallen to a tenth. None unless it clearly raises or lowers."""
+    shape: Shape = "unclear"
+    """What `response` supports. `mixed` rises and falls; `spread` moves only the scatter."""
+    response: tuple[Curve, ...] = ()
+    carries: tuple[Hashable, ...] = ()
+    """Other features, selected or not, that carry much the same signal, as rain does for topsoil
+    water. Unlike stand-ins, they need not move with it."""
 
 
 @dataclass(frozen=True)
@@ -79,9 +111,18 @@ class Selection:
     classes: tuple[str, ...] | None
     settings: Settings
     warnings: list[str]
+    minor_reasons: dict[Hashable, str]
+    """Why each of `minor` is not selected."""
+    _complete: tuple[int, ...]
+    """The series whose gaps were left out of the rows."""
     # Either can cost as much as a search under a budget, so neither is paid for until it is read.
     _drivers: Deferred[list[Driver]]
     _bound: Deferred[Bound | None]
+
+    @property
+    def minor(self) -> list[Hashable]:
+        """Significant, but too small to matter or explained away; the largest first."""
+        return list(self.minor_reasons)
 
     @property
     def drivers(self) -> list[Driver]:
@@ -98,6 +139,7 @@ class Selection:
         import pandas as pd
 
         columns = ["feature", "te", "p_value", "lags", "effect", "sign", "stand_ins"]
+        columns += ["share", "duration", "shape", "carries"]
         if self.settings.invariance:
             columns.append("invariance_p")
         rows = [[getattr(driver, column) for column in columns] for driver in self.drivers]
@@ -122,7 +164,10 @@ class Selection:
             facts = [f"TE {driver.te:.3f} nats", f"lags {listing(driver.lags)}"]
             if driver.p_value is not None:
                 facts.insert(1, f"p {driver.p_value:.2g}")
+            facts.append(f"share {driver.share:.0%}")
             if driver.stand_ins:
                 facts.append(f"stand-ins {listing(driver.stand_ins)}")
             lines.append(f"  {driver.feature}: {'; '.join(facts)}")
+        if self.minor:
+            lines.append(f"  minor: {listing(self.minor)}")
         return "\n".join([*lines, *(f"  warning: {warning}" for warning in self.warnings)])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-Action = Literal["add", "drop"]
+Action = Literal["add", "drop", "swap"]
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,12 @@ class Round:
     """The position in `rivals` of the strongest to add, or the weakest to drop."""
     p_value: float | None
     taken: bool
+    gains: list[float] | None = None
+    """Each rival's TE on held-out rows, where a floor applies."""
+    matters: list[bool] | None = None
+    """Whether that reaches the floor."""
+    member: int | None = None
+    """Of a swap: the chosen feature whose place the rivals, itself among them, compete for."""
 
     @property
     def feature(self) -> int:
@@ -33,6 +39,10 @@ def spent(rounds: Sequence[Round]) -> float:
 
 def last_score(rounds: Sequence[Round], feature: int) -> tuple[float, float | None]:
     """A feature's TE and p-value, from the last round that scored it."""
-    last = next(played for played in reversed(rounds) if feature in played.rivals)
+    last = next(
+        played
+        for played in reversed(rounds)
+        if feature in played.rivals and played.action != "swap"
+    )
     at = last.rivals.index(feature)
     return last.te[at], last.p_values[at] if last.p_values else None

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from math import ceil
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,14 @@ from tefs.selection.sizing import batch_count, block_count
 from tefs.selection.workload import Workload
 
 _ATTEMPTS = 4
+
+
+class Likeness(NamedTuple):
+    """How closely two features are correlated, beyond the calendar."""
+
+    of_values: float
+    at_best: float
+    """Of their values, their changes, or the square of one."""
 
 
 class Blocks:
@@ -56,6 +64,7 @@ class Scorer:
         self._problem: Handle = None
         self._encoded: list[Handle] = []
         self._cut: dict[int, Handle] = {}
+        self._likeness: dict[int, Floats] = {}
         self.seconds_per_feature: dict[str, float] = {}
 
     def outside(self, chosen: Sequence[int]) -> Ints:
@@ -65,10 +74,34 @@ class Scorer:
         """`candidates` are in ascending order."""
         return Scores.join(self._over_blocks("gains", batches.gains, chosen, candidates))
 
-    def likeness(self, feature: int, candidates: Ints) -> Floats:
-        return np.concatenate(
-            self._over_blocks("likeness", batches.likeness, [feature], candidates)
-        )
+    def likeness(self, features: Sequence[int], candidates: Ints) -> Floats:
+        """(2, candidates, features): both measures of a `Likeness`."""
+        parts = self._over_blocks("likeness", batches.likeness, features, candidates)
+        return np.concatenate(parts, axis=1)
+
+    def most_alike(
+        self, feature: int, chosen: Sequence[int], least: float, count: int
+    ) -> dict[int, Likeness]:
+        """Up to `count` features that are not chosen, the most like this chosen one first."""
+        if feature not in self._likeness:
+            new = [other for other in chosen if other not in self._likeness]
+            found = self.likeness(new, self.outside([]))
+            self._likeness |= dict(zip(new, found.T, strict=True))
+        rivals = self.outside(chosen)
+        pairs = self._likeness[feature][rivals]
+        nearest = np.argsort(-pairs[:, 1], kind="stable")[:count]
+        return {int(rivals[at]): Likeness(*pairs[at]) for at in nearest if pairs[at, 1] >= least}
+
+    def refits(self, chosen: Sequence[int], features: Sequence[int]) -> Floats:
+        """The nats that each feature adds when it is fitted in full beside those chosen."""
+
+        def submit() -> list[Handle]:
+            return [
+                self._submit(slot, batches.refit, self._assemble([*chosen, feature]))
+                for slot, feature in enumerate(features)
+            ]
+
+        return np.array(self._run("refits", len(features), submit))
 
     def losses(self, chosen: Sequence[int], which: Ints | None = None) -> Scores:
         """Of each chosen feature, or those at the positions `which`, given the others."""
@@ -148,7 +181,8 @@ class Scorer:
         for feature in features:
             if feature not in self._cut:
                 ((block, which),) = self._by_block(np.array([feature]))
+                data = self.blocks.handles[block], self._encoded[block]
                 self._cut[feature] = self._pool.submit(
-                    block, batches.take, self._encoded[block], which
+                    block, batches.take, self._problem, *data, which
                 )
         return [self._cut[feature] for feature in features]

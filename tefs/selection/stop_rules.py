@@ -1,7 +1,7 @@
 """Who wins a round, and when the search stops: at the paper's budget, or by a test."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import ceil
 
 import numpy as np
@@ -21,6 +21,8 @@ _LEAST_SHIFT = 0.05
 class StopRule(ABC):
     prunes = True
     """Whether a forward search ends by dropping what later additions made needless."""
+    challenge: Callable[[int, list[int]], Round] | None = None
+    """The round in which a chosen feature may lose its place to another, if the rule has one."""
 
     def satisfied(self, rounds: Sequence[Round]) -> bool:
         """Whether adding is over, without a look at another round."""
@@ -93,7 +95,9 @@ class CorrectedTest(StopRule):
     def contenders(self, unchosen: Ints, rounds: Sequence[Round]) -> Ints:
         """An entry too weak to stay is mostly chance: only its strongest rivals get another try."""
         last = rounds[-1] if rounds else None
-        if last is None or last.p_values is None or last.p_values[last.winner] <= self.alpha:
+        if last is None or last.action != "add" or last.p_values is None:
+            return unchosen
+        if last.p_values[last.winner] <= self.alpha:
             return unchosen
         order = np.lexsort((np.negative(last.te), np.array(last.p_values)))
         return np.sort(np.take(last.rivals, order[order != last.winner][:_SHORTLIST]))

@@ -4,7 +4,7 @@ import numpy as np
 
 from tefs.arrays import Floats, Ints
 from tefs.data.lag import as_rows
-from tefs.estimators.regression import model
+from tefs.estimators.regression import terms
 from tefs.estimators.regression.span import Span
 from tefs.selection.problem import Problem
 
@@ -26,10 +26,10 @@ class Surrogates:
             self._strata = np.unique(given, axis=1, return_inverse=True)[1].ravel()
             return
         rows = candidates.shape[-1]
-        encoded = model.encode(given)
-        curves = np.vstack(model.rank_polynomials(encoded))[: rows // _ROWS_PER_TERM]
-        terms = np.vstack([target.calendar, model.linear(encoded), curves])
-        self._surprise = Span.of(terms).residual(candidates)
+        encoded = terms.encode(given)
+        curves = np.vstack(terms.rank_polynomials(encoded))[: rows // _ROWS_PER_TERM]
+        given = np.vstack([target.calendar, terms.linear(encoded), curves])
+        self._surprise = Span.of(given).residual(candidates)
         self._explained = candidates - self._surprise
         self._ascending = np.sort(candidates, axis=-1)
 

@@ -11,6 +11,7 @@ from tefs.estimators.regression.span import Span
 from tefs.estimators.threads import serial_blas
 from tefs.selection.pool import Pool
 from tefs.selection.problem import pose
+from tefs.selection.relevance import Relevance
 from tefs.selection.scorer import Blocks, Scorer
 from tefs.selection.search import search
 from tefs.selection.stop_rules import CorrectedTest
@@ -67,7 +68,9 @@ def _feature_window(widest: Lagged, pool: Pool) -> int:
     """Up to the longest single lag that a strict forward search selects."""
     settings = widest.settings.model_copy(update={"single_lags": True})
     singles = replace(widest, settings=settings)
-    scorer = Scorer(Blocks(pool, singles), pose(singles, "auto"))
-    rule = CorrectedTest(_SHARE_OF_ALPHA * settings.alpha, scorer.feature_count)
+    scorer = Scorer(Blocks(pool, singles), pose(singles, "auto", settings.default_method))
+    rule = CorrectedTest(alpha := _SHARE_OF_ALPHA * settings.alpha, scorer.feature_count)
+    if settings.default_method:
+        rule = Relevance(scorer, alpha, settings.min_gain)
     chosen, _ = search(scorer, rule, "forward", max_features=2 * LONGEST_WINDOW)
     return 1 + max((feature % len(widest.lags) for feature in chosen), default=0)

@@ -32,7 +32,7 @@ def test_columns_are_the_shifted_series():
 def test_no_lag_crosses_a_missing_value_or_an_absent_date():
     frame = basin(60)
     frame.iloc[10, 0] = np.nan
-    lagged = lagged_of(frame.drop(frame.index[30]), lags=2)
+    lagged = lagged_of(frame.drop(frame.index[30]), lags=2).complete_in([0])
     assert sorted(set(range(60)) - set(lagged.train)) == [0, 1, 11, 12, 30, 31, 32]
 
 
@@ -89,9 +89,10 @@ def test_unusable_columns_are_named_and_cost_no_rows():
 def test_rows_lost_to_a_candidate_are_reported():
     frame = basin()
     frame.iloc[100:200, 2] = np.nan
-    assert lagged_of(frame).warnings == (
-        "Gaps in the candidates, most in wind, cost 100 of 399 rows.",
-    )
+    lost = ("Gaps in the candidates, most in wind, cost 100 of 399 rows.",)
+    assert lagged_of(frame, estimator="ksg").warnings == lost
+    assert lagged_of(frame).complete_in([2]).warnings == lost
+    assert "wind, cost no rows while" in lagged_of(frame).warnings[0]
 
 
 def test_the_default_test_period_is_the_last_quarter_of_the_complete_rows():
@@ -132,7 +133,8 @@ def test_a_copy_of_the_target_is_set_aside():
 @pytest.mark.parametrize(("end", "words"), [(260, "most in heat, cost 139"), (390, "9 rows after")])
 def test_a_candidate_that_ends_early_is_reported(end, words):
     frame = basin()
-    assert words in lagged_of(frame.assign(heat=frame.heat[:end]), 200).warnings[0]
+    lagged = lagged_of(frame.assign(heat=frame.heat[:end]), 200)
+    assert words in lagged.complete_in([1]).warnings[0]
 
 
 def test_a_suggested_window_allows_for_the_candidates_gaps():

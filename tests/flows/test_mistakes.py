@@ -48,7 +48,10 @@ def test_a_region_that_is_unused_or_inside_out(table, tmp_path):
 
 @pytest.mark.parametrize("copy", [(y * 0.029).round(3), np.exp(2 * y)], ids=["scaled", "unlogged"])
 def test_the_target_in_other_units(copy):
-    assert "'copy' moves exactly" in tefs.select(X.assign(copy=copy), y, lags=[0, 1]).warnings[0]
+    with_copy = X.assign(copy=copy)
+    assert "gauge level: copy." in tefs.select(with_copy, y, lags=[0, 1]).warnings[0]
+    kept = tefs.select(with_copy, y, lags=[0, 1], keep_copies=True)
+    assert "'copy' moves exactly" in kept.warnings[0]
     assert tefs.select(X.assign(near=y + X.wind[::-1].values / 5), y, lags=[0, 1]).warnings == []
 
 

@@ -55,7 +55,7 @@ def interrupted(path, words, nth, action):
     ("table", "nth", "stored", "resumed"),
     [
         ("saved_rounds", 3, [], "a: resuming after round 2"),
-        ("predictions", 2, ["a"], "b: resuming after round 5"),
+        ("predictions", 2, ["a"], "b: resuming after round 8"),
     ],
     ids=["mid-selection", "mid-write"],
 )

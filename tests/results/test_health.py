@@ -97,6 +97,19 @@ def test_drivers_that_come_and_go(tmp_path):
     assert after_runs(tmp_path, basin(), lags=3) == {}
 
 
+def test_a_new_method_computes_again_and_raises_no_alert(tmp_path, monkeypatch):
+    for module in ("study.fingerprint", "results.watch"):
+        monkeypatch.setattr(f"tefs.{module}.METHOD_VERSION", 1)
+    compute(path := write_study(tmp_path, {"a": basin()}))
+    assert compute(path)["a"]["state"] == "unchanged"
+    monkeypatch.undo()
+    assert compute(path)["a"]["state"] == "computed"
+
+    monkeypatch.setattr("tefs.results.watch.METHOD_VERSION", 99)
+    assert after_runs(tmp_path, basin(heat=0, wind=0.7)) == {}
+    assert list(after_runs(tmp_path, basin())) == ["drivers-changed"]
+
+
 def test_a_swap_between_stand_ins_is_no_change(tmp_path):
     frame = basin()
     frame["gauge"] = frame.rain + np.random.default_rng(0).normal(0, 0.02, 400)

@@ -68,6 +68,7 @@ def test_the_report_in_chromium(study, browser, tmp_path, width):
         assert page.locator("h2").all_text_contents() == [
             *(
                 "Drivers",
+                "Response",
                 "TE by lag",
                 "Observed and predicted",
                 "Rounds",
@@ -75,7 +76,7 @@ def test_the_report_in_chromium(study, browser, tmp_path, width):
                 "Data quality",
             )
         ]
-        assert page.locator(".plot path").count() == 8
+        assert page.locator(".plot path").count() == 10
         assert page.locator("script, img, b, u").count() == 0
         assert page.evaluate(fits)
         page.locator("nav a").click()

@@ -203,5 +203,10 @@ def test_a_store_of_format_1_opens_whole(tmp_path):
     assert len(tefs.history(study, "predictions")) == 50
     assert document("status", study)["healthy"]
     assert document("predict", study)[0]["time"] == "2020-08-28"
+    assert "raises" in command("history", study, "--basin", "alder").stdout
     command("report", study)
     assert compute(study)["alder"]["state"] == "computed"
+    assert document("status", study)["healthy"]
+    command("export", study, "--table", "drivers", "--out", tmp_path / "drivers.csv")
+    shares = tefs.history(study, "drivers").groupby("run").share.sum()
+    assert shares.tolist() == pytest.approx([0, 0, 1])

@@ -22,7 +22,7 @@ from tefs.selection.pool import Here
 from tefs.selection.run import Observer, run_as_one_batch, run_selection
 from tefs.selection.scorer import Blocks
 from tefs.settings import Settings
-from tests.support import basin, split, wait_until
+from tests.support import basin, proxy_basin, split, wait_until
 
 X, y = split(basin(800))
 X = X.join(X[::-1].set_index(X.index).add_suffix("_reversed"))
@@ -63,6 +63,15 @@ def test_one_answer_on_any_number_of_threads_or_workers(client, options):
     assert alone.selected
     assert tefs.select(X, y, threads=3, **options) == alone
     assert tefs.select(X, y, client=client, **options) == alone
+
+
+def test_one_answer_where_a_proxy_is_swapped_out_and_gaps_repeat_the_search(client):
+    weather, flow = proxy_basin()
+    weather.iloc[300:330, 0] = np.nan
+    alone = tefs.select(weather, flow, threads=1)
+    assert alone.rows == len(flow) - 31
+    assert tefs.select(weather, flow, threads=3) == alone
+    assert tefs.select(weather, flow, client=client) == alone
 
 
 @pytest.mark.parametrize("options", [{"stability": 2}, {"preset": "paper"}], ids=str)

@@ -5,7 +5,10 @@ regression, less what its number of terms would add by chance. It has a part for
 mean and a part for its spread, and equals the Gaussian TE where the relation is linear.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from hashlib import sha256
 from itertools import pairwise
 
 import numpy as np
@@ -13,7 +16,7 @@ from scipy import special
 
 from tefs.arrays import Floats
 from tefs.estimators.base import Scores, Target
-from tefs.estimators.regression import algebra, model
+from tefs.estimators.regression import algebra
 from tefs.estimators.regression.base import (
     EXACT_FIT,
     BatchTest,
@@ -21,15 +24,19 @@ from tefs.estimators.regression.base import (
     RegressionEstimator,
     nothing_to_explain,
 )
+from tefs.estimators.regression.held_out import Folds
 from tefs.estimators.regression.model import Model
 from tefs.estimators.regression.score_test import Response, combined
 from tefs.estimators.regression.span import Span
+from tefs.estimators.regression.terms import encode, linear, products, rank_polynomials
 
 # The share of each test in the combined p-value.
 _LINEAR, _RANKS, _CURVED, _SPREAD, _PRODUCTS = 0.5, 0.15, 0.125, 0.125, 0.1
 _ROWS_PER_TERM = 4
 _VOLATILITY_MEMORIES = (1, 4, 16)
 _LEAST_PROBABILITY = 0.02
+_MODELS_KEPT = 24
+_REFITTED_MEMBERS = 6
 
 
 class Auto(RegressionEstimator[Model]):
@@ -41,50 +48,84 @@ class Auto(RegressionEstimator[Model]):
         else:
             self._outcomes = algebra.standardized(target.values)[None]
         self._normal_values = algebra.normal_scores(target.values)
-        self._recent: tuple[tuple[Floats | None, Model], ...] = ()
+        self._models: dict[bytes, Model] = {}
+        self._entropy_alone: float | None = None
 
     def encode(self, features: Floats) -> Floats:
-        return model.encode(features)
+        return encode(features)
 
     def fit(self, chosen: Features) -> Model:
-        """Built feature by feature, from the longest start shared with the previous fit."""
-        rows = len(self.target.values)
-        crowded = len(self.target.known) + sum(map(len, chosen)) > rows // 2
-        most_terms = 0 if crowded else rows // _ROWS_PER_TERM
-        recent = self._recent
-        if not recent or recent[0][1].most_terms != most_terms:
-            recent = ((None, Model.of_known(self.target, most_terms)),)
-        chain = [recent[0]]
-        for feature, (earlier, fitted) in zip(chosen, recent[1:], strict=False):
-            if earlier is None or not np.array_equal(feature, earlier):
-                break
-            chain.append((earlier, fitted))
-        for feature in chosen[len(chain) - 1 :]:
-            chain.append((feature.copy(), chain[-1][1].plus(feature)))
-        self._recent = tuple(chain)
-        return chain[-1][1].merged
+        """Built feature by feature. Recent fits are kept, and serve any set that starts alike."""
+        rows, memories = len(self.target.values), self.target.memory_count
+        columns = len(self.target.known) + sum(len(feature) - memories for feature in chosen)
+        most_terms = 0 if columns > rows // 2 else rows // _ROWS_PER_TERM
+        # A copy, since several threads may be here at once.
+        models, key = dict(self._models), sha256(str(most_terms).encode())
+
+        def recalled(build: Callable[[], Model]) -> Model:
+            name = key.digest()
+            models[name] = models.pop(name) if name in models else build()
+            return models[name]
+
+        model = recalled(partial(Model.of_known, self.target, most_terms))
+        for feature in chosen:
+            key.update(np.ascontiguousarray(feature).data)
+            model = recalled(partial(model.plus, feature))
+        self._models = dict(list(models.items())[-_MODELS_KEPT - len(chosen) :])
+        return model.merged
 
     def without(self, fit: Model, position: int) -> Model:
-        return fit.without(position)
+        return fit.without(fit.columns_of(position))
+
+    def losses(self, members: Floats, which: Sequence[int], threads: int) -> Scores:
+        if self.target.state is None or len(members) > _REFITTED_MEMBERS:
+            return super().losses(members, which, threads)
+        # Which terms earn a place depends on the company, so a few members are fitted afresh.
+        return Scores.join(
+            [
+                self.gains(np.delete(members, at, axis=0), self.lags_of(members[[at]]), threads)
+                for at in which
+            ]
+        )
+
+    def information(self, fit: Model) -> float:
+        """The nats that a fit's features carry together, of the target's mean."""
+        if self._entropy_alone is None:
+            self._entropy_alone = self.fit([]).outcome[1]
+        return max(self._entropy_alone - fit.outcome[1], 0.0)
+
+    def outcomes(self, fit: Model) -> Floats:
+        """What is regressed: the classes, or the amount on the scale that suits this fit."""
+        if self.target.classes or self.target.state is None:
+            return self._outcomes
+        return fit.outcome[0]
 
     def test_against(self, fit: Model) -> BatchTest:
-        errors = fit.span.residual(self._outcomes)
+        span, outcomes, has_state = fit.span, self.outcomes(fit), self.target.state is not None
+        errors = span.residual(outcomes)
         if errors.var() < EXACT_FIT:
             return nothing_to_explain
-        means = [Response.of(outcome, fit.span) for outcome in self._outcomes]
+        means = [Response.of(outcome, span) for outcome in outcomes]
+        explained = self.information(fit) if has_state else None
         if self.target.classes:
-            return _ClassRound(fit, means, self._outcomes, errors).score
+            return _ClassRound(fit, means, outcomes, errors, explained).score
         # A few floods can bend a fit of the amounts, but not one of their normal scores.
-        normal = Response.of(self._normal_values, fit.span)
-        order = Response.of(algebra.ranks(normal.values), fit.span)
-        # TE is the same on either scale, and best estimated where the errors are nearer Gaussian.
-        tamest = min(means[0].values, normal.values, key=lambda values: np.mean(values**4))
-        return _AmountRound(fit, means[0], order, _spread(errors[0], fit.span), tamest).score
+        normal = Response.of(self._normal_values, span)
+        order = Response.of(algebra.ranks(normal.values), span)
+        # TE is the same on any scale, and best estimated where the errors are nearer Gaussian.
+        scales = [means[0].values] if has_state else [means[0].values, normal.values]
+        tamest = min(scales, key=lambda values: np.mean(values**4))
+        return _AmountRound(fit, means[0], order, _spread(errors[0], span), tamest, explained).score
+
+
+def error_sizes(errors: Floats) -> Floats:
+    """As half-normal scores, standardised."""
+    return algebra.standardized(special.ndtri((3 + algebra.ranks(np.abs(errors))) / 4))
 
 
 def _spread(errors: Floats, span: Span) -> Response:
-    """The errors' size, as half-normal scores, beyond what their recent sizes foretell."""
-    size = algebra.standardized(special.ndtri((3 + algebra.ranks(np.abs(errors))) / 4))
+    """The errors' size, beyond what their recent sizes foretell."""
+    size = error_sizes(errors)
     fading = [np.r_[0, (1 - 1 / steps) ** np.arange(5 * steps)] for steps in _VOLATILITY_MEMORIES]
     recent = [np.convolve(size, weights)[: len(size)] for weights in fading]
     return Response.of(size, span.plus(algebra.standardized(np.array(recent))))
@@ -94,20 +135,24 @@ class _Terms:
     """A batch's terms, less what the model explains of them, in named groups."""
 
     def __init__(self, fitted: Model, candidates: Floats) -> None:
-        lags, partners = candidates.shape[1], fitted.partners.values()
+        lags, partners = candidates.shape[1], [partner.values for partner in fitted.partners]
         # Products use a candidate's surprise, so that a mere correlate of a chosen feature, or
         # of the season, cannot stand in for an interaction that the model lacks.
-        surprise = fitted.span.residual(model.linear(candidates))
-        curves = fitted.span.residual(np.concatenate(model.rank_polynomials(candidates), axis=1))
+        own = np.concatenate([linear(candidates), *rank_polynomials(candidates)], axis=1)
+        own = fitted.span.residual(own)
+        surprise, curves = own[:, :lags], own[:, lags:]
         # Little of such a product lies in the model, and leaving it in errs on the safe side.
-        products = [model.products(surprise, partner) for partner in partners]
-        self.values = np.concatenate([surprise, curves, *products], axis=1)
-        self.grams = algebra.gram(self.values)
+        joint = [products(surprise, partner) for partner in partners]
+        # A threshold, such as that between rain and snow, is a curve times another feature.
+        gates = [products(curves[:, ::lags], lead.values) for lead in fitted.leads]
+        self.values = np.concatenate([own, *joint, *gates], axis=1)
+        self.folds = Folds(self.values)
+        self.grams = self.folds.gram
         self.rows = self.values.shape[-1]
         self.left = self.rows - fitted.span.size
         self.linear, self.ranks = slice(0, lags), slice(lags, 2 * lags)
         self.spread, self.curved = slice(lags, 3 * lags), slice(2 * lags, 4 * lags)
-        edges = 4 * lags + np.cumsum([0, *(lags * len(partner) for partner in partners)])
+        edges = 4 * lags + np.cumsum([0, *(group.shape[1] for group in (*joint, *gates))])
         self.products = [slice(start, stop) for start, stop in pairwise(edges)]
         # With few rows, the TE is taken from as many leading terms as they can support.
         self.fitted = slice(0, max(lags, self.left // _ROWS_PER_TERM))
@@ -142,6 +187,11 @@ class _Terms:
         coefficients, used = algebra.solve(self.grams[:, group, group], moments, self.rows)
         return algebra.combination(coefficients, terms), used
 
+    def held_out(self, errors: Floats) -> Floats:
+        """(gain and its error, sets, batch): by the linear terms, with the curves, and by all."""
+        sets = (self.linear, slice(0, self.curved.stop), self.fitted)
+        return np.stack([self.folds.gain(s, errors, self.linear.stop) for s in sets], axis=1)
+
     def gaussian_gain(self, group: slice, values: Floats) -> tuple[Floats, Floats]:
         """½ ln of the ratio of unbiased error variances, and the errors that remain."""
         fit, used = self.fit(group, values)
@@ -159,6 +209,7 @@ class _AmountRound:
     order: Response
     spread: Response
     tamest_errors: Floats
+    explained: float | None
 
     def score(self, candidates: Floats) -> Scores:
         terms = _Terms(self.fitted, candidates)
@@ -167,7 +218,17 @@ class _AmountRound:
         mean_gain, errors = terms.gaussian_gain(terms.fitted, self.tamest_errors)
         sizes = algebra.standardized(np.abs(errors))
         spread_gain, _ = terms.gaussian_gain(terms.spread, sizes)
-        return Scores(mean_gain + spread_gain, combined(tests))
+        scores = Scores(mean_gain + spread_gain, combined(tests))
+        if self.explained is None:
+            return scores
+        spread = np.array(terms.folds.gain(terms.spread, self.spread.values, 0))[:, None]
+        gains = np.concatenate([terms.held_out(self.tamest_errors), spread], axis=1)
+        return _with_best(scores, gains, self.explained)
+
+
+def _with_best(scores: Scores, gains: Floats, explained: float) -> Scores:
+    gain, error = gains[:, gains[0].argmax(axis=0), np.arange(len(scores.te))]
+    return replace(scores, held_out=np.array([gain, error, np.full(len(gain), explained)]))
 
 
 @dataclass(frozen=True)
@@ -178,6 +239,7 @@ class _ClassRound:
     responses: list[Response]
     outcomes: Floats
     errors: Floats
+    explained: float | None
 
     def score(self, candidates: Floats) -> Scores:
         terms = _Terms(self.fitted, candidates)
@@ -189,7 +251,11 @@ class _ClassRound:
         before = self.outcomes - self.errors
         gain = self._log_likelihood(before + np.stack(fits, axis=1)) - self._log_likelihood(before)
         by_chance = used[0] * max(len(self.outcomes) - 1, 1) / (2 * terms.rows)
-        return Scores(np.where(used[0] > 0, gain - by_chance, 0.0), log_p)
+        scores = Scores(np.where(used[0] > 0, gain - by_chance, 0.0), log_p)
+        if self.explained is None:
+            return scores
+        each = np.mean([terms.held_out(errors) for errors in self.errors], axis=0)
+        return _with_best(scores, each * max(len(self.outcomes) - 1, 1), self.explained)
 
     def _log_likelihood(self, probabilities: Floats) -> Floats:
         outcomes = self.outcomes

@@ -38,6 +38,10 @@ class RegressionEstimator(Estimator, Generic[Fit]):
     @abstractmethod
     def test_against(self, fit: Fit) -> BatchTest: ...
 
+    def lags_of(self, chosen: Floats) -> Floats:
+        """Chosen features as candidates: without their memories."""
+        return chosen[:, : chosen.shape[1] - self.target.memory_count]
+
     def require_rows(self, columns: int) -> None:
         terms = 1 + len(self.target.calendar) + len(self.target.known) + columns
         if terms >= (rows := len(self.target.values)):
@@ -54,7 +58,7 @@ class RegressionEstimator(Estimator, Generic[Fit]):
 
     def losses(self, members: Floats, which: Sequence[int], threads: int) -> Scores:
         def loss(position: int) -> Scores:
-            return self.test_against(self.without(fit, position))(members[[position]])
+            return self.test_against(self.without(fit, position))(self.lags_of(members[[position]]))
 
         with serial_blas:
             fit = self.fit(members)
@@ -62,4 +66,5 @@ class RegressionEstimator(Estimator, Generic[Fit]):
 
 
 def nothing_to_explain(candidates: Floats) -> Scores:
-    return Scores(np.zeros(len(candidates)), np.zeros(len(candidates)))
+    nothing = np.zeros((5, len(candidates)))
+    return Scores(nothing[0], nothing[1], nothing[2:])

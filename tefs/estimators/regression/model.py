@@ -1,99 +1,178 @@
 """The flexible regression behind `auto`: what the known and chosen series already explain.
 
 Each series enters as linear terms plus a cubic in its ranks, and the first few chosen also as
-products with each other and with the target's last value. A model is its predecessor plus one
-feature, so a round costs one small factorisation.
+products with each other and with the target's last value. Where the target has a `State`, fading
+memories and products with the state are offered too, and enter if they help. A model is its
+predecessor plus one feature, so a round costs one small factorisation.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from tefs.arrays import Floats
-from tefs.estimators.base import Target
+from tefs.arrays import Floats, Ints
+from tefs.estimators.base import State, Target
 from tefs.estimators.regression import algebra
 from tefs.estimators.regression.span import Span
+from tefs.estimators.regression.terms import (
+    KNOWN,
+    Terms,
+    encode,
+    linear,
+    rank_polynomials,
+    worthwhile,
+)
 
 _PARTNER_FEATURES = 3
 _PARTNER_LAGS = 3
-_KNOWN = -1
+_FEATURES_WITH_STATE = 5
 
 
-def encode(features: Floats) -> Floats:
-    """(..., rows) → (..., 2, rows): each column standardised, and its ranks."""
-    return np.stack([algebra.standardized(features), algebra.ranks(features)], axis=-2)
+@dataclass(frozen=True)
+class _Factors:
+    """A series as it enters products. Its tails are drawn in, so no product rests on one flood."""
 
+    latest: Terms
+    """Its last two values, and curves in the last."""
+    earlier: Terms
+    """Its third value, and its fading memories."""
 
-def linear(encoded: Floats) -> Floats:
-    return encoded[..., 0, :]
+    @staticmethod
+    def of(feature: Floats, lags: int, columns: Ints) -> "_Factors":
+        tamed = Terms.of(algebra.standardized(np.arcsinh(linear(feature))), columns)
+        curves = algebra.standardized(np.array(rank_polynomials(feature[0])[1:]))
+        return _Factors(
+            Terms.join(tamed[: min(lags, 2)], Terms.of(curves, columns[0])),
+            Terms.join(tamed[2 : min(lags, _PARTNER_LAGS)], tamed[lags:]),
+        )
 
-
-def rank_polynomials(encoded: Floats) -> tuple[Floats, Floats, Floats]:
-    """Legendre polynomials of degrees 1 to 3 in the ranks: uncorrelated, of unit variance."""
-    u = encoded[..., 1, :]
-    square = u * u
-    return 3**0.5 * u, 5**0.5 * (1.5 * square - 0.5), 7**0.5 * u * (2.5 * square - 1.5)
-
-
-def products(columns: Floats, partner: Floats) -> Floats:
-    """Each of (..., columns, rows) times each row of `partner`."""
-    pairs = columns[..., :, None, :] * partner
-    return pairs.reshape(*columns.shape[:-2], -1, columns.shape[-1])
+    def __mul__(self, other: "_Factors") -> Terms:
+        return Terms.join(
+            self.latest * other.latest, self.latest * other.earlier, self.earlier * other.latest
+        )
 
 
 @dataclass(frozen=True)
 class Model:
+    target: Target
     span: Span
-    partners: dict[int, Floats]
-    """The columns that a further feature is multiplied by, under their feature's position."""
     most_terms: int
     """Past this many terms, features enter as linear terms alone."""
-    features: int = 0
-    terms: tuple[tuple[set[int], Floats], ...] = ()
-    """The features that each group of terms involves, and its coordinates in the span."""
+    coordinates: Floats
+    """(terms, size of the span): where each term lies in the span."""
+    columns: Ints
+    """(terms, 2): the columns that each term is made from. Features' are numbered as they come."""
+    partners: tuple[Terms, ...]
+    """What a candidate is multiplied by."""
+    leads: tuple[Terms, ...] = ()
+    """What the curves of a candidate are multiplied by."""
+    factors: tuple[_Factors, ...] = ()
+    """What the next feature's products are sought with: the target's state, then the features."""
+    starts: tuple[int, ...] = (0,)
+    """The first column of each feature, and of the next."""
 
     @staticmethod
     def of_known(target: Target, most_terms: int) -> "Model":
-        known = encode(target.known)
+        known, state = encode(target.known), target.state
         span = Span.of(np.vstack([target.calendar, linear(known)]))
         curves = np.vstack([algebra.normal_scores(target.known), _curves(known)])
+        if state is not None and len(state.scales) > 1:
+            curves = np.vstack([algebra.standardized(state.past), curves])
         span = span.plus(curves[: max(0, most_terms - span.size)]).merged
-        partners = {_KNOWN: linear(known)[:1]} if len(known) else {}
-        return Model(
-            span, partners, most_terms, terms=(({_KNOWN}, np.eye(span.size) * span.rows**0.5),)
+        partners = (Terms.of(linear(known)[:1]),) if len(known) else ()
+        identity, owners = np.eye(span.size) * span.rows**0.5, np.full((span.size, 2), KNOWN)
+        model = Model(target, span, most_terms, identity, owners, partners)
+        return model if state is None else model._with_state(state)
+
+    def _with_state(self, state: State) -> "Model":
+        """With the target's level, the season, and how it has been moving."""
+        last = state.past[:1]
+        steps = -np.diff(state.past[:_PARTNER_LAGS], axis=0)
+        level, changes = encode(last), encode(np.vstack([steps, last - state.memories]))
+        curved = rank_polynomials(level)[1]
+        levels = Terms.of(np.vstack([linear(level), curved, self.target.calendar[:2]]))
+        trends = Terms.of(rank_polynomials(changes)[0])
+        pool = Terms.join(
+            Terms.of(np.vstack([linear(changes), *rank_polynomials(changes)])),
+            _memory_terms(encode(state.always), KNOWN),
+            levels * Terms.join(levels, trends),
+            trends * trends,
         )
+        partners = (levels,) if len(levels) else ()
+        model = self._plus_worthwhile(pool)
+        return replace(model, partners=partners, factors=(_Factors(levels, trends),))
 
     def plus(self, feature: Floats) -> "Model":
-        own, columns, partners = self.features, linear(feature), self.partners
-        groups = [({own}, columns)]
-        extras = [({own}, _curves(feature))]
-        if own < _PARTNER_FEATURES:
-            leading = columns[:_PARTNER_LAGS]
-            extras += [({own, other}, products(leading, rows)) for other, rows in partners.items()]
-            partners = {**partners, own: leading}
-        for involved, terms in extras:
-            room = self.most_terms - self.span.size - sum(len(rows) for _, rows in groups)
-            groups.append((involved, terms[: max(0, room)]))
-        span = self.span.plus(np.vstack([rows for _, rows in groups]))
-        added = tuple((involved, span.coordinates(rows)) for involved, rows in groups)
-        return Model(span, partners, self.most_terms, own + 1, self.terms + added)
+        """`feature` is its encoded lags, followed by its memories where the target has a state."""
+        lags, first = len(feature) - self.target.memory_count, self.starts[-1]
+        columns, earlier = first + np.arange(len(feature)), len(self.starts) - 1
+        plain = Terms.of(linear(feature[:lags]), columns[:lags])
+        terms = [plain, Terms.of(_curves(feature[:lags]), columns[:lags])]
+        model, joint = replace(self, starts=(*self.starts, first + len(feature))), []
+        if earlier < _PARTNER_FEATURES:
+            joint = [plain[:_PARTNER_LAGS] * partner for partner in self.partners]
+            model = replace(model, partners=(*self.partners, plain[:_PARTNER_LAGS]))
+        if self.target.state is None:
+            return model._plus(Terms.join(*terms, *joint)[: max(lags, self._room)])
+
+        own = _Factors.of(feature, lags, columns)
+        pool = [_memory_terms(feature[lags:], columns[lags:]), *joint]
+        if earlier < _FEATURES_WITH_STATE:
+            pool += [own * other for other in self.factors]
+            pool.append(own.latest * Terms.join(own.latest[1:2], own.earlier))
+        if earlier < _PARTNER_FEATURES:
+            factors, leads = (*self.factors, own), (*self.leads, own.latest[:1])
+            model = replace(model, factors=factors, leads=leads)
+        model = model._plus(Terms.join(*terms)[: max(lags, self._room)])
+        return model._plus_worthwhile(Terms.join(*pool))
+
+    @property
+    def _room(self) -> int:
+        return self.most_terms - self.span.size
+
+    def _plus_worthwhile(self, pool: Terms) -> "Model":
+        return self._plus(worthwhile(pool, self.span, self.outcome[0], self._room))
+
+    def _plus(self, terms: Terms) -> "Model":
+        span = self.span.plus(terms.values)
+        before = np.pad(self.coordinates, ((0, 0), (0, span.size - self.span.size)))
+        coordinates = np.vstack([before, span.coordinates(terms.values)])
+        columns = np.vstack([self.columns, terms.columns])
+        return replace(self, span=span, coordinates=coordinates, columns=columns)
+
+    @cached_property
+    def outcome(self) -> tuple[Floats, float]:
+        """The target on the scale where this model's errors are likeliest, and their entropy."""
+        assert self.target.state is not None
+        scales = self.target.state.scales
+        entropies = [self.span.entropy(scale.values) - scale.log_slope for scale in scales]
+        return scales[int(np.argmin(entropies))].values, min(entropies)
 
     @property
     def merged(self) -> "Model":
         return replace(self, span=self.span.merged)
 
-    def without(self, feature: int) -> "Model":
-        """Of a merged model: less every term that involves the feature at this position."""
-        kept = [rows for involved, rows in self.terms if feature not in involved]
-        coordinates, start = np.zeros((sum(map(len, kept)), self.span.size)), 0
-        for rows in kept:
-            coordinates[start : start + len(rows), : rows.shape[1]] = rows
-            start += len(rows)
-        partners = {other: rows for other, rows in self.partners.items() if other != feature}
-        return Model(self.span.only(coordinates), partners, self.most_terms)
+    def columns_of(self, feature: int) -> Ints:
+        return np.arange(self.starts[feature], self.starts[feature + 1])
+
+    def without(self, columns: Ints) -> "Model":
+        """Of a merged model: less every term that is made from one of these columns."""
+
+        def remaining(groups: tuple[Terms, ...]) -> tuple[Terms, ...]:
+            kept = (group[~np.isin(group.columns[:, 0], columns)] for group in groups)
+            return tuple(filter(len, kept))
+
+        span = self.span.only(self.coordinates[~np.isin(self.columns, columns).any(axis=1)])
+        partners, leads = remaining(self.partners), remaining(self.leads)
+        return replace(self, span=span, partners=partners, leads=leads)
 
 
 def _curves(encoded: Floats) -> Floats:
     """The most useful first. The square follows tails, where a cubic in ranks flattens."""
     first, second, third = rank_polynomials(encoded)
     return np.vstack([second, first, third, algebra.standardized(np.square(linear(encoded)))])
+
+
+def _memory_terms(encoded: Floats, columns: Ints | int) -> Terms:
+    return Terms.of(np.vstack([linear(encoded), *rank_polynomials(encoded)[:2]]), columns)

@@ -55,14 +55,15 @@ def _spectrum(values: Floats) -> Floats | None:
     reach = min(rows // 8, _LONGEST_MEMORY)
     if reach < 2 or not values.any():
         return None
-    covariance = fft.irfft(np.square(np.abs(fft.rfft(values, 2 * rows))))[: reach + 1]
+    length = 2 * fft.next_fast_len((rows + reach) // 2 + 1, real=True)
+    covariance = fft.irfft(np.square(np.abs(fft.rfft(values, length))))[: reach + 1]
     correlation = covariance[1:] / covariance[0]
     lags = np.arange(1, reach + 1)
     box_pierce = special.chdtrc(lags[:10], rows * np.cumsum(np.square(correlation[:10])))[-1]
     mean_correlation = special.ndtr(-np.cumsum(correlation) * np.sqrt(rows / lags)).min()
     if min(box_pierce, 5 * mean_correlation) > _MEMORY_LEVEL:
         return None
-    tapered = np.zeros(fft.next_fast_len(rows + reach, real=True) // 2 * 2)
+    tapered = np.zeros(length)
     tapered[lags] = correlation * np.cos(np.pi * lags / (2 * reach + 2)) ** 2
     return 1 + 2 * fft.rfft(tapered).real
 

@@ -9,6 +9,8 @@ from tefs.arrays import Floats
 
 # A term of unit variance with less than this left after projection is a repeat of the others.
 NEGLIGIBLE_VARIANCE = 1e-10
+# With this much left in every direction, their Gram matrix is exact enough to work from.
+_AMPLE_VARIANCE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,11 @@ class Span:
             fitted -= (values @ self.freed.T) @ self.freed
         return np.subtract(values, fitted, out=fitted)
 
+    def entropy(self, values: Floats) -> float:
+        """Of Gaussian errors about the fit, up to a constant: Σ ½ ln(variance) over the series."""
+        variances = np.square(self.residual(values)).sum(axis=-1) / max(self.rows - self.size, 1)
+        return float(np.log(variances + 1e-12).sum() / 2)
+
     def coordinates(self, terms: Floats) -> Floats:
         return np.hstack([terms @ block.T for block in self.blocks])
 
@@ -57,9 +64,14 @@ class Span:
         """With what is new in `terms`, which have about unit variance."""
         if not len(terms):
             return self
-        # Projecting twice keeps the new rows orthogonal when little of a term is left.
-        directions, rank = self._orthonormal(self.residual(self.residual(terms)), "economic")
-        block = np.ascontiguousarray(directions[:rank])
+        new = self.residual(terms)
+        variances, directions = np.linalg.eigh(new @ new.T)
+        if variances[0] > _AMPLE_VARIANCE * self.rows:
+            block = (directions / np.sqrt(variances)).T @ new
+        else:
+            # Projecting again keeps the new rows orthogonal when little of a term is left.
+            directions, rank = self._orthonormal(self.residual(new), "economic")
+            block = np.ascontiguousarray(directions[:rank])
         leverage = self.leverage + np.square(block).sum(axis=0)
         return Span((*self.blocks, block), leverage, self.freed)
 

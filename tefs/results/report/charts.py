@@ -4,8 +4,9 @@ Labels are page text and not part of a picture, so they keep their size on a pho
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import floor, log10
+from typing import Any
 
 import numpy as np
 
@@ -45,9 +46,15 @@ def bars(
 
 
 def lines(
-    labels: Sequence[str], series: Mapping[str, Sequence[float | None]], last: int | None = None
+    labels: Sequence[str],
+    series: Mapping[str, Sequence[float | None]],
+    last: int | None = None,
+    across: Sequence[float] | None = None,
 ) -> Lines | None:
-    """Of the `last` points, or all. A long series keeps each stretch's highest and lowest."""
+    """Of the `last` points, or all. A long series keeps each stretch's highest and lowest.
+
+    The points are evenly spaced, unless `across` gives their places.
+    """
     labels = labels[-last:] if last else labels
     values = {
         name: np.array(points[-len(labels) :], dtype=float) for name, points in series.items()
@@ -57,7 +64,8 @@ def lines(
         return None
     marks = ticks(float(np.nanmin(pooled)), float(np.nanmax(pooled)))
     unit = 100 / (marks[-1] - marks[0])
-    x = np.linspace(0, 100, len(labels))
+    x = np.array(across or range(len(labels)), dtype=float)
+    x = 100 * (x - x[0]) / (x[-1] - x[0])
     paths = {}
     for name, points in values.items():
         kept = _extremes(points)
@@ -67,6 +75,14 @@ def lines(
     grid = [(round((marks[-1] - mark) * unit, 1), f"{mark:z.6g}") for mark in marks]
     middle = [labels[len(labels) // 2]] if len(labels) > 10 else []
     return Lines(paths, grid, [labels[0], *middle, labels[-1]])
+
+
+def response(curves: Sequence[Mapping[str, Any]]) -> Lines | None:
+    values = curves[0]["values"]
+    changes = {curve["state"]: curve["changes"] for curve in curves}
+    drawn = lines([""] * len(values), changes, across=values)
+    ends = np.linspace(values[0], values[-1], 3)
+    return drawn and replace(drawn, labels=[f"{value:z.3g}" for value in ends])
 
 
 def ticks(low: float, high: float) -> list[float]:

@@ -1,0 +1,105 @@
+"""What matters in a long record, and what is only significant."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tefs
+from benchmarks.families import FAMILIES, hidden_factor
+from benchmarks.twins import RAIN, STRUCTURES, read_weather, twin
+from tests.selection.test_default import weather_and_flow
+from tests.support import basin, proxy_basin, split
+
+
+@pytest.fixture(scope="module")
+def long_basin():
+    """wind adds ½ ln(1 + 0.06² ÷ 0.5²) nats at most: about 0.007, and beyond doubt."""
+    return split(basin(12_000, wind=0.06))
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"direction": "backward"}, {"threshold": 0}, {"single_lags": True}], ids=str
+)
+def test_a_negligible_driver_is_minor_until_the_floor_is_removed(long_basin, options):
+    names = ["heat", "rain", "wind"]
+    if "single_lags" in options:
+        names = ["heat[t-2]", "rain[t-1]", "wind[t-1]"]
+    result = tefs.select(*long_basin, lags=2, **options)
+    assert (sorted(result.selected), result.minor[0]) == (names[:2], names[2])
+    assert result.minor_reasons[names[2]].startswith("too small")
+    everything = tefs.select(*long_basin, lags=2, min_gain=0, **options)
+    assert (sorted(everything.selected), everything.minor) == (names, [])
+
+
+def test_the_floor_can_be_set(long_basin):
+    assert tefs.select(*long_basin, lags=2, min_gain=0.002).selected == ["rain", "heat", "wind"]
+    high = tefs.select(*long_basin, lags=2, min_gain=5)
+    assert (high.selected, high.minor[:2]) == ([], ["rain", "heat"])
+
+
+@pytest.mark.parametrize("options", [{"preset": "paper"}, {"budget": 9}, {"estimator": "gaussian"}])
+def test_other_methods_have_no_floor_and_say_so(options):
+    plain = tefs.select(*split(basin()), lags=2, **options)
+    floored = tefs.select(*split(basin()), lags=2, min_gain=5, **options)
+    assert (floored.steps, floored.minor) == (plain.steps, [])
+    assert "min_gain" in floored.warnings[0]
+
+
+def test_a_proxy_that_wins_the_first_round_gives_way_to_the_cause():
+    result = tefs.select(*proxy_basin())
+    assert (result.steps[0].feature, result.selected) == ("soil", ["rain"])
+    assert "rain" in result.minor_reasons["soil"]
+
+
+def test_a_hidden_common_factor_adds_few_links():
+    frame, parents = hidden_factor(seed=100)
+    hits = links = 0
+    for name in list(parents)[-8:]:
+        found = set(
+            tefs.select(frame.drop(columns=name), frame[name], lags=3, target_lags=3).selected
+        )
+        hits, links = hits + len(found & parents[name]), links + len(found) + len(parents[name])
+    assert 2 * hits / links >= 0.8
+
+
+def test_close_decoys_of_a_class_target_are_seldom_selected():
+    systems = [FAMILIES["decoys at 0.85"](seed) for seed in range(40)]
+    found = [tefs.select(s.X, s.y, lags=2, target_lags=2, threshold=0, threads=1) for s in systems]
+    assert sum(bool(set(result.selected) - {"x0", "x1"}) for result in found) <= 4
+
+
+def test_the_gaps_of_a_bystander_cost_no_rows_and_those_of_a_driver_do():
+    X, y = split(basin(800))
+    gappy = np.arange(800) % 200 < 40
+    result = tefs.select(X.assign(wind=X.wind.mask(gappy)), y, lags=2)
+    assert (result.selected, result.rows) == (["rain", "heat"], 798)
+    result = tefs.select(X.assign(heat=X.heat.mask(gappy)), y, lags=2)
+    assert (result.selected, result.rows) == (["rain", "heat"], 800 - 42 - 3 * 41)
+
+
+def test_gaps_do_not_hand_a_drivers_place_to_a_complete_proxy():
+    X, y = split(basin(1500))
+    X["radar"] = X.rain + np.random.default_rng(1).normal(0, 0.4, 1500)
+    X["rain"] = X.rain.mask(pd.Series(np.arange(1500) % 300 < 120, X.index))
+    assert sorted(tefs.select(X, y, lags=2).selected) == ["heat", "rain"]
+
+
+@pytest.mark.parametrize(("years", "least"), [(5, 5), (25, 6)])
+def test_twin_rivers_on_real_weather(reference_data, years, least):
+    right = 0
+    for gauge, snow in [("lamah_1145", 0.3), ("camelsaus_102101A", None)]:
+        weather = read_weather(reference_data / f"inputs/basins/{gauge}.nc")
+        for seed, structure in enumerate(STRUCTURES):
+            river = twin(weather, structure, years, seed, snow)
+            result = tefs.select(river.weather, river.flow, lags=3, target_lags=3)
+            right += river.is_right(result.selected)
+    assert right >= least
+
+
+@pytest.mark.parametrize("gauge", ["lamah_1145", "camelsaus_102101A"])
+def test_a_whole_real_record_has_few_drivers_and_rain_leads(reference_data, gauge):
+    result = tefs.select(*weather_and_flow(reference_data, gauge), lags=3, target_lags=3)
+    leader = max(result.drivers, key=lambda driver: driver.share)
+    assert len(result.selected) <= 5
+    assert (leader.feature, leader.shape) == (RAIN, "raises")
+    assert len(result.minor) > 5
