@@ -76,6 +76,27 @@ FAMILIES: dict[str, Callable[..., System]] = {
 }
 
 
+def hidden_factor(seed: int, loading: float = 0.6) -> tuple[pd.DataFrame, dict[str, set[str]]]:
+    """25 series of 4,000 rows that all follow one unseen, persistent factor; and their parents.
+
+    Each has 0 to 6 parents among the series before it, at one lag of 1 to 3.
+    """
+    random, count, rows = np.random.default_rng(seed), 25, 4000 + _WARM_UP
+    factor = autoregressive(random.standard_normal(rows), 0.9)
+    series, parents = [], {}
+    for own in range(count):
+        values = loading * random.uniform(0.5, 1.5) * factor / factor.std()
+        values += random.standard_normal(rows)
+        drawn = random.permutation(own)[: random.integers(7)]
+        for parent in drawn:
+            weight = random.choice([-1, 1]) * random.uniform(0.3, 0.7)
+            values += weight * _past(series[parent], random.integers(1, 4))
+        series.append(values / values.std())
+        parents[f"x{own}"] = {f"x{parent}" for parent in drawn}
+    frame = pd.DataFrame(np.array(series).T[_WARM_UP:], columns=list(parents))
+    return frame.iloc[:, random.permutation(count)], parents
+
+
 def paper_systems(roots: pd.DataFrame | None) -> dict[str, Callable[..., System]]:
     def make(variables: int, rows: int, seed: int) -> System:
         return simulate(variables, rows, seed=seed, roots=roots)

@@ -1,13 +1,15 @@
 """How often the default is right, beside the paper's method and PCMCI.
 
-python -m benchmarks.recovery [families] [false_selections] [real_basins]
+python -m benchmarks.recovery [families] [false_selections] [class_decoys] [real_basins]
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import permutations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import tefs
@@ -19,7 +21,8 @@ from tefs.selection.pool import Here
 from tefs.study.analysis import Analysis
 from tefs.study.basins import basin_at
 
-SEEDS, PCMCI_SEEDS, WIDE_PCMCI_SEEDS = 100, 5, 1
+SEEDS, PAPER_SEEDS, PCMCI_SEEDS, WIDE_PCMCI_SEEDS = 300, 100, 5, 1
+CLASS_SEEDS = 100
 RAIN = "total_precipitation_sum"
 
 
@@ -44,19 +47,12 @@ def families() -> None:
             columns, links = systems[0].X.columns, systems[0].X.shape[1] * systems[0].lags
             few = systems[: PCMCI_SEEDS if len(columns) < 50 else WIDE_PCMCI_SEEDS]
             answers = tigramite([(s.X, s.y, s.lags) for s in few], "pcmci")
-            ours = [
-                [selected(s, **options) for s in systems] for options in ({}, {"preset": "paper"})
+            by_method = [
+                [selected(s) for s in systems],
+                [selected(s, preset="paper") for s in systems[:PAPER_SEEDS]],
+                *([linked(a, columns, level) for a in answers] for level in (0.05, 0.05 / links)),
             ]
-            theirs = [
-                [linked(a, s.X.columns, level) for a, s in zip(answers, few, strict=True)]
-                for level in (0.05, 0.05 / links)
-            ]
-            shares.append(
-                [
-                    *(exact(systems, found) for found in ours),
-                    *(exact(few, found) for found in theirs),
-                ]
-            )
+            shares.append([exact(systems[: len(found)], found) for found in by_method])
             yield [name, *(f"{share:.0%}" for share in shares[-1])]
         yield ["**Mean**", *(f"**{share:.0%}**" for share in np.mean(shares, axis=0))]
 
@@ -87,6 +83,27 @@ def false_selections() -> None:
         for options, runs in cases
     )
     print_table(["Options", "Runs", *nulls], rows)
+
+
+def class_decoys() -> None:
+    targets: dict[str, Callable[[pd.Series], tuple[pd.Series, dict[str, Any]]]] = {
+        "`threshold=0`": lambda y: (y, {"threshold": 0.0}),
+        "`threshold=-1.5`": lambda y: (y, {"threshold": -1.5}),
+        "Two labels": lambda y: (y < 0, {}),
+        "Three labels": lambda y: (pd.qcut(y, 3, labels=["low", "usual", "high"]), {}),
+        "Two labels, one rare": lambda y: (y < -1.5, {}),
+    }
+
+    def share(target: str, rows: int) -> str:
+        false = []
+        for seed in range(CLASS_SEEDS):
+            system = FAMILIES["decoys at 0.85"](seed, rows)
+            y, options = targets[target](system.y)
+            false.append(bool(selected(replace(system, y=y), **options) - set(system.drivers)))
+        return f"{np.mean(false):.0%}"
+
+    rows = ([target, share(target, 600), share(target, 2000)] for target in targets)
+    print_table(["Target", "600 rows", "2,000 rows"], rows)
 
 
 def real_basins() -> None:
@@ -149,4 +166,4 @@ def _record(file: str, **keys: Any) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    run_parts(families, false_selections, real_basins)
+    run_parts(families, false_selections, class_decoys, real_basins)
