@@ -50,7 +50,10 @@ def families() -> None:
             by_method = [
                 [selected(s) for s in systems],
                 [selected(s, preset="paper") for s in systems[:PAPER_SEEDS]],
-                *([linked(a, columns, level) for a in answers] for level in (0.05, 0.05 / links)),
+                *(
+                    [linked(a, s.X.columns, level) for a, s in zip(answers, few, strict=True)]
+                    for level in (0.05, 0.05 / links)
+                ),
             ]
             shares.append([exact(systems[: len(found)], found) for found in by_method])
             yield [name, *(f"{share:.0%}" for share in shares[-1])]

@@ -92,6 +92,8 @@ def test_the_tutorial_runs_and_the_readme_shows_its_output(tmp_path, prefect_ser
     )
     assert shown.splitlines()[-1].startswith("Healthy. Basins: 2.")
     assert blocks(ROOT / "README.md", "text")[0].split() == shown.split("\n\n")[0].split()
+    for output in blocks(ROOT / "docs/tutorial.md", "text"):
+        assert " ".join(output.split()) in " ".join(shown.split())
 
 
 def test_the_commands_behind_the_figures_exist():
