@@ -17,7 +17,8 @@ from benchmarks.common import linked, paper_roots, print_table, reference_data, 
 from benchmarks.families import FAMILIES, paper_systems
 from tefs import System
 from tefs.pipeline import stages
-from tefs.selection.pool import Here
+from tefs.results.record import Record
+from tefs.selection.batches.pool import Here
 from tefs.study.analysis import Analysis
 from tefs.study.basins import basin_at
 
@@ -132,7 +133,7 @@ def real_basins() -> None:
                 target="streamflow",
                 lags=lags,
                 target_lags=lags,
-            )["selected"]
+            ).selected
         )
         return [
             lags,
@@ -155,15 +156,15 @@ def real_basins() -> None:
         for path in (reference_data() / "paper/po").iterdir()
     ]
     means = [
-        np.mean([record["scores"][model]["r2"] for record in records])
+        np.mean([record.headline(model) for record in records])
         for model in ("selected", "all", "autoregression")
     ]
-    count = np.mean([len(record["selected"]) for record in records])
+    count = np.mean([len(record.selected) for record in records])
     headers = ["Po basins", "Features selected", "Test R², selected", "All five", "Past alone"]
     print_table(headers, [[len(records), f"{count:.2f}", *(f"{mean:.3f}" for mean in means)]])
 
 
-def _record(file: str, **keys: Any) -> dict[str, Any]:
+def _record(file: str, **keys: Any) -> Record:
     basin = basin_at([reference_data() / file], Analysis(**keys), None)
     return stages.analyse(basin, Here()).record
 

@@ -24,8 +24,8 @@ import tefs
 from benchmarks.common import TEFS, print_table, run_parts, tigramite
 from flows.cluster import local_cluster
 from tefs.pipeline import stages
-from tefs.selection.pool import Here
-from tefs.selection.sizing import batch_count, block_count
+from tefs.selection.batches.cost import batch_count, block_count
+from tefs.selection.batches.pool import Here
 from tefs.study.basins import find_basins
 from tefs.study.model import Study
 from tefs.systems import autoregressive

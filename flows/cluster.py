@@ -13,8 +13,8 @@ from distributed import Client, LocalCluster
 from flows.server_process import LOOPBACK
 from flows.terminal import tell
 from tefs.errors import ClusterError
-from tefs.estimators.threads import usable_cores
-from tefs.selection.cluster import Cluster
+from tefs.numerics.threads import usable_cores
+from tefs.selection.batches.cluster import Cluster
 
 _CONNECT_SECONDS = 10
 

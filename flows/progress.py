@@ -13,7 +13,7 @@ from prefect.artifacts import (
 
 from flows.terminal import tell
 from tefs.errors import listing
-from tefs.results.record import Record, headline_metric, headline_score
+from tefs.results.record import Failure, Record
 
 _ARTIFACT_SECONDS = 2
 
@@ -35,26 +35,21 @@ class Progress:
     def about(self, basin: str) -> Callable[[str], None]:
         return lambda message: say(f"{basin}: {message}")
 
-    def finished(self, record: Record) -> None:
+    def finished(self, record: Record | Failure) -> None:
         self._done += 1
-        outcome = "failed" if record["error"] else listing(record["selected"]) or "no driver"
-        say(f"[{self._done}/{self._due}] {record['basin']}: {outcome}")
+        outcome = "failed" if record.error else listing(record.selected) or "no driver"
+        say(f"[{self._done}/{self._due}] {record.basin}: {outcome}")
         if self._done == self._due or time.monotonic() - self._updated > _ARTIFACT_SECONDS:
             update_progress_artifact(self._artifact, 100 * self._done / self._due)  # type: ignore[arg-type]
             self._updated = time.monotonic()
 
-    def summarise(self, records: list[Record]) -> None:
+    def summarise(self, records: list[Record | Failure]) -> None:
         lines = ["| Basin | State | Drivers, or error | Test score |", "|---|---|---|---|"]
         for record in records:
-            metric = headline_metric(record)
-            score = headline_score(record, "selected")
-            outcome = record["error"] or listing(record["selected"])
-            cells = [
-                record["basin"],
-                record["state"],
-                outcome,
-                "" if score is None else f"{metric} {score:.3f}",
-            ]
+            score = ""
+            if isinstance(record, Record) and (value := record.headline("selected")) is not None:
+                score = f"{record.headline_metric} {value:.3f}"
+            cells = [record.basin, record.state, record.error or listing(record.selected), score]
             lines.append(f"| {' | '.join(map(_literal, cells))} |")
         key = "-".join(["tefs", *re.findall("[a-z0-9]+", self._study.lower())])
         create_markdown_artifact("\n".join(lines), key=key, description="The study's last run")

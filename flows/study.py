@@ -1,7 +1,7 @@
 """A study: every basin that changed, several at once, on one Dask cluster."""
 
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from contextvars import copy_context
 from pathlib import Path
 from typing import Any
@@ -15,17 +15,20 @@ from flows.progress import Progress, say
 from flows.terminal import breaking_silence
 from tasks.job import Job
 from tefs.errors import ClusterError, InputError, StoreError, listing, storable
-from tefs.pipeline.changes import Plan, plan_run
+from tefs.json_form import Json, to_json
+from tefs.pipeline.plan import Plan, plan_run
 from tefs.results.across_basins import invariance
 from tefs.results.clock import now, stamp
 from tefs.results.health import alerts_of
-from tefs.results.record import Record, failure
+from tefs.results.record import Failure, Record, RunSummary
 from tefs.results.report import write_report
 from tefs.results.store import Store
 from tefs.results.webhook import notify
 from tefs.results.wording import moment
+from tefs.selection.batches.pool import Pool
 from tefs.study.model import Study
 
+PoolOpener = AbstractContextManager[Pool]
 # A basin often waits for Prefect or Dask, so even a small cluster takes several.
 _LEAST_AT_ONCE, _MOST_AT_ONCE = 4, 8
 _MANY_BASINS = 2 * _MOST_AT_ONCE
@@ -35,10 +38,9 @@ _EXPLAINED = InputError, StoreError, ClusterError, OSError
 class BasinsFailedError(Exception):
     """Marks the flow run as failed, and carries what it would have returned."""
 
-    def __init__(self, document: dict[str, Any]) -> None:
-        failed = [record["basin"] for record in document["basins"] if record["state"] == "failed"]
-        super().__init__(f"Failed basins: {listing(failed)}")
-        self.document = document
+    def __init__(self, summary: RunSummary) -> None:
+        super().__init__(f"Failed basins: {listing(failed.basin for failed in summary.failures)}")
+        self.document: Json = to_json(summary)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Prefect writes a failed flow's exception into its own folder, where no result belongs.
@@ -55,12 +57,12 @@ def _run_name() -> str:
 @flow(name="tefs-study", flow_run_name=_run_name, persist_result=False)
 def study_flow(
     study: str, scheduler: str | None = None, workers: int | None = None, force: bool = False
-) -> dict[str, Any]:
+) -> Json:
     """Run the study file at the path `study`, on the Dask `scheduler` or on local `workers`."""
     try:
         keys = Study.read(Path(study))
         with Store.of(keys) as store:
-            document = _run(keys, store, scheduler, workers, force)
+            summary = _run(keys, store, dask_pool(scheduler, workers), force)
     except _EXPLAINED as error:
         # The command line prints errors itself; a scheduled run has nobody else to.
         if deployment.id:
@@ -68,23 +70,19 @@ def study_flow(
         raise
     if deployment.id:
         say(f"{keys.name}: finished at {moment(stamp(now()))}")
-    if any(record["state"] == "failed" for record in document["basins"]):
-        raise BasinsFailedError(document)
-    return document
+    if summary.failures:
+        raise BasinsFailedError(summary)
+    return to_json(summary)
 
 
-def _run(
-    study: Study, store: Store, scheduler: str | None, workers: int | None, force: bool
-) -> dict[str, Any]:
+def _run(study: Study, store: Store, pool: PoolOpener, force: bool) -> RunSummary:
     run = store.start_run()
     try:
         with breaking_silence("Checking the files for changes"):
             plan = plan_run(study, store, force)
         store.set_basins(plan.names, unchanged=list(plan.unchanged))
         progress = Progress(study.name, len(plan.due), len(plan.unchanged))
-        computed = (
-            _compute(study, store, run, plan, progress, scheduler, workers) if plan.due else {}
-        )
+        computed = _compute(study, store, run, plan, progress, pool) if plan.due else {}
     except Exception as error:
         _finish(study, store, run, _worded(error))
         raise
@@ -92,34 +90,20 @@ def _run(
     by_name = plan.unchanged | computed
     records = [by_name[name] for name in plan.names]
     progress.summarise(records)
-    return {"run": run, "basins": records, "invariance": invariance(records)}
+    return RunSummary(run, records, invariance(records))
 
 
 def _compute(
-    study: Study,
-    store: Store,
-    run: int,
-    plan: Plan,
-    progress: Progress,
-    scheduler: str | None,
-    workers: int | None,
-) -> dict[str, Record]:
+    study: Study, store: Store, run: int, plan: Plan, progress: Progress, opener: PoolOpener
+) -> dict[str, Record | Failure]:
     records = {}
-    with dask_pool(scheduler, workers) as pool:
+    with opener as pool:
         at_once = study.basins_at_once or min(max(pool.slots(), _LEAST_AT_ONCE), _MOST_AT_ONCE)
         threads = ThreadPoolExecutor(at_once)
         many = len(plan.due) > _MANY_BASINS
         jobs = [
-            Job(
-                basin,
-                run,
-                plan.previous.get(basin.name),
-                store,
-                pool,
-                progress.about(basin.name),
-                many,
-            )
-            for basin in plan.due
+            Job(due, run, plan.previous.get(due.name), store, pool, progress.about(due.name), many)
+            for due in plan.due
         ]
         try:
             # Each thread gets a copy of the context, from which Prefect knows the parent flow.
@@ -128,23 +112,23 @@ def _compute(
             ]
             for finished in as_completed(running):
                 record = finished.result()
-                records[record["basin"]] = record
+                records[record.basin] = record
                 # Here, since a basin that breaks off after an interruption has not failed.
-                if record["error"]:
+                if record.error:
                     with suppress(StoreError):
-                        store.save_failure(record["basin"], record["error"])
+                        store.save_failure(record.basin, record.error)
                 progress.finished(record)
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
     return records
 
 
-def _attempt(study: str, job: Job) -> Record:
+def _attempt(study: str, job: Job) -> Record | Failure:
     """Whatever goes wrong in one basin fails that basin alone."""
     try:
         return run_basin(study, job)
     except Exception as error:
-        return failure(job.basin.name, job.basin.analysis.target, _worded(error))
+        return Failure(basin=job.basin.name, target=job.basin.analysis.target, error=_worded(error))
 
 
 def _worded(error: Exception) -> str:

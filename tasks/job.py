@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from tefs.results.store import Store
-from tefs.selection.pool import Pool
+from tefs.selection.batches.pool import Pool
 from tefs.study.basins import Basin
 
 

@@ -1,6 +1,7 @@
 """Load, lag, select, score and store. Faults that pass are retried; bad input is not."""
 
 import errno
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,17 +9,18 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from tasks.job import Job
-from tefs.data.lag import Lagged
-from tefs.data.series import Series
+from tefs.data.lagging.lag import Lagged
+from tefs.data.lagging.series import Series
 from tefs.errors import InputError, StoreError
+from tefs.json_form import from_json, to_json
 from tefs.pipeline import stages
-from tefs.results.record import Record, Result
-from tefs.results.watch import watched
+from tefs.results.changes import changes_since
+from tefs.results.record import Changes, Record, Result
+from tefs.selection.batches.cost import SearchCost
 from tefs.selection.progress import round_reporter
 from tefs.selection.result import Selection
-from tefs.selection.rounds import Round
 from tefs.selection.run import Observer, run_as_one_batch, run_selection
-from tefs.selection.workload import Workload
+from tefs.selection.search.rounds import Round
 from tefs.study.fingerprint import Fingerprint, fingerprint
 
 _BACK_OFF_SECONDS = [1.0, 3.0, 9.0]
@@ -81,16 +83,16 @@ def lag(job: Job, series: Series) -> Lagged:
 
 @stage()
 def select(job: Job, inputs: Fingerprint, lagged: Lagged) -> Selection:
-    if job.one_of_many and Workload.of(lagged).seconds < _BRIEF_SECONDS:
+    if job.one_of_many and SearchCost.of(lagged).seconds < _BRIEF_SECONDS:
         return run_as_one_batch(lagged, job.pool)
     name = job.basin.name
-    saved = [Round(**played) for played in job.store.saved_rounds(name, inputs.digest)]
+    saved = [from_json(Round, played) for played in job.store.saved_rounds(name, inputs.digest)]
     if saved:
         job.say(f"resuming after round {len(saved)}")
     report = round_reporter(lagged, job.say)
 
     def on_round(number: int, played: Round) -> None:
-        job.store.save_round(name, inputs.digest, number, vars(played))
+        job.store.save_round(name, inputs.digest, number, to_json(played))
         report(number, played)
 
     return run_selection(lagged, job.pool, Observer(saved, on_round, job.say))
@@ -99,13 +101,13 @@ def select(job: Job, inputs: Fingerprint, lagged: Lagged) -> Selection:
 @stage()
 def score(
     job: Job, inputs: Fingerprint, series: Series, lagged: Lagged, selection: Selection
-) -> Result:
+) -> tuple[Result, Changes]:
     result = stages.score_selection(job.basin, inputs, lagged, selection)
-    newest = job.store.results(job.basin.name, limit=1, predictions=True)
-    return watched(result, newest[0] if newest else None, series, job.basin.analysis)
+    previous = next(iter(job.store.results(job.basin.name, limit=1, predictions=True)), None)
+    return result, changes_since(previous, result.record, series, job.basin.analysis)
 
 
 @stage()
-def store(job: Job, result: Result) -> Record:
-    stored = job.store.save_result(job.run, result, job.previous)
-    return {**result.record, "state": "computed" if stored else "unchanged"}
+def store(job: Job, result: Result, changes: Changes) -> Record:
+    stored = job.store.save_result(job.run, result, changes, job.previous)
+    return result.record if stored else replace(result.record, state="unchanged")

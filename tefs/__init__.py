@@ -7,16 +7,18 @@ command line and the Dask workers start quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from tefs.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from tefs.api import select, transfer_entropy
     from tefs.bounds import finite_sample_bound
     from tefs.errors import ClusterError, InputError, StoreError
     from tefs.results.export import history
-    from tefs.selection.result import Bound, Driver, Selection, Step
+    from tefs.selection.result import Bound, Driver, Selection
+    from tefs.selection.steps import Step
     from tefs.selector import TEFSSelector
     from tefs.systems import System, simulate
 
-__version__ = "0.1.0"
 __all__ = [
     "Bound",
     "ClusterError",
@@ -39,7 +41,8 @@ _HOMES = {
     "bounds": ("finite_sample_bound",),
     "errors": ("ClusterError", "InputError", "StoreError"),
     "results.export": ("history",),
-    "selection.result": ("Bound", "Driver", "Selection", "Step"),
+    "selection.result": ("Bound", "Driver", "Selection"),
+    "selection.steps": ("Step",),
     "selector": ("TEFSSelector",),
     "systems": ("System", "simulate"),
 }

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tefs.data.frames import series_from
-from tefs.data.lag import at_lags, lag_on
+from tefs.data.lagging.frames import series_from
+from tefs.data.lagging.lag import lag_on
 from tefs.errors import InputError
-from tefs.estimators.threads import serial_blas, usable_cores
-from tefs.selection.discarded import joint_te
-from tefs.selection.pool import Here, Pool
-from tefs.selection.problem import pose
+from tefs.numerics.lags import at_lags
+from tefs.numerics.threads import serial_blas, usable_cores
+from tefs.selection.batches.pool import Here, Pool
+from tefs.selection.explain.error_bound import joint_te
+from tefs.selection.pose import pose
 from tefs.selection.result import Selection
 from tefs.selection.run import run_selection
 from tefs.selection.window import lag_with_windows
@@ -84,7 +85,7 @@ def _pool(client: "Client | None", threads: int | None) -> Pool:
         return Here(threads)
     if not hasattr(client, "submit"):
         raise InputError("client must be a `distributed.Client`, such as `Client(address)`.")
-    from tefs.selection.cluster import Cluster
+    from tefs.selection.batches.cluster import Cluster
 
     return Cluster(client, threads)
 

@@ -4,7 +4,8 @@
 """
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from fnmatch import fnmatchcase
 from numbers import Integral
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -74,6 +75,16 @@ def _over_new_year(span: re.Match[str]) -> str:
 
 def one_or_many(value: Any) -> Any:
     return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+
+
+def matches(name: str, patterns: Sequence[str]) -> bool:
+    """Whether a glob fits the name. A name fits itself, whatever brackets it has."""
+    return any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)
+
+
+def setting(key: str) -> str:
+    """How a message names an option."""
+    return f"`{key}` (--{key.replace('_', '-')})"
 
 
 def _plain_integer(value: Any) -> Any:

@@ -12,9 +12,10 @@ import pandas as pd
 import psutil
 import yaml
 
-from tefs.pipeline.changes import plan_run
+from tefs.json_form import to_json
+from tefs.pipeline.plan import plan_run
 from tefs.results.store import Store
-from tefs.selection.pool import Here
+from tefs.selection.batches.pool import Here
 from tefs.study.model import Study
 from tefs.systems import autoregressive
 
@@ -68,10 +69,10 @@ def compute(path, force=False):
             series, inputs = stages.load.fn(job)
             lagged = stages.lag.fn(job, series)
             selection = stages.select.fn(job, inputs, lagged)
-            result = stages.score.fn(job, inputs, series, lagged, selection)
-            records[due.name] = stages.store.fn(job, result)
+            result, changes = stages.score.fn(job, inputs, series, lagged, selection)
+            records[due.name] = stages.store.fn(job, result, changes)
         store.finish_run(run)
-    return records
+    return to_json(records)
 
 
 def command(*arguments, status=0, cwd=None, **environment):

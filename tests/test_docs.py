@@ -9,9 +9,10 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tefs.data.options import ReadOptions
+from tefs.data.lagging.options import Preparation
+from tefs.data.loading.options import ReadOptions
 from tefs.settings import Settings
-from tefs.study.analysis import Analysis, Preparation, Scope
+from tefs.study.analysis import Analysis, Scope
 from tefs.study.model import AlertKeys, BasinKeys, Study
 from tests.support import TEFS
 

@@ -4,11 +4,11 @@ from typing import Annotated
 
 import typer
 
-import tefs
 from flows.cli import explore, operate, read_results
 from flows.cli.flags import switch
 from flows.terminal import tell
 from tefs.errors import ClusterError, InputError, StoreError
+from tefs.version import __version__
 
 BAD_INPUT = 2
 
@@ -39,7 +39,7 @@ for panel, commands in {
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"tefs-pipeline {tefs.__version__}")
+        print(f"tefs-pipeline {__version__}")
         raise typer.Exit
 
 

@@ -8,11 +8,12 @@ import typer
 from flows.cli import show
 from flows.cli.flags import AsJson, Files, RegionFlag, given, switch, with_flags
 from flows.terminal import breaking_silence, tell
-from tefs.data.files import files_of
-from tefs.data.options import ReadOptions
+from tefs.data.lagging.options import Preparation
+from tefs.data.loading.files import files_of
+from tefs.data.loading.options import ReadOptions
 from tefs.errors import InputError
 from tefs.settings import Settings, validated
-from tefs.study.analysis import Analysis, Preparation, Scope
+from tefs.study.analysis import Analysis, Scope
 from tefs.study.model import region_from
 
 
@@ -53,7 +54,7 @@ def select(
     analysis = validated(Analysis, given(keys))
 
     from tefs.pipeline.stages import analyse
-    from tefs.selection.pool import Here
+    from tefs.selection.batches.pool import Here
     from tefs.study.basins import basin_at
 
     basin = basin_at(files, analysis, region_from(region, Path()), member)
@@ -95,7 +96,7 @@ def init(
 def _describe(paths: list[Path], region: str | None, keys: dict[str, Any]) -> dict[str, Any]:
     options = validated(ReadOptions, given(keys))
 
-    from tefs.data.describe import describe
+    from tefs.data.loading.describe import describe
 
     files, area = files_of(paths, region_from(region, Path()))
     with breaking_silence("Reading"):

@@ -1,11 +1,9 @@
 """Commands that run a study through Prefect and Dask."""
 
-import multiprocessing.util
 import os
-import weakref
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -14,6 +12,8 @@ from flows.cli.flags import AsJson, Scheduler, StudyFile, Workers, switch
 from flows.startup import loading
 from flows.terminal import breaking_silence, tell
 from tefs.errors import InputError
+from tefs.json_form import Json, from_json
+from tefs.results.record import RunSummary
 from tefs.study.model import Study
 
 BASIN_FAILED = 1
@@ -28,12 +28,7 @@ def run(
 ) -> None:
     """Select and score every basin that has changed, and store the results."""
     study = Study.read(file)
-    document = _run(study, scheduler, workers, force)
-    if as_json:
-        show.as_json(document)
-    else:
-        show.run(document)
-    _finish(study, document, as_json)
+    _finish(study, _run(study, scheduler, workers, force), as_json)
 
 
 def demo(
@@ -45,12 +40,7 @@ def demo(
     from tefs.study.demo import TRUE_DRIVERS, write_demo
 
     study = Study.read(write_demo(folder))
-    document = _run(study, None, workers, force=False)
-    if as_json:
-        show.as_json({**document, "true": TRUE_DRIVERS})
-    else:
-        show.run(document, TRUE_DRIVERS)
-    _finish(study, document, as_json)
+    _finish(study, _run(study, None, workers, force=False), as_json, TRUE_DRIVERS)
 
 
 def serve(
@@ -105,7 +95,9 @@ def _check(study: Study, scheduler: str | None, workers: int | None) -> None:
         )
 
 
-def _run(study: Study, scheduler: str | None, workers: int | None, force: bool) -> dict[str, Any]:
+def _run(study: Study, scheduler: str | None, workers: int | None, force: bool) -> Json:
+    from tefs.data.loading.read.archives import delete_unpacked
+
     _check(study, scheduler, workers)
     tell("Starting Prefect and Dask")
     try:
@@ -113,15 +105,11 @@ def _run(study: Study, scheduler: str | None, workers: int | None, force: bool) 
     except KeyboardInterrupt:
         tell("Interrupted. Finished basins are stored, and the next run does the rest.")
         # An orderly exit would wait for the basins' threads, and for Prefect's to reach its server.
-        # Only Dask's queues and our temporary folders are cleared away.
-        multiprocessing.util._exit_function()  # type: ignore[attr-defined]
-        weakref.finalize._exitfunc()  # type: ignore[attr-defined]
+        delete_unpacked()
         os._exit(INTERRUPTED)
 
 
-def _run_flow(
-    study: Study, scheduler: str | None, workers: int | None, force: bool
-) -> dict[str, Any]:
+def _run_flow(study: Study, scheduler: str | None, workers: int | None, force: bool) -> Json:
     from flows.server import prefect_api
 
     with ExitStack() as servers:
@@ -141,12 +129,17 @@ def _run_flow(
             return failed.document
 
 
-def _finish(study: Study, document: dict[str, Any], as_json: bool) -> None:
-    page = study.report_folder / "index.html"
-    if page.exists() and not as_json:
-        show.line(f"Report: {os.path.relpath(page)}")
-    failed = [record for record in document["basins"] if record["state"] == "failed"]
-    for record in failed:
-        tell(f"error: {record['basin']}: {record['error']}")
-    if failed:
+def _finish(
+    study: Study, document: Json, as_json: bool, truth: dict[str, list[str]] | None = None
+) -> None:
+    summary, page = from_json(RunSummary, document), study.report_folder / "index.html"
+    if as_json:
+        show.as_json(document | ({"true": truth} if truth else {}))
+    else:
+        show.run(summary, truth)
+        if page.exists():
+            show.line(f"Report: {os.path.relpath(page)}")
+    for failed in summary.failures:
+        tell(f"error: {failed.basin}: {failed.error}")
+    if summary.failures:
         raise typer.Exit(BASIN_FAILED)

@@ -1,9 +1,8 @@
 """Commands that read the store. None imports Prefect."""
 
 import os
-from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -71,14 +70,10 @@ def status(
     if prometheus:
         print(metrics.prometheus_text(study.name, snapshot, alerts), end="")
         return
-    document: dict[str, Any] = {
-        "healthy": not alerts,
-        "alerts": [asdict(alert) for alert in alerts],
-    }
     if as_json:
-        show.as_json({**document, "last_run": snapshot.last_finished})
+        show.as_json({"healthy": not alerts, "alerts": alerts, "last_run": snapshot.last_finished})
     else:
-        show.status(document["alerts"], len(snapshot.basins), snapshot.last_finished)
+        show.status(alerts, len(snapshot.basins), snapshot.last_finished)
     if alerts:
         raise typer.Exit(NEEDS_A_LOOK)
 
@@ -131,7 +126,7 @@ def predict(file: StudyFile, as_json: AsJson = False) -> None:
         show.as_json(found)
     else:
         show.predictions(found)
-    if any(prediction["error"] for prediction in found):
+    if any(prediction.error for prediction in found):
         raise typer.Exit(NEEDS_A_LOOK)
 
 

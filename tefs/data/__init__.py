@@ -1,1 +1,1 @@
-"""From files to lagged arrays: read, align, average over a basin, prepare, lag."""
+"""Two jobs on one `timeline`: `loading` files into a dataset, and `lagging` it into arrays."""

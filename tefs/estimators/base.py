@@ -11,9 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from tefs.arrays import Floats
-
-HALF_LIVES = (3, 10, 40)
-"""Of the fading memories, in steps."""
+from tefs.numerics.lags import HALF_LIVES
 
 
 @dataclass(frozen=True)
@@ -98,6 +96,10 @@ class Estimator(ABC):
         """Features as `gains` and `losses` take them. Called once; may refuse unsuitable values."""
         return features
 
+    def lags_of(self, chosen: Floats) -> Floats:
+        """Chosen features as candidates: without their memories."""
+        return chosen[:, : chosen.shape[1] - self.target.memory_count]
+
     def require_rows(self, columns: int) -> None:  # noqa: B027
         """Raise InputError if this many feature columns cannot all be conditioned on at once."""
 
@@ -111,6 +113,5 @@ class Estimator(ABC):
 
     def losses(self, members: Floats, which: Sequence[int], threads: int) -> Scores:
         """TE(member → target | known, the other members) for the members at `which`."""
-        return Scores.join(
-            [self.gains(np.delete(members, i, axis=0), members[i : i + 1], threads) for i in which]
-        )
+        pairs = ((np.delete(members, i, axis=0), self.lags_of(members[i : i + 1])) for i in which)
+        return Scores.join([self.gains(others, member, threads) for others, member in pairs])

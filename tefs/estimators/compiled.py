@@ -4,20 +4,22 @@ import hashlib
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any
 
 from llvmlite.binding import get_host_cpu_name
 from numba import njit
-from numba.core.caching import FunctionCache
 from numba.core.codegen import get_host_cpu_features
 
 _CPU_OVERRIDES = "NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES"
 
 
 def compiled(**options: Any) -> Callable[[Any], Any]:
-    """As `njit(cache=True, nogil=True)`, which fails where it cannot write its cache."""
+    """As `njit(cache=True, nogil=True)`, which fails where it cannot write its cache.
+
+    The result is called from Python, and not from another kernel.
+    """
 
     def decorate(function: Any) -> Any:
         # numba names its files after the function. It notices no change in the files that a
@@ -25,16 +27,18 @@ def compiled(**options: Any) -> Callable[[Any], Any]:
         function.__qualname__ += f"_{_edition()}"
         kernel = njit(nogil=True, **options)(function)
         with suppress(RuntimeError):  # No folder is writable.
-            kernel._cache = _OptionalCache(function)
-        return kernel
+            kernel.enable_caching()
+
+        @wraps(kernel, updated=())
+        def call(*arguments: Any) -> Any:
+            try:
+                return kernel(*arguments)
+            except OSError:  # The disk is full. The kernel is compiled by now, and not yet run.
+                return kernel(*arguments)
+
+        return call
 
     return decorate
-
-
-class _OptionalCache(FunctionCache):
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(sig, data)
 
 
 @cache

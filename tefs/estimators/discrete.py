@@ -6,7 +6,7 @@ from scipy.special import xlogy
 from tefs.arrays import Floats, Ints
 from tefs.errors import InputError
 from tefs.estimators.base import Estimator, Scores, Target
-from tefs.estimators.threads import map_threads
+from tefs.numerics.threads import map_threads
 
 MOST_LEVELS = 32
 ROWS_PER_CELL = 5

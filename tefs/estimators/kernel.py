@@ -10,7 +10,7 @@ from numba import njit
 from tefs.arrays import Floats
 from tefs.estimators.base import Estimator, Scores, Target
 from tefs.estimators.compiled import compiled
-from tefs.estimators.threads import map_threads
+from tefs.numerics.threads import map_threads
 
 WIDEST_BANDWIDTH = 0.3  # a wider kernel smooths most of a dependence away
 # Rows and candidates whose sums are built together, and fit the first-level cache.

@@ -1,25 +1,37 @@
 """The next step of each basin, by its stored model."""
 
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tefs.data.options import matches
-from tefs.data.series import Series
+from tefs.data.lagging.series import Series
 from tefs.errors import InputError
+from tefs.json_form import from_json
 from tefs.pipeline.stages import read_series
-from tefs.results.record import Result
+from tefs.results.record import StoredResult
 from tefs.results.store import Store
 from tefs.scoring.stored_model import StoredModel
-from tefs.settings import validated
+from tefs.settings import matches, validated
 from tefs.study.analysis import Analysis
 from tefs.study.basins import Basin, find_basins, split_members
 from tefs.study.fingerprint import fingerprint
 from tefs.study.model import Study
 
 
-def predictions(study: Study, store: Store) -> list[dict[str, Any]]:
+@dataclass(frozen=True)
+class Prediction:
+    basin: str
+    target: str
+    run: int | None = None
+    time: str | None = None
+    value: float | str | None = None
+    probabilities: dict[str, float] | None = None
+    anomaly: bool | None = None
+    warning: str | None = None
+    error: str | None = None
+
+
+def predictions(study: Study, store: Store) -> list[Prediction]:
     newest = store.newest()
     return [
         _prediction(basin, newest.get(basin.name))
@@ -27,29 +39,31 @@ def predictions(study: Study, store: Store) -> list[dict[str, Any]]:
     ]
 
 
-def _prediction(basin: Basin, result: Result | None) -> dict[str, Any]:
-    blank = dict.fromkeys(("run", "time", "value", "probabilities", "anomaly", "warning", "error"))
-    answer = {"basin": basin.name, "target": basin.analysis.target, **blank}
+def _prediction(basin: Basin, result: StoredResult | None) -> Prediction:
+    blank = Prediction(basin.name, basin.analysis.target)
     if result is None:
-        return answer | {"error": "No model is stored yet. `tefs run` fits one."}
+        return replace(blank, error="No model is stored yet. `tefs run` fits one.")
+    record, warning = result.record, None
+    if record.settings != basin.analysis.differences():
+        warning = "The model is from before a change of settings. `tefs run` refits it."
     try:
-        stored = [result.record[key] for key in ("target", "region", "member")]
-        if stored != [basin.analysis.target, fingerprint(basin).region, basin.member]:
+        stored = record.target, record.region, record.member
+        if stored != (basin.analysis.target, fingerprint(basin).region, basin.member):
             raise InputError(
                 "The stored model is of another target, region or member. `tefs run` refits it."
             )
         # The model's own settings, since the study may have been edited since.
-        analysis = validated(Analysis, result.record["settings"])
+        analysis = validated(Analysis, record.settings)
         series = read_series(replace(basin, analysis=analysis))
-        predicted = _next_step(StoredModel.from_json(result.model), series, analysis)
+        predicted = _next_step(blank, from_json(StoredModel, result.model), series, analysis)
     except InputError as error:
-        return answer | {"error": str(error)}
-    if result.record["settings"] != basin.analysis.differences():
-        answer["warning"] = "The model is from before a change of settings. `tefs run` refits it."
-    return answer | {"run": result.record["run"], **predicted}
+        return replace(blank, error=str(error))
+    return replace(predicted, run=record.run, warning=warning)
 
 
-def _next_step(model: StoredModel, raw: Series, analysis: Analysis) -> dict[str, Any]:
+def _next_step(
+    blank: Prediction, model: StoredModel, raw: Series, analysis: Analysis
+) -> Prediction:
     """The prediction for `horizon` steps after the target's last value."""
     applied = model.apply(raw, analysis, beyond=analysis.horizon)
     step = int(np.flatnonzero(~np.isnan(applied.observed))[-1]) + analysis.horizon
@@ -62,12 +76,12 @@ def _next_step(model: StoredModel, raw: Series, analysis: Analysis) -> dict[str,
                 f"{applied.stamps[max(step - lag, 0)]}, which has no value. Add it to the files"
                 + ("." if lag else ", with an empty row for the target at that date.")
             )
-    predicted = applied.predicted[..., step]
+    time, predicted = applied.stamps[step], applied.predicted[..., step]
     if applied.classes:
         probabilities = dict(zip(applied.classes, predicted.tolist(), strict=False))
         likeliest = applied.classes[int(predicted.argmax())]
-        return {"time": applied.stamps[step], "value": likeliest, "probabilities": probabilities}
+        return replace(blank, time=time, value=likeliest, probabilities=probabilities)
     anomaly = matches(raw.target_name, analysis.anomalies)
     if applied.log_offset is not None and not anomaly:
         predicted = np.exp(predicted) - applied.log_offset
-    return {"time": applied.stamps[step], "value": float(predicted), "anomaly": anomaly}
+    return replace(blank, time=time, value=float(predicted), anomaly=anomaly)

@@ -2,16 +2,17 @@
 
 from collections.abc import Callable
 
-from tefs.data.cells import series_from_basin
-from tefs.data.lag import Lagged
-from tefs.data.load import load_basin
-from tefs.data.prepare import prepare
-from tefs.data.series import Series
-from tefs.data.split import first_test_step
+from tefs.data.lagging.cells import series_from_basin
+from tefs.data.lagging.lag import Lagged
+from tefs.data.lagging.prepare import prepare
+from tefs.data.lagging.series import Series
+from tefs.data.lagging.split import first_test_step
+from tefs.data.loading.load import load_basin
 from tefs.errors import InputError, listing
-from tefs.results.record import Result, result_of
+from tefs.results.record import Result
+from tefs.results.recording import result_of
 from tefs.scoring.score import score
-from tefs.selection.pool import Pool
+from tefs.selection.batches.pool import Pool
 from tefs.selection.progress import round_reporter
 from tefs.selection.result import Selection
 from tefs.selection.run import UNOBSERVED, Observer, run_selection

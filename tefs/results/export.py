@@ -11,7 +11,7 @@ import pandas as pd
 from tefs.errors import InputError, suggestion
 from tefs.results.record import Result
 from tefs.results.store import Store
-from tefs.selection.recap import rounds_in_order
+from tefs.selection.steps import in_order
 from tefs.study.basins import find_basins
 from tefs.study.model import Study
 from tefs.writing import replacing
@@ -24,34 +24,38 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 def _results(result: Result) -> Rows:
     record = result.record
     yield {
-        "target": record["target"],
-        "selected": "; ".join(record["selected"]),
-        "train_rows": record["rows"]["train"],
-        "test_rows": record["rows"]["test"],
+        "target": record.target,
+        "selected": "; ".join(map(str, record.selected)),
+        "train_rows": record.rows.train,
+        "test_rows": record.rows.test,
         **{
             f"{model}_{metric}": value
-            for model, scores in record["scores"].items()
+            for model, scores in record.scores.items()
             for metric, value in scores.items()
         },
     }
 
 
 def _drivers(result: Result) -> Rows:
-    for driver in result.record["drivers"]:
+    for driver in result.record.drivers:
         yield {
-            **{key: value for key, value in driver.items() if key not in _NESTED},
-            "lags": "; ".join(map(str, driver["lags"])),
-            "stand_ins": "; ".join(driver["stand_ins"]),
-            "carries": "; ".join(driver.get("carries", ())),
+            **{key: value for key, value in vars(driver).items() if key not in _NESTED},
+            "lags": "; ".join(map(str, driver.lags)),
+            "stand_ins": "; ".join(map(str, driver.stand_ins)),
+            "carries": "; ".join(map(str, driver.carries)),
         }
 
 
 def _rounds(result: Result) -> Rows:
-    for number, (step, taken) in enumerate(rounds_in_order(result.record), 1):
-        for feature, te in step["scores"].items():
-            p_value = (step["p_values"] or {step["feature"]: step["p_value"]}).get(feature)
-            outcome = {"taken": taken and feature == step["feature"], "te": te, "p_value": p_value}
-            yield {"round": number, "action": step["action"], "feature": feature, **outcome}
+    for number, (step, taken) in enumerate(
+        in_order(result.record.steps, result.record.declined), 1
+    ):
+        for feature, te in step.scores.items():
+            p_value = (
+                step.p_value if feature == step.feature else (step.p_values or {}).get(feature)
+            )
+            outcome = {"taken": taken and feature == step.feature, "te": te, "p_value": p_value}
+            yield {"round": number, "action": step.action, "feature": feature, **outcome}
 
 
 def _predictions(result: Result) -> Rows:
@@ -83,7 +87,7 @@ def history(study: str | os.PathLike[str], table: str = "results") -> pd.DataFra
             results = list(store.newest(rounds=True, predictions=True).values())
     keys = ["run", "time_stored", "basin"]
     rows = [
-        {key: result.record[key] for key in keys} | row
+        {key: getattr(result.record, key) for key in keys} | row
         for result in results
         for row in TABLES[table](result)
     ]

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from cronsim import CronSim
 
 from tefs.errors import listing
-from tefs.results.record import RECENT_STEPS, Result
+from tefs.results.record import RECENT_STEPS, StoredResult
 from tefs.results.store import Snapshot
 from tefs.study.model import Study
 
@@ -59,45 +59,45 @@ def _run_alerts(study: Study, snapshot: Snapshot, now: datetime) -> Iterator[Ale
             yield Alert(None, "overdue", message)
 
 
-def _stale(study: Study, result: Result, now: datetime) -> str | None:
-    data, limits = result.record["data"], study.alerts
+def _stale(study: Study, result: StoredResult, now: datetime) -> str | None:
+    data, limits = result.record.data, study.alerts
     if limits.max_data_age is not None:
         oldest = (now - limits.max_data_age).strftime("%Y-%m-%dT%H:%M:%S")
-        if data["end"] < oldest:
-            return f"The newest row is from {data['end']}, which is older than max_data_age."
+        if data.end < oldest:
+            return f"The newest row is from {data.end}, which is older than max_data_age."
     patience = limits.stale_after
     if patience is None and study.schedule:
-        patience = max(_STALE_STEPS * timedelta(days=data["step_days"]), _LEAST_STALE)
-    since = datetime.fromisoformat(result.watch["newest_row_since"])
+        patience = max(_STALE_STEPS * timedelta(days=data.step_days), _LEAST_STALE)
+    since = datetime.fromisoformat(result.changes.newest_row_since)
     if patience is not None and now - since > patience:
-        return f"No new row since {since:%Y-%m-%d %H:%M} UTC. The record ends at {data['end']}."
+        return f"No new row since {since:%Y-%m-%d %H:%M} UTC. The record ends at {data.end}."
     return None
 
 
-def _missing(study: Study, result: Result) -> str | None:
+def _missing(study: Study, result: StoredResult) -> str | None:
     gappy = [
-        f"{name} ({gaps['recent']})"
-        for name, gaps in result.record["data"]["missing"].items()
-        if gaps["recent"] > study.alerts.missing_share * RECENT_STEPS
+        f"{name} ({gaps.recent})"
+        for name, gaps in result.record.data.missing.items()
+        if gaps.recent > study.alerts.missing_share * RECENT_STEPS
     ]
     return f"Values missing in the last {RECENT_STEPS} steps: {listing(gappy)}." if gappy else None
 
 
-def _drivers_changed(result: Result) -> str | None:
-    changes = {"New": result.watch["gained"], "No longer": result.watch["lost"]}
+def _drivers_changed(result: StoredResult) -> str | None:
+    changes = {"New": result.changes.gained, "No longer": result.changes.lost}
     return " ".join(f"{words}: {listing(names)}." for words, names in changes.items() if names)
 
 
-def _skill_drop(study: Study, result: Result) -> str | None:
+def _skill_drop(study: Study, result: StoredResult) -> str | None:
     """Errors come in seasons, so the new rows must also be worse than any earlier stretch."""
-    arrived = result.watch["arrived"]
-    if not arrived or "usual" not in arrived:
+    arrived = result.changes.arrived
+    if not arrived or arrived.usual is None or arrived.worst is None:
         return None
-    for errors in (arrived["error"], arrived["error"][-RECENT_STEPS:]):
-        limit = max(study.alerts.error_ratio * arrived["usual"], arrived["worst"])
+    for errors in (arrived.error, arrived.error[-RECENT_STEPS:]):
+        limit = max(study.alerts.error_ratio * arrived.usual, arrived.worst)
         if len(errors) >= _LEAST_ARRIVED_ROWS and fmean(errors) > limit:
             return (
                 f"The stored model's mean error on the {len(errors)} newest rows is "
-                f"{fmean(errors):.3g}, against {arrived['usual']:.3g} before them."
+                f"{fmean(errors):.3g}, against {arrived.usual:.3g} before them."
             )
     return None

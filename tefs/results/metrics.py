@@ -24,12 +24,12 @@ def prometheus_text(study: str, snapshot: Snapshot, alerts: list[Alert]) -> str:
             for basin, kind in watched
         ],
         ("selected_features", "How many features the newest result selected."): [
-            ({"basin": name}, len(record["selected"])) for name, record in records.items()
+            ({"basin": name}, len(record.selected)) for name, record in records.items()
         ],
         ("score", "Test scores of the newest result."): [
             ({"basin": name, "model": model, "metric": metric}, value)
             for name, record in records.items()
-            for model, scores in record["scores"].items()
+            for model, scores in record.scores.items()
             for metric, value in scores.items()
             if value is not None
         ],

@@ -1,10 +1,15 @@
 """A record in words and table cells, the same in the terminal and in the report."""
 
+from collections.abc import Hashable, Sequence
+from dataclasses import astuple
 from typing import Any
 
 from tefs.errors import listing
-from tefs.results.record import Record, headline_metric
+from tefs.results.record import Invariance, Record
+from tefs.selection.result import Driver
 
+Row = dict[str, Any]
+"""A table's cells, by their headings."""
 MODELS = {
     "selected": "Selected features",
     "autoregression": "Target's past alone",
@@ -29,20 +34,14 @@ LINES = {
     "low": "When the target is low",
     "high": "When the target is high",
 }
-DRIVER_COLUMNS = [
-    "Driver",
-    "Share",
-    "Effect",
-    "Lags",
-    "Lasts",
-    "TE (nats)",
-    "p",
-    "Stability",
-    "Invariance p",
-]
-_SIGNS = {1: "raises", -1: "lowers", 0: "unclear"}
 _NAMES_SHOWN = 3
 _DIFFERENCE_LEVEL = 0.05
+
+
+def headings(rows: Sequence[Row]) -> list[str]:
+    """Of the columns that have anything in them."""
+    columns = dict.fromkeys(heading for row in rows for heading in row)
+    return [key for key in columns if any(row.get(key) not in (None, "") for row in rows)]
 
 
 def number(value: float | None) -> str:
@@ -62,57 +61,52 @@ def moment(stamp: str) -> str:
 
 
 def answer(record: Record) -> str:
-    names, target = record["selected"], record["target"]
+    names, target = record.selected, record.target
     if not names:
-        return f"No candidate was found to drive {target}, among {record['data']['candidates']:,}."
+        return f"No candidate was found to drive {target}, among {record.data.candidates:,}."
     joined = (
         listing(names) if not 1 < len(names) <= 12 else f"{listing(names[:-1])} and {names[-1]}"
     )
     verb = "drives" if len(names) == 1 else "drive"
-    among = f", out of {count:,} candidates" if (count := record["data"]["candidates"]) > 1 else ""
+    among = f", out of {count:,} candidates" if (count := record.data.candidates) > 1 else ""
     return f"{joined} {verb} {target}{among}."
 
 
 def setting(record: Record) -> str:
-    rows = record["rows"]
+    rows = record.rows
     parts = [
-        f"{rows['train']:,} training rows",
-        f"{rows['test']:,} test rows from {record['test_from']}",
-        f"lags {listing(record['lags'])}",
-        f"target lags {listing(record['target_lags']) or 'none'}",
+        f"{rows.train:,} training rows",
+        f"{rows.test:,} test rows from {record.test_from}",
+        f"lags {listing(record.lags)}",
+        f"target lags {listing(record.target_lags) or 'none'}",
     ]
-    if record["classes"]:
-        parts.append(f"classes {listing(record['classes'])}")
-    if record["settings"].get("log_target"):
+    if record.classes:
+        parts.append(f"classes {listing(record.classes)}")
+    if record.settings.get("log_target"):
         parts.append("on the target's log")
     return "; ".join(parts) + "."
 
 
-def driver_rows(record: Record) -> list[list[str]]:
-    stability = record["stability"]
+def driver_rows(record: Record) -> list[Row]:
+    stability = record.stability
     return [
-        [
-            driver["feature"],
-            share(driver),
-            effect(driver),
-            listing(driver["lags"]),
-            _lasting(driver.get("duration"), record["data"]["step_days"]),
-            number(driver["te"]),
-            p_value(driver["p_value"]),
-            "" if stability is None else f"{stability.get(driver['feature'], 0):.0%}",
-            p_value(driver["invariance_p"]),
-        ]
-        for driver in sorted(record["drivers"], key=lambda driver: -driver.get("share", 0))
+        {
+            "Driver": driver.feature,
+            "Share": share(driver),
+            "Effect": driver.shape,
+            "Lags": listing(driver.lags),
+            "Lasts": _lasting(driver.duration, record.data.step_days),
+            "TE (nats)": number(driver.te),
+            "p": p_value(driver.p_value),
+            "Stability": "" if stability is None else f"{stability.get(driver.feature, 0):.0%}",
+            "Invariance p": p_value(driver.invariance_p),
+        }
+        for driver in sorted(record.drivers, key=lambda driver: -(driver.share or 0))
     ]
 
 
-def share(driver: dict[str, Any]) -> str:
-    return f"{driver['share']:.0%}" if "share" in driver else ""
-
-
-def effect(driver: dict[str, Any]) -> str:
-    """A result that was stored without response curves has only the sign of its linear effect."""
-    return driver.get("shape") or _SIGNS[driver["sign"]]
+def share(driver: Driver) -> str:
+    return "" if driver.share is None else f"{driver.share:.0%}"
 
 
 def _lasting(steps: int | None, step_days: float) -> str:
@@ -122,7 +116,7 @@ def _lasting(steps: int | None, step_days: float) -> str:
     return f"{count:,} {unit}{'' if count == 1 else 's'}"
 
 
-def _some(names: list[str]) -> str:
+def _some(names: Sequence[Hashable]) -> str:
     more = len(names) - _NAMES_SHOWN
     return listing(names) if more < 2 else f"{listing(names[:_NAMES_SHOWN])} and {more} more"
 
@@ -130,56 +124,53 @@ def _some(names: list[str]) -> str:
 def families(record: Record) -> list[str]:
     """What each driver stands for, and what was significant and is no driver."""
     sentences, told = [], set()
-    for driver in record["drivers"]:
-        told.add(name := driver["feature"])
-        if driver["stand_ins"]:
-            sentences.append(f"{name} also stands for {_some(driver['stand_ins'])}.")
-        if carried := [other for other in driver.get("carries", ()) if other not in told]:
+    for driver in record.drivers:
+        told.add(name := driver.feature)
+        if driver.stand_ins:
+            sentences.append(f"{name} also stands for {_some(driver.stand_ins)}.")
+        if carried := [other for other in driver.carries if other not in told]:
             sentences.append(f"{name} carries much the same signal as {_some(carried)}.")
-    if minor := record.get("minor"):
+    if minor := record.minor:
         sentences.append(f"Significant, but too small or explained away: {_some(minor)}.")
     return sentences
 
 
-def score_table(record: Record) -> tuple[list[str], list[list[str]]]:
-    metrics = list(record["scores"]["selected"])
-
+def score_rows(record: Record) -> list[Row]:
     def cell(metric: str, value: float | None) -> str:
         return f"{value:.4g}" if value is not None and metric in ("rmse", "mae") else number(value)
 
-    rows = [
-        [MODELS[model], *(cell(metric, scores[metric]) for metric in metrics)]
-        for model, scores in record["scores"].items()
+    return [
+        {"Test rows": MODELS[model], **{METRICS[key]: cell(key, own[key]) for key in own}}
+        for model, own in record.scores.items()
     ]
-    return ["Test rows", *(METRICS[metric] for metric in metrics)], rows
 
 
 def gain(record: Record) -> list[str]:
-    if not record["selected"] or record["gain"]["low"] is None:
+    if not record.selected or record.gain.low is None:
         return []
-    value, low, high = (number(record["gain"][key]) for key in ("value", "low", "high"))
+    value, low, high = map(number, astuple(record.gain))
     return [
-        f"Gain in {METRICS[headline_metric(record)]} over the target's past alone: {value} "
+        f"Gain in {METRICS[record.headline_metric]} over the target's past alone: {value} "
         f"(95% interval {low} to {high})."
     ]
 
 
 def bound(record: Record) -> list[str]:
-    if not record["bound"]:
+    if not record.bound:
         return []
-    te, excess = number(record["bound"]["discarded_te"]), record["bound"]["excess_error"]
-    error = "error rate" if record["classes"] else "mean squared error"
+    te, excess = number(record.bound.discarded_te), record.bound.excess_error
+    error = "error rate" if record.classes else "mean squared error"
     return [
         f"The discarded features hold about {te} nats, which bounds "
         f"the excess {error} by {excess:.3g}: an estimate, not a guarantee."
     ]
 
 
-def differing_effects(invariance: list[dict[str, Any]]) -> list[str]:
+def differing_effects(invariance: list[Invariance]) -> list[str]:
     return [
-        f"The standardised effect of {test['feature']} differs between basins: "
-        f"from {min(test['effects'].values()):.2f} to {max(test['effects'].values()):.2f} "
-        f"(p {p_value(test['p_value'])})."
+        f"The standardised effect of {test.feature} differs between basins: "
+        f"from {min(test.effects.values()):.2f} to {max(test.effects.values()):.2f} "
+        f"(p {p_value(test.p_value)})."
         for test in invariance
-        if test["p_value"] is not None and test["p_value"] < _DIFFERENCE_LEVEL / len(invariance)
+        if test.p_value is not None and test.p_value < _DIFFERENCE_LEVEL / len(invariance)
     ]

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tefs.arrays import Floats
-from tefs.data.lag import Lagged, as_rows
-from tefs.estimators.threads import serial_blas
+from tefs.data.lagging.lag import Lagged
+from tefs.numerics.lags import as_rows
+from tefs.numerics.threads import serial_blas
 from tefs.scoring import metrics
 from tefs.scoring.metrics import Metrics
 from tefs.scoring.models import boosted_predictions, fit_linear

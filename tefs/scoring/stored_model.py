@@ -1,18 +1,19 @@
 """The selected model as it is stored, and its use on data that came later."""
 
 from bisect import bisect_left
-from dataclasses import asdict, dataclass
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from tefs.arrays import Floats
-from tefs.data.dates import regular_axis
-from tefs.data.lag import Lagged, as_rows, at_lags
-from tefs.data.outcome import Outcome, outcome_of
-from tefs.data.prepare import log_offset, prepare
-from tefs.data.series import Series
+from tefs.data.lagging.dates import regular_axis
+from tefs.data.lagging.lag import Lagged
+from tefs.data.lagging.outcome import Outcome, outcome_of
+from tefs.data.lagging.prepare import log_offset, prepare
+from tefs.data.lagging.series import Series
 from tefs.errors import InputError
+from tefs.numerics.lags import as_rows, at_lags
 from tefs.scoring.models import Linear
 from tefs.study.analysis import Analysis
 
@@ -35,21 +36,10 @@ class StoredModel:
             *map(lagged.feature, features),
         ]
         terms = [(str(lagged.series.names[series]), lag) for series, lags in used for lag in lags]
-        return cls(
-            linear,
-            list(lagged.target_lags),
-            terms,
-            lagged.series.place(lagged.first_test - 1),
-            _trained_classes(lagged.outcome, linear),
-            _training(lagged.series, lagged.first_test),
-        )
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> Self:
-        return cls(**{**stored, "linear": Linear(**stored["linear"])})
-
-    def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+        until = lagged.series.place(lagged.first_test - 1)
+        classes = _trained_classes(lagged.outcome, linear)
+        training = _training(lagged.series, lagged.first_test)
+        return cls(linear, list(lagged.target_lags), terms, until, classes, training)
 
     def apply(self, raw: Series, analysis: Analysis, beyond: int = 0) -> "Application":
         """To every step of the series, prepared as in training, and to `beyond` steps more."""

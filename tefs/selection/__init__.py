@@ -1,1 +1,1 @@
-"""The search loop, its stop rules, and who scores a round."""
+"""A selection is posed, then the `search` has its `batches` scored, and we `explain` the result."""

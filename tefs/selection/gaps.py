@@ -7,9 +7,9 @@ close rival of one has gaps, the contest was not fair, so it is held again witho
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from tefs.data.lag import Lagged
-from tefs.selection.rounds import Round
-from tefs.selection.scorer import Scorer
+from tefs.data.lagging.lag import Lagged
+from tefs.selection.batches.pooled_scorer import PooledScorer
+from tefs.selection.search.rounds import Round
 
 # Filling lowers a rival's likeness, so the bar is low.
 _LEAST_LIKENESS, _CLOSE_RIVALS = 0.5, 8
@@ -18,7 +18,7 @@ _LEAST_LIKENESS, _CLOSE_RIVALS = 0.5, 8
 @dataclass(frozen=True)
 class Searched:
     lagged: Lagged
-    scorer: Scorer
+    scorer: PooledScorer
     chosen: list[int]
     rounds: list[Round]
 

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
-from tefs.selection.recap import outcomes, ranked
-from tefs.selection.result import Step
+from tefs.selection.steps import Step, outcomes, ranked
 
 _RIVALS, _PER_ROW, _MOST_ROUNDS = 8, 3, 12
 _WINNER, _RIVAL = "#0072b2", "#b0b7bf"
@@ -14,7 +13,7 @@ _WINNER, _RIVAL = "#0072b2", "#b0b7bf"
 
 def plot_rounds(steps: Sequence[Step], declined: Sequence[Step]) -> Figure:
     """A panel for each round; of a long search, the last twelve."""
-    played = outcomes({"steps": map(vars, steps), "declined": map(vars, declined)})
+    played = outcomes(steps, declined)
     shown = list(enumerate(played, 1))[-_MOST_ROUNDS:]
     columns, rows = max(1, min(len(shown), _PER_ROW)), max(1, -(-len(shown) // _PER_ROW))
     figure = pyplot.figure(figsize=(3.8 * columns, 2.6 * rows), layout="constrained")
@@ -22,12 +21,12 @@ def plot_rounds(steps: Sequence[Step], declined: Sequence[Step]) -> Figure:
         axes = figure.add_subplot(rows, columns, position)
         names = ranked(step)[:_RIVALS]
         colours = [_WINNER, *[_RIVAL] * (len(names) - 1)]
-        axes.barh(range(len(names)), [step["scores"][name] for name in names], color=colours)
+        axes.barh(range(len(names)), [step.scores[name] for name in names], color=colours)
         axes.set_yticks(range(len(names)), map(str, names), parse_math=False)
         axes.set(xlabel="TE (nats)", ylim=(max(len(names), 4) - 0.4, -0.6))
-        p = "" if step["p_value"] is None else f" (p {step['p_value']:.2g})"
+        p = "" if step.p_value is None else f" (p {step.p_value:.2g})"
         axes.set_title(f"{number}: {outcome}{p}", loc="right", fontsize="medium", parse_math=False)
         axes.spines[["top", "right"]].set_visible(False)
-    if any(step["p_values"] for step, _ in played):
+    if any(step.p_values for step, _ in played):
         figure.supxlabel("The winner's rivals are ranked by p-value.", fontsize="small")
     return figure

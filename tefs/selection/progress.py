@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tefs.data.lag import Lagged
-from tefs.selection.rounds import Round
-from tefs.selection.scorer import Scorer
-from tefs.selection.workload import Workload
+from tefs.data.lagging.lag import Lagged
+from tefs.selection.batches.cost import SearchCost
+from tefs.selection.batches.pooled_scorer import PooledScorer
+from tefs.selection.search.rounds import Round
 
 QUIET_SECONDS = 3
 _LONG_SECONDS = 5
@@ -16,9 +16,9 @@ _LONG_SECONDS = 5
 _PROBE_SECONDS = 0.1
 
 
-def announcement(lagged: Lagged, scorer: Scorer) -> str | None:
+def announcement(lagged: Lagged, scorer: PooledScorer) -> str | None:
     """A sentence on the size and likely duration of the search, if it will take a while."""
-    work = Workload.of(lagged)
+    work = SearchCost.of(lagged)
     if work.seconds < _LONG_SECONDS / 10:
         return None
     seconds = work.estimates * _timed_estimate(scorer, lagged.settings.direction, work)
@@ -32,7 +32,7 @@ def announcement(lagged: Lagged, scorer: Scorer) -> str | None:
     )
 
 
-def _timed_estimate(scorer: Scorer, direction: str, work: Workload) -> float:
+def _timed_estimate(scorer: PooledScorer, direction: str, work: SearchCost) -> float:
     """Seconds, as in the middle of a search. Taken twice, because the first call may compile."""
     features = scorer.feature_count
     for count in (1, max(4, int(_PROBE_SECONDS / work.seconds_per_estimate))):

@@ -1,30 +1,16 @@
 """What a selection returns."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from tefs.errors import listing
-from tefs.selection.deferred import Deferred
+from tefs.selection.steps import Step
 from tefs.settings import Settings
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-@dataclass(frozen=True)
-class Step:
-    """One round: its winner, and how every rival scored."""
-
-    feature: Hashable
-    action: Literal["add", "drop"]
-    te: float
-    p_value: float | None
-    """Corrected for the number of features. None under a budget."""
-    scores: dict[Hashable, float] = field(repr=False)
-    """The TE of every rival, the winner among them."""
-    p_values: dict[Hashable, float] | None = field(repr=False)
-    """Every rival's corrected p-value, if all were tested, as `auto` and `gaussian` always do."""
 
 
 Shape = Literal["raises", "lowers", "mixed", "spread", "unclear"]
@@ -116,23 +102,31 @@ class Selection:
     _complete: tuple[int, ...]
     """The series whose gaps were left out of the rows."""
     # Either can cost as much as a search under a budget, so neither is paid for until it is read.
-    _drivers: Deferred[list[Driver]]
-    _bound: Deferred[Bound | None]
+    _describe: Callable[[], list[Driver]]
+    _estimate_bound: Callable[[], Bound | None]
 
     @property
     def minor(self) -> list[Hashable]:
         """Significant, but too small to matter or explained away; the largest first."""
         return list(self.minor_reasons)
 
-    @property
+    @cached_property
     def drivers(self) -> list[Driver]:
         """What is known of each selected feature, in the order of `selected`."""
-        return self._drivers.value
+        return self._describe()
 
-    @property
+    @cached_property
     def bound(self) -> Bound | None:
         """None after a forward search whose discarded features are too many for the rows."""
-        return self._bound.value
+        return self._estimate_bound()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy holds the drivers and the bound, in place of the data that they come from."""
+        worked_out = {"drivers": self.drivers, "bound": self.bound}
+        return vars(self) | worked_out | {"_describe": None, "_estimate_bound": None}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Selection) and self.__getstate__() == other.__getstate__()
 
     def to_dataframe(self) -> "pd.DataFrame":
         """A row for each selected feature."""

@@ -3,7 +3,6 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
@@ -11,23 +10,24 @@ from typing import Literal
 import numpy as np
 
 from tefs.bounds import budget_in_nats
-from tefs.data.lag import Lagged
-from tefs.estimators.threads import serial_blas
-from tefs.selection.caveats import caveats_of
-from tefs.selection.deferred import Deferred
-from tefs.selection.discarded import estimate_bound, largest_target
-from tefs.selection.drivers import describe_drivers
-from tefs.selection.families import Family, families_of, minor_features
+from tefs.data.lagging.lag import Lagged
+from tefs.numerics.threads import serial_blas
+from tefs.selection.batches.pool import Here, Pool
+from tefs.selection.batches.pooled_scorer import Blocks, PooledScorer
+from tefs.selection.batches.problem import Problem
+from tefs.selection.explain.caveats import caveats_of
+from tefs.selection.explain.drivers import describe_drivers
+from tefs.selection.explain.error_bound import estimate_bound, largest_target
+from tefs.selection.explain.families import Family, families_of, minor_features
 from tefs.selection.gaps import Searched, search_fairly
-from tefs.selection.pool import Here, Pool
-from tefs.selection.problem import pose
+from tefs.selection.pose import pose
 from tefs.selection.progress import QUIET_SECONDS, announcement
-from tefs.selection.relevance import Relevance
-from tefs.selection.result import Driver, Selection, Step
-from tefs.selection.rounds import Round, last_score
-from tefs.selection.scorer import Blocks, Scorer
-from tefs.selection.search import Log, search
-from tefs.selection.stop_rules import Budget, CorrectedTest, StopRule, SurrogateTest
+from tefs.selection.result import Selection
+from tefs.selection.search.greedy import Log, search
+from tefs.selection.search.relevance import Relevance
+from tefs.selection.search.rounds import Round, last_score
+from tefs.selection.search.stop_rules import Budget, CorrectedTest, StopRule, SurrogateTest
+from tefs.selection.steps import Step
 
 _STABILITY_BLOCKS, _STABILITY_BLOCKS_KEPT = 20, 15
 
@@ -67,61 +67,43 @@ def run_selection(lagged: Lagged, pool: Pool, observer: Observer = UNOBSERVED) -
 
 def _selection(found: Searched) -> Selection:
     # The selected series' gaps must leave the test rows too.
-    lagged, scorer = found.lagged.complete_in(found.series), found.scorer
-    chosen, rounds, settings, names = (
-        found.chosen,
-        found.rounds,
-        lagged.settings,
-        lagged.feature_names(),
-    )
-    drivers, minor = _explained(found)
+    lagged = found.lagged.complete_in(found.series)
+    scorer, chosen, rounds = found.scorer, found.chosen, found.rounds
+    settings, names = lagged.settings, lagged.feature_names()
+    families, problem = _families(found)
+    evidence = [last_score(rounds, feature) for feature in chosen]
+    minor = {}
+    if settings.default_method and settings.min_gain != 0:
+        minor = minor_features(chosen, rounds, families, names, settings.alpha)
     closing = {played.action: played for played in rounds if not played.taken}
+    closing.pop("swap", None)
     return Selection(
         selected=[names[feature] for feature in chosen],
         steps=[step for played in rounds if played.taken for step in _steps(played, names)],
-        declined=[
-            step
-            for action, played in closing.items()
-            if action != "swap"
-            for step in _steps(played, names)
-        ],
+        declined=[step for played in closing.values() for step in _steps(played, names)],
         stability=_stability(lagged, scorer.blocks) if settings.stability else None,
         lags=lagged.lags,
         target_lags=lagged.target_lags,
         rows=len(lagged.train),
         classes=lagged.outcome.classes,
         settings=settings,
-        warnings=[*lagged.warnings, *caveats_of(lagged, scorer, chosen)],
+        warnings=[*lagged.warnings, *caveats_of(lagged, scorer.problem, chosen)],
         minor_reasons={names[feature]: reason for feature, reason in minor.items()},
         _complete=lagged.complete,
-        _drivers=drivers,
-        _bound=Deferred(partial(estimate_bound, lagged, scorer.problem, chosen, rounds)),
+        _describe=partial(describe_drivers, found.lagged, chosen, evidence, families, problem),
+        _estimate_bound=partial(estimate_bound, lagged, scorer.problem, chosen, rounds),
     )
 
 
-def _explained(found: Searched) -> tuple[Deferred[list[Driver]], dict[int, str]]:
-    """The drivers, and the minor features with their reasons."""
-    lagged, scorer, chosen, settings = (
-        found.lagged,
-        found.scorer,
-        found.chosen,
-        found.lagged.settings,
-    )
-    describe = partial(
-        describe_drivers, lagged, chosen, [last_score(found.rounds, f) for f in chosen]
-    )
+def _families(found: Searched) -> tuple[list[Family], Problem | None]:
+    """Sought while the pool is at hand, by the default's regression, which is returned too."""
+    scorer, settings = found.scorer, found.lagged.settings
+    if not settings.tested or not found.chosen:
+        return [Family()] * len(found.chosen), None
     if not settings.default_method:
-        if not settings.tested or not chosen:
-            return Deferred(partial(describe, [Family()] * len(chosen))), {}
-        scorer = Scorer(scorer.blocks, pose(lagged, "auto", with_state=True))
-    # Families take rounds of their own, so they are sought while the pool is at hand.
+        scorer = PooledScorer(scorer.blocks, pose(found.lagged, "auto", with_state=True))
     rule = Relevance(scorer, settings.alpha, settings.min_gain)
-    families = families_of(chosen, scorer, rule)
-    minor = {}
-    if settings.default_method and settings.min_gain != 0:
-        names = lagged.feature_names()
-        minor = minor_features(chosen, found.rounds, families, names, settings.alpha)
-    return Deferred(None, describe(families, scorer.problem)), minor
+    return families_of(found.chosen, scorer, rule), scorer.problem
 
 
 def run_as_one_batch(lagged: Lagged, pool: Pool) -> Selection:
@@ -130,16 +112,18 @@ def run_as_one_batch(lagged: Lagged, pool: Pool) -> Selection:
 
 
 def _run_alone(lagged: Lagged, threads: int) -> Selection:
-    # A copy, since making one works out the deferred parts, which is the worker's job too.
-    return deepcopy(run_selection(lagged, Here(threads)))
+    selection = run_selection(lagged, Here(threads))
+    # Reading these works them out, which is the worker's job too.
+    _ = selection.drivers, selection.bound
+    return selection
 
 
-def _scorer(lagged: Lagged, blocks: Blocks) -> Scorer:
+def _scorer(lagged: Lagged, blocks: Blocks) -> PooledScorer:
     settings = lagged.settings
-    return Scorer(blocks, pose(lagged, settings.estimator, settings.default_method))
+    return PooledScorer(blocks, pose(lagged, settings.estimator, settings.default_method))
 
 
-def _stop_rule(lagged: Lagged, scorer: Scorer) -> StopRule:
+def _stop_rule(lagged: Lagged, scorer: PooledScorer) -> StopRule:
     settings = lagged.settings
     if settings.budget is not None:
         return Budget(settings.budget)
@@ -177,8 +161,6 @@ def _stability(lagged: Lagged, blocks: Blocks) -> dict[Hashable, float]:
         kept = random.permutation(_STABILITY_BLOCKS)[block_of_row] < _STABILITY_BLOCKS_KEPT
         part = replace(lagged, train=lagged.train[kept])
         scorer = _scorer(part, blocks)
-        chosen, _rounds = search(
-            scorer, _stop_rule(part, scorer), settings.direction, settings.max_features
-        )
-        counts.update(chosen)
+        rule = _stop_rule(part, scorer)
+        counts.update(search(scorer, rule, settings.direction, settings.max_features)[0])
     return {names[feature]: count / settings.stability for feature, count in counts.most_common()}

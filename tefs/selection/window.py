@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from tefs.data.lag import Lagged, lag
-from tefs.data.series import Series
-from tefs.estimators.regression import algebra
-from tefs.estimators.regression.span import Span
-from tefs.estimators.threads import serial_blas
-from tefs.selection.pool import Pool
-from tefs.selection.problem import pose
-from tefs.selection.relevance import Relevance
-from tefs.selection.scorer import Blocks, Scorer
-from tefs.selection.search import search
-from tefs.selection.stop_rules import CorrectedTest
+from tefs.data.lagging.lag import Lagged, lag
+from tefs.data.lagging.series import Series
+from tefs.numerics import algebra
+from tefs.numerics.span import Span
+from tefs.numerics.threads import serial_blas
+from tefs.selection.batches.pool import Pool
+from tefs.selection.batches.pooled_scorer import Blocks, PooledScorer
+from tefs.selection.pose import pose
+from tefs.selection.search.greedy import search
+from tefs.selection.search.relevance import Relevance
+from tefs.selection.search.stop_rules import CorrectedTest
 from tefs.settings import Settings
 
 LONGEST_WINDOW = 12
@@ -68,7 +68,7 @@ def _feature_window(widest: Lagged, pool: Pool) -> int:
     """Up to the longest single lag that a strict forward search selects."""
     settings = widest.settings.model_copy(update={"single_lags": True})
     singles = replace(widest, settings=settings)
-    scorer = Scorer(Blocks(pool, singles), pose(singles, "auto", settings.default_method))
+    scorer = PooledScorer(Blocks(pool, singles), pose(singles, "auto", settings.default_method))
     rule = CorrectedTest(alpha := _SHARE_OF_ALPHA * settings.alpha, scorer.feature_count)
     if settings.default_method:
         rule = Relevance(scorer, alpha, settings.min_gain)

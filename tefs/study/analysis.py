@@ -4,10 +4,11 @@ import re
 from datetime import date
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from tefs.data.options import ReadOptions
-from tefs.settings import PRESET_KEYS, Options, Settings, Texts, one_or_many
+from tefs.data.lagging.options import Preparation
+from tefs.data.loading.options import ReadOptions
+from tefs.settings import PRESET_KEYS, Options, Settings, Texts
 
 _STAMP = re.compile(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?)(?:[T ](\d\d?):(\d\d)(?::(\d\d))?)?)?)?")
 
@@ -24,35 +25,6 @@ def _stamp(value: Any) -> str | None:
             stamp = f"{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}"
             return stamp.removesuffix("T00:00:00")
     raise ValueError("write the date as year-month-day, such as 2015-01-01")
-
-
-def _windows(value: Any) -> tuple[str, ...]:
-    windows = tuple(part.strip() for item in one_or_many(value) for part in str(item).split(","))
-    if not all(re.fullmatch(r"\d{1,6}[dw]?", window) for window in windows):
-        raise ValueError("write steps (4), days (30d) or weeks (8w)")
-    return windows
-
-
-def _all_if_true(patterns: tuple[str, ...]) -> tuple[str, ...]:
-    word = ",".join(patterns).lower()
-    return ("*",) if word in ("true", "yes") else () if word in ("false", "no") else patterns
-
-
-Windows = Annotated[tuple[str, ...], BeforeValidator(_windows)]
-
-
-class Preparation(Options):
-    anomalies: Annotated[Texts, AfterValidator(_all_if_true)] = Field(
-        (), description="Glob of series to turn into anomalies from their training climatology."
-    )
-    trailing_means: Windows = Field(
-        (), description="Add trailing means over this many steps (4), days (30d) or weeks (8w)."
-    )
-    trailing_sums: Windows = Field((), description="Add trailing sums, written like the means.")
-    trailing_of: Texts = Field(("*",), description="Glob of the candidates that get them.")
-    log_target: bool = Field(
-        False, description="Work on ln(target + 1% of its training mean), scores included."
-    )
 
 
 class Scope(Options):

@@ -6,8 +6,8 @@ from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from tefs.data.files import files_of, is_zarr, may_be_data
-from tefs.data.options import Region
+from tefs.data.loading.files import files_of, is_zarr, may_be_data
+from tefs.data.loading.options import Region
 from tefs.errors import InputError, storable
 from tefs.settings import part_of
 from tefs.study.analysis import Analysis
@@ -98,7 +98,7 @@ def _named(study: Study, analysis: Analysis, name: str, keys: BasinKeys) -> Basi
 
 
 def _members(basin: Basin) -> list[Basin]:
-    from tefs.data.load import members  # Here, so that listing basins does not wait for xarray.
+    from tefs.data.loading.load import members
 
     try:
         ids = members(basin.files, basin.analysis, target=basin.analysis.target)

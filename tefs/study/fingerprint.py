@@ -8,7 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from tefs.data.files import input_files
+from tefs.data.loading.files import input_files
 from tefs.errors import InputError, listing
 from tefs.study.basins import Basin
 

@@ -20,7 +20,7 @@ from pydantic import (
     model_validator,
 )
 
-from tefs.data.options import Region
+from tefs.data.loading.options import Region
 from tefs.errors import InputError
 from tefs.settings import Count, Options, Texts, validated
 from tefs.study.analysis import Analysis

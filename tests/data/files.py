@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tefs.data.describe import describe
-from tefs.data.load import load_basin
-from tefs.data.options import ReadOptions
+from tefs.data.loading.describe import describe
+from tefs.data.loading.load import load_basin
+from tefs.data.loading.options import ReadOptions
 
 DAYS = ["2001-01-30", "2001-01-31", "2001-02-01"]
 _LOAD_KEYS = ("candidates", "region", "member", "cells")

@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tefs.data.load import members
-from tefs.data.options import ReadOptions
+from tefs.data.loading.load import members
+from tefs.data.loading.options import ReadOptions
 from tefs.errors import InputError
 from tests.data.files import dates_of, inspect, load, save, series_dataset, time_axis, warned
 

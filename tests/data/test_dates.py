@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tefs.data.dates import Dates
+from tefs.data.lagging.dates import Dates
 
 
 @pytest.mark.parametrize("calendar", ["standard", "julian", "noleap", "all_leap", "360_day"])

@@ -11,8 +11,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from tefs.data import limits
-from tefs.data.files import data_files, input_files, outline_in
-from tefs.data.options import ReadOptions
+from tefs.data.loading.files import data_files, input_files, outline_in
+from tefs.data.loading.options import ReadOptions
 from tefs.errors import InputError
 from tests.data.files import inspect, load, save, series_dataset, warned, write, write_series
 

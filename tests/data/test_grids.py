@@ -10,8 +10,8 @@ import shapely
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tefs.data.align import cells
-from tefs.data.basin import tiles
+from tefs.data.loading.align import cells
+from tefs.data.loading.basin import tiles
 from tefs.errors import InputError
 from tests.data.files import (
     grid_dataset,

@@ -4,9 +4,9 @@ import pytest
 import xarray as xr
 
 import tefs
-from tefs.data.frames import series_from
-from tefs.data.lag import lag
-from tefs.data.split import first_test_step
+from tefs.data.lagging.frames import series_from
+from tefs.data.lagging.lag import lag
+from tefs.data.lagging.split import first_test_step
 from tefs.settings import Settings
 from tests.support import basin, split
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import tefs
-from tefs.data.memory import memories, state_of
-from tefs.estimators.base import HALF_LIVES
-from tefs.selection.pool import Here
+from tefs.numerics.lags import HALF_LIVES, memories
+from tefs.selection.batches.pool import Here
+from tefs.selection.pose import state_of
 from tefs.selection.run import run_selection
 from tests.data.test_lag import lagged_of
 from tests.support import basin, split

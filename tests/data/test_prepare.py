@@ -4,9 +4,9 @@ import dask.array
 import numpy as np
 import pytest
 
-from tefs.data.frames import series_from
-from tefs.data.prepare import prepare
-from tefs.study.analysis import Preparation
+from tefs.data.lagging.frames import series_from
+from tefs.data.lagging.options import Preparation
+from tefs.data.lagging.prepare import prepare
 from tests.support import basin, split
 
 

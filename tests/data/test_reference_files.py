@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pytest
 
-from tefs.data.describe import describe
-from tefs.data.load import load_basin, members
-from tefs.data.options import ReadOptions
+from tefs.data.loading.describe import describe
+from tefs.data.loading.load import load_basin, members
+from tefs.data.loading.options import ReadOptions
 from tefs.errors import InputError
 
 SNOW = "grids/snw_day_CanESM5_historical_r1i1p1f1_gn_19910101-20101231.nc"

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from tefs.data.load import members
-from tefs.data.options import ReadOptions
-from tefs.data.read.tables import text as text_reader
+from tefs.data.loading.load import members
+from tefs.data.loading.options import ReadOptions
+from tefs.data.loading.read.tables import text as text_reader
 from tefs.errors import InputError
 from tests.data.files import DAYS, dates_of, inspect, load, rows, warned, write, write_series
 

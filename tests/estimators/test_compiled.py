@@ -19,7 +19,7 @@ def kernel():
     return VALUE
 
 exec(sys.argv[1])
-print(kernel(), "cached" if kernel.stats.cache_hits else "compiled")
+print(kernel(), "cached" if kernel.__wrapped__.stats.cache_hits else "compiled")
 """
 
 

@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 import tefs
-from tefs.data.load import load_basin
-from tefs.data.options import ReadOptions
+from tefs.data.loading.load import load_basin
+from tefs.data.loading.options import ReadOptions
 from tefs.settings import Settings
 from tefs.study.model import Study, region_from
 from tests.support import basin, command, compute, document, split, write_study

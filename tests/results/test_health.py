@@ -54,7 +54,7 @@ def test_overdue_and_stale_follow_the_schedule(tmp_path):
 
 def test_rewritten_values_are_not_new_rows(tmp_path, monkeypatch):
     keys = {"alerts": {"stale_after": "2d"}}
-    monkeypatch.setattr("tefs.results.watch.now", lambda: now() - timedelta(days=3))
+    monkeypatch.setattr("tefs.results.changes.now", lambda: now() - timedelta(days=3))
     after_runs(tmp_path, basin()[:399], **keys)
     monkeypatch.undo()
     assert list(after_runs(tmp_path, basin()[:399] * 1.001, **keys)) == ["stale-data"]
@@ -98,14 +98,14 @@ def test_drivers_that_come_and_go(tmp_path):
 
 
 def test_a_new_method_computes_again_and_raises_no_alert(tmp_path, monkeypatch):
-    for module in ("study.fingerprint", "results.watch"):
+    for module in ("study.fingerprint", "results.changes"):
         monkeypatch.setattr(f"tefs.{module}.METHOD_VERSION", 1)
     compute(path := write_study(tmp_path, {"a": basin()}))
     assert compute(path)["a"]["state"] == "unchanged"
     monkeypatch.undo()
     assert compute(path)["a"]["state"] == "computed"
 
-    monkeypatch.setattr("tefs.results.watch.METHOD_VERSION", 99)
+    monkeypatch.setattr("tefs.results.changes.METHOD_VERSION", 99)
     assert after_runs(tmp_path, basin(heat=0, wind=0.7)) == {}
     assert list(after_runs(tmp_path, basin())) == ["drivers-changed"]
 

@@ -14,6 +14,7 @@ from alembic.migration import MigrationContext
 from alembic.operations import Operations
 
 import tefs
+from tefs.json_form import to_json
 from tefs.results.store import Store, database, schema
 from tefs.results.store.database import store_url
 from tefs.study.model import Study
@@ -51,22 +52,22 @@ def test_a_result_comes_back_whole(study):
     computed = compute(study)[AWKWARD]
     with opened(study) as store:
         (result,) = store.results(predictions=True)
-    assert answers([result.record]) == answers([json.loads(json.dumps(computed))])
+    assert answers([to_json(result.record)]) == answers([computed])
     assert len(result.predictions["selected"]) == computed["rows"]["test"]
-    assert result.record["version"] == tefs.__version__
+    assert result.record.version == tefs.__version__
 
 
 def test_results_are_newest_first_and_studies_stay_apart(study, tmp_path):
     compute(study)
     compute(write_study(tmp_path, {AWKWARD: basin(410), "b": basin()}))
     with opened(study) as store:
-        assert [(r.record["run"], r.record["basin"]) for r in store.results()] == [
+        assert [(r.record.run, r.record.basin) for r in store.results()] == [
             (2, "b"),
             (2, AWKWARD),
             (1, AWKWARD),
         ]
-        assert [result.record["run"] for result in store.newest().values()] == [2, 2]
-        assert store.results(AWKWARD, limit=1)[0].record["data"]["steps"] == 410
+        assert [result.record.run for result in store.newest().values()] == [2, 2]
+        assert store.results(AWKWARD, limit=1)[0].record.data.steps == 410
     with opened(write_study(tmp_path, {}, name="other")) as store:
         assert store.results() == []
 
@@ -104,7 +105,9 @@ def test_runs_that_race_store_a_result_once(study):
 
     def save(_):
         with opened(study) as own:
-            return own.save_result(own.start_run(), replace(first, fingerprint="new"), first.id)
+            return own.save_result(
+                own.start_run(), replace(first, fingerprint="new"), first.changes, first.id
+            )
 
     with ThreadPoolExecutor(6) as threads:
         assert sorted(threads.map(save, range(6))) == [False] * 5 + [True]
@@ -130,7 +133,8 @@ def test_a_migration_can_alter_a_table_that_others_refer_to(study, either_store,
     monkeypatch.setattr(database, "FORMAT", "2")
     monkeypatch.setattr(database, "_migrate", migrate)
     with opened(study) as store, pytest.raises(tefs.StoreError, match=r"(?i)foreign key"):
-        store.save_result(99, replace(store.results()[0], fingerprint="of no run"), None)
+        (first,) = store.results()
+        store.save_result(99, replace(first, fingerprint="of no run"), first.changes, None)
     assert contents(either_store) == before
 
 
@@ -155,7 +159,7 @@ def test_a_full_disk_or_a_lost_connection_loses_nothing(study, either_store):
         sa.event.listen(sa.Engine, "before_cursor_execute", fail)
         try:
             with pytest.raises(tefs.StoreError, match="disk is full" if sqlite else "connection"):
-                store.save_result(1, large, first.id)
+                store.save_result(1, large, first.changes, first.id)
         finally:
             sa.event.remove(sa.Engine, "before_cursor_execute", fail)
     assert contents(either_store) == before
@@ -189,6 +193,30 @@ def test_a_store_that_cannot_be_opened_is_explained(tmp_path, url, message):
     with pytest.raises(tefs.StoreError, match=message) as raised:
         opened(write_study(tmp_path, {}, store=url))
     assert "hunter2" not in str(raised.value)
+
+
+def test_every_field_of_format_1_is_read_as_it_was_stored(tmp_path):
+    study = write_study(tmp_path, {})
+    (tmp_path / "results").mkdir()
+    with closing(sqlite3.connect(tmp_path / "results/tefs.db")) as connection:
+        connection.executescript(Path(__file__).with_name("format_1.sql").read_text())
+        rows = connection.execute("SELECT summary, watch FROM tefs_results ORDER BY id DESC")
+        stored = [tuple(map(json.loads, row)) for row in rows]
+    with opened(study) as store:
+        results = store.results(rounds=False)
+    for (summary, changes), result in zip(stored, results, strict=True):
+        record = to_json(replace(result.record, scores={}))
+        for old, new in zip(summary.pop("drivers"), record["drivers"], strict=True):
+            assert old.items() <= new.items()
+        assert summary.items() <= record.items()
+        assert to_json(result.changes)["established"] == changes["established"]
+        assert [driver.shape for driver in result.record.drivers] == ["raises", "lowers"]
+
+
+def test_undecodable_bytes_in_a_file_name_are_stored_and_read(tmp_path):
+    compute(study := write_study(tmp_path, {"M\udcfcnchen": basin()}))
+    (record,) = document("history", study)
+    assert list(record["inputs"]) == ["M\udcfcnchen.csv"]
 
 
 def test_a_store_of_format_1_opens_whole(tmp_path):

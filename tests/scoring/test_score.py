@@ -6,27 +6,28 @@ import pytest
 from sklearn import metrics as reference
 from sklearn.linear_model import LinearRegression
 
+from tefs.json_form import to_json
 from tefs.pipeline import stages
 from tefs.scoring import metrics
-from tefs.selection.pool import Here
+from tefs.selection.batches.pool import Here
 from tefs.study.analysis import Analysis
 from tefs.study.basins import basin_at
 from tefs.systems import autoregressive
 from tests.support import basin
 
 
-def result_of(path, target="flow", **keys):
+def record_of(path, target="flow", **keys):
     one = basin_at([path], Analysis(target=target, **{"lags": 2, **keys}), None)
-    result = stages.analyse(one, Here())
-    json.dumps(result.record, allow_nan=False)
-    return result
+    record = to_json(stages.analyse(one, Here()).record)
+    json.dumps(record, allow_nan=False)
+    return record
 
 
 @pytest.fixture
 def scored(tmp_path):
     def score(frame, **keys):
         frame.to_csv(tmp_path / "basin.csv")
-        return result_of(tmp_path / "basin.csv", **keys).record
+        return record_of(tmp_path / "basin.csv", **keys)
 
     return score
 
@@ -60,16 +61,14 @@ def test_scores_are_least_squares_in_the_targets_units(scored):
 def test_the_po_baselines(reference_data):
     for case in json.loads((reference_data / "paper/expected.json").read_text())["test_r2"]:
         keys = {key: case[key] for key in ("lags", "target_lags", "test_from")}
-        scores = result_of(reference_data / "paper" / case["file"], "vhi", **keys).record["scores"]
+        scores = record_of(reference_data / "paper" / case["file"], "vhi", **keys)["scores"]
         for model in ("autoregression", "all"):
             assert scores[model]["r2"] == pytest.approx(case[model], abs=1e-5)
 
 
 def test_the_po_basins_are_predicted_well_from_few_features(reference_data):
     keys = {"lags": "0-2", "target_lags": 3, "test_from": "2015-01-01"}
-    records = [
-        result_of(path, "vhi", **keys).record for path in (reference_data / "paper/po").iterdir()
-    ]
+    records = [record_of(path, "vhi", **keys) for path in (reference_data / "paper/po").iterdir()]
     assert np.mean([record["scores"]["selected"]["r2"] for record in records]) >= 0.39
     assert np.mean([len(record["selected"]) for record in records]) <= 2.6
 

@@ -15,12 +15,12 @@ from distributed import Client, get_task_stream
 
 import tefs
 from flows.cluster import local_cluster
-from tefs.data.frames import series_from
-from tefs.data.lag import lag
-from tefs.selection.cluster import Cluster
-from tefs.selection.pool import Here
+from tefs.data.lagging.frames import series_from
+from tefs.data.lagging.lag import lag
+from tefs.selection.batches.cluster import Cluster
+from tefs.selection.batches.pool import Here
+from tefs.selection.batches.pooled_scorer import Blocks
 from tefs.selection.run import Observer, run_as_one_batch, run_selection
-from tefs.selection.scorer import Blocks
 from tefs.settings import Settings
 from tests.support import basin, proxy_basin, split, wait_until
 

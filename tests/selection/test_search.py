@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import tefs
-from tefs.data.frames import series_from
-from tefs.data.lag import lag
-from tefs.selection.pool import Here
+from tefs.data.lagging.frames import series_from
+from tefs.data.lagging.lag import lag
+from tefs.selection.batches.pool import Here
 from tefs.selection.run import Observer, run_selection
 from tefs.settings import Settings
 from tests.support import basin, split
@@ -209,7 +209,8 @@ def test_long_work_is_announced(monkeypatch):
 
 def test_a_result_can_be_copied_shown_and_plotted():
     result = tefs.select(X.rename(columns={"rain": "$\\rain$"}), y, lags=2, stability=2)
-    assert pickle.loads(pickle.dumps(result)) == result
+    assert pickle.loads(pickled := pickle.dumps(result)) == result
+    assert len(pickled) < X.to_numpy().nbytes / 2
     assert "heat: TE 0." in repr(result)
     assert result.to_dataframe().loc["heat", ["lags", "sign", "stability"]].tolist() == [
         (2,),

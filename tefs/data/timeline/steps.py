@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tefs.arrays import Ints
-from tefs.data.options import setting
 from tefs.data.timeline.calendars import DAY, YEAR_DAYS, month_start
 from tefs.errors import InputError
+from tefs.settings import setting
 
 UNIT_SECONDS = {"week": 7 * DAY, "day": DAY, "hour": 3600, "minute": 60, "second": 1}
 _UNIT_MONTHS = {"year": 12, "month": 1}

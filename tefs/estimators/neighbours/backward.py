@@ -8,30 +8,24 @@ import numpy as np
 from numba import njit
 
 from tefs.arrays import Floats, Ints
+from tefs.estimators.base import Target
 from tefs.estimators.compiled import compiled
 from tefs.estimators.neighbours.balls import CLASS_DISTANCE, Balls
-from tefs.estimators.threads import map_threads
+from tefs.numerics.threads import map_threads
 
 NOBODY = -1
 
 
 def balls_without(
-    y: Floats,
-    known: Floats,
-    members: Floats,
-    left_out: Ints,
-    k: int,
-    classes: bool,
-    own_radius: bool,
-    threads: int,
+    target: Target, members: Floats, left_out: Ints, k: int, own_radius: bool, threads: int
 ) -> Balls:
     """The balls in A = known + members less one, for each of `left_out`, which may be NOBODY.
 
     They reach the k-th neighbour in AY if `own_radius`, else that with every member in.
     """
     # Copies, because numba would compile again for read-only or strided arrays.
-    y, known, members = (np.array(values, order="C") for values in (y, known, members))
-    if classes:
+    y, known, members = (np.array(a, order="C") for a in (target.values, target.known, members))
+    if target.classes:
         y *= CLASS_DISTANCE
     shape = len(left_out), len(y)
     balls = Balls(np.empty(shape), np.empty(shape, np.int64), np.empty(shape, np.int64))

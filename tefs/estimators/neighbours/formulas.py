@@ -11,7 +11,7 @@ from tefs.estimators.base import Estimator, Scores, Target
 from tefs.estimators.neighbours.backward import NOBODY, balls_without
 from tefs.estimators.neighbours.balls import Balls, count_on_line, mean_by_count
 from tefs.estimators.neighbours.forward import ForwardRound
-from tefs.estimators.threads import map_threads
+from tefs.numerics.threads import map_threads
 
 DEFAULT_K = 10  # Fewer neighbours are noisier, and more understate a strong dependence.
 
@@ -55,17 +55,8 @@ class _Neighbours(Estimator):
         self, members: Floats, which: Sequence[int], own_radius: bool, threads: int
     ) -> Balls:
         """The balls with every member in, then those without each of `which`."""
-        target, left_out = self.target, np.array([NOBODY, *which], np.int64)
-        return balls_without(
-            target.values,
-            target.known,
-            members,
-            left_out,
-            self.k,
-            target.classes,
-            own_radius,
-            threads,
-        )
+        left_out = np.array([NOBODY, *which], np.int64)
+        return balls_without(self.target, members, left_out, self.k, own_radius, threads)
 
     def _psi(self, counts: Ints, least: int = 0) -> Floats:
         """The mean of ψ over the rows."""

@@ -13,7 +13,7 @@ from tefs.estimators.neighbours.balls import CLASS_DISTANCE, Balls
 from tefs.estimators.neighbours.layout import SEARCH, Found, Points, Scratch, Steps
 from tefs.estimators.neighbours.scan import FAR, RINGS, SPAN, scan_rows
 from tefs.estimators.neighbours.vectors import LEAF
-from tefs.estimators.threads import map_threads
+from tefs.numerics.threads import map_threads
 
 _BATCH_VALUES = 2**17  # rows × candidates: the batch's grid stays in the second-level cache
 _LEAST_BATCH = 8

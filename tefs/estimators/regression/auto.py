@@ -15,8 +15,7 @@ import numpy as np
 from scipy import special
 
 from tefs.arrays import Floats
-from tefs.estimators.base import Scores, Target
-from tefs.estimators.regression import algebra
+from tefs.estimators.base import Estimator, Scores, Target
 from tefs.estimators.regression.base import (
     EXACT_FIT,
     BatchTest,
@@ -26,9 +25,10 @@ from tefs.estimators.regression.base import (
 )
 from tefs.estimators.regression.held_out import Folds
 from tefs.estimators.regression.model import Model
-from tefs.estimators.regression.score_test import Response, combined
-from tefs.estimators.regression.span import Span
+from tefs.estimators.regression.significance import Response, combined
 from tefs.estimators.regression.terms import encode, linear, products, rank_polynomials
+from tefs.numerics import algebra
+from tefs.numerics.span import Span
 
 # The share of each test in the combined p-value.
 _LINEAR, _RANKS, _CURVED, _SPREAD, _PRODUCTS = 0.5, 0.15, 0.125, 0.125, 0.1
@@ -81,12 +81,7 @@ class Auto(RegressionEstimator[Model]):
         if self.target.state is None or len(members) > _REFITTED_MEMBERS:
             return super().losses(members, which, threads)
         # Which terms earn a place depends on the company, so a few members are fitted afresh.
-        return Scores.join(
-            [
-                self.gains(np.delete(members, at, axis=0), self.lags_of(members[[at]]), threads)
-                for at in which
-            ]
-        )
+        return Estimator.losses(self, members, which, threads)
 
     def information(self, fit: Model) -> float:
         """The nats that a fit's features carry together, of the target's mean."""

@@ -9,7 +9,7 @@ import numpy as np
 from tefs.arrays import Floats
 from tefs.errors import InputError
 from tefs.estimators.base import Estimator, Scores
-from tefs.estimators.threads import map_threads, serial_blas
+from tefs.numerics.threads import map_threads, serial_blas
 
 # With less than this share of its variance left, the target's residual is rounding error.
 EXACT_FIT = 1e-12
@@ -37,10 +37,6 @@ class RegressionEstimator(Estimator, Generic[Fit]):
 
     @abstractmethod
     def test_against(self, fit: Fit) -> BatchTest: ...
-
-    def lags_of(self, chosen: Floats) -> Floats:
-        """Chosen features as candidates: without their memories."""
-        return chosen[:, : chosen.shape[1] - self.target.memory_count]
 
     def require_rows(self, columns: int) -> None:
         terms = 1 + len(self.target.calendar) + len(self.target.known) + columns

@@ -12,7 +12,6 @@ from scipy import special
 from tefs.arrays import Floats
 from tefs.errors import InputError
 from tefs.estimators.base import Scores, Target
-from tefs.estimators.regression import algebra
 from tefs.estimators.regression.base import (
     EXACT_FIT,
     BatchTest,
@@ -20,8 +19,9 @@ from tefs.estimators.regression.base import (
     RegressionEstimator,
     nothing_to_explain,
 )
-from tefs.estimators.regression.span import Span
-from tefs.estimators.threads import serial_blas
+from tefs.numerics import algebra
+from tefs.numerics.span import Span
+from tefs.numerics.threads import serial_blas
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from tefs.arrays import Floats
-from tefs.estimators.regression import algebra
+from tefs.numerics import algebra
 
 FOLDS = 5
 # As a share of a term's own sum of squares. It keeps a rare product from running wild.
@@ -34,12 +34,8 @@ class Folds:
         ridge = _RIDGE * shrunk * np.diagonal(grams, axis1=-2, axis2=-1) + 1e-8 * rows
         grams = grams + ridge[..., None] * np.eye(terms.shape[1])
         coefficients = np.linalg.solve(grams, (moments.sum(axis=0) - moments)[..., None])[..., 0]
-        predicted = np.hstack(
-            [
-                algebra.combination(fold, terms[..., at])
-                for fold, at in zip(coefficients, self._stretches, strict=True)
-            ]
-        )
+        folds = zip(coefficients, self._stretches, strict=True)
+        predicted = np.hstack([algebra.combination(fold, terms[..., at]) for fold, at in folds])
         before, after = np.square(errors), np.square(errors - predicted)
         mean_before, mean_after = before.mean() + 1e-12, after.mean(axis=-1) + 1e-12
         by_row = (before / mean_before - after / mean_after[:, None]) / 2

@@ -13,8 +13,6 @@ import numpy as np
 
 from tefs.arrays import Floats, Ints
 from tefs.estimators.base import State, Target
-from tefs.estimators.regression import algebra
-from tefs.estimators.regression.span import Span
 from tefs.estimators.regression.terms import (
     KNOWN,
     Terms,
@@ -23,6 +21,8 @@ from tefs.estimators.regression.terms import (
     rank_polynomials,
     worthwhile,
 )
+from tefs.numerics import algebra
+from tefs.numerics.span import Span
 
 _PARTNER_FEATURES = 3
 _PARTNER_LAGS = 3

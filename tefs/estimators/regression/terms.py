@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tefs.arrays import Bools, Floats, Ints
-from tefs.estimators.regression import algebra
-from tefs.estimators.regression.span import Span
+from tefs.numerics import algebra
+from tefs.numerics.span import Span
 
 KNOWN = -1
 """Stands for any column that is always conditioned on."""

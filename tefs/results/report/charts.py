@@ -6,9 +6,10 @@ Labels are page text and not part of a picture, so they keep their size on a pho
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import floor, log10
-from typing import Any
 
 import numpy as np
+
+from tefs.selection.result import Curve
 
 _MOST_POINTS = 1200
 _TICKS = 4
@@ -77,9 +78,9 @@ def lines(
     return Lines(paths, grid, [labels[0], *middle, labels[-1]])
 
 
-def response(curves: Sequence[Mapping[str, Any]]) -> Lines | None:
-    values = curves[0]["values"]
-    changes = {curve["state"]: curve["changes"] for curve in curves}
+def response(curves: Sequence[Curve]) -> Lines | None:
+    values = curves[0].values
+    changes: dict[str, Sequence[float]] = {curve.state: curve.changes for curve in curves}
     drawn = lines([""] * len(values), changes, across=values)
     ends = np.linspace(values[0], values[-1], 3)
     return drawn and replace(drawn, labels=[f"{value:z.3g}" for value in ends])

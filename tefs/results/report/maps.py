@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from tefs.results.record import CellMap
 
-def picture(cells: dict[str, list[Any]]) -> str:
+
+def picture(cells: CellMap) -> str:
     """A PNG as a data address. Selected cells are ringed."""
     from matplotlib.figure import Figure
 
-    lat, lon, te, selected = (np.array(cells[key]) for key in ("lat", "lon", "te", "selected"))
+    lat, lon, te, selected = map(np.array, (cells.lat, cells.lon, cells.te, cells.selected))
     # Whichever longitude convention keeps the cells together.
     lon = min(lon, lon % 360, (lon + 180) % 360 - 180, key=lambda values: round(np.ptp(values), 3))
     squeeze = max(np.cos(np.radians(lat.mean())), 0.2)

@@ -1,25 +1,15 @@
 """The store's tables. A change here needs a migration, and a raise of FORMAT to its revision."""
 
-from sqlalchemy import (
-    JSON,
-    Boolean,
-    Column,
-    Double,
-    ForeignKey,
-    Index,
-    Integer,
-    MetaData,
-    Table,
-    Text,
-)
+import sqlalchemy as sa
+from sqlalchemy import JSON, Column, Integer, Table, Text
 
 FORMAT = "1"
 VERSION_TABLE = "tefs_version"
-metadata = MetaData()
+metadata = sa.MetaData()
 
 
 def _result_id() -> Column[int]:
-    return Column("result_id", Integer, ForeignKey("tefs_results.id"), primary_key=True)
+    return Column("result_id", Integer, sa.ForeignKey("tefs_results.id"), primary_key=True)
 
 
 runs = Table(
@@ -35,7 +25,7 @@ results = Table(
     "tefs_results",
     metadata,
     Column("id", Integer, primary_key=True),
-    Column("run_id", Integer, ForeignKey("tefs_runs.id"), nullable=False),
+    Column("run_id", Integer, sa.ForeignKey("tefs_runs.id"), nullable=False),
     Column("study", Text, nullable=False),
     Column("basin", Text, nullable=False),
     Column("stored", Text, nullable=False),
@@ -44,14 +34,14 @@ results = Table(
     Column("summary", JSON, nullable=False),
     Column("model", JSON, nullable=False),
     Column("watch", JSON, nullable=False),
-    Index("tefs_results_of_basin", "study", "basin", "id"),
+    sa.Index("tefs_results_of_basin", "study", "basin", "id"),
 )
 rounds = Table(
     "tefs_rounds",
     metadata,
     _result_id(),
     Column("number", Integer, primary_key=True),
-    Column("taken", Boolean, nullable=False),
+    Column("taken", sa.Boolean, nullable=False),
     Column("step", JSON, nullable=False),
 )
 scores = Table(
@@ -61,7 +51,7 @@ scores = Table(
     Column("number", Integer, primary_key=True),
     Column("model", Text, nullable=False),
     Column("metric", Text, nullable=False),
-    Column("value", Double),
+    Column("value", sa.Double),
 )
 predictions = Table(
     "tefs_predictions", metadata, _result_id(), Column("columns", JSON, nullable=False)

@@ -2,16 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import sqlalchemy as sa
 
+from tefs.json_form import Json, from_json, to_json
 from tefs.results.clock import now, stamp
-from tefs.results.record import Result
+from tefs.results.record import Changes, Result, StoredRecord, StoredResult
 from tefs.results.store import schema
 from tefs.results.store.database import Database, store_url
-from tefs.selection.recap import rounds_in_order
+from tefs.selection.steps import in_order
 from tefs.study.model import Study
 
 
@@ -19,7 +20,7 @@ from tefs.study.model import Study
 class BasinState:
     error: str | None
     """Of the last attempt. An earlier result may still stand."""
-    result: Result | None
+    result: StoredResult | None
 
 
 @dataclass(frozen=True)
@@ -81,9 +82,9 @@ class Store:
         with self._database.writing() as connection:
             self._set_error(connection, basin, error)
 
-    def save_result(self, run: int, result: Result, previous: int | None) -> bool:
+    def save_result(self, run: int, result: Result, changes: Changes, previous: int | None) -> bool:
         """False, with nothing stored, if another run stored the same after result `previous`."""
-        record, basin, table = result.record, result.record["basin"], schema.results
+        record, basin, table = result.record, result.record.basin, schema.results
         with self._database.writing() as connection:
             self._set_error(connection, basin, None)
             connection.execute(
@@ -99,15 +100,16 @@ class Store:
                 basin=basin,
                 stored=stamp(now()),
                 fingerprint=result.fingerprint,
-                summary={**record, "steps": [], "declined": [], "scores": {}},
+                summary=to_json(replace(record, steps=[], declined=[], scores={})),
                 model=result.model,
-                watch=result.watch,
+                watch=to_json(changes),
             )
             owner = {"result_id": connection.execute(insert.returning(table.c.id)).scalar_one()}
-            rounds = [{"step": step, "taken": taken} for step, taken in rounds_in_order(record)]
+            played = in_order(record.steps, record.declined)
+            rounds: list[Json] = [{"step": vars(step), "taken": taken} for step, taken in played]
             scores = [
                 {"model": model, "metric": metric, "value": value}
-                for model, by_metric in record["scores"].items()
+                for model, by_metric in record.scores.items()
                 for metric, value in by_metric.items()
             ]
             for part, rows in ((schema.rounds, rounds), (schema.scores, scores)):
@@ -119,7 +121,7 @@ class Store:
             )
         return True
 
-    def save_round(self, basin: str, fingerprint: str, number: int, played: dict[str, Any]) -> None:
+    def save_round(self, basin: str, fingerprint: str, number: int, played: Json) -> None:
         table = schema.saved_rounds
         key = {"study": self._study, "basin": basin, "fingerprint": fingerprint, "number": number}
         with self._database.writing() as connection:
@@ -127,7 +129,7 @@ class Store:
             connection.execute(table.delete().filter_by(**key))
             connection.execute(table.insert(), {**key, "round": played})
 
-    def saved_rounds(self, basin: str, fingerprint: str) -> list[dict[str, Any]]:
+    def saved_rounds(self, basin: str, fingerprint: str) -> list[Json]:
         """The unbroken start of an unfinished search on the same inputs."""
         table = schema.saved_rounds
         query = self._select(table).filter_by(basin=basin, fingerprint=fingerprint)
@@ -161,20 +163,20 @@ class Store:
         limit: int | None = None,
         rounds: bool = True,
         predictions: bool = False,
-    ) -> list[Result]:
+    ) -> list[StoredResult]:
         """Newest first. Rounds and predictions are the bulk of a result, and can be left out."""
         table = schema.results
         ids = sa.select(table.c.id).where(self._of(table, basin))
         return self._read(ids.order_by(table.c.id.desc()).limit(limit), rounds, predictions)
 
-    def newest(self, *, rounds: bool = False, predictions: bool = False) -> dict[str, Result]:
+    def newest(self, *, rounds: bool = False, predictions: bool = False) -> dict[str, StoredResult]:
         """Of each basin."""
         table = schema.results
         ids = sa.select(sa.func.max(table.c.id)).where(self._of(table, None))
         results = self._read(ids.group_by(table.c.basin), rounds, predictions)
-        return {result.record["basin"]: result for result in results}
+        return {result.record.basin: result for result in results}
 
-    def _read(self, ids: sa.Select[Any], rounds: bool, predictions: bool) -> list[Result]:
+    def _read(self, ids: sa.Select[Any], rounds: bool, predictions: bool) -> list[StoredResult]:
         if not self._exists:
             return []
         table = schema.results
@@ -234,11 +236,12 @@ class Store:
         )
 
 
-def _result(row: Any, rounds: list[Any], scores: list[Any], predictions: list[Any]) -> Result:
+def _result(row: Any, rounds: list[Any], scores: list[Any], predictions: list[Any]) -> StoredResult:
     record = {**row.summary, "run": row.run_id, "time_stored": row.stored}
     for played in rounds:
         record["steps" if played.taken else "declined"].append(played.step)
     for score in scores:
         record["scores"].setdefault(score.model, {})[score.metric] = score.value
     columns = predictions[0].columns if predictions else {}
-    return Result(record, row.fingerprint, row.model, row.watch, columns, row.id)
+    whole, changes = from_json(StoredRecord, record), from_json(Changes, row.watch)
+    return StoredResult(whole, row.fingerprint, row.model, columns, changes, row.id)

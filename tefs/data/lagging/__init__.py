@@ -1,0 +1,1 @@
+"""From a dataset to lagged arrays: series are prepared, split in time, and lagged."""

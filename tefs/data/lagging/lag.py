@@ -1,0 +1,185 @@
+"""The lagged dataset: one set of rows, split in time, that serves a whole selection."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tefs.arrays import Bools, Floats, Ints
+from tefs.data.lagging.outcome import Outcome, outcome_of
+from tefs.data.lagging.series import Series
+from tefs.data.lagging.split import usable_candidates
+from tefs.errors import InputError, listing
+from tefs.numerics.lags import as_rows, at_lags, filled, has_lags
+from tefs.settings import Settings
+
+_SPARE_ROWS = 6
+_NOTABLE_LOSS = 0.1
+
+
+@dataclass(frozen=True)
+class Lagged:
+    series: Series
+    settings: Settings
+    first_test: int
+    candidates: Ints
+    """Positions in `series`, like `always`."""
+    always: tuple[int, ...]
+    set_aside: Sequence[str]
+    """The warnings on series that are no candidates."""
+    outcome: Outcome
+    lags: tuple[int, ...]
+    target_lags: tuple[int, ...]
+    train: Ints
+    """The steps t of the rows, like `test`."""
+    test: Ints
+    warnings: tuple[str, ...]
+    complete: tuple[int, ...]
+    """The series that have values in all the rows. Other candidates may have gaps there."""
+
+    def complete_in(self, series: Iterable[int]) -> "Lagged":
+        """Without the rows at which one of these series lacks a lag."""
+        complete = sorted({*self.complete, *series})
+        if len(complete) == len(self.complete):
+            return self
+        given = self.series, self.settings, self.first_test, self.candidates, self.always
+        return lag_on(*given, self.set_aside, complete)
+
+    def rows_complete_in(self, series: Sequence[int] | Ints) -> int:
+        """How many training rows that would leave."""
+        present = self.series.survey.all_present(np.array(series, dtype=int), self.series.steps)
+        return int(has_lags(present, self.lags)[self.train].sum())
+
+    @property
+    def feature_count(self) -> int:
+        return len(self.candidates) * (len(self.lags) if self.settings.single_lags else 1)
+
+    def feature(self, number: int) -> tuple[int, tuple[int, ...]]:
+        """The position in `series` and the lags that a feature stands for."""
+        if not self.settings.single_lags:
+            return int(self.candidates[number]), self.lags
+        candidate, lag = divmod(number, len(self.lags))
+        return int(self.candidates[candidate]), (self.lags[lag],)
+
+    def feature_names(self) -> list[Hashable]:
+        names = [self.series.names[position] for position in self.candidates]
+        if not self.settings.single_lags:
+            return names
+        return [f"{name}[t-{lag}]" if lag else f"{name}[t]" for name in names for lag in self.lags]
+
+    def columns(self, features: Sequence[int], rows: Ints) -> Floats:
+        """(features, lags, rows), in the series' own units, with any gaps filled."""
+        wanted = [self.feature(number) for number in features]
+        values = self.series.read(position for position, _ in wanted)
+        if not self.settings.single_lags:
+            return filled(at_lags(values, rows, self.lags), rows < self.first_test)
+        lags = np.array([lags for _, lags in wanted], dtype=np.int64).reshape(-1, 1)
+        columns = np.take_along_axis(values, rows - lags, axis=1)[:, None]
+        return filled(columns, rows < self.first_test)
+
+    def past(self, rows: Ints) -> Floats:
+        return as_rows(at_lags(self.outcome.history, rows, self.target_lags))
+
+    def known(self, rows: Ints) -> Floats:
+        """(columns, rows): the target's past, then the series that are always conditioned on."""
+        always = at_lags(self.series.read(self.always), rows, self.lags)
+        return np.vstack([self.past(rows), as_rows(always)])
+
+
+def lag(series: Series, settings: Settings, first_test: int) -> Lagged:
+    """Rows before `first_test` train. `settings` names its lags: `auto` is resolved by now."""
+    if np.isnan(series.target[:first_test]).all():
+        raise InputError(f"The target '{series.target_name}' has no value in the training rows.")
+    always = tuple(dict.fromkeys(series.position(name, "always") for name in settings.always))
+    candidates, set_aside = usable_candidates(series, settings, always, first_test)
+    complete = always if settings.default_method else None
+    return lag_on(series, settings, first_test, candidates, always, set_aside, complete)
+
+
+def lag_on(
+    series: Series,
+    settings: Settings,
+    first_test: int,
+    candidates: Ints,
+    always: tuple[int, ...],
+    set_aside: Sequence[str] = (),
+    complete: Sequence[int] | None = None,
+) -> Lagged:
+    """The rows at which the target, half of the candidates and `complete` have every lag.
+
+    By default all the series must be complete.
+    """
+    outcome, warnings = outcome_of(series, settings, first_test), list(set_aside)
+    lags, target_lags = (
+        tuple(int(lag) + settings.horizon - 1 for lag in given)
+        for given in (settings.lags, settings.target_lags)
+    )
+    used = np.array([*candidates, *always])
+    has_target = has_lags(~np.isnan(outcome.values), (0, *target_lags)) & _in_months(
+        series, settings
+    )
+    has_target[: max(lags)] = False
+    required, survey = used if complete is None else np.array(complete, dtype=int), series.survey
+    present = survey.all_present(required, series.steps)
+    present &= survey.half_present(candidates, series.steps)
+    rows = np.flatnonzero(has_target & has_lags(present, lags))
+    train, test = rows[rows < first_test], rows[rows >= first_test]
+
+    possible = int(has_target.sum())
+    if len(rows) < (1 - _NOTABLE_LOSS) * possible:
+        lost = f"cost {possible - len(rows)} of {possible} rows."
+        warnings.append(f"{_gaps(series, used, has_target & ~present)} {lost}")
+    elif len(rows) and (unused := int(has_target[rows[-1] + 1 :].sum())) > max(lags):
+        end = series.place(rows[-1])
+        warnings.append(f"Gaps in the candidates leave the {unused} rows after {end} unused.")
+    if has_lags(survey.all_present(used, series.steps), lags)[rows].sum() < (
+        1 - _NOTABLE_LOSS
+    ) * len(rows):
+        warnings.append(
+            f"{_gaps(series, used, np.isin(np.arange(series.steps), rows))} cost no rows while "
+            "those series are not selected, but make a weak driver among them easier to miss."
+        )
+    needed = len(target_lags) * len(outcome.history) + len(lags) * (1 + len(always)) + _SPARE_ROWS
+    if len(train) < needed:
+        shortage = (
+            f"Too few rows for the lags: {len(train)} complete training rows remain, of "
+            f"{first_test} steps, and at least {needed} are needed. Use fewer lags, a longer "
+            "record, or leave out series with gaps."
+        )
+        raise InputError(" ".join([shortage, *warnings]))
+    _require_variation(series, outcome, train)
+    notes = (*series.warnings, *warnings)
+    given = series, settings, first_test, candidates, always, set_aside
+    return Lagged(*given, outcome, lags, target_lags, train, test, notes, tuple(required.tolist()))
+
+
+def _in_months(series: Series, settings: Settings) -> Bools:
+    if not settings.months:
+        return np.ones(series.steps, dtype=bool)
+    if series.dates is None:
+        raise InputError("months: the series have no dates. Give them a time index, or drop it.")
+    return np.isin(series.dates.months, settings.months)
+
+
+def _gaps(series: Series, used: Ints, steps: Bools) -> str:
+    """The start of a sentence, which names the series with most gaps at these steps."""
+    coverage = series.survey.coverage(steps)[used]
+    worst = used[np.argsort(coverage, kind="stable")[:3]]
+    gappy = worst[np.sort(coverage)[:3] < steps.sum()]
+    culprits = f", most in {listing(series.names[at] for at in gappy)}," if len(gappy) else ""
+    return f"Gaps in the candidates{culprits}"
+
+
+def _require_variation(series: Series, outcome: Outcome, train: Ints) -> None:
+    values = outcome.values[train]
+    if values.min() < values.max():
+        return
+    if outcome.classes:
+        raise InputError(
+            f"The target '{series.target_name}' has one class only in the training rows "
+            f"('{outcome.classes[int(values[0])]}'). Move the threshold, or use a longer record."
+        )
+    raise InputError(
+        f"The target '{series.target_name}' is constant in the training rows, so nothing can "
+        "drive it. Check that it is the right column."
+    )

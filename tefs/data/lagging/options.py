@@ -1,0 +1,37 @@
+"""The series that a user may have derived before lagging. Imports nothing heavy."""
+
+import re
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from tefs.settings import Options, Texts, one_or_many
+
+
+def _windows(value: Any) -> tuple[str, ...]:
+    windows = tuple(part.strip() for item in one_or_many(value) for part in str(item).split(","))
+    if not all(re.fullmatch(r"\d{1,6}[dw]?", window) for window in windows):
+        raise ValueError("write steps (4), days (30d) or weeks (8w)")
+    return windows
+
+
+def _all_if_true(patterns: tuple[str, ...]) -> tuple[str, ...]:
+    word = ",".join(patterns).lower()
+    return ("*",) if word in ("true", "yes") else () if word in ("false", "no") else patterns
+
+
+Windows = Annotated[tuple[str, ...], BeforeValidator(_windows)]
+
+
+class Preparation(Options):
+    anomalies: Annotated[Texts, AfterValidator(_all_if_true)] = Field(
+        (), description="Glob of series to turn into anomalies from their training climatology."
+    )
+    trailing_means: Windows = Field(
+        (), description="Add trailing means over this many steps (4), days (30d) or weeks (8w)."
+    )
+    trailing_sums: Windows = Field((), description="Add trailing sums, written like the means.")
+    trailing_of: Texts = Field(("*",), description="Glob of the candidates that get them.")
+    log_target: bool = Field(
+        False, description="Work on ln(target + 1% of its training mean), scores included."
+    )

@@ -1,0 +1,150 @@
+"""Series derived before lagging: anomalies, trailing means and sums, and the target's log."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from tefs.arrays import Floats
+from tefs.data.lagging.calendar_terms import LEAST_YEARS, has_seasons
+from tefs.data.lagging.dates import Dates
+from tefs.data.lagging.options import Preparation
+from tefs.data.lagging.series import Series
+from tefs.errors import InputError, suggestion
+from tefs.settings import matches
+
+_CLIMATOLOGY_DAYS = 31
+_DAYS = {"d": 1, "w": 7}
+_LOG_OFFSET_SHARE = 0.01
+
+
+def prepare(series: Series, preparation: Preparation, first_test: int) -> Series:
+    """Every statistic comes from the steps before `first_test`, and every window looks back."""
+    if preparation.log_target:
+        offset = log_offset(series, first_test)
+        series = replace(series, target=np.log(series.target + offset))
+    if preparation.anomalies:
+        series = _with_anomalies(series, preparation.anomalies, first_test)
+    if preparation.trailing_means or preparation.trailing_sums:
+        series = _with_trailing(series, preparation)
+    return series
+
+
+def log_offset(series: Series, first_test: int) -> float:
+    """A hundredth of the training mean, which keeps days without flow finite."""
+    negative = np.flatnonzero(series.target < 0)
+    training = series.target[:first_test]
+    if len(negative) or series.labels or not (training > 0).any():
+        fault = f"is negative at {series.place(negative[0])}" if len(negative) else "is no amount"
+        raise InputError(f"log_target: '{series.target_name}' {fault}, so it has no log.")
+    return _LOG_OFFSET_SHARE * float(np.nanmean(training))
+
+
+def _with_anomalies(series: Series, patterns: tuple[str, ...], first_test: int) -> Series:
+    dates = series.dates
+    if dates is None or not has_seasons(dates, np.arange(first_test)):
+        raise InputError(
+            f"anomalies: a climatology needs {LEAST_YEARS} years of training rows, "
+            "at steps shorter than a year."
+        )
+    _require_matches("anomalies", patterns, [*series.names, series.target_name])
+    anomalies = partial(_anomalies, dates=dates, first_test=first_test)
+    parts = [
+        np.where(wanted[:, None], _mapped(anomalies, part), part) if wanted.any() else part
+        for part, _, wanted in _parts(series, patterns)
+    ]
+    target = series.target
+    if matches(series.target_name, patterns) and not series.labels:
+        target = anomalies(target[None])[0]
+    return replace(series, parts=parts, target=target)
+
+
+def _anomalies(values: Floats, dates: Dates, first_test: int) -> Floats:
+    """Less the training mean of the same month, or of the 31 days around the same date."""
+    if dates.steps_per_year < 13:
+        bins, count, window = dates.months - 1, 12, 1
+    else:
+        bins, count, window = (dates.years % 1 * 365).astype(int), 365, _CLIMATOLOGY_DAYS
+    steps = np.arange(first_test)
+    in_bin = sparse.csr_array((np.ones(first_test), (steps, bins[steps])), (first_test, count))
+    training = values[:, :first_test]
+    totals, counts = (
+        ndimage.convolve1d(weights @ in_bin, np.ones(window), mode="wrap")
+        for weights in (np.nan_to_num(training), np.isfinite(training).astype(float))
+    )
+    anomalies = values - (totals / np.where(counts > 0, counts, np.nan))[:, bins]
+    # Rounding must not turn a constant into a faint annual cycle.
+    return np.where(np.abs(anomalies) < 1e-12 * np.abs(values), 0.0, anomalies)
+
+
+def _with_trailing(series: Series, preparation: Preparation) -> Series:
+    _require_matches("trailing_of", preparation.trailing_of, list(series.names))
+    names, parts, places = list(series.names), list(series.parts), dict(series.places)
+    windows = [("mean", window) for window in preparation.trailing_means]
+    windows += [("sum", window) for window in preparation.trailing_sums]
+    for kind, window in windows:
+        trailing = partial(_trailing, steps=_steps(window, series), mean=kind == "mean")
+        for part, part_names, wanted in _parts(series, preparation.trailing_of):
+            if not wanted.any():
+                continue
+            parts.append(_mapped(trailing, part[wanted]))
+            for name in (name for name, keep in zip(part_names, wanted, strict=True) if keep):
+                names.append(f"{name}_{kind}_{window}")
+                if name in series.places:
+                    variable, *place = series.places[name]
+                    places[names[-1]] = (f"{variable}_{kind}_{window}", place[0], place[1])
+    if len(set(names)) < len(names):
+        raise InputError("A trailing window would repeat a series' name. List each window once.")
+    return replace(series, names=names, parts=parts, places=places)
+
+
+def _trailing(values: Floats, steps: int, mean: bool) -> Floats:
+    """Over this step and the `steps` − 1 before it. A window with a gap is a gap."""
+    totals = np.full(values.shape, np.nan)
+    windows = np.lib.stride_tricks.sliding_window_view(values, steps, axis=-1)
+    totals[:, steps - 1 :] = windows.sum(axis=-1)
+    return totals / steps if mean else totals
+
+
+def _steps(window: str, series: Series) -> int:
+    if window.isdecimal():
+        steps = int(window)
+    else:
+        assert series.dates is not None
+        days = int(window[:-1]) * _DAYS[window[-1]]
+        steps = int(days * series.dates.steps_per_year / 365.25 + 0.51)
+    if not 1 <= steps < series.steps:
+        raise InputError(
+            f"The trailing window {window} is {steps} steps, in a record of {series.steps}. "
+            "It must be at least one step, and shorter than the record."
+        )
+    return steps
+
+
+def _parts(series: Series, patterns: tuple[str, ...]) -> list[tuple[Any, list[Hashable], Any]]:
+    """Each part with its names, and which of them match. A grid's cells go by their variable."""
+    start, parts = 0, []
+    for part in series.parts:
+        names = list(series.names[start : start + len(part)])
+        variables = [str(series.places.get(name, [name])[0]) for name in names]
+        parts.append((part, names, np.array([matches(name, patterns) for name in variables])))
+        start += len(part)
+    return parts
+
+
+def _mapped(function: Callable[[Floats], Floats], part: Any) -> Any:
+    if isinstance(part, np.ndarray):
+        return function(part)
+    return part.map_blocks(function, meta=np.empty((0, 0)))
+
+
+def _require_matches(key: str, patterns: tuple[str, ...], names: list[Hashable]) -> None:
+    variables = {str(name).split("@")[0] for name in names} | {str(name) for name in names}
+    for pattern in patterns:
+        if not any(matches(name, [pattern]) for name in variables):
+            raise InputError(
+                f"{key}: no series matches '{pattern}'. {suggestion(pattern, variables)}"
+            )

@@ -1,0 +1,118 @@
+"""A target and its candidates on one regular time axis, with NaN in the gaps."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tefs.arrays import Bools, Floats, Ints
+from tefs.data.lagging.dates import Dates
+from tefs.errors import InputError, suggestion
+
+
+@dataclass(frozen=True)
+class Survey:
+    """All that lagging needs to know of the candidates, gathered in one pass over them."""
+
+    present: NDArray[np.uint8]
+    """(series, steps / 8): a bit for each value that is there."""
+    first_change: Ints
+    """The first step at which each series differs from its first value."""
+    first_unlike_target: Ints
+
+    def coverage(self, steps: Bools) -> Ints:
+        return np.bitwise_count(self.present & np.packbits(steps)).sum(axis=1, dtype=np.int64)
+
+    def all_present(self, which: Any, steps: int) -> Bools:
+        together = np.bitwise_and.reduce(self.present[which], axis=0, initial=255)
+        return np.unpackbits(together, count=steps).astype(bool)
+
+    def half_present(self, which: Ints, steps: int) -> Bools:
+        """The steps at which half of these series, or more, have a value."""
+        present = self.present[which]
+        counts = [(present >> bit & 1).sum(axis=0) for bit in range(7, -1, -1)]
+        return 2 * np.column_stack(counts).ravel()[:steps] >= len(which)
+
+
+@dataclass(frozen=True)
+class Series:
+    names: Sequence[Hashable]
+    parts: Sequence[Any]
+    """The candidates in order, as (series, steps) arrays. A Dask array is read when needed."""
+    target: Floats
+    target_name: str = "y"
+    labels: tuple[str, ...] | None = None
+    """Where the target came as labels, `target` holds positions in this."""
+    dates: Dates | None = None
+    warnings: tuple[str, ...] = ()
+    places: dict[Hashable, tuple[str, float, float]] = field(default_factory=dict)
+    """Variable, latitude and longitude of each candidate that is a grid cell."""
+    _last_read: dict[int, Floats] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def steps(self) -> int:
+        return len(self.target)
+
+    @property
+    def in_memory(self) -> bool:
+        return all(isinstance(part, np.ndarray) for part in self.parts)
+
+    def position(self, name: Hashable, purpose: str) -> int:
+        if name not in self.names:
+            hint = suggestion(name, self.names)
+            raise InputError(f"{purpose}: there is no series '{name}'. {hint}")
+        return self.names.index(name)
+
+    def place(self, step: int) -> str:
+        return self.dates.stamps[step] if self.dates else f"row {step}"
+
+    def read(self, which: Iterable[int]) -> Floats:
+        """(series, steps): the candidates at these positions."""
+        positions = np.fromiter(which, dtype=np.int64)
+        values, start = np.empty((len(positions), self.steps)), 0
+        for index, part in enumerate(self.parts):
+            wanted = np.flatnonzero((start <= positions) & (positions < start + len(part)))
+            if len(wanted):
+                values[wanted] = self._part(index)[positions[wanted] - start]
+            start += len(part)
+        return values
+
+    @cached_property
+    def survey(self) -> Survey:
+        self._refuse_infinite(self.target[None], [self.target_name])
+        present, first_change, first_unlike, start = [], [], [], 0
+        for values in map(self._part, range(len(self.parts))):
+            self._refuse_infinite(values, self.names[start : start + len(values)])
+            there = ~np.isnan(values)
+            first = np.take_along_axis(values, there.argmax(axis=1)[:, None], axis=1)
+            differs = there & (values != first)
+            present.append(np.packbits(there, axis=1))
+            first_change.append(self._first(differs))
+            first_unlike.append(self._first(there & (values != self.target)))
+            start += len(values)
+        return Survey(np.vstack(present), np.hstack(first_change), np.hstack(first_unlike))
+
+    def _first(self, happens: Bools) -> Ints:
+        return np.where(happens.any(axis=1), happens.argmax(axis=1), self.steps)
+
+    def _part(self, index: int) -> Floats:
+        part = self.parts[index]
+        if isinstance(part, np.ndarray):
+            return part
+        if index not in self._last_read:
+            self._last_read.clear()
+            # Not on the default scheduler: that may be a cluster, which cannot see the files.
+            self._last_read[index] = part.compute(scheduler="synchronous")
+        return self._last_read[index]
+
+    def _refuse_infinite(self, values: Floats, names: Sequence[Hashable]) -> None:
+        infinite = np.isinf(values)
+        if infinite.any():
+            series, step = np.argwhere(infinite)[0]
+            raise InputError(
+                f"'{names[series]}' is infinite at {self.place(step)}. "
+                "Correct the value, or make it NaN to leave a gap."
+            )

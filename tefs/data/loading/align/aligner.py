@@ -1,0 +1,128 @@
+"""Put records on the target's time axis, and say what that took."""
+
+from collections.abc import Callable
+from functools import cache, partial
+
+import numpy as np
+
+from tefs.arrays import Floats
+from tefs.data import limits
+from tefs.data.loading.align import totals
+from tefs.data.loading.align.records import Record
+from tefs.data.loading.align.resample import LEAST_SHARE, Axis, Method, Plan, make_plan
+from tefs.data.loading.warning_log import WarningLog
+from tefs.data.timeline.calendars import DAY, Stamps, convert, same_calendar, time_coordinate
+from tefs.data.timeline.inference import Periods, find_periods
+from tefs.data.timeline.steps import is_finer, parse_step
+from tefs.errors import InputError
+from tefs.settings import setting
+
+
+def note_oddities(record: Record, values: Floats, periods: Periods, notes: WarningLog) -> None:
+    """What is worth knowing about a record, whatever axis it is put on."""
+    label, words = record.field.source.label, periods.step.words
+    if not totals.is_declared_total(record) and totals.looks_like_running_total(values):
+        text = f"These look like running totals, which {setting('running_totals')} differences"
+        notes.add(text, record.name)
+    if periods.irregular:
+        notes.add(
+            f"{label}: the dates are irregular, so most steps of {words} are gaps; "
+            f"a longer {setting('step')} may suit them"
+        )
+    if shared := np.count_nonzero(np.diff(periods.numbers) == 0):
+        notes.add(f"{label}: {shared} readings were merged with others in the same step of {words}")
+
+
+class Aligner:
+    def __init__(self, target: Record, step: str | None, variables: int, notes: WarningLog) -> None:
+        self._target, self._notes = target, notes
+        # The variables of a file share their stamps, and so all of this work.
+        self._periods = cache(partial(find_periods, wanted=step))
+        self._plan = cache(self._make_plan)
+        own, calendar = self._periods(target.stamps), target.stamps.calendar
+        ends = own.step.start(own.numbers[[0, -1]])
+        self.step, offset = own.step, own.label_offset
+        if step:
+            wanted = parse_step(step, calendar, int(ends[0]))
+            if is_finer(wanted, own.step):
+                raise InputError(
+                    f"'{target.name}' has a step of {own.step.words}, and cannot be made finer. "
+                    f"Lengthen {setting('step')} or leave it out."
+                )
+            if is_finer(own.step, wanted):
+                self.step, offset = wanted, 0
+        first, last = self.step.number(ends).tolist()
+        place = f"'{target.name}', {_span(target.stamps)} in steps of {self.step.words}"
+        remedy = f"Look for a mistyped date, or set a longer {setting('step')}."
+        limits.check_limit(place, last - first, limits.TIME_STEPS, "time steps", remedy)
+        limits.check_limit(place, (last - first) * variables, limits.VALUES, "values", remedy)
+        self._axis = Axis(self.step, calendar, self.step.start(np.arange(first, last + 2)))
+        self.time = time_coordinate(self._axis.edges[:-1] + offset, calendar)
+
+    def series(self, record: Record) -> Floats:
+        values = record.values()
+        note_oddities(record, values, self._periods(record.stamps), self._notes)
+        aligned, incomplete = self._aligning(record)(values)
+        lost = np.count_nonzero(incomplete & np.isnan(aligned))
+        method = totals.method_of(record)
+        if lost:
+            text = f"Periods with under {LEAST_SHARE[method]:.0%} of their values are missing in"
+            self._notes.add(text, f"{record.name} ({lost})")
+        if method == "sum" and (scaled := np.count_nonzero(incomplete) - lost):
+            self._notes.add("Sums with a few gaps were scaled up in", f"{record.name} ({scaled})")
+        return aligned
+
+    def for_blocks(self, record: Record) -> Callable[[Floats], Floats]:
+        """A function that aligns any block of the record's cells, with time last."""
+        align = self._aligning(record)
+        return lambda block: align(block)[0]
+
+    def _aligning(self, record: Record) -> Callable[[Floats], tuple[Floats, np.ndarray]]:
+        periods, is_total = self._periods(record.stamps), totals.is_declared_total(record)
+        # What fell by 00:00 belongs to the day before.
+        is_late = is_total and periods.step.seconds < DAY and is_finer(periods.step, self.step)
+        plan = self._plan(record.stamps, is_late and not record.stamps.closing)
+        method = totals.method_of(record)
+        is_apart = plan.numbers[0] >= plan.stop[-1] or plan.numbers[-1] < plan.first[0]
+        if is_apart and record is not self._target:
+            raise record.field.source.error(
+                f"'{record.name}' ({_span(record.stamps)}) shares no period with the target "
+                f"'{self._target.name}' ({_span(self._target.stamps)}). Leave it out."
+            )
+        self._note_method(record, periods, plan, method)
+        if is_total:
+            self._notes.add("Running totals were differenced", record.name)
+            return lambda values: plan.apply(totals.difference(values, periods), method)
+        return partial(plan.apply, method=method)
+
+    def _make_plan(self, stamps: Stamps, a_step_earlier: bool) -> Plan:
+        periods = self._periods(stamps)
+        return make_plan(
+            periods.step, periods.numbers - a_step_earlier, stamps.calendar, self._axis
+        )
+
+    def _note_method(self, record: Record, periods: Periods, plan: Plan, method: Method) -> None:
+        own, words = periods.step.words, self.step.words
+        if is_finer(periods.step, self.step):
+            verb, other = ("summed", "means") if method == "sum" else ("averaged", "sums")
+            text = f"Steps of {own} were {verb} to {words} (see {setting(other)}) for"
+            self._notes.add(text, record.name)
+        elif not plan.is_exact:
+            text = f"Each step takes the latest period of {own} that is over by its end, for"
+            self._notes.add(text, record.name)
+        calendar, axis = record.stamps.calendar, self._axis
+        if not same_calendar(calendar, axis.calendar):
+            text = (
+                f"The {calendar} calendar was matched by date to the target's {axis.calendar} one"
+            )
+            if max(periods.step.seconds, self.step.seconds) <= DAY:
+                moved, exists = convert(record.stamps.seconds, calendar, axis.calendar)
+                dropped = np.sum(~exists & (moved > axis.edges[0]) & (moved < axis.edges[-1]))
+                within = (plan.stop > plan.numbers[0]) & (plan.stop <= plan.numbers[-1])
+                empty = np.sum((plan.first == plan.stop) & within)
+                text += f" (steps dropped: {dropped}, left empty: {empty})"
+            self._notes.add(f"{text} for", record.name)
+
+
+def _span(stamps: Stamps) -> str:
+    return f"{stamps.text(0)} to {stamps.text(-1)}"

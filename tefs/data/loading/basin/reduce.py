@@ -1,0 +1,184 @@
+"""Reduce fields to the basin: pick its member, or average its stations or cells."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tefs.arrays import Floats, Ints
+from tefs.data.loading.basin.file_series import FileSeries, Reduced
+from tefs.data.loading.basin.tiles import clean, note_missing, tiles
+from tefs.data.loading.basin.weights import (
+    Weights,
+    area_weights,
+    equal_weights,
+    overlap_weights,
+    points_inside,
+)
+from tefs.data.loading.options import Region
+from tefs.data.loading.read.grid import Grid
+from tefs.data.loading.read.model import Field, Members
+from tefs.data.loading.repeats import choose_rows
+from tefs.data.loading.warning_log import WarningLog
+from tefs.data.timeline.calendars import Stamps
+from tefs.settings import setting
+
+if TYPE_CHECKING:
+    import shapely
+
+_FULL_COVER = 0.999
+
+
+@dataclass(eq=False)
+class BasinReducer:
+    notes: WarningLog
+    region: Region | None = None
+    region_crs: str | None = None
+    member: str | None = None
+    pooled: bool = False  # For a description: without a region, all values count alike.
+    # Many variables share these.
+    _weights: dict[object, Weights] = field(default_factory=dict)
+    _own_rows: dict[Members, tuple[Ints, Stamps]] = field(default_factory=dict)
+
+    @cached_property
+    def outline(self) -> "shapely.Geometry | None":
+        if self.region is None:
+            return None
+        from tefs.data.loading.basin.outline import read_outline
+
+        return read_outline(self.region, self.region_crs, self.notes)
+
+    def piece(self, field: Field) -> FileSeries:
+        space = field.space
+        if space is None:
+            rows = np.arange(len(field.stamps.seconds))
+            return FileSeries(field, field.stamps, partial(self._series, field, rows), field.lines)
+        if isinstance(space, Grid):
+            weights = self._grid_weights(field, space)
+            return FileSeries(
+                field, field.stamps, partial(self._mean, field, weights), cells=weights.cells
+            )
+        chosen = self._chosen_members(field, space)
+        if space.of_row is None:
+            return FileSeries(
+                field, field.stamps, partial(self._mean, field, equal_weights(chosen))
+            )
+        if len(chosen) > 1:
+            rows = np.flatnonzero(np.isin(space.of_row, chosen))
+            return self._mean_of_rows(field, rows, space.of_row[rows])
+        if space not in self._own_rows:
+            rows = np.flatnonzero(space.of_row == chosen[0])
+            self._own_rows[space] = rows, field.stamps.take(rows)
+        rows, stamps = self._own_rows[space]
+        lines = None if field.lines is None else field.lines[rows]
+        return FileSeries(field, stamps, partial(self._series, field, rows), lines)
+
+    def _series(self, field: Field, rows: Ints) -> Reduced:
+        codes: Counter[str] = Counter()
+        values = clean(field.read((slice(None),))[rows], field, rows, codes)
+        note_missing(field, codes, self.notes)
+        return Reduced(values, codes=codes + Counter(field.words))
+
+    def _grid_weights(self, field: Field, grid: Grid) -> Weights:
+        if grid.identity not in self._weights:
+            self._weights[grid.identity] = self._weigh(field, grid)
+        return self._weights[grid.identity]
+
+    def _weigh(self, field: Field, grid: Grid) -> Weights:
+        if self.outline is None:
+            everywhere = np.arange(grid.shape[0] * grid.shape[1])
+            return equal_weights(everywhere) if self.pooled else area_weights(grid)
+        if grid.lat is None or grid.lon is None:
+            raise field.source.error(
+                f"'{field.name}' has no latitudes and longitudes and no usable grid mapping, so "
+                "the region cannot be placed on it. Add them, or leave the region out."
+            )
+        weights = overlap_weights(grid, self.outline)
+        if not len(weights.cells):
+            raise self._outside(field, "the grid", grid.lon, grid.lat)
+        return weights
+
+    def _outside(self, field: Field, what: str, lon: Floats, lat: Floats) -> Exception:
+        assert self.outline is not None
+        extent = "longitude {:.2f} to {:.2f}, latitude {:.2f} to {:.2f}".format
+        west, south, east, north = self.outline.bounds
+        ends = [end(axis) for axis in (lon, lat) for end in (np.nanmin, np.nanmax)]
+        return field.source.error(
+            f"the region ({extent(west, east, south, north)}) lies outside {what} of "
+            f"'{field.name}' ({extent(*ends)}). Check that longitudes come first, "
+            f"and {setting('region_crs')}."
+        )
+
+    def _chosen_members(self, field: Field, members: Members) -> Ints:
+        if (position := members.position(self.member)) is not None:
+            return np.array([position])
+        chosen, which = np.arange(len(members.ids)), f"all {len(members.ids)}"
+        if self.outline is not None and members.lon is not None and members.lat is not None:
+            chosen = points_inside(self.outline, members.lon, members.lat)
+            which = f"the {len(chosen)} inside the region"
+            if not len(chosen):
+                raise self._outside(field, "the stations", members.lon, members.lat)
+        if not self.pooled:
+            text = f"{field.source.label}: averaged along '{members.dimension}', over {which}"
+            self.notes.add(text, field.name)
+        return chosen
+
+    def _mean(self, field: Field, weights: Weights) -> Reduced:
+        steps = len(field.stamps.seconds)
+        total, cover = np.zeros(steps), np.zeros(steps)
+        valid = np.zeros(steps, np.int64)
+        has_values = np.zeros(len(weights.cells), bool)
+        codes: Counter[str] = Counter()
+        for times, part, block in tiles(field, weights.cells, codes):
+            present = ~np.isnan(block)
+            block[~present] = 0
+            # Not a matrix product, whose rounding depends on the number of threads.
+            total[times] += np.einsum("tc,c->t", block, weights.shares[part])
+            cover[times] += np.einsum("tc,c->t", present, weights.shares[part])
+            valid[times] += present.sum(axis=1)
+            has_values[part] |= present.any(axis=0)
+        note_missing(field, codes, self.notes)
+        values = np.divide(total, cover, out=np.full(steps, np.nan), where=cover > 0)
+        if self.pooled and self.outline is None:
+            return Reduced(values, (valid, len(weights.cells) - valid), codes)
+        if isinstance(field.space, Grid):
+            self._check_cover(field, weights, values, cover, weights.shares[has_values].sum())
+        return Reduced(values, codes=codes)
+
+    def _check_cover(
+        self, field: Field, weights: Weights, values: Floats, cover: Floats, share: float
+    ) -> None:
+        """`share` of the basin lies in cells that ever have a value, and `cover` at each stamp."""
+        label, count = field.source.label, len(weights.cells)
+        if self.outline is None and count > 1:
+            self.notes.add(f"{label}: with no region, all {count} cells were averaged", field.name)
+        elif self.outline is not None and share < _FULL_COVER:
+            self.notes.add(
+                f"{label}: cells with values cover {share:.1%} of the region", field.name
+            )
+        is_thin = (cover > 0) & (cover < share / 2)
+        if is_thin.any():
+            values[is_thin] = np.nan
+            text = f"{label}: steps at which most of the area has no value count as missing in"
+            self.notes.add(text, f"{field.name} ({is_thin.sum()})")
+
+    def _mean_of_rows(self, field: Field, rows: Ints, member: Ints) -> FileSeries:
+        seconds, position = np.unique(field.stamps.seconds[rows], return_inverse=True)
+
+        def locate(row: int) -> tuple[str, str]:
+            return field.source.place(field.lines, rows[row]), field.stamps.text(rows[row])
+
+        def reduce() -> Reduced:
+            series = self._series(field, rows)
+            keys, prefer = member * len(seconds) + position, field.source.options.prefer
+            kept = choose_rows(keys, series.values, prefer, locate, field.name, self.notes)
+            values, at = series.values[kept], position[kept]
+            present = ~np.isnan(values)
+            valid = np.bincount(at[present], minlength=len(seconds))
+            total = np.bincount(at[present], values[present], minlength=len(seconds))
+            means = np.divide(total, valid, out=np.full(len(seconds), np.nan), where=valid > 0)
+            return Reduced(means, (valid, np.bincount(at) - valid), series.codes)
+
+        return FileSeries(field, Stamps(seconds, closing=field.stamps.closing), reduce)

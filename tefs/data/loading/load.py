@@ -1,0 +1,136 @@
+"""From a basin's files to one dataset on one regular time axis."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import xarray as xr
+
+from tefs.arrays import Floats
+from tefs.data.loading.align.aligner import Aligner
+from tefs.data.loading.align.cells import lazy_cells
+from tefs.data.loading.align.gather import read_records
+from tefs.data.loading.align.records import Record, possible_names
+from tefs.data.loading.basin.reduce import BasinReducer
+from tefs.data.loading.options import ReadOptions, Region
+from tefs.data.loading.read.grid import Grid
+from tefs.data.loading.read.model import Members, Source
+from tefs.data.loading.read.sources import open_sources
+from tefs.data.loading.warning_log import WarningLog, warnings_of
+from tefs.errors import InputError, listing, suggestion
+from tefs.settings import matches, setting
+
+
+def load_basin(
+    files: Sequence[Path],
+    options: ReadOptions,
+    *,
+    target: str,
+    candidates: Sequence[str] = (),
+    region: Region | None = None,
+    member: str | None = None,
+    cells: bool = False,
+) -> xr.Dataset:
+    """The target and the candidates, as floats on the target's regular time axis.
+
+    `candidates` are globs, and none means all. Grids are averaged over `region`; with `cells`,
+    those of candidates stay lazy (cell, time) arrays instead. `member` picks one basin of a
+    long table or a basin dimension. The attributes are `warnings`, `step` and `step_seconds`.
+    """
+    notes = WarningLog()
+    basin = BasinReducer(notes, region, options.region_crs, member)
+    with open_sources(files, options) as sources:
+        ids = _target_members(sources, target)
+        _check_member(basin, ids, target)
+        if member and not any(isinstance(f.space, Members) for s in sources for f in s.fields):
+            notes.add(f"No file holds several basins, so the member '{member}' picks nothing")
+        patterns = [target, *(candidates or ["*"])]
+        records = read_records(sources, basin, options, patterns, ids, target)
+        _check_names(records, sources, target, candidates)
+        aligner = Aligner(records[target], options.step, len(records), notes)
+        variables: dict[str, xr.DataArray | xr.Variable] = {}
+        for name, record in records.items():
+            attrs = {"units": record.field.units} if record.field.units else {}
+            if cells and name != target and isinstance(record.field.space, Grid):
+                variables[name] = lazy_cells(record, aligner, notes).assign_attrs(attrs)
+            else:
+                variables[name] = xr.Variable("time", aligner.series(record), attrs, fastpath=True)
+    if records[target].field.labels:
+        variables[target].attrs["labels"] = _labels(records[target], variables[target].values)
+    used = {piece.field.source for record in records.values() for piece in record.pieces}
+    return xr.Dataset(variables, {"time": aligner.time}).assign_attrs(
+        warnings=warnings_of([source for source in sources if source in used], notes),
+        step=aligner.step.words,
+        step_seconds=float(aligner.step.seconds),
+    )
+
+
+def members(files: Sequence[Path], options: ReadOptions, *, target: str) -> list[str]:
+    """The ids of the basins that share the target's table or dimension, if there are several."""
+    with open_sources(files, options) as sources:
+        return _target_members(sources, target)
+
+
+def _labels(target: Record, codes: Floats) -> tuple[str, ...] | None:
+    if len({piece.field.labels for piece in target.pieces}) > 1:
+        raise InputError(
+            f"The files have different classes of '{target.name}'. Put them in one file."
+        )
+    if (codes % 1 > 0).any():
+        raise InputError(
+            f"The classes of '{target.name}' cannot be averaged. Give one for each step."
+        )
+    return target.field.labels
+
+
+def _target_members(sources: list[Source], target: str) -> list[str]:
+    spaces = [
+        field.space
+        for source in sources
+        for field in source.fields
+        if isinstance(field.space, Members) and target in possible_names(field)
+    ]
+    return list(dict.fromkeys(each for space in spaces for each in space.ids))
+
+
+def _check_member(basin: BasinReducer, ids: list[str], target: str) -> None:
+    if ids and basin.member is None:
+        raise InputError(
+            f"'{target}' is given for {len(ids)} basins: {listing(ids)}. "
+            "Name one with --member, or run the files as a study, which takes each in turn."
+        )
+    if ids and Members("", ids).position(basin.member) is None:
+        raise InputError(
+            f"'{target}' has no basin '{basin.member}'. {suggestion(basin.member, ids)}"
+        )
+
+
+def _check_names(
+    records: dict[str, Record], sources: list[Source], target: str, candidates: Sequence[str]
+) -> None:
+    def unknown(name: str, role: str) -> InputError:
+        for source in sources:
+            if name in source.set_aside:
+                return source.error(
+                    f"the {role} '{name}' was set aside ({source.set_aside[name]}). "
+                    f"If it holds measurements, name it in {setting('keep')}."
+                )
+        own_names = {record.field.name for record in records.values()}
+        fields = [f for source in sources for f in source.fields if f.labels is None]
+        unread = [f.name for f in fields if f.name not in own_names]
+        files = listing(source.label for source in sources)
+        hint = suggestion(name, [*records, *unread])
+        return InputError(f"No variable fits the {role} '{name}' in {files}. {hint}")
+
+    if target not in records:
+        namesakes = [name for name, record in records.items() if record.field.name == target]
+        if namesakes:
+            raise InputError(
+                f"Several files have their own '{target}'. Name one of {listing(namesakes)} as the "
+                f"target, or set {setting('prefer')} if they are versions of one record. "
+                "If they are different basins, give each its own entry under `basins`."
+            )
+        raise unknown(target, "target")
+    names = [name for record in records.values() for name in (record.name, record.field.name)]
+    for pattern in candidates:
+        if not any(matches(name, [pattern]) for name in names):
+            raise unknown(pattern, "candidate")

@@ -1,0 +1,83 @@
+"""What every reader returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from tefs.arrays import Floats, Ints
+from tefs.data.loading.options import ReadOptions
+from tefs.data.loading.read.grid import Grid
+from tefs.data.timeline.calendars import Stamps
+from tefs.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """The basins or stations that share a variable."""
+
+    dimension: str
+    ids: list[str]
+    lon: Floats | None = None
+    lat: Floats | None = None
+    of_row: Ints | None = None  # In a long table, where members lie along the rows.
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self.ids),) if self.of_row is None else ()
+
+    def position(self, member: str | None) -> int | None:
+        if member is None:
+            return None
+        if member in self.ids:
+            return self.ids.index(member)
+        bare = [bare_id(each) for each in self.ids]
+        return bare.index(bare_id(member)) if bare_id(member) in bare else None
+
+
+def bare_id(station: str) -> str:
+    """Spreadsheets drop leading zeros, so ids are compared without them."""
+    return station.lstrip("0")
+
+
+@dataclass(eq=False)
+class Source:
+    """A file, or a member of an archive."""
+
+    label: str
+    options: ReadOptions
+    decisions: dict[str, Any] = field(default_factory=dict)
+    set_aside: dict[str, str] = field(default_factory=dict)  # Name, and the reason.
+    warnings: list[str] = field(default_factory=list)
+    codes: tuple[float, ...] = ()  # Missing codes that the file's own text declares.
+    fields: list["Field"] = field(default_factory=list)
+    release: Callable[[], None] = lambda: None  # Closes the file. A later read opens it again.
+    discard: Callable[[], None] = lambda: None  # Deletes an unpacked file.
+
+    def place(self, lines: Ints | None, row: int) -> str:
+        return self.label if lines is None else f"{self.label}, line {lines[row]}"
+
+    def error(self, text: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.label}{'' if line is None else f', line {line}'}: {text}")
+
+    def warn(self, text: str) -> None:
+        if (warning := f"{self.label}: {text}") not in self.warnings:
+            self.warnings.append(warning)
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """One variable of one source."""
+
+    source: Source
+    name: str
+    stamps: Stamps
+    # Takes a slice of time and one of each axis of `space`, and returns those axes in order.
+    read: Callable[[tuple[slice, ...]], Floats]
+    units: str | None = None
+    space: Grid | Members | None = None
+    site: str | None = None  # Tells apart fields of one name from different places.
+    is_sum: bool = False  # The file says that the values are sums over time.
+    time_chunk: int = 1  # Steps that are stored together.
+    lines: Ints | None = None
+    words: dict[str, int] = field(default_factory=dict)  # Found in place of numbers.
+    labels: tuple[str, ...] | None = None  # The values count these classes. Read only as a target.

@@ -1,0 +1,176 @@
+"""Read a file that holds a table: its cells, then its dates, then its columns of numbers."""
+
+import re
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from tefs.arrays import Floats, Ints
+from tefs.data import limits
+from tefs.data.loading.read import names
+from tefs.data.loading.read.guards import reading
+from tefs.data.loading.read.model import Field, Members, Source, bare_id
+from tefs.data.loading.read.tables.decoding import decode
+from tefs.data.loading.read.tables.layout import chosen_separator
+from tefs.data.loading.read.tables.numbers import Numbers, read_labels, read_numbers
+from tefs.data.loading.read.tables.reshape import unfold
+from tefs.data.loading.read.tables.roles import dated_otherwise, find_keys, reason_to_set_aside
+from tefs.data.loading.read.tables.stored import parquet_table, sheet_texts
+from tefs.data.loading.read.tables.table import Table, encode
+from tefs.data.loading.read.tables.text import parse_text
+from tefs.data.loading.read.tables.timing import find_timing
+from tefs.data.timeline.calendars import Stamps
+from tefs.errors import InputError, listing
+from tefs.settings import setting
+
+_UNIT_IN_NAME = re.compile(r"[(\[]([^()\[\]]+)[)\]]$")
+
+
+def read_table(path: Path, source: Source) -> None:
+    kind = source.decisions["format"]
+    with reading(source.label, "a table"):
+        size = path.stat().st_size
+        remedy = "Split the table, or convert it to NetCDF."
+        limits.check_limit(source.label, size, limits.TABLE_BYTES, "bytes", remedy)
+        if kind == "xlsx":
+            _read_workbook(path, source)
+        elif kind == "parquet":
+            _add_fields(parquet_table(path, source))
+        else:
+            separator = chosen_separator(source)
+            _add_fields(parse_text(decode(path.read_bytes(), source), separator, source))
+
+
+def _read_workbook(path: Path, source: Source) -> None:
+    """Read the first sheet that holds a dated table."""
+    failures: list[tuple[int, InputError]] = []
+    for name, text in sheet_texts(path, source):
+        try:
+            _add_fields(parse_text(text, "\t", source))
+        except InputError as error:
+            failures.append((len(text), InputError(f"Sheet '{name}' of {error}")))
+            source.warnings.clear()
+            source.set_aside.clear()
+            continue
+        # A sheet of notes may be passed over, but not a faulty sheet of data.
+        if all(size < len(text) for size, _ in failures):
+            del source.decisions["separator"]
+            source.decisions["sheet"] = name
+            if len(source.decisions["sheets"]) > 1 and not source.options.sheet:
+                source.warn(f"only the sheet '{name}' was read; choose with {setting('sheet')}")
+            return
+        break
+    raise max(failures, key=lambda failure: failure[0])[1]
+
+
+def _add_fields(folded: Table) -> None:
+    source = folded.source
+    table, timing = unfold(folded, find_timing(folded))
+    source.decisions |= {"time": timing.columns, "date_format": timing.date_format}
+    numbers = read_numbers(table, [name for name in table.columns if name not in timing.columns])
+    reasons = {
+        name: reason
+        for name, column in numbers.items()
+        if (reason := reason_to_set_aside(table, name, column, timing))
+    }
+    basin, quantity = find_keys(table, timing.seconds, reasons)
+    keys = {basin: "names the basin", quantity: "names the variable"}
+    reasons |= {name: reason for name, reason in keys.items() if name}
+    source.set_aside |= reasons
+    data = {name: column for name, column in numbers.items() if column and name not in reasons}
+    texts = [name for name, reason in reasons.items() if reason == "text" and not quantity]
+    classes = {name: column for name in texts if (column := read_labels(table.columns[name]))}
+    if not data and not any(len(column.labels or ()) > 1 for column in classes.values()):
+        found = listing(f"{name} ({reason})" for name, reason in reasons.items()) or "dates"
+        raise source.error(
+            f"there is no column of measurements, only {found}. "
+            f"Check {setting('decimal')} and {setting('separator')}, or use {setting('keep')}."
+        )
+    for name, problem in dated_otherwise(table, timing, list(data)).items():
+        data[name] = replace(data[name], problem=problem)
+    rows = _whole_rows(table, [n for n, c in data.items() if not np.isnan(c.values).all()])
+    members = _members(table, basin, numbers)
+    site = None if members else _site(table, reasons)
+    for label, subset in _rows_by_quantity(table, quantity, rows).items():
+        stamps = Stamps(timing.seconds[subset], closing=source.options.stamps == "end")
+        lines = table.lines[subset]
+        space = members
+        if members and members.of_row is not None:
+            space = replace(members, of_row=members.of_row[subset])
+        for name, column in (data | classes).items():
+            in_name = _UNIT_IN_NAME.search(name)
+            source.fields.append(
+                Field(
+                    source,
+                    name if not label else label if len(data) == 1 else f"{label}_{name}",
+                    stamps,
+                    partial(_read, column, subset),
+                    units=table.units.get(name) or column.unit or (in_name and in_name[1]),
+                    space=space,
+                    site=site,
+                    lines=lines,
+                    words=column.words,
+                    labels=column.labels,
+                )
+            )
+
+
+def _read(column: Numbers, rows: Ints, window: tuple[slice, ...]) -> Floats:
+    if column.problem:
+        raise InputError(str(column.problem))
+    return column.values[rows[window]]
+
+
+def _whole_rows(table: Table, measured: list[str]) -> Ints:
+    count = len(table.lines)
+    if table.lengths is None or not measured:
+        return np.arange(count)
+    needed = list(table.columns).index(measured[-1]) + 1
+    is_short = table.lengths < needed
+    first_value = list(table.columns).index(measured[0])
+    table.refuse_rows((is_short & (table.lengths > max(first_value, 1)))[:-1])
+    if is_short[-1] and count > 1:
+        table.source.warn(f"line {table.lines[-1]}, the last, is cut short and was left out")
+        return np.arange(count - 1)
+    return np.arange(count)
+
+
+def _members(table: Table, basin: str | None, numbers: dict[str, Numbers | None]) -> Members | None:
+    if basin is None:
+        return None
+    of_row, ids = encode(table.columns[basin])
+    if "" in ids:
+        line = table.lines[np.argmax(of_row == ids.index(""))]
+        raise table.source.error(f"'{basin}' is empty. Name the basin in every row.", line)
+    if len(ids) == 1:
+        return None
+    table.source.decisions |= {"basin_column": basin, "members": ids}
+    first_rows = np.unique(of_row, return_index=True)[1]
+    lon, lat = (
+        next(
+            (c.values[first_rows] for n, c in numbers.items() if c and names.is_named(n, axis)),
+            None,
+        )
+        for axis in (names.LONGITUDE, names.LATITUDE)
+    )
+    return Members(basin, ids, lon, lat, of_row)
+
+
+def _site(table: Table, reasons: dict[str, str]) -> str | None:
+    for name, reason in reasons.items():
+        is_nameless_id = reason == "identifier" and not table.has_header
+        if is_nameless_id or (reason != "row number" and names.is_named(name, names.BASIN)):
+            ids = encode(table.columns[name])[1]
+            if len(ids) == 1:
+                return bare_id(ids[0])
+    return None
+
+
+def _rows_by_quantity(table: Table, quantity: str | None, rows: Ints) -> dict[str, Ints]:
+    if quantity is None:
+        return {"": rows}
+    positions, labels = encode(table.columns[quantity].take(rows))
+    limits.check_limit(table.source.label, len(labels), limits.COLUMNS, "variables", "Split it.")
+    return {label or quantity: rows[positions == n] for n, label in enumerate(labels)}

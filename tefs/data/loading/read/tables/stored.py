@@ -1,0 +1,72 @@
+"""Workbooks and Parquet files, as cells of text."""
+
+import datetime
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tefs.data import limits
+from tefs.data.loading.read.model import Source
+from tefs.data.loading.read.tables.table import Table, unique_names
+from tefs.errors import suggestion
+from tefs.quiet import quietly
+
+_REMEDY = "Split the table."
+
+
+def sheet_texts(path: Path, source: Source) -> Iterator[tuple[str, str]]:
+    """The name of each sheet that may be meant, and its rows as tab-separated text."""
+    import openpyxl  # Slow to import, and seldom needed.
+
+    with zipfile.ZipFile(path) as archive:
+        size = sum(entry.file_size for entry in archive.infolist())
+    limits.check_limit(source.label, size, limits.TABLE_BYTES, "unpacked bytes", _REMEDY)
+    with path.open("rb") as file:
+        with quietly():  # openpyxl remarks on styles and extensions that it passes over.
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        sheets = {sheet.title: sheet for sheet in book.worksheets}
+        source.decisions["sheets"] = list(sheets)
+        wanted = source.options.sheet
+        if wanted is not None and wanted not in sheets:
+            raise source.error(f"there is no sheet '{wanted}'. {suggestion(wanted, sheets)}")
+        for name in [wanted] if wanted else sheets:
+            sheets[name].reset_dimensions()  # Some programs record the wrong size.
+            with quietly():
+                rows = [list(map(_cell_text, row)) for row in sheets[name].values]
+            width = max(map(len, rows), default=0)
+            limits.check_limit(source.label, width * len(rows), limits.VALUES, "cells", _REMEDY)
+            yield name, "\n".join("\t".join(row + [""] * (width - len(row))) for row in rows)
+
+
+def _cell_text(value: Any) -> str:
+    if isinstance(value, datetime.datetime):
+        # Fractions of a day do not hold whole seconds exactly.
+        return (value + datetime.timedelta(seconds=0.5)).isoformat(" ", "seconds")
+    return "" if value is None else " ".join(str(value).replace('"', "'").split())
+
+
+def parquet_table(path: Path, source: Source) -> Table:
+    import pyarrow.parquet as pq  # Slow to import, and seldom needed.
+
+    with pq.ParquetFile(path) as file:
+        rows, width = file.metadata.num_rows, file.metadata.num_columns
+        limits.check_limit(source.label, width, limits.COLUMNS, "columns", _REMEDY)
+        limits.check_limit(source.label, rows * width, limits.VALUES, "cells", _REMEDY)
+        stored = file.read(use_threads=False)
+    if not rows:
+        raise source.error("there are no rows of data. Export or fetch the file again.")
+    columns = {}
+    for name, column in zip(unique_names(stored.column_names), stored.columns, strict=True):
+        if pa.types.is_nested(column.type) or pa.types.is_binary(column.type):
+            source.set_aside[name] = "not numbers"
+            continue
+        if pa.types.is_boolean(column.type) or pa.types.is_floating(column.type):
+            column = column.cast(pa.float64())
+        text = column.cast(pa.string()).combine_chunks().fill_null("")
+        columns[name] = pc.utf8_trim_whitespace(text)
+    return Table(source, columns, np.arange(1, rows + 1))

@@ -1,0 +1,175 @@
+"""Cut a text into its preamble, header, rows and footer."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tefs.arrays import Ints
+from tefs.data import limits
+from tefs.data.loading.read.model import Source
+from tefs.data.loading.read.tables.dates import COMPACT_DATE, DATE, is_date
+from tefs.data.loading.read.tables.header import Header, find_header
+from tefs.data.loading.read.tables.layout import (
+    COMMENT_MARKS,
+    SEPARATOR_NAMES,
+    WHITESPACE,
+    Layout,
+    find_layout,
+    is_value,
+    split,
+)
+from tefs.data.loading.read.tables.table import Cells, Table, fits, spread, unique_names
+from tefs.settings import setting
+
+_MARGIN_LINES = 10_000  # The most that a preamble or footer may take.
+_BATCH_ROWS = 50_000
+_QUOTED_FIELD = re.compile(r'(?:^|(?<=[,;\t]))"[^"]*(?:""[^"]*)*"(?=[,;\t]|$)', re.MULTILINE)
+# A spreadsheet's error in the first cell does not make the row a comment.
+_OPENS_WITH_ERROR = r'\s*"?\s*(?:#N/A|#[A-Z/0]+[!?]|#{3,})\s*"?[,;|\t].*\d.*'
+_MENTIONS_MISSING = re.compile(r"missing|no[ _-]?data|fill[ _]?value|fehl|manquant", re.IGNORECASE)
+_CODE = re.compile(r"(?<![\w.-])(?:(?:-\d+|9{3,}|8{3,})(?:\.\d+)?|99\.9+(?! ?%))(?![\w-])")
+
+
+def parse_text(text: str, separator: str | None, source: Source) -> Table:
+    if told := re.match(r'"?sep=(.)"?[,;\t]*\n', text):
+        separator, text = separator or told[1], text[told.end() - 1 :]
+    lines = _lines(text)
+    is_blank = fits(lines, rf"[\s,;|\"]*|\s*\"?(?:{'|'.join(COMMENT_MARKS)}).*")
+    filled = np.flatnonzero(~is_blank | fits(lines, _OPENS_WITH_ERROR))
+    filled = filled[filled >= (source.options.header or 0)]
+    if not len(filled):
+        remedy = f"Check {setting('header')}" if source.options.header else "Export it again"
+        raise source.error(f"there are no rows of data. {remedy}.")
+    # A short table may be outweighed by its preamble, and so needs the larger sample.
+    sample = lines.take(spread(pa.array(filled), 200 if len(filled) < 300 else 40)).to_pylist()
+    widest = max(line.count(mark) for line in sample for mark in ",;\t")
+    limits.check_limit(source.label, widest, limits.COLUMNS, "columns", "Split the table.")
+    layout = find_layout(sample, separator, source)
+    first, last = _data_span(lines, filled, layout, source)
+    above = lines[:first].to_pylist()
+    header = find_header(above, split(lines[first].as_py(), layout.separator), layout, source)
+    footer = lines[last + 1 : last + _MARGIN_LINES].to_pylist()
+    _read_margins(above, footer, last + 2, layout, source)
+    source.decisions |= {
+        "separator": SEPARATOR_NAMES.get(layout.separator, layout.separator),
+        "header_line": header.line if header else None,
+        "first_data_line": first + 1,
+    }
+    rows = filled[(filled >= first) & (filled <= last)]
+    if header:
+        # Files that were joined end to end repeat their header.
+        repeats = pc.is_in(lines, lines[header.line - 1 : first])
+        rows = rows[~repeats.to_numpy(zero_copy_only=False)[rows]]
+    return _table(lines, rows, layout, header, source)
+
+
+def _lines(text: str) -> Cells:
+    lines = pc.split_pattern(pa.array([text]), "\n").flatten()
+    if '"' in text and (pc.count_substring(lines, '"').to_numpy() % 2).any():
+        joined = _QUOTED_FIELD.sub(_on_one_line, text)
+        return pc.split_pattern(pa.array([joined]), "\n").flatten()
+    return lines
+
+
+def _on_one_line(quoted: re.Match[str]) -> str:
+    """A cell may hold line breaks, but two stray quotes must not swallow the rows between."""
+    swallows_rows = re.search(r"\n[^\n]*\d[,;\t]|\d[,;\t][^\n]*\n", quoted[0])
+    return quoted[0] if swallows_rows else quoted[0].replace("\n", " ")
+
+
+def _data_span(lines: Cells, filled: Ints, layout: Layout, source: Source) -> tuple[int, int]:
+    def first_row(positions: Ints, fewest_fields: float) -> int:
+        for position in positions[:_MARGIN_LINES].tolist():
+            fields = split(lines[position].as_py(), layout.separator)
+            is_whole = len(fields) >= layout.width
+            is_short = len(fields) > fewest_fields and all(map(is_value, filter(None, fields)))
+            if layout.is_row(fields) and (is_whole or is_short):
+                return position
+        raise source.error(
+            f"no table was found. Give the line of its names with {setting('header')}."
+        )
+
+    def is_dated_row(position: int) -> bool:
+        fields = split(lines[position].as_py(), layout.separator)
+        has_values = all(map(is_value, filter(None, fields)))
+        return layout.is_row(fields) and has_values and sum(map(bool, map(is_date, fields))) < 2
+
+    first = first_row(filled, max(layout.width / 2, 2) - 0.5)
+    # A few numbers above the table are a preamble, unless they are dated like its rows.
+    while layout.pattern in (DATE, COMPACT_DATE) and first > filled[0] and is_dated_row(first - 1):
+        first -= 1
+    return first, first_row(filled[::-1], 1)
+
+
+def _read_margins(
+    above: list[str], footer: list[str], footer_line: int, layout: Layout, source: Source
+) -> None:
+    """Take the missing codes that the prose declares, and own up to rows left out below."""
+    declaring = [line for line in above + footer if _MENTIONS_MISSING.search(line)]
+    declaring += [line for line in footer[:1] if _CODE.fullmatch(line.strip(" \t,;"))]
+    source.codes = tuple(float(code) for line in declaring for code in _CODE.findall(line))
+    for number, line in enumerate(footer, footer_line):
+        fields = split(line, layout.separator)
+        is_like_data = len(fields) == layout.width or (len(fields) == 1 and line[:4].isdigit())
+        if is_like_data and any(map(is_value, fields)) and not line.startswith(COMMENT_MARKS):
+            source.warn(f"line {number}, below the data, is not a dated row and was left out")
+            break
+
+
+def _split_all(rows: Cells, separator: str) -> pa.ListArray:
+    has_quotes = pc.any(pc.match_substring(rows, '"')).as_py()
+    mark = r"\s" if separator == WHITESPACE else f"\\x{{{ord(separator):x}}}"
+    if has_quotes:
+        if fits(rows, rf'(?:[^"]*"[^"]*")*[^"]*"[^"]*{mark}.*').any():
+            return pa.array([split(row, separator) for row in rows.to_pylist()])
+        if separator == WHITESPACE:
+            rows = pc.replace_substring(rows, '""', "NA")
+        rows = pc.replace_substring(rows, '"', "")
+    if separator == WHITESPACE:
+        return pc.utf8_split_whitespace(pc.utf8_trim_whitespace(rows))
+    return pc.split_pattern(rows, separator)
+
+
+def _columns(rows: Cells, separator: str, total: int, source: Source) -> tuple[list[Cells], Ints]:
+    """The columns of a batch out of `total` rows, and the number of fields in each row."""
+    fields = _split_all(rows, separator)
+    offsets = fields.offsets.to_numpy().astype(np.int64)
+    lengths = np.diff(offsets)
+    width = int(lengths.max())
+    limits.check_limit(source.label, width, limits.COLUMNS, "columns", "Split the table.")
+    limits.check_limit(source.label, width * total, limits.VALUES, "cells", "Split the table.")
+    cells = pc.utf8_trim_whitespace(fields.flatten())
+    taken = (cells.take(pa.array(offsets[:-1] + n, mask=lengths <= n)) for n in range(width))
+    return [column.fill_null("") if column.null_count else column for column in taken], lengths
+
+
+def _table(
+    lines: Cells, rows: Ints, layout: Layout, header: Header | None, source: Source
+) -> Table:
+    # Batches keep the working copies small.
+    batches = [
+        _columns(lines.take(rows[start : start + _BATCH_ROWS]), layout.separator, len(rows), source)
+        for start in range(0, len(rows), _BATCH_ROWS)
+    ]
+    lengths = np.concatenate([counts for _, counts in batches])
+
+    def next_column() -> Cells:
+        return pa.concat_arrays(
+            [rest.pop(0) if rest else pa.repeat("", len(counts)) for rest, counts in batches]
+        )
+
+    names = header.names if header else [""] * lengths.max()
+    while len(names) > layout.width and header and not names[-1]:
+        names = names[:-1]
+    columns = {name: next_column() for name in unique_names(names)}
+    for _ in range(len(names), lengths.max()):
+        for row in np.flatnonzero(~fits(next_column(), ""))[:1]:
+            raise source.error(
+                f"the row has {lengths[row]} fields, but the table has {len(names)} columns. "
+                f"Correct it, or set {setting('separator')}.",
+                rows[row] + 1,
+            )
+    units = dict(zip(columns, header.units if header else [], strict=False))
+    return Table(source, columns, rows + 1, header is not None, units, lengths)

@@ -1,0 +1,21 @@
+"""The one way between frozen dataclasses and JSON, for whatever is printed or stored."""
+
+import json
+from functools import cache
+from typing import Any, TypeVar
+
+from pydantic import TypeAdapter
+
+Json = dict[str, Any]
+Model = TypeVar("Model")
+_reader: Any = cache(TypeAdapter)
+
+
+def to_json(model: object) -> Any:
+    """As it would be read back from text: tuples become lists, and keys become strings."""
+    return json.loads(json.dumps(model, default=vars))
+
+
+def from_json(kind: type[Model], stored: Json) -> Model:
+    """A field that an earlier release did not store takes its default."""
+    return _reader(kind).validate_python(stored)

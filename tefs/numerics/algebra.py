@@ -1,0 +1,80 @@
+"""Scaling, ranks and small solves. Batches go matrix by matrix, which keeps scores apart."""
+
+import numpy as np
+from scipy import special
+
+from tefs.arrays import Floats
+from tefs.numerics.span import NEGLIGIBLE_VARIANCE, Span
+
+_SMALLEST_P = 1e-290
+
+
+def standardized(values: Floats) -> Floats:
+    """Mean 0 and variance 1 along the last axis; a constant becomes 0."""
+    centred = values - values.mean(axis=-1, keepdims=True)
+    # Scaled by the range first, so that squares of extreme units neither overflow nor vanish.
+    extent = np.ptp(values, axis=-1, keepdims=True)
+    centred /= np.where(extent > 0, extent, np.inf)
+    spread = np.sqrt(np.square(centred).mean(axis=-1, keepdims=True))
+    centred /= np.where(spread > 0, spread, 1.0)
+    return centred
+
+
+def ranks(values: Floats) -> Floats:
+    """Ranks along the last axis, spread over (-1, 1). Equal values share their mean rank."""
+    rows = values.shape[-1]
+    flat = values.reshape(-1, rows)
+    order = np.argsort(flat, axis=-1)
+    ascending = np.take_along_axis(flat, order, axis=-1)
+    starts_run = np.ones(flat.shape, dtype=bool)
+    starts_run[:, 1:] = ascending[:, 1:] != ascending[:, :-1]
+    starts = np.flatnonzero(starts_run)
+    lengths = np.diff(starts, append=flat.size)
+    middles = np.repeat((2 * (starts % rows) + lengths) / rows - 1, lengths)
+    result = np.empty(flat.shape)
+    np.put_along_axis(result, order, middles.reshape(flat.shape), axis=-1)
+    return result.reshape(values.shape)
+
+
+def normal_scores(values: Floats) -> Floats:
+    """The values that a standard normal sample with the same ranks would have."""
+    return special.ndtri((1 + ranks(values)) / 2)
+
+
+def best_order(values: Floats, span: Span, steps: Floats, penalty: float, least: int = 1) -> int:
+    """How many groups of terms in `steps` to add to `span`, by n ln(variance) + penalty × terms."""
+    errors, criteria = standardized(values), []
+    for terms in steps:
+        span = span.plus(terms)
+        errors = span.residual(errors)
+        criteria.append(
+            span.rows * np.log(errors.var() + NEGLIGIBLE_VARIANCE) + penalty * span.size
+        )
+    return least + int(np.argmin(criteria[least - 1 :]))
+
+
+def gram(terms: Floats) -> Floats:
+    return terms @ terms.swapaxes(-1, -2)
+
+
+def solve(grams: Floats, moments: Floats, rows: int) -> tuple[Floats, Floats]:
+    """Coefficients G⁻¹s and the rank of G, for each of a batch. Repeated terms count once."""
+    size = grams.shape[-1]
+    ridge = NEGLIGIBLE_VARIANCE * rows
+    inverse = np.linalg.inv(grams + ridge * np.eye(size))
+    rank = np.rint(size - ridge * np.trace(inverse, axis1=-2, axis2=-1))
+    return (inverse @ moments[..., None])[..., 0], rank
+
+
+def combination(coefficients: Floats, terms: Floats) -> Floats:
+    """Σ coefficient × term, for each of a batch."""
+    return (coefficients[:, None, :] @ terms)[:, 0]
+
+
+def log_tail(p: Floats, chi_square: Floats, degrees: Floats) -> Floats:
+    """log p. Where p underflows, the χ² tail's leading term keeps strong rivals in order."""
+    half, shape = np.maximum(chi_square, 1.0) / 2, np.maximum(degrees, 1.0) / 2
+    leading = (shape - 1) * np.log(half) - half - special.gammaln(shape)
+    floor = np.log(_SMALLEST_P)
+    exact = np.log(np.maximum(p, _SMALLEST_P))
+    return np.where(degrees < 1, 0.0, np.where(p > _SMALLEST_P, exact, np.minimum(leading, floor)))

@@ -1,0 +1,94 @@
+"""A finished selection and its scores, written up as a result."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from tefs.data.lagging.lag import Lagged
+from tefs.json_form import to_json
+from tefs.results.record import RECENT_STEPS, CellMap, Coverage, Gain, Gaps, Record, Result, Rows
+from tefs.scoring.score import ModelScores
+from tefs.selection.result import Selection
+from tefs.study.basins import Basin
+from tefs.study.fingerprint import Fingerprint
+from tefs.version import __version__
+
+_GAPPY_SERIES_LISTED = 8
+_PREDICTION_DIGITS = 9
+
+
+def result_of(
+    basin: Basin, inputs: Fingerprint, lagged: Lagged, selection: Selection, scores: ModelScores
+) -> Result:
+    series, chosen = lagged.series, {driver.series for driver in selection.drivers}
+    record = Record(
+        basin=basin.name,
+        target=series.target_name,
+        selected=selection.selected,
+        steps=selection.steps,
+        rows=Rows(len(lagged.train), len(lagged.test)),
+        scores=scores.by_model,
+        warnings=[*selection.warnings, *scores.warnings],
+        drivers=selection.drivers,
+        minor=selection.minor,
+        minor_reasons=selection.minor_reasons,
+        declined=selection.declined,
+        gain=Gain(**scores.gain),
+        bound=selection.bound,
+        stability=selection.stability,
+        maps=_maps(lagged, selection, chosen),
+        classes=selection.classes,
+        lags=selection.lags,
+        target_lags=selection.target_lags,
+        test_from=series.place(lagged.first_test) if lagged.first_test < series.steps else None,
+        data=_coverage(lagged, chosen),
+        settings=basin.analysis.differences(),
+        region=inputs.region,
+        member=basin.member,
+        inputs=inputs.inputs,
+        version=__version__,
+    )
+    predictions = {
+        name: [float(f"{value:.{_PREDICTION_DIGITS}g}") for value in values]
+        for name, values in scores.predictions.items()
+    }
+    times = [series.place(step) for step in lagged.test]
+    return Result(record, inputs.digest, to_json(scores.model), {"time": times, **predictions})
+
+
+def _maps(lagged: Lagged, selection: Selection, chosen: set[Hashable]) -> dict[str, CellMap]:
+    places, first = lagged.series.places, next(iter([*selection.steps, *selection.declined]), None)
+    if not places or first is None:
+        return {}
+    strongest: dict[Hashable, float] = {}
+    for number, name in enumerate(lagged.feature_names()):
+        series = lagged.series.names[lagged.feature(number)[0]]
+        if series in places:
+            strongest[series] = max(first.scores[name], strongest.get(series, first.scores[name]))
+    cells: dict[str, list[tuple[float, float, float, bool]]] = {}
+    for series, te in strongest.items():
+        variable, lat, lon = places[series]
+        cells.setdefault(variable, []).append((lat, lon, round(te, 5), series in chosen))
+    return {variable: CellMap(*zip(*rows, strict=True)) for variable, rows in cells.items()}
+
+
+def _coverage(lagged: Lagged, drivers: set[Hashable]) -> Coverage:
+    series = lagged.series
+    assert series.dates is not None
+    recent = np.arange(series.steps) >= series.steps - RECENT_STEPS
+    has_target = ~np.isnan(series.target)
+    missing = series.steps - series.survey.coverage(np.ones(series.steps, dtype=bool))
+    lately = recent.sum() - series.survey.coverage(recent)
+    used = np.array([*lagged.always, *lagged.candidates])
+    worst = used[np.lexsort((-missing[used], -lately[used]))][:_GAPPY_SERIES_LISTED]
+    listed = [at for at in used if series.names[at] in drivers or (missing[at] and at in worst)]
+    gaps = {series.target_name: Gaps(int((~has_target).sum()), int((~has_target[recent]).sum()))}
+    return Coverage(
+        start=series.place(0),
+        end=series.place(int(np.flatnonzero(has_target)[-1])),
+        steps=series.steps,
+        step_days=round(365.25 / series.dates.steps_per_year, 4),
+        candidates=len(lagged.candidates),
+        missing=gaps
+        | {str(series.names[i]): Gaps(int(missing[i]), int(lately[i])) for i in listed},
+    )

@@ -1,0 +1,65 @@
+"""Linear effects of the selected features, and whether they hold from place to place."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from tefs.arrays import Floats
+from tefs.estimators.base import Target
+from tefs.numerics import algebra
+from tefs.numerics.lags import as_rows
+from tefs.numerics.span import Span
+
+_ROWS_PER_TERM = 3
+
+
+@dataclass(frozen=True)
+class Effect:
+    size: float
+    error: float
+
+
+def linear_effects(
+    target: Target, features: Floats, rows: slice = slice(None)
+) -> list[Effect | None]:
+    """Each feature's least-squares coefficients, summed over lags, with a robust standard error.
+
+    Columns are standardised on all rows, so effects within different `rows` are comparable.
+    """
+    count, lags, _ = features.shape
+    others = np.vstack([target.calendar, algebra.standardized(target.known)])[:, rows]
+    values = algebra.standardized(target.values)[rows]
+    nominal = target.classes and target.values.max() > 1
+    if not count or nominal or len(values) < _ROWS_PER_TERM * (len(others) + count * lags):
+        return [None] * count
+    span = Span.of(others)
+    terms = span.residual(as_rows(algebra.standardized(features))[:, rows])
+    influence = np.linalg.pinv(algebra.gram(terms), rcond=1e-10, hermitian=True) @ terms
+    errors = span.residual(values) - (influence @ values) @ terms
+    leverage = span.leverage + (influence * terms).sum(axis=0)
+    summed = influence.reshape(count, lags, -1).sum(axis=1)
+    variances = np.square(summed * errors / np.maximum(1 - leverage, 0.01)).sum(axis=1)
+    return [
+        Effect(float(b), float(v**0.5)) for b, v in zip(summed @ values, variances, strict=True)
+    ]
+
+
+def effects_by_period(target: Target, features: Floats, periods: int) -> list[list[Effect | None]]:
+    """For each feature, its effect in each of `periods` equal stretches of the rows."""
+    edges = np.linspace(0, len(target.values), periods + 1).astype(int)
+    stretches = map(slice, edges[:-1], edges[1:])
+    by_period = [linear_effects(target, features, rows) for rows in stretches]
+    return [list(effects) for effects in zip(*by_period, strict=True)]
+
+
+def invariance_p(effects: Sequence[Effect | None]) -> float | None:
+    """Cochran's test that effects share one value: Q = Σ (b − b̄)² / se², with b̄ their best mean."""
+    known = [effect for effect in effects if effect is not None and effect.error > 0]
+    if len(known) < 2:
+        return None
+    sizes = np.array([effect.size for effect in known])
+    weights = np.array([effect.error**-2 for effect in known])
+    q = (weights * np.square(sizes - np.average(sizes, weights=weights))).sum()
+    return float(special.chdtrc(len(known) - 1, q))

@@ -1,0 +1,105 @@
+"""What a selection left out, and why: stand-ins, signals that a driver carries, minor features."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tefs.selection.search.relevance import FAMILY_LIKENESS, Relevance
+from tefs.selection.search.rounds import Rounds
+from tefs.selection.search.scorer import Scorer
+
+_LEAST_LIKENESS, _MOST_TRIED, _UNLIKE_TRIED = 0.3, 50, 6
+_TIE, _SAME_SHAPE = 0.8, 0.9
+_CARRIED_SHARE, _MOST_CARRIED = 0.5, 3
+
+
+@dataclass(frozen=True)
+class Family:
+    """Features that were not selected, and would be significant in a driver's place."""
+
+    stand_ins: Sequence[int] = ()
+    """Those that move with it."""
+    carried: Sequence[int] = ()
+    """Those that are unlike it, and yet would do half of its work or more."""
+    echoes: Sequence[int] = ()
+    """All those that would matter without it."""
+
+
+def families_of(chosen: list[int], scorer: Scorer, rule: Relevance) -> list[Family]:
+    found = [_family(member, chosen, scorer, rule) for member in chosen]
+    placed = {rival for family in found for rival in family.stand_ins}
+    return [
+        replace(family, carried=[r for r in family.carried if r not in placed][:_MOST_CARRIED])
+        for family in found
+    ]
+
+
+def _family(member: int, chosen: list[int], scorer: Scorer, rule: Relevance) -> Family:
+    alike = scorer.most_alike(member, chosen, _LEAST_LIKENESS, _MOST_TRIED)
+    if not alike:
+        return Family()
+    kin = [
+        rival
+        for rival, likeness in alike.items()
+        if likeness.of_values >= FAMILY_LIKENESS or likeness.at_best >= _SAME_SHAPE
+    ]
+    unlike = [rival for rival in alike if rival not in kin][:_UNLIKE_TRIED]
+    played, _ = rule.in_place_of(member, chosen, [*kin, *unlike])
+    assert played.gains and played.matters and played.p_values
+    # As shares of the variance, since nats grow without limit as a fit nears perfection.
+    work = -np.expm1(-2 * np.array(played.gains))
+    own = work[played.rivals.index(member)]
+    stand_ins, carried, echoes = [], [], []
+    for at in np.argsort(np.negative(played.gains), kind="stable"):
+        rival = played.rivals[at]
+        if rival == member or not rule.may_enter(played.p_values[at]):
+            continue
+        if rival in kin:
+            stand_ins.append(rival)
+        elif played.matters[at] and played.p_values[at] <= rule.alpha:
+            echoes.append(rival)
+            if work[at] >= _CARRIED_SHARE * own:
+                carried.append(rival)
+    if stand_ins and carried:
+        # A daily minimum is not much like the maximum, but the mean ties the two together.
+        ties = scorer.likeness(stand_ins, np.sort(carried))[0].max(axis=1)
+        stand_ins += np.sort(carried)[ties >= _TIE].tolist()
+    return Family(stand_ins, carried, echoes)
+
+
+def minor_features(
+    chosen: list[int], rounds: Rounds, families: list[Family], names: list[Hashable], alpha: float
+) -> dict[int, str]:
+    """The features that were significant and are not selected, each with the reason.
+
+    They were significant in the last round that scored them, or when they were added.
+    """
+    last: dict[int, tuple[float, bool, bool]] = {}
+    once_chosen = set()
+    for played in rounds:
+        if played.taken and played.action != "drop" and (played.p_value or 0) <= alpha:
+            once_chosen.add(played.feature)
+        if played.action != "swap":
+            assert played.gains and played.matters and played.p_values
+            significant = np.less_equal(played.p_values, alpha).tolist()
+            facts = zip(played.gains, significant, played.matters, strict=True)
+            last |= dict(zip(played.rivals, facts, strict=True))
+
+    reasons = {}
+    for rival in sorted(last.keys() - chosen, key=lambda rival: -last[rival][0]):
+        gain, significant_now, matters = last[rival]
+        stood_in = [names[m] for m, f in zip(chosen, families, strict=True) if rival in f.stand_ins]
+        carriers = [names[m] for m, f in zip(chosen, families, strict=True) if rival in f.echoes]
+        if not (significant_now or rival in once_chosen):
+            continue
+        if stood_in:
+            reasons[rival] = f"a stand-in for {stood_in[0]}"
+        elif significant_now and matters and rival not in once_chosen:
+            continue  # Only `max_features` kept it out.
+        elif significant_now and not matters:
+            beside = f" beside {carriers[0]}" if carriers else ""
+            reasons[rival] = f"too small{beside}: {max(gain, 0):.3f} nats on held-out rows"
+        else:
+            reasons[rival] = f"explained away by {carriers[0] if carriers else 'the drivers'}"
+    return reasons

@@ -1,0 +1,131 @@
+"""How the target answers a driver's value, when the target is low and when it is high."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from tefs.arrays import Bools, Floats
+from tefs.numerics import algebra
+from tefs.numerics.span import Span
+from tefs.selection.result import Curve
+
+Direction = Literal["raises", "lowers", "mixed", "unclear"]
+_QUANTILES = (0.5, 0.02, 0.98, 0.15, 0.85)
+_NEAREST_KNOTS = 0.08
+_ROWS_PER_KNOT = 25
+_LEVEL_OF_DIFFERENCE = 0.01
+# A rise or a fall is real at this many standard errors, and at this share of the largest one.
+_ERRORS, _NOTABLE = 2.5, 0.25
+
+
+@dataclass(frozen=True)
+class Scales:
+    own: Floats
+    """The target in its own units."""
+    scaled: Floats
+    """The same on the scale that it is fitted on."""
+    last: Floats | None
+    """Its latest known value, if the selection has the target's past."""
+    linear: bool
+    """Whether the two scales differ only in units."""
+
+    def change(self, heights: Floats, rows: Bools) -> Floats:
+        """What these changes on the fitted scale make of the target's median in these rows."""
+        if self.linear:
+            return heights * np.ptp(self.own) / np.ptp(self.scaled)
+        usual, scales = np.median(self.scaled[rows]), (np.sort(self.scaled), np.sort(self.own))
+        return np.interp(usual + heights, *scales) - np.interp(usual, *scales)
+
+
+def response(
+    values: Floats, lag: int, outcome: Scales, others: Span
+) -> tuple[tuple[Curve, ...], Direction]:
+    """A broken line in `values`, fitted to what the `others` leave of the outcome.
+
+    There are two lines if they differ between the rows where the target's last value was in its
+    lower half, and in its upper half. Fitted on a log scale, they always do.
+    """
+    knots, middle = _knots(values)
+    if len(knots) < 2:
+        return (), "unclear"
+    hats = np.array([np.interp(values, knots, height) for height in np.eye(len(knots))])
+    hats = np.delete(hats, middle, axis=0)
+    # Values beyond the ends get slopes of their own, so that one storm cannot tilt the line.
+    tails = np.array([np.minimum(values, knots[0]), np.maximum(values, knots[-1])])
+    tails = algebra.standardized(tails)
+    states: dict[Literal["any", "low", "high"], Bools] = {"any": np.ones(len(values), dtype=bool)}
+    heights, covariance = _fit(hats, tails, outcome.scaled, others)
+    changes = _real_changes(*_with_median(heights, covariance, middle))
+    high = ~states["any"] if outcome.last is None else outcome.last > np.median(outcome.last)
+    if min(high.sum(), (~high).sum()) >= _ROWS_PER_KNOT * len(knots):
+        nuisance = np.vstack([tails * ~high, tails * high, high])
+        apart = _fit(np.vstack([hats * ~high, hats * high]), nuisance, outcome.scaled, others)
+        if not outcome.linear or _differ(*apart):
+            states, (heights, covariance) = {"low": ~high, "high": high}, apart
+
+    curves = []
+    for number, (state, rows) in enumerate(states.items()):
+        own = slice(number * len(hats), (number + 1) * len(hats))
+        line, within = _with_median(heights[own], covariance[own, own], middle)
+        changes += _real_changes(line, within)
+        error = np.sqrt(np.diag(within))
+        low, best, top = (outcome.change(line + side * error, rows) for side in (-1, 0, 1))
+        numbers = knots, best, (top - low) / 2
+        curves.append(Curve(state, lag, *(tuple(row.tolist()) for row in numbers)))
+    return tuple(curves), _direction(changes)
+
+
+def _with_median(heights: Floats, covariance: Floats, middle: int) -> tuple[Floats, Floats]:
+    """The knot at the median has height 0, exactly."""
+    widened = np.insert(np.insert(covariance, middle, 0.0, axis=0), middle, 0.0, axis=1)
+    return np.insert(heights, middle, 0.0), widened
+
+
+def _knots(values: Floats) -> tuple[Floats, int]:
+    """Quantiles that lie well apart, and the position of the median among them."""
+    wanted = np.quantile(values, _QUANTILES, method="nearest")
+    if wanted[1] == wanted[2]:
+        wanted[1:3] = values.min(), values.max()
+    knots = [wanted[0]]
+    for knot in wanted[1 : max(3, len(values) // _ROWS_PER_KNOT)]:
+        if np.abs(np.subtract(knots, knot)).min() > _NEAREST_KNOTS * (wanted[2] - wanted[1]):
+            knots.append(knot)
+    return np.sort(knots), int(np.less(knots, knots[0]).sum())
+
+
+def _fit(hats: Floats, nuisance: Floats, outcome: Floats, others: Span) -> tuple[Floats, Floats]:
+    """Least-squares heights, and their covariance whatever the errors' variance does."""
+    terms = others.residual(np.vstack([hats, nuisance]))
+    influence = np.linalg.pinv(algebra.gram(terms), rcond=1e-10, hermitian=True) @ terms
+    errors = others.residual(outcome) - (influence @ outcome) @ terms
+    leverage = others.leverage + (influence * terms).sum(axis=0)
+    influence = influence[: len(hats)]
+    return influence @ outcome, algebra.gram(influence * errors / np.maximum(1 - leverage, 0.01))
+
+
+def _differ(heights: Floats, covariance: Floats) -> bool:
+    """Wald's test that the two halves of `heights` are the same."""
+    contrast = np.kron([1, -1], np.eye(len(heights) // 2))
+    difference = contrast @ heights
+    wald = difference @ np.linalg.pinv(contrast @ covariance @ contrast.T) @ difference
+    return bool(special.chdtrc(len(difference), wald) < _LEVEL_OF_DIFFERENCE)
+
+
+def _real_changes(heights: Floats, covariance: Floats) -> list[float]:
+    """From each knot to each later one, the changes that their errors cannot explain."""
+    start, end = np.triu_indices(len(heights), 1)
+    variances = covariance[start, start] + covariance[end, end] - 2 * covariance[start, end]
+    changes = heights[end] - heights[start]
+    return changes[np.square(changes) > _ERRORS**2 * variances].tolist()
+
+
+def _direction(changes: Sequence[float]) -> Direction:
+    rise, fall = max([0.0, *changes]), -min([0.0, *changes])
+    if not changes:
+        return "unclear"
+    if min(rise, fall) > _NOTABLE * max(rise, fall):
+        return "mixed"
+    return "raises" if rise > fall else "lowers"

@@ -1,0 +1,144 @@
+"""Who wins a round, and when the search stops: at the paper's budget, or by a test."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from math import ceil
+
+import numpy as np
+
+from tefs.arrays import Floats, Ints
+from tefs.estimators.base import Scores
+from tefs.selection.search.rounds import Action, Round, Rounds, spent
+from tefs.selection.search.scorer import Scorer
+
+# A driver may be masked until another is in, so features enter on weaker evidence than they stay.
+ENTRY_LENIENCY = 10
+_SHORTLIST = 200
+_SURROGATES_AT_ONCE = 10
+_LEAST_SHIFT = 0.05
+
+
+class StopRule(ABC):
+    prunes = True
+    """Whether a forward search ends by dropping what later additions made needless."""
+    challenge: Callable[[int, list[int]], Round] | None = None
+    """The round in which a chosen feature may lose its place to another, if the rule has one."""
+
+    def satisfied(self, rounds: Rounds) -> bool:
+        """Whether adding is over, without a look at another round."""
+        return False
+
+    def contenders(self, unchosen: Ints, rounds: Rounds) -> Ints:
+        """The features that the next round of adding scores."""
+        return unchosen
+
+    @abstractmethod
+    def judge(
+        self, action: Action, rivals: list[int], scores: Scores, chosen: list[int], rounds: Rounds
+    ) -> Round:
+        """The round's winner, and whether to act on it."""
+
+
+def _ranking(action: Action, strength: Floats, rivals: list[int]) -> Ints:
+    """The strongest first to add, the weakest first to drop; of equals, the earlier column."""
+    return np.lexsort((np.array(rivals), -strength if action == "add" else strength))
+
+
+class Budget(StopRule):
+    """Forward, the feature that passes the budget stays; backward, the one that would pass it."""
+
+    prunes = False
+
+    def __init__(self, nats: float) -> None:
+        self._nats = nats
+
+    def satisfied(self, rounds: Rounds) -> bool:
+        return spent(rounds) > self._nats
+
+    def judge(
+        self, action: Action, rivals: list[int], scores: Scores, chosen: list[int], rounds: Rounds
+    ) -> Round:
+        te, winner = scores.te.tolist(), int(_ranking(action, scores.te, rivals)[0])
+        affordable = spent(rounds) + max(te[winner], 0.0) <= self._nats
+        taken = te[winner] > 0 if action == "add" else affordable
+        return Round(action, rivals, te, None, winner, None, taken)
+
+
+class CorrectedTest(StopRule):
+    """The estimator's own test, with Bonferroni's correction for the number of features."""
+
+    def __init__(self, alpha: float, feature_count: int) -> None:
+        self.alpha = alpha
+        self._feature_count = feature_count
+
+    def p_values(self, scores: Scores) -> list[float]:
+        assert scores.log_p is not None
+        return np.minimum(np.exp(scores.log_p) * self._feature_count, 1.0).tolist()
+
+    def ranking(self, action: Action, scores: Scores, rivals: list[int]) -> Ints:
+        assert scores.log_p is not None
+        return _ranking(action, -scores.log_p, rivals)
+
+    def may_enter(self, p_value: float) -> bool:
+        return p_value <= ENTRY_LENIENCY * self.alpha and p_value < 1
+
+    def contenders(self, unchosen: Ints, rounds: Rounds) -> Ints:
+        """An entry too weak to stay is mostly chance: only its strongest rivals get another try."""
+        last = rounds[-1] if rounds else None
+        if last is None or last.action != "add" or last.p_values is None:
+            return unchosen
+        if last.p_values[last.winner] <= self.alpha:
+            return unchosen
+        order = np.lexsort((np.negative(last.te), np.array(last.p_values)))
+        return np.sort(np.take(last.rivals, order[order != last.winner][:_SHORTLIST]))
+
+    def judge(
+        self, action: Action, rivals: list[int], scores: Scores, chosen: list[int], rounds: Rounds
+    ) -> Round:
+        p_values, winner = self.p_values(scores), int(self.ranking(action, scores, rivals)[0])
+        p_value = p_values[winner]
+        taken = self.may_enter(p_value) if action == "add" else p_value > self.alpha
+        return Round(action, rivals, scores.te.tolist(), p_values, winner, p_value, taken)
+
+
+class SurrogateTest(StopRule):
+    """A TE against the largest that surrogates of all its rivals reach, drawn until it is clear.
+
+    With N = 5/α − 1 draws at most: significant as soon as none of the first 2/α − 1 reaches the
+    TE, or if at most three of all N do; not, once four do. By symmetry of ranks, a non-driver
+    passes with chance at most (0.8 + 0.2 × 0.6⁴/0.4) α < α.
+    """
+
+    _MOST_REACHING = 3
+
+    def __init__(self, scorer: Scorer, alpha: float, seed: int) -> None:
+        self._scorer = scorer
+        self._early, most = ceil(2 / alpha) - 1, ceil(5 / alpha) - 1
+        self._shifts = np.random.default_rng(seed).uniform(_LEAST_SHIFT, 1 - _LEAST_SHIFT, most)
+        self._maxima: dict[tuple[int, ...], list[float]] = {}
+
+    def judge(
+        self, action: Action, rivals: list[int], scores: Scores, chosen: list[int], rounds: Rounds
+    ) -> Round:
+        te, ranking = scores.te.tolist(), _ranking(action, scores.te, rivals).tolist()
+        # Each member has surrogates of its own, so one may fail although a weaker one passed.
+        p_values = [0.0] * len(rivals)
+        for at in ranking:
+            others = [feature for feature in chosen if feature != rivals[at]]
+            significant, p_values[at] = self._test(te[at], others)
+            if action == "add" or not significant:
+                taken = significant or action == "drop"
+                return Round(action, rivals, te, None, at, p_values[at], taken)
+        return Round(action, rivals, te, p_values, ranking[0], p_values[ranking[0]], False)
+
+    def _test(self, te: float, given: list[int]) -> tuple[bool, float]:
+        maxima = self._maxima.setdefault(tuple(given), [])
+        reaching = 0
+        for draw in range(len(self._shifts)):
+            if draw == len(maxima):
+                shifts = self._shifts[draw : draw + _SURROGATES_AT_ONCE].tolist()
+                maxima += self._scorer.surrogate_maxima(given, shifts).tolist()
+            reaching += maxima[draw] >= te
+            if reaching > self._MOST_REACHING or (draw + 1 == self._early and not reaching):
+                break
+        return reaching <= self._MOST_REACHING, (reaching + 1) / (draw + 2)

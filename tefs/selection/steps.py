@@ -1,0 +1,42 @@
+"""The rounds of a finished search, as a user reads them."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+_OUTCOMES = {"add": ("did not add", "added"), "drop": ("kept", "dropped")}
+
+
+@dataclass(frozen=True)
+class Step:
+    """One round: its winner, and how every rival scored."""
+
+    feature: Hashable
+    action: Literal["add", "drop"]
+    te: float
+    p_value: float | None
+    """Corrected for the number of features. None under a budget."""
+    scores: dict[Hashable, float] = field(repr=False)
+    """The TE of every rival, the winner among them."""
+    p_values: dict[Hashable, float] | None = field(repr=False)
+    """Every rival's corrected p-value, if all were tested, as `auto` and `gaussian` always do."""
+
+
+def in_order(steps: Sequence[Step], declined: Sequence[Step]) -> list[tuple[Step, bool]]:
+    """Every round as it was played, and whether its winner was added or dropped."""
+    rounds = [(step, True) for step in steps] + [(step, False) for step in declined]
+    return sorted(rounds, key=lambda played: played[0].action == "drop")
+
+
+def outcomes(steps: Sequence[Step], declined: Sequence[Step]) -> list[tuple[Step, str]]:
+    """Each round, and what came of it."""
+    return [
+        (step, f"{_OUTCOMES[step.action][taken]} {step.feature}")
+        for step, taken in in_order(steps, declined)
+    ]
+
+
+def ranked(step: Step) -> list[Hashable]:
+    """A round's rivals: the winner, then those nearest to winning."""
+    sign, p_values, te = (1 if step.action == "add" else -1), step.p_values or {}, step.scores
+    return sorted(te, key=lambda n: (n != step.feature, sign * p_values.get(n, 1), -sign * te[n]))
