@@ -33,7 +33,7 @@ class State:
     memories: Floats
     """(columns, rows): fading means of the target, likewise."""
     always: Floats
-    """(columns, rows): fading means of the series that are always conditioned on."""
+    """(series, lags and then memories, rows): those that are always conditioned on."""
 
 
 @dataclass(frozen=True)

@@ -89,11 +89,12 @@ def setting(record: Record) -> str:
 
 def driver_rows(record: Record) -> list[Row]:
     stability = record.stability
+    chance = f" the chance of '{record.classes[1]}'" if record.classes else ""
     return [
         {
             "Driver": driver.feature,
             "Share": share(driver),
-            "Effect": driver.shape,
+            "Effect": driver.shape + (chance if driver.shape in ("raises", "lowers") else ""),
             "Lags": listing(driver.lags),
             "Lasts": _lasting(driver.duration, record.data.step_days),
             "TE (nats)": number(driver.te),
@@ -129,8 +130,9 @@ def families(record: Record) -> list[str]:
         if driver.stand_ins:
             sentences.append(f"{name} also stands for {_some(driver.stand_ins)}.")
         if carried := [other for other in driver.carries if other not in told]:
-            sentences.append(f"{name} carries much the same signal as {_some(carried)}.")
-    if minor := record.minor:
+            sentences.append(f"{name} shares much of its signal with {_some(carried)}.")
+    stand_ins = {name for driver in record.drivers for name in driver.stand_ins}
+    if minor := [name for name in record.minor if name not in stand_ins]:
         sentences.append(f"Significant, but too small or explained away: {_some(minor)}.")
     return sentences
 

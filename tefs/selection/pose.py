@@ -61,7 +61,8 @@ def state_of(lagged: Lagged) -> State:
     past = remembered = np.empty((0, len(rows)))
     if lags:
         past, remembered = at_lags(history, rows, lags)[0], as_rows(memories(history, rows, lags))
-    always = as_rows(memories(lagged.series.read(lagged.always), rows, lagged.lags))
+    given = lagged.series.read(lagged.always)
+    always = np.hstack([at_lags(given, rows, lagged.lags), memories(given, rows, lagged.lags)])
     return State(scales, past, remembered, always)
 
 

@@ -92,7 +92,7 @@ def test_rows_lost_to_a_candidate_are_reported():
     lost = ("Gaps in the candidates, most in wind, cost 100 of 399 rows.",)
     assert lagged_of(frame, estimator="ksg").warnings == lost
     assert lagged_of(frame).complete_in([2]).warnings == lost
-    assert "wind, cost no rows while" in lagged_of(frame).warnings[0]
+    assert "wind, were filled with means" in lagged_of(frame).warnings[0]
 
 
 def test_the_default_test_period_is_the_last_quarter_of_the_complete_rows():

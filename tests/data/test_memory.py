@@ -71,6 +71,14 @@ def test_the_target_under_another_name_is_set_aside_until_asked_for(copy):
     assert "other" in tefs.select(X, y, lags=2, keep_copies=True).steps[0].scores
 
 
+def test_a_driver_that_the_target_follows_closely_but_late_is_no_copy():
+    X, _ = split(basin(1500))
+    air = X.heat + 8 * np.sin(np.arange(1500) / 58)
+    soil = 0.8 * air + 0.15 * air.shift(1) + 0.05 * X.cloud[::-1].to_numpy()
+    lagged = lagged_of(X.assign(heat=air, flow=soil, fahrenheit=1.8 * soil + 32))
+    assert lagged.feature_names() == ["rain", "heat", "wind", "cloud"]
+
+
 def test_a_smooth_driver_is_no_copy():
     random = np.random.default_rng(0)
     upstream = np.cumsum(random.standard_normal(2000))

@@ -117,7 +117,9 @@ def test_other_kinds_of_result_are_shown(tmp_path, keys):
     (page,) = (tmp_path / "results/study-report/basins").iterdir()
     metric = "Brier score" if "threshold" in keys else "R²"
     assert metric in page.read_text()
-    assert metric in command("history", path, "--basin", "a").stdout
+    shown = command("history", path, "--basin", "a").stdout
+    assert metric in shown
+    assert ("lowers the chance of 'below 0'" in shown) == ("threshold" in keys)
 
 
 def test_studies_in_one_folder_keep_their_own_reports(tmp_path):

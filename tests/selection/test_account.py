@@ -83,6 +83,22 @@ def test_a_direction_is_claimed_only_where_the_curve_has_one(shape, sign, effect
     assert (driver.shape, driver.sign) == (shape, sign)
 
 
+def test_a_rise_of_a_nearly_dry_river_does_not_outweigh_a_fall_of_a_full_one():
+    x, error = noise(2)
+    logs = np.zeros(ROWS)
+    for t in range(1, ROWS):
+        logs[t] = 0.95 * logs[t - 1] + (-0.2 if logs[t - 1] > 0 else 0.9) * x[t - 1] + error[t] / 2
+    (driver,) = tefs.select(x, np.exp(logs)).drivers
+    assert driver.shape != "raises"
+    assert driver.response[1].changes[0] > 0 > driver.response[1].changes[-1]
+
+
+def test_a_rebound_is_no_part_of_how_long_a_driver_acts():
+    heat, error = noise(2)
+    melt = heat - 1.5 * np.roll(autoregressive(heat, 0.98), 1) + 0.2 * error
+    assert drivers({"heat": heat}, melt)["heat"].duration == 1
+
+
 def test_a_curve_is_in_the_units_of_the_driver_and_the_target():
     x, error = noise(2)
     (curve,) = drivers({"x": 10 + 5 * x}, 300 + 40 * (x + error))["x"].response

@@ -6,7 +6,7 @@ import pytest
 
 import tefs
 from benchmarks.families import FAMILIES, hidden_factor
-from benchmarks.twins import RAIN, STRUCTURES, read_weather, twin
+from benchmarks.twins import RAIN, STRUCTURES, TEMPERATURES, read_weather, twin
 from tests.selection.test_default import weather_and_flow
 from tests.support import basin, proxy_basin, split
 
@@ -94,6 +94,15 @@ def test_twin_rivers_on_real_weather(reference_data, years, least):
             result = tefs.select(river.weather, river.flow, lags=3, target_lags=3)
             right += river.is_right(result.selected)
     assert right >= least
+
+
+def test_known_causes_in_always_leave_no_room_for_their_correlates(reference_data):
+    weather = read_weather(reference_data / "inputs/basins/lamah_1145.nc")
+    for seed, structure in enumerate(STRUCTURES):
+        river = twin(weather, structure, 5, seed, 0.3)
+        for always in ([RAIN], [RAIN, TEMPERATURES[0]]):
+            result = tefs.select(river.weather, river.flow, lags=3, target_lags=3, always=always)
+            assert river.is_right([*always, *result.selected])
 
 
 @pytest.mark.parametrize("gauge", ["lamah_1145", "camelsaus_102101A"])

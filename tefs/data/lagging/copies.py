@@ -11,6 +11,8 @@ from tefs.numerics import algebra
 LOOSE = ((0.99, 0.8), (0.8, 0.98))
 EXACT = ((0.9995, 0.8),)
 _LEAST_STEPS = 20
+# A series whose changes come first, as the air's temperature does before the soil's, is no copy.
+_LEAST_LEAD, _LEAD_ERRORS = 0.05, 4
 _SAMPLED_STEPS = 400
 _SERIES_AT_ONCE = 512
 
@@ -44,8 +46,13 @@ def _is_copy(pair: Floats, steps: Ints, limits: tuple[tuple[float, float], ...])
     steps = steps[~np.isnan(_changes(pair[0], steps))]
     if len(steps) < _LEAST_STEPS:
         return False
-    of_values, of_changes = (
-        abs(algebra.standardized(algebra.ranks(both)).prod(axis=0).mean())
+    values, changes = (
+        algebra.standardized(algebra.ranks(both))
         for both in (pair[:, steps], _changes(pair, steps))
     )
-    return any(of_values >= values and of_changes >= changes for values, changes in limits)
+    of_values, of_changes = values.prod(axis=0).mean(), changes.prod(axis=0).mean()
+    own, target = changes
+    ahead = np.sign(of_changes) * (own[:-1] * target[1:] - target[:-1] * own[1:])
+    if ahead.mean() > max(_LEAST_LEAD, _LEAD_ERRORS * ahead.std() / len(ahead) ** 0.5):
+        return False
+    return any(abs(of_values) >= one and abs(of_changes) >= other for one, other in limits)

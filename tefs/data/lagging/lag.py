@@ -132,13 +132,10 @@ def lag_on(
     elif len(rows) and (unused := int(has_target[rows[-1] + 1 :].sum())) > max(lags):
         end = series.place(rows[-1])
         warnings.append(f"Gaps in the candidates leave the {unused} rows after {end} unused.")
-    if has_lags(survey.all_present(used, series.steps), lags)[rows].sum() < (
-        1 - _NOTABLE_LOSS
-    ) * len(rows):
-        warnings.append(
-            f"{_gaps(series, used, np.isin(np.arange(series.steps), rows))} cost no rows while "
-            "those series are not selected, but make a weak driver among them easier to miss."
-        )
+    complete_rows = has_lags(survey.all_present(used, series.steps), lags)[rows].sum()
+    if complete_rows < (1 - _NOTABLE_LOSS) * len(rows):
+        gaps = _gaps(series, np.setdiff1d(used, required), np.isin(np.arange(series.steps), rows))
+        warnings.append(f"{gaps} were filled with means, so a weak driver there is easier to miss.")
     needed = len(target_lags) * len(outcome.history) + len(lags) * (1 + len(always)) + _SPARE_ROWS
     if len(train) < needed:
         shortage = (

@@ -60,7 +60,7 @@ def usable_candidates(
         if 0 < len(copies) < usable.sum():
             usable[copies] = False
             warnings.append(
-                "Set aside as the target in other units, or its gauge level: "
+                "Set aside as seeming to be the target in other units, or its gauge level: "
                 f"{listing(series.names[at] for at in copies)}. `keep_copies` brings them back."
             )
     if not usable.any():

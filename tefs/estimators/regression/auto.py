@@ -84,9 +84,17 @@ class Auto(RegressionEstimator[Model]):
         return Estimator.losses(self, members, which, threads)
 
     def information(self, fit: Model) -> float:
-        """The nats that a fit's features carry together, of the target's mean."""
+        """The nats of the target's mean that a fit's features carry, with the `always` series."""
         if self._entropy_alone is None:
-            self._entropy_alone = self.fit([]).outcome[1]
+            target, state = self.target, self.target.state
+            assert state is not None
+            given = len(state.always) * (state.always.shape[1] - target.memory_count)
+            known, state = (
+                target.known[: len(target.known) - given],
+                replace(state, always=state.always[:0]),
+            )
+            alone = Auto(replace(target, known=known, state=state)) if given else self
+            self._entropy_alone = alone.fit([]).outcome[1]
         return max(self._entropy_alone - fit.outcome[1], 0.0)
 
     def outcomes(self, fit: Model) -> Floats:

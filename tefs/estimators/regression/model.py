@@ -95,21 +95,28 @@ class Model:
         trends = Terms.of(rank_polynomials(changes)[0])
         pool = Terms.join(
             Terms.of(np.vstack([linear(changes), *rank_polynomials(changes)])),
-            _memory_terms(encode(state.always), KNOWN),
             levels * Terms.join(levels, trends),
             trends * trends,
         )
         partners = (levels,) if len(levels) else ()
         model = self._plus_worthwhile(pool)
-        return replace(model, partners=partners, factors=(_Factors(levels, trends),))
+        model = replace(model, partners=partners, factors=(_Factors(levels, trends),))
+        # These act as chosen features do, and else their correlates would make up for them.
+        for earlier, feature in enumerate(encode(state.always)):
+            model = model._plus_feature(feature, np.full(len(feature), KNOWN), earlier)
+        return model
 
     def plus(self, feature: Floats) -> "Model":
         """`feature` is its encoded lags, followed by its memories where the target has a state."""
-        lags, first = len(feature) - self.target.memory_count, self.starts[-1]
-        columns, earlier = first + np.arange(len(feature)), len(self.starts) - 1
+        first = self.starts[-1]
+        model = replace(self, starts=(*self.starts, first + len(feature)))
+        return model._plus_feature(feature, first + np.arange(len(feature)), len(self.starts) - 1)
+
+    def _plus_feature(self, feature: Floats, columns: Ints, earlier: int) -> "Model":
+        lags = len(feature) - self.target.memory_count
         plain = Terms.of(linear(feature[:lags]), columns[:lags])
         terms = [plain, Terms.of(_curves(feature[:lags]), columns[:lags])]
-        model, joint = replace(self, starts=(*self.starts, first + len(feature))), []
+        model, joint = self, []
         if earlier < _PARTNER_FEATURES:
             joint = [plain[:_PARTNER_LAGS] * partner for partner in self.partners]
             model = replace(model, partners=(*self.partners, plain[:_PARTNER_LAGS]))

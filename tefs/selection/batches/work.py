@@ -10,6 +10,7 @@ from tefs.arrays import Floats, Ints
 from tefs.estimators.base import Scores
 from tefs.estimators.regression.auto import Auto
 from tefs.estimators.regression.terms import linear
+from tefs.numerics import algebra
 from tefs.numerics.span import Span
 from tefs.numerics.threads import serial_blas
 from tefs.selection.batches.problem import Problem
@@ -49,19 +50,22 @@ def gains(
 def likeness(
     problem: Problem, threads: int, chosen: list[Floats], block: Floats, which: Ints
 ) -> Floats:
-    """(2, candidates, chosen): their largest correlation, once the calendar is taken out.
+    """(2, candidates, chosen and `always`): their largest correlation, beyond the calendar.
 
     The first is of their values, at any lags. The second also takes in their last steps and the
     chosen one's square: topsoil water is little like rain, but its rise is.
     """
-    cycles, lags = Span.of(problem.estimator.target.calendar), block.shape[1]
+    target = problem.estimator.target
+    assert target.state is not None
+    cycles, lags = Span.of(target.calendar), block.shape[1]
 
     def shapes(columns: Floats) -> Floats:
         anomalies = cycles.residual(columns)
         both = np.concatenate([anomalies, np.diff(anomalies[:, :2], axis=1)], axis=1)
         return both / np.sqrt(np.square(both).sum(axis=-1, keepdims=True) + 1e-6)
 
-    features = linear(np.concatenate(chosen))[:, :lags]
+    always = algebra.standardized(target.state.always)
+    features = np.concatenate([part[:, :lags] for part in (*map(linear, chosen), always)])
     own = np.concatenate([shapes(features), shapes(features[:, :1] ** 2)], axis=1).swapaxes(1, 2)
     size = max(1, _LIKENESS_VALUES // block[0].size)
     parts = (which[start : start + size] for start in range(0, len(which), size))

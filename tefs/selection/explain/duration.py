@@ -52,9 +52,13 @@ def durations(
 
     lasting: list[int | None] = []
     for feature, pulse in zip(chosen, inputs, strict=True):
-        effect = np.abs(np.convolve(pulse, echo)[:_STEPS_FOLLOWED])
-        last = int(np.flatnonzero(effect >= _FADED * effect.max())[-1])
-        lasting.append(min(lagged.feature(feature)[1]) + last if last < 0.9 * len(effect) else None)
+        effect, lags = np.convolve(pulse, echo)[:_STEPS_FOLLOWED], lagged.feature(feature)[1]
+        peak = int(np.abs(effect).argmax())
+        strong = effect * np.sign(effect[peak]) >= _FADED * abs(effect[peak])
+        # It may dip between its lags. A later rebound, as when melt leaves less snow, is not it.
+        start = max([peak, *np.flatnonzero(strong[: max(lags) - min(lags) + 1])])
+        faded = np.flatnonzero(~strong[start:])
+        lasting.append(int(min(lags) + start + faded[0] - 1) if len(faded) else None)
     return lasting
 
 

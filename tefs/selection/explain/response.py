@@ -58,7 +58,8 @@ def response(
     tails = algebra.standardized(tails)
     states: dict[Literal["any", "low", "high"], Bools] = {"any": np.ones(len(values), dtype=bool)}
     heights, covariance = _fit(hats, tails, outcome.scaled, others)
-    changes = _real_changes(*_with_median(heights, covariance, middle))
+    line, within = _with_median(heights, covariance, middle)
+    changes = _real_changes(line, within, outcome.change(line, states["any"]))
     high = ~states["any"] if outcome.last is None else outcome.last > np.median(outcome.last)
     if min(high.sum(), (~high).sum()) >= _ROWS_PER_KNOT * len(knots):
         nuisance = np.vstack([tails * ~high, tails * high, high])
@@ -70,9 +71,9 @@ def response(
     for number, (state, rows) in enumerate(states.items()):
         own = slice(number * len(hats), (number + 1) * len(hats))
         line, within = _with_median(heights[own], covariance[own, own], middle)
-        changes += _real_changes(line, within)
         error = np.sqrt(np.diag(within))
         low, best, top = (outcome.change(line + side * error, rows) for side in (-1, 0, 1))
+        changes += _real_changes(line, within, best)
         numbers = knots, best, (top - low) / 2
         curves.append(Curve(state, lag, *(tuple(row.tolist()) for row in numbers)))
     return tuple(curves), _direction(changes)
@@ -114,17 +115,20 @@ def _differ(heights: Floats, covariance: Floats) -> bool:
     return bool(special.chdtrc(len(difference), wald) < _LEVEL_OF_DIFFERENCE)
 
 
-def _real_changes(heights: Floats, covariance: Floats) -> list[float]:
-    """From each knot to each later one, the changes that their errors cannot explain."""
+def _real_changes(heights: Floats, covariance: Floats, shown: Floats) -> list[float]:
+    """From each knot to each later one, the changes in `shown` that errors cannot explain.
+
+    `shown` is in the target's own units, where a rise of a nearly dry river counts for little.
+    """
     start, end = np.triu_indices(len(heights), 1)
     variances = covariance[start, start] + covariance[end, end] - 2 * covariance[start, end]
-    changes = heights[end] - heights[start]
-    return changes[np.square(changes) > _ERRORS**2 * variances].tolist()
+    real = np.square(heights[end] - heights[start]) > _ERRORS**2 * variances
+    return (shown[end] - shown[start])[real].tolist()
 
 
 def _direction(changes: Sequence[float]) -> Direction:
     rise, fall = max([0.0, *changes]), -min([0.0, *changes])
-    if not changes:
+    if not any(changes):
         return "unclear"
     if min(rise, fall) > _NOTABLE * max(rise, fall):
         return "mixed"

@@ -27,7 +27,7 @@ class Shares:
     of_spread: Floats
     """And about how far the target strays from that."""
     overlaps: Bools
-    """(drivers, drivers): whether one adds under half as much after the other as before it."""
+    """(drivers, drivers): whether each adds under half as much after the other as before it."""
 
     @property
     def nats(self) -> Floats:
@@ -71,7 +71,7 @@ def shares_of(fit: Model, outcomes: Floats) -> Shares:
         for where in (later, later.swapaxes(1, 2))
     )
     halved = (after < before / 2) & (before > 0)
-    return Shares(of_mean.mean(axis=0), of_spread.mean(axis=0), halved | halved.T)
+    return Shares(of_mean.mean(axis=0), of_spread.mean(axis=0), halved & halved.T)
 
 
 def _orders(count: int) -> list[Ints]:

@@ -77,11 +77,12 @@ class Relevance(CorrectedTest):
         matters = gain + _ERRORS * error >= FLOOR
         matters &= significant & (hopeful >= np.interp(explained, *_BESIDE_LEADERS))
         doubtful = np.flatnonzero(matters & (hopeful < np.interp(explained, *_BESIDE_KIN)))
-        if len(doubtful) and chosen:
+        if len(doubtful) and (chosen or self._scorer.has_always):
             doubtful = doubtful[np.argsort(np.take(rivals, doubtful))]
             features = np.take(rivals, doubtful)
             kin = self._scorer.likeness(chosen, features)[0] >= FAMILY_LIKENESS
-            matters[doubtful] = ~(kin & (features[:, None] != chosen)).any(axis=1)
+            kin[:, : len(chosen)] &= features[:, None] != chosen
+            matters[doubtful] = ~kin.any(axis=1)
         return matters
 
     def in_place_of(

@@ -24,6 +24,7 @@ class Scorer(ABC):
     def __init__(self, feature_count: int, target: Target) -> None:
         self.feature_count = feature_count
         self.rows, self.classes = len(target.values), target.classes
+        self.has_always = target.state is not None and len(target.state.always) > 0
         self._likeness: dict[int, Floats] = {}
 
     @abstractmethod
@@ -44,7 +45,7 @@ class Scorer(ABC):
 
     @abstractmethod
     def likeness(self, features: Sequence[int], candidates: Ints) -> Floats:
-        """(2, candidates, features): both measures of a `Likeness`."""
+        """(2, candidates, features and then `always` series): both measures of a `Likeness`."""
 
     def outside(self, chosen: Sequence[int]) -> Ints:
         return np.delete(np.arange(self.feature_count), list(chosen))
@@ -56,7 +57,7 @@ class Scorer(ABC):
         if feature not in self._likeness:
             new = [other for other in chosen if other not in self._likeness]
             found = self.likeness(new, self.outside([]))
-            self._likeness |= dict(zip(new, found.T, strict=True))
+            self._likeness |= dict(zip(new, found.T, strict=False))
         rivals = self.outside(chosen)
         pairs = self._likeness[feature][rivals]
         nearest = np.argsort(-pairs[:, 1], kind="stable")[:count]
