@@ -7,7 +7,9 @@ demo: .venv/installed
 	$(BIN)/tefs demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile -q
+	@# The tests start many processes, and each would compile the source where Python may not cache it.
+	$(BIN)/python -m compileall -q tefs tasks flows
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder -q
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -11,10 +11,18 @@ import sqlalchemy as sa
 from hypothesis import settings
 
 import tasks  # noqa: F401  (turns Prefect's telemetry off)
+from flows.server import _SERVER, _WITHOUT_UI
 from tests.support import wait_until
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """Files that wait on servers go first, so that the last ones to finish are short."""
+    slow = ("serve", "run", "cluster", "recovery", "docs", "deployments", "health")
+    order = {f"test_{name}": at for at, name in enumerate(slow)}
+    items.sort(key=lambda item: order.get(item.path.stem, len(slow)))
 
 
 def unavailable(reason):
@@ -52,7 +60,7 @@ def _prefect_server(tmp_path_factory):
     home = tmp_path_factory.mktemp("server")
     with subprocess.Popen(
         [sys.executable, "-m", "flows.server_process", "0", "api-only", home],
-        env=os.environ | {"PREFECT_HOME": str(home), "PREFECT_SERVER_UI_ENABLED": "false"},
+        env=os.environ | _SERVER | _WITHOUT_UI | {"PREFECT_HOME": str(home)},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
@@ -68,6 +76,20 @@ def prefect_server(_prefect_server, monkeypatch):
     """One real server for the commands of many tests: its address and its folder."""
     monkeypatch.setenv("PREFECT_API_URL", _prefect_server[0])
     return _prefect_server
+
+
+@pytest.fixture(scope="session")
+def _dask_address():
+    from flows.cluster import local_cluster
+
+    with local_cluster(2) as cluster:
+        yield cluster.scheduler_address
+
+
+@pytest.fixture
+def shared(prefect_server, _dask_address):
+    """The flag that sends a run to the Dask workers, and the Prefect server, of many tests."""
+    return f"--scheduler={_dask_address}"
 
 
 @pytest.fixture

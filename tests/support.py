@@ -18,6 +18,7 @@ from tefs.results.store import Store
 from tefs.selection.batches.pool import Here
 from tefs.study.model import Study
 from tefs.systems import autoregressive
+from tests import forked
 
 TEFS = str(Path(sys.executable).with_name("tefs"))
 
@@ -75,16 +76,17 @@ def compute(path, force=False):
     return to_json(records)
 
 
-def command(*arguments, status=0, cwd=None, **environment):
-    """The installed `tefs` command, in a process of its own."""
-    done = subprocess.run(
-        [TEFS, *map(str, arguments)],
-        capture_output=True,
-        text=True,
-        cwd=cwd,
-        env=os.environ | environment,
-        timeout=300,
-    )
+def command(*arguments, status=0, cwd=None, fresh=False, before="", **environment):
+    """`tefs` in a process of its own: forked, or with `fresh` as the installed command.
+
+    Prefect's logging and Dask are set up on import, so only a fresh one heeds their variables.
+    """
+    arguments, environment = list(map(str, arguments)), os.environ | environment
+    if fresh:
+        options = {"cwd": cwd, "env": environment, "timeout": 300}
+        done = subprocess.run([TEFS, *arguments], capture_output=True, text=True, **options)
+    else:
+        done = forked.run(arguments, cwd, environment, before)
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stdout + done.stderr
     return done

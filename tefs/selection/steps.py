@@ -24,8 +24,10 @@ class Step:
 
 def in_order(steps: Sequence[Step], declined: Sequence[Step]) -> list[tuple[Step, bool]]:
     """Every round as it was played, and whether its winner was added or dropped."""
-    rounds = [(step, True) for step in steps] + [(step, False) for step in declined]
-    return sorted(rounds, key=lambda played: played[0].action == "drop")
+    adding = max((at for at, step in enumerate(steps, 1) if step.action == "add"), default=0)
+    rounds = [(step, True) for step in steps]
+    rounds[adding:adding] = [(step, False) for step in declined if step.action == "add"]
+    return rounds + [(step, False) for step in declined if step.action == "drop"]
 
 
 def outcomes(steps: Sequence[Step], declined: Sequence[Step]) -> list[tuple[Step, str]]:

@@ -130,7 +130,7 @@ def test_init_writes_a_study_that_runs(tmp_path):
 @pytest.mark.parametrize("arguments", [["history"], ["status"], ["report"], ["predict"]])
 def test_reading_results_imports_no_prefect(tmp_path, arguments):
     compute(path := write_study(tmp_path, {"a": basin()}))
-    imported = command(*arguments, path, PYTHONPROFILEIMPORTTIME="1").stderr
+    imported = command(*arguments, path, fresh=True, PYTHONPROFILEIMPORTTIME="1").stderr
     assert "sqlalchemy" in imported
     assert "prefect" not in imported
 

@@ -1,5 +1,6 @@
 """Runs that are killed, that race, and that meet passing faults."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
+from tests import forked
 from tests.support import (
     answers,
     basin,
@@ -19,10 +21,9 @@ from tests.support import (
     write_study,
 )
 
-# `tefs`, with something done just before the n-th SQL statement that starts with some words.
+# Has `tefs` do something just before the n-th SQL statement that starts with some words.
 INTERRUPTED = """
 import itertools, os, signal, sqlalchemy
-from flows.cli import main
 
 count = itertools.count(1)
 # A shell has its background jobs ignore Ctrl-C.
@@ -32,8 +33,6 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 def interrupt(connection, cursor, statement, *_):
     if statement.startswith({words!r}) and next(count) == {nth}:
         {action}
-
-main()
 """
 FRAMES = {"a": basin(), "b": basin(seed=1, wind=0.5)}
 
@@ -43,8 +42,15 @@ def undisturbed(tmp_path_factory):
     return answers(compute(write_study(tmp_path_factory.mktemp("calm"), FRAMES)).values())
 
 
-def interrupted(path, words, nth, action):
-    program = INTERRUPTED.format(words=words, nth=nth, action=action)
+KILL = "os.kill(os.getpid(), signal.SIGKILL)"
+
+
+def at(words, nth, action):
+    return INTERRUPTED.format(words=words, nth=nth, action=action)
+
+
+def with_own_worker(path, before):
+    program = before + forked.MAIN
     arguments = [sys.executable, "-c", program, "run", str(path), "--workers", "1", "--json"]
     return psutil.Popen(
         arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, start_new_session=True
@@ -60,29 +66,33 @@ def interrupted(path, words, nth, action):
     ids=["mid-selection", "mid-write"],
 )
 def test_a_killed_run_is_finished_by_the_next(
-    tmp_path, prefect_server, either_store, undisturbed, table, nth, stored, resumed
+    tmp_path, shared, either_store, undisturbed, table, nth, stored, resumed
 ):
     path = write_study(tmp_path, FRAMES, basins_at_once=1)
-    with interrupted(
-        path, f"INSERT INTO tefs_{table}", nth, "os.kill(os.getpid(), signal.SIGKILL)"
+    command("run", path, shared, before=at(f"INSERT INTO tefs_{table}", nth, KILL), status=-9)
+    assert answers(document("history", path)) == {name: undisturbed[name] for name in stored}
+
+    assert resumed in command("run", path, shared).stderr
+    history = document("history", path)
+    assert (len(history), answers(history)) == (2, undisturbed)
+
+
+def test_a_killed_run_leaves_no_worker_behind(tmp_path, prefect_server):
+    with with_own_worker(
+        write_study(tmp_path, FRAMES), at("INSERT INTO tefs_runs", 1, KILL)
     ) as run:
-        children = wait_until(lambda: run.children(recursive=True))
+        wait_until(lambda: len(run.children(recursive=True)) > 1)
+        children = run.children(recursive=True)
         run.communicate(timeout=200)
     assert run.returncode == -signal.SIGKILL
     assert not psutil.wait_procs(children, timeout=20)[1]
-    assert answers(document("history", path)) == {name: undisturbed[name] for name in stored}
-
-    assert resumed in command("run", path, "--workers", 1).stderr
-    history = document("history", path)
-    assert (len(history), answers(history)) == (2, undisturbed)
 
 
 def test_ctrl_c_ends_a_run_with_one_line_and_no_alert(tmp_path, undisturbed):
     path = write_study(tmp_path, FRAMES)
     # As a terminal does, to the workers too.
-    with interrupted(
-        path, "INSERT INTO tefs_saved_rounds", 2, "os.killpg(0, signal.SIGINT)"
-    ) as run:
+    ctrl_c = at("INSERT INTO tefs_saved_rounds", 2, "os.killpg(0, signal.SIGINT)")
+    with with_own_worker(path, ctrl_c) as run:
         children = wait_until(lambda: run.children(recursive=True))
         _, err = run.communicate(timeout=200)
     after = [line for line in err.partition("0 unchanged\n")[2].splitlines() if line[0] != "["]
@@ -92,35 +102,31 @@ def test_ctrl_c_ends_a_run_with_one_line_and_no_alert(tmp_path, undisturbed):
     assert answers(compute(path).values()) == undisturbed
 
 
-def test_two_runs_at_once_on_a_new_store(tmp_path, prefect_server, either_store, undisturbed):
+def test_two_runs_at_once_on_a_new_store(tmp_path, shared, either_store, undisturbed):
     path = write_study(tmp_path, FRAMES)
     with ThreadPoolExecutor() as threads:
-        runs = list(threads.map(lambda _: document("run", path, "--workers", 1), range(2)))
+        runs = list(threads.map(lambda _: document("run", path, shared), range(2)))
     assert [answers(run["basins"]) for run in runs] == [undisturbed, undisturbed]
     history = document("history", path)
     assert (len(history), answers(history)) == (2, undisturbed)
 
 
-def test_a_passing_fault_of_the_store_is_retried(tmp_path, prefect_server, undisturbed):
+def test_a_passing_fault_of_the_store_is_retried(tmp_path, shared, undisturbed):
     path = write_study(tmp_path, FRAMES)
-    with interrupted(
-        path,
-        "INSERT INTO tefs_scores",
-        1,
-        "raise sqlalchemy.exc.OperationalError('', [], OSError())",
-    ) as run:
-        out, _ = run.communicate(timeout=200)
-    assert answers(strict_json(out)["basins"]) == answers(document("history", path)) == undisturbed
+    fault = at(
+        "INSERT INTO tefs_scores", 1, "raise sqlalchemy.exc.OperationalError('', [], OSError())"
+    )
+    ran = document("run", path, shared, before=fault)
+    assert answers(ran["basins"]) == answers(document("history", path)) == undisturbed
 
 
-def test_a_file_that_changes_while_it_is_read_is_read_again(tmp_path, prefect_server):
+def test_a_file_that_changes_while_it_is_read_is_read_again(tmp_path, shared):
     path = write_study(tmp_path, {"a": basin()})
     file = tmp_path / "data/a.csv"
     whole = file.read_text()
     file.write_text(whole[:20])
     program = f"""
 import pathlib, tefs.pipeline.stages
-from flows.cli import main
 
 def read_while_written(basin, read=tefs.pipeline.stages.read_series):
     try:
@@ -129,21 +135,16 @@ def read_while_written(basin, read=tefs.pipeline.stages.read_series):
         pathlib.Path({str(file)!r}).write_text({whole!r})
 
 tefs.pipeline.stages.read_series = read_while_written
-main()
 """
-    out = subprocess.check_output(
-        [sys.executable, "-c", program, "run", path, "--workers", "1", "--json"]
-    )
-    assert strict_json(out)["basins"][0]["data"]["steps"] == 400
+    assert document("run", path, shared, before=program)["basins"][0]["data"]["steps"] == 400
     assert compute(path)["a"]["state"] == "unchanged"
 
 
-def test_a_file_that_a_writer_has_locked_is_read_once_it_is_free(tmp_path, prefect_server):
+def test_a_file_that_a_writer_has_locked_is_read_once_it_is_free(tmp_path, shared):
     path = write_study(tmp_path, {}, basins="a.nc")
     basin().to_xarray().to_netcdf(file := tmp_path / "a.nc")
     program = f"""
 import fcntl, sys, tefs.pipeline.stages
-from flows.cli import main
 
 writer = open({str(file)!r})
 fcntl.flock(writer, fcntl.LOCK_EX)
@@ -157,17 +158,15 @@ def read_while_locked(basin, read=tefs.pipeline.stages.read_series):
         raise
 
 tefs.pipeline.stages.read_series = read_while_locked
-main()
 """
-    arguments = [sys.executable, "-c", program, "run", path, "--workers", "1", "--json"]
-    run = subprocess.run(arguments, capture_output=True, text=True, check=True)
+    run = command("run", path, shared, "--json", before=program)
     assert "a.nc: another program is writing it" in run.stderr
     assert strict_json(run.stdout)["basins"][0]["state"] == "computed"
 
 
-def test_a_run_that_breaks_off_raises_an_alert(tmp_path, prefect_server):
+def test_a_run_that_breaks_off_raises_an_alert(tmp_path, shared):
     path = write_study(tmp_path, FRAMES)
-    with interrupted(path, "INSERT INTO tefs_basins", 1, "raise KeyError('a bug')") as run:
-        run.communicate(timeout=200)
+    bug = at("INSERT INTO tefs_basins", 1, "raise KeyError('a bug')")
+    assert forked.run(["run", str(path), shared], None, dict(os.environ), bug).returncode == 1
     (alert,) = document("status", path, status=1)["alerts"]
     assert (alert["kind"], alert["message"]) == ("failed", "Unexpected KeyError('a bug')")

@@ -57,26 +57,26 @@ def test_the_demo_needs_no_server_and_listens_on_loopback_alone(tmp_path):
         assert tasks.fetchone() == (5,)
 
 
-def test_many_small_basins_get_the_answers_of_one_process(tmp_path, prefect_server):
+def test_many_small_basins_get_the_answers_of_one_process(tmp_path, shared):
     frames = {f"basin-{seed:02}": basin(120, seed) for seed in range(17)}
-    ran = document("run", write_study(tmp_path / "run", frames), "--workers", 2)
+    ran = document("run", write_study(tmp_path / "run", frames), shared)
     alone = compute(write_study(tmp_path / "alone", frames))
     assert answers(ran["basins"]) == answers(alone.values())
 
 
-def test_a_bad_file_whose_name_is_not_utf_8_gets_a_plain_error(tmp_path, prefect_server):
+def test_a_bad_file_whose_name_is_not_utf_8_gets_a_plain_error(tmp_path, shared):
     path = write_study(tmp_path, {os.fsdecode(b"Isar-M\xfcnchen"): basin(6)})
-    (record,) = document("run", path, "--workers", 1, status=1)["basins"]
+    (record,) = document("run", path, shared, status=1)["basins"]
     assert record["error"].startswith("Isar-M\\udcfcnchen.csv: Too few rows")
 
 
-def test_a_bad_basin_fails_alone_and_the_rest_equal_one_process(tmp_path, prefect_server):
+def test_a_bad_basin_fails_alone_and_the_rest_equal_one_process(tmp_path, prefect_server, shared):
     path = write_study(
         tmp_path,
         {"good": basin(), "short": basin(6), "other": basin(seed=1, rain=0.2)},
         name="Mixed <Bag>",
     )
-    ran = document("run", path, "--workers", 2, status=1)
+    ran = document("run", path, shared, status=1)
     good, other, short = ran["basins"]
     assert [record["state"] for record in ran["basins"]] == ["computed", "computed", "failed"]
     assert "Too few rows" in short["error"]
@@ -111,7 +111,7 @@ def test_a_bad_basin_fails_alone_and_the_rest_equal_one_process(tmp_path, prefec
 
     (tmp_path / "data/good.csv").write_text("spoilt")
     write_study(tmp_path, {"short": basin()})
-    again = document("run", write_study(tmp_path, {}, name="Mixed <Bag>"), status=1)
+    again = document("run", write_study(tmp_path, {}, name="Mixed <Bag>"), shared, status=1)
     assert [record["state"] for record in again["basins"]] == ["failed", "unchanged", "computed"]
     assert answers(document("history", path))["good"] == answers([good])["good"]
 
@@ -119,7 +119,7 @@ def test_a_bad_basin_fails_alone_and_the_rest_equal_one_process(tmp_path, prefec
 @pytest.mark.parametrize(
     "keys", [{}, {"threshold": 0.35, "lags": "0-2"}], ids=["regression", "classes"]
 )
-def test_the_po_basins(tmp_path, reference_data, prefect_server, keys):
+def test_the_po_basins(tmp_path, reference_data, shared, keys):
     basins = str(reference_data / "paper/po/*.csv")
     path = write_study(
         tmp_path,
@@ -129,13 +129,13 @@ def test_the_po_basins(tmp_path, reference_data, prefect_server, keys):
         test_from="2015-01-01",
         **{"lags": 3, "target_lags": 3, **keys},
     )
-    command("run", path)
+    command("run", path, shared)
     records = document("history", path)
     assert [record["rows"] for record in records] == [{"train": 636, "test": 228}] * 7
     assert all(("brier" in record["scores"]["selected"]) == bool(keys) for record in records)
 
 
-def test_real_downloads(tmp_path, reference_data, prefect_server):
+def test_real_downloads(tmp_path, reference_data, shared):
     inputs = reference_data / "inputs"
 
     def files(*patterns):
@@ -150,7 +150,7 @@ def test_real_downloads(tmp_path, reference_data, prefect_server):
         },
     }
     camels, snow, stations = document(
-        "run", write_study(tmp_path, {}, basins=basins, target="discharge")
+        "run", write_study(tmp_path, {}, basins=basins, target="discharge"), shared
     )["basins"]
     assert "prcp(mm/day)" in camels["selected"]
     assert "pr" in stations["selected"]
@@ -158,13 +158,13 @@ def test_real_downloads(tmp_path, reference_data, prefect_server):
     assert snow["rows"]["train"] > 3000
 
 
-def test_a_password_shows_nowhere(tmp_path, postgres_url, prefect_server):
+def test_a_password_shows_nowhere(tmp_path, postgres_url, prefect_server, shared):
     url = sa.make_url(postgres_url)
     wrong = url.set(password=f"{url.password}-wrong").render_as_string(hide_password=False)
     path = write_study(tmp_path, {"a": basin(), "short": basin(5)}, store=postgres_url)
     loud = {"PREFECT_LOGGING_LEVEL": "DEBUG"}
     ran = [
-        command("run", path, "--json", "--workers", 1, status=1, **loud),
+        command("run", path, "--json", shared, status=1, fresh=True, **loud),
         command("history", path, "--json"),
     ]
     ran += [command(name, path, status=2, TEFS_STORE=wrong) for name in ("run", "status")]
@@ -190,7 +190,9 @@ def test_unreachable_services_are_prompt_errors(tmp_path, silent_port, prefect_s
         "Cannot reach a Dask scheduler"
         in command("run", path, "--scheduler", address, status=2).stderr
     )
-    done = command("run", path, "--workers", 1, status=2, PREFECT_API_URL=f"http://{address}/api")
+    done = command(
+        "run", path, "--workers", 1, status=2, fresh=True, PREFECT_API_URL=f"http://{address}/api"
+    )
     assert "No Prefect server answers" in done.stderr
     assert not (tmp_path / "results").exists()
 
@@ -249,9 +251,15 @@ def test_an_external_cluster_over_tls_that_cannot_see_the_files(
         assert (
             "no worker"
             in command(
-                "run", path, "--scheduler", address, status=2, DASK_TEFS__WORKER_WAIT="1"
+                "run",
+                path,
+                "--scheduler",
+                address,
+                status=2,
+                fresh=True,
+                DASK_TEFS__WORKER_WAIT="1",
             ).stderr
         )
         with running(*dask, "worker", address, *local, "--nworkers", 2, "--nthreads", 1):
-            (record,) = document("run", path, "--scheduler", address)["basins"]
+            (record,) = document("run", path, "--scheduler", address, fresh=True)["basins"]
     assert record == document("select", path.parent / "data/a.csv", "--target", "flow", "--lags", 2)

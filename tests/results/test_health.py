@@ -197,12 +197,12 @@ def test_the_webhook_fires_once_for_each_new_alert(tmp_path, receiver, either_st
     ]
 
 
-def test_a_run_notifies_and_survives_a_webhook_that_fails(tmp_path, receiver, prefect_server):
+def test_a_run_notifies_and_survives_a_webhook_that_fails(tmp_path, receiver, shared):
     frame = basin()
     frame.iloc[-12:, 2] = np.nan
     path = write_study(tmp_path, {"a": frame}, alerts={"webhook": receiver.url})
     receiver.status = 503
-    done = command("run", path, "--workers", 1)
+    done = command("run", path, shared)
     assert "The webhook failed" in done.stderr
     assert "token123" not in done.stdout + done.stderr
     receiver.status = 200

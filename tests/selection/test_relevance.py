@@ -7,6 +7,7 @@ import pytest
 import tefs
 from benchmarks.families import FAMILIES, hidden_factor
 from benchmarks.twins import RAIN, STRUCTURES, TEMPERATURES, read_weather, twin
+from tefs.selection.steps import outcomes
 from tests.selection.test_default import weather_and_flow
 from tests.support import basin, proxy_basin, split
 
@@ -49,6 +50,13 @@ def test_a_proxy_that_wins_the_first_round_gives_way_to_the_cause():
     result = tefs.select(*proxy_basin())
     assert (result.steps[0].feature, result.selected) == ("soil", ["rain"])
     assert "rain" in result.minor_reasons["soil"]
+
+
+def test_rounds_are_told_and_stored_in_the_order_played():
+    actions = ["add", "add", "drop", "add", "drop"]
+    steps = [tefs.Step(*pair, 0, 0, {}, {}) for pair in zip("abacb", actions, strict=True)]
+    told = [outcome for _, outcome in outcomes(steps[:4], [steps[0], steps[4]])]
+    assert told == ["added a", "added b", "dropped a", "added c", "did not add a", "kept b"]
 
 
 def test_a_hidden_common_factor_adds_few_links():
