@@ -1,7 +1,10 @@
+import gc
 import os
 import shutil
 import subprocess
 import sys
+import tempfile
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from uuid import uuid4
 
@@ -16,6 +19,7 @@ from tests.support import wait_until
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+_SHARED_SERVER = pytest.StashKey()
 
 
 def pytest_collection_modifyitems(items):
@@ -23,6 +27,8 @@ def pytest_collection_modifyitems(items):
     slow = ("serve", "run", "cluster", "recovery", "docs", "deployments", "health")
     order = {f"test_{name}": at for at, name in enumerate(slow)}
     items.sort(key=lambda item: order.get(item.path.stem, len(slow)))
+    # What was imported never dies, so the garbage collector need not search it.
+    gc.freeze()
 
 
 def unavailable(reason):
@@ -55,20 +61,38 @@ def _own_prefect_home(tmp_path_factory):
         yield
 
 
+@contextmanager
+def _serving_prefect():
+    with (
+        tempfile.TemporaryDirectory() as home,
+        subprocess.Popen(
+            [sys.executable, "-m", "flows.server_process", "0", "api-only", home],
+            env=os.environ | _SERVER | _WITHOUT_UI | {"PREFECT_HOME": home},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            text=True,
+        ) as server,
+    ):
+        yield f"http://127.0.0.1:{server.stdout.readline().strip()}/api", home
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_configure_node(node):
+    """With xdist, one Prefect server starts at once, and serves all the test processes."""
+    config = node.config
+    if _SHARED_SERVER not in config.stash:
+        config.add_cleanup((stack := ExitStack()).close)
+        config.stash[_SHARED_SERVER] = stack.enter_context(_serving_prefect())
+    node.workerinput["prefect"] = config.stash[_SHARED_SERVER]
+
+
 @pytest.fixture(scope="session")
-def _prefect_server(tmp_path_factory):
-    home = tmp_path_factory.mktemp("server")
-    with subprocess.Popen(
-        [sys.executable, "-m", "flows.server_process", "0", "api-only", home],
-        env=os.environ | _SERVER | _WITHOUT_UI | {"PREFECT_HOME": str(home)},
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        text=True,
-    ) as server:
-        url = f"http://127.0.0.1:{server.stdout.readline().strip()}/api"
+def _prefect_server(pytestconfig):
+    shared = getattr(pytestconfig, "workerinput", {}).get("prefect")
+    with nullcontext(shared) if shared else _serving_prefect() as (url, home):
         wait_until(lambda: httpx.get(f"{url}/health", timeout=120).is_success)
-        yield url, home
+        yield url, Path(home)
 
 
 @pytest.fixture
