@@ -1,6 +1,7 @@
 """The Dask cluster of a run: the user's, or one on this machine."""
 
 import logging
+import os
 import signal
 import sys
 from collections.abc import Iterator
@@ -57,7 +58,9 @@ def _interrupts_held() -> Iterator[None]:
     if sys.platform == "win32":
         yield
         return
-    # Starting Python's tracker lifts the hold.
+    # Python's tracker frees Dask's locks after an abrupt exit, and need not warn that it does.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
+    # Starting it lifts the hold.
     resource_tracker.ensure_running()
     before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:

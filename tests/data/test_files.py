@@ -13,6 +13,7 @@ from numpy.testing import assert_array_equal
 from tefs.data import limits
 from tefs.data.loading.files import data_files, input_files, outline_in
 from tefs.data.loading.options import ReadOptions
+from tefs.data.loading.read.archives import Unpacked, delete_unpacked
 from tefs.errors import InputError
 from tests.data.files import inspect, load, save, series_dataset, warned, write, write_series
 
@@ -115,3 +116,12 @@ def test_the_files_of_a_folder(tmp_path):
     zipped(tmp_path / "other.zip", {"c.shp": "", "c.dbf": ""})
     with pytest.raises(InputError, match="several outlines"):
         outline_in(tmp_path)
+
+
+def test_archives_in_use_can_be_deleted_before_an_abrupt_exit(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "a.zip", "w") as archive:
+        archive.writestr("a.csv", "date,q")
+    unpacked = Unpacked(path, "zip", "a.zip")
+    assert (unpacked.folder / "a.csv").exists()
+    delete_unpacked()
+    assert not unpacked.folder.exists()

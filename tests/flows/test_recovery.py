@@ -83,8 +83,8 @@ def test_a_killed_run_leaves_no_worker_behind(tmp_path, prefect_server):
     ) as run:
         wait_until(lambda: len(run.children(recursive=True)) > 1)
         children = run.children(recursive=True)
-        run.communicate(timeout=200)
-    assert run.returncode == -signal.SIGKILL
+        _, err = run.communicate(timeout=200)
+    assert (run.returncode, "leaked" in err) == (-signal.SIGKILL, False)
     assert not psutil.wait_procs(children, timeout=20)[1]
 
 
