@@ -12,7 +12,7 @@ from tasks.job import Job
 from tefs.data.lagging.lag import Lagged
 from tefs.data.lagging.series import Series
 from tefs.errors import InputError, StoreError
-from tefs.json_form import from_json, to_json
+from tefs.json_form import from_json
 from tefs.pipeline import stages
 from tefs.results.changes import changes_since
 from tefs.results.record import Changes, Record, Result
@@ -92,7 +92,7 @@ def select(job: Job, inputs: Fingerprint, lagged: Lagged) -> Selection:
     report = round_reporter(lagged, job.say)
 
     def on_round(number: int, played: Round) -> None:
-        job.store.save_round(name, inputs.digest, number, to_json(played))
+        job.store.save_round(name, inputs.digest, number, vars(played))
         report(number, played)
 
     return run_selection(lagged, job.pool, Observer(saved, on_round, job.say))

@@ -11,9 +11,13 @@ Model = TypeVar("Model")
 _reader: Any = cache(TypeAdapter)
 
 
+def to_text(model: object, allow_nan: bool = False) -> str:
+    return json.dumps(model, default=vars, allow_nan=allow_nan)
+
+
 def to_json(model: object) -> Any:
     """As it would be read back from text: tuples become lists, and keys become strings."""
-    return json.loads(json.dumps(model, default=vars))
+    return json.loads(to_text(model, allow_nan=True))
 
 
 def from_json(kind: type[Model], stored: Json) -> Model:

@@ -1,6 +1,5 @@
 """Results on standard output: tables for people, strict JSON for programs."""
 
-import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +10,7 @@ from rich.text import Text
 
 from flows.terminal import printable
 from tefs.errors import listing
-from tefs.json_form import to_json
+from tefs.json_form import to_text
 from tefs.results import wording
 from tefs.results.record import Failure, Record, RunSummary, StoredRecord
 from tefs.results.wording import Row, number
@@ -26,7 +25,7 @@ _RIVALS_SHOWN = 3
 
 
 def as_json(document: Any) -> None:
-    print(json.dumps(to_json(document), allow_nan=False))
+    print(to_text(document))
 
 
 def line(text: str = "") -> None:

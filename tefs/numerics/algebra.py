@@ -66,6 +66,19 @@ def solve(grams: Floats, moments: Floats, rows: int) -> tuple[Floats, Floats]:
     return (inverse @ moments[..., None])[..., 0], rank
 
 
+def robust_fit(terms: Floats, values: Floats, others: Span) -> tuple[Floats, Floats, Floats]:
+    """Least squares beside the `others`: each row's weights, its error, and 1 − its leverage.
+
+    The coefficients are weights @ values. The Gram matrix of weights × errors / (1 − leverage)
+    is their covariance, whatever the errors' variance does.
+    """
+    terms = others.residual(terms)
+    influence = np.linalg.pinv(gram(terms), rcond=1e-10, hermitian=True) @ terms
+    errors = others.residual(values) - (influence @ values) @ terms
+    leverage = others.leverage + (influence * terms).sum(axis=0)
+    return influence, errors, np.maximum(1 - leverage, 0.01)
+
+
 def combination(coefficients: Floats, terms: Floats) -> Floats:
     """Σ coefficient × term, for each of a batch."""
     return (coefficients[:, None, :] @ terms)[:, 0]

@@ -8,6 +8,7 @@ from tefs.arrays import Bools, Floats, Ints
 
 HALF_LIVES = (3, 10, 40)
 """Of the fading memories, in steps."""
+DECAYS = 0.5 ** (1 / np.array(HALF_LIVES))[:, None]
 
 
 def at_lags(values: Floats, rows: Ints, lags: Sequence[int]) -> Floats:
@@ -48,10 +49,10 @@ def memories(series: Floats, rows: Ints, lags: tuple[int, ...]) -> Floats:
     present = ~np.isnan(series)
     sums = np.stack([np.where(present, series, 0.0), present])
     sums = sums[:, :, None].repeat(len(HALF_LIVES), axis=2)
-    decay, reach = 0.5 ** (1 / np.array(HALF_LIVES))[:, None], 1
+    reach = 1
     while reach < series.shape[-1]:
         # Each pass doubles the number of steps that a sum reaches back over.
-        sums[..., reach:] += decay**reach * sums[..., :-reach]
+        sums[..., reach:] += DECAYS**reach * sums[..., :-reach]
         reach *= 2
     totals, weights = sums[..., np.maximum(rows - max(lags) - 1, 0)]
     # Where nothing is remembered yet, the oldest lag stands for the past.

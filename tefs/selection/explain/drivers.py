@@ -51,7 +51,7 @@ def describe_drivers(
     overall = effects.linear_effects(estimator.target, columns)
     by_period = effects.effects_by_period(estimator.target, columns, settings.invariance)
     acts = [
-        _acting(lagged, estimator, fit, at, features[at], feature)
+        _acting(lagged, estimator, fit, at, features[at], columns[at], feature)
         for at, feature in enumerate(chosen)
     ]
     lasting = durations(lagged, estimator.target, chosen, [act.lags for act in acts])
@@ -101,7 +101,7 @@ class _Acting:
 
 
 def _acting(
-    lagged: Lagged, estimator: Auto, fit: Model, at: int, encoded: Floats, feature: int
+    lagged: Lagged, estimator: Auto, fit: Model, at: int, encoded: Floats, own: Floats, feature: int
 ) -> _Acting:
     """Each lag is taken out of the one fit, which costs far less than fitting without it."""
     carrying = lags = lagged.feature(feature)[1]
@@ -118,14 +118,13 @@ def _acting(
     target = estimator.target
     if target.classes and target.values.max() > 1:
         return _Acting(carrying, te_by_lag)
-    values = lagged.columns([feature], lagged.train)[0, leading]
     last = target.known[0] if lagged.target_lags else None
     scaled = estimator.outcomes(fit)[0]
     linear = target.classes or bool(
         target.state and fit.outcome[0] is target.state.scales[0].values
     )
     scales = Scales(target.values, scaled, last, linear)
-    curves, direction = response(values, lags[leading], scales, without[leading].span)
+    curves, direction = response(own[leading], lags[leading], scales, without[leading].span)
     return _Acting(carrying, te_by_lag, curves, direction)
 
 

@@ -12,7 +12,7 @@ from tefs.data.lagging.lag import Lagged
 from tefs.estimators.base import Target
 from tefs.estimators.regression.terms import Terms, worthwhile
 from tefs.numerics import algebra
-from tefs.numerics.lags import HALF_LIVES, at_lags, memories
+from tefs.numerics.lags import DECAYS, HALF_LIVES, at_lags, memories
 from tefs.numerics.span import Span
 
 _STEPS_FOLLOWED = 400
@@ -80,8 +80,8 @@ def _kernels(lags: Sequence[int], window: Sequence[int], start: int) -> Floats:
     steps = start + np.arange(_STEPS_FOLLOWED)
     if not window:
         return np.empty((0, len(steps)))
-    age, decay = steps - max(window) - 1, 0.5 ** (1 / np.array(HALF_LIVES))[:, None]
-    fading = (age >= 0) * (1 - decay) * decay ** np.maximum(age, 0)
+    age = steps - max(window) - 1
+    fading = (age >= 0) * (1 - DECAYS) * DECAYS ** np.maximum(age, 0)
     return np.vstack([steps == np.array(lags)[:, None], fading])
 
 

@@ -34,13 +34,10 @@ def linear_effects(
     nominal = target.classes and target.values.max() > 1
     if not count or nominal or len(values) < _ROWS_PER_TERM * (len(others) + count * lags):
         return [None] * count
-    span = Span.of(others)
-    terms = span.residual(as_rows(algebra.standardized(features))[:, rows])
-    influence = np.linalg.pinv(algebra.gram(terms), rcond=1e-10, hermitian=True) @ terms
-    errors = span.residual(values) - (influence @ values) @ terms
-    leverage = span.leverage + (influence * terms).sum(axis=0)
+    terms = as_rows(algebra.standardized(features))[:, rows]
+    influence, errors, slack = algebra.robust_fit(terms, values, Span.of(others))
     summed = influence.reshape(count, lags, -1).sum(axis=1)
-    variances = np.square(summed * errors / np.maximum(1 - leverage, 0.01)).sum(axis=1)
+    variances = np.square(summed * errors / slack).sum(axis=1)
     return [
         Effect(float(b), float(v**0.5)) for b, v in zip(summed @ values, variances, strict=True)
     ]

@@ -99,12 +99,9 @@ def _knots(values: Floats) -> tuple[Floats, int]:
 
 def _fit(hats: Floats, nuisance: Floats, outcome: Floats, others: Span) -> tuple[Floats, Floats]:
     """Least-squares heights, and their covariance whatever the errors' variance does."""
-    terms = others.residual(np.vstack([hats, nuisance]))
-    influence = np.linalg.pinv(algebra.gram(terms), rcond=1e-10, hermitian=True) @ terms
-    errors = others.residual(outcome) - (influence @ outcome) @ terms
-    leverage = others.leverage + (influence * terms).sum(axis=0)
+    influence, errors, slack = algebra.robust_fit(np.vstack([hats, nuisance]), outcome, others)
     influence = influence[: len(hats)]
-    return influence @ outcome, algebra.gram(influence * errors / np.maximum(1 - leverage, 0.01))
+    return influence @ outcome, algebra.gram(influence * errors / slack)
 
 
 def _differ(heights: Floats, covariance: Floats) -> bool:
