@@ -41,7 +41,7 @@ def basin_flow(study: str, basin: str) -> Record:
             lagged = quote(stages.lag(job, series))
             selection = quote(stages.select(job, inputs, lagged))
         with breaking_silence(f"{basin}: scoring"):
-            result, changes = map(quote, stages.score(job, inputs, series, lagged, selection))
-            return stages.store(job, result, changes)
+            result, night = map(quote, stages.score(job, inputs, series, lagged, selection))
+            return stages.store(job, result, night)
     finally:
         _reporting.acquire()

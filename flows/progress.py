@@ -38,6 +38,8 @@ class Progress:
     def finished(self, record: Record | Failure) -> None:
         self._done += 1
         outcome = "failed" if record.error else listing(record.selected) or "no driver"
+        if record.state == "unchanged":
+            outcome += " (the selection stands)"
         say(f"[{self._done}/{self._due}] {record.basin}: {outcome}")
         if self._done == self._due or time.monotonic() - self._updated > _ARTIFACT_SECONDS:
             update_progress_artifact(self._artifact, 100 * self._done / self._due)  # type: ignore[arg-type]

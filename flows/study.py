@@ -1,18 +1,23 @@
 """A study: every basin that changed, several at once, on one Dask cluster."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import AbstractContextManager, suppress
 from contextvars import copy_context
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from prefect import flow
 from prefect.runtime import deployment, flow_run
+from prefect.utilities.annotations import quote
 
 from flows.basin import run_basin
 from flows.cluster import dask_pool
 from flows.progress import Progress, say
 from flows.terminal import breaking_silence
+from tasks import stages
 from tasks.job import Job
 from tefs.errors import ClusterError, InputError, StoreError, listing, storable
 from tefs.json_form import Json, to_json
@@ -25,7 +30,7 @@ from tefs.results.report import write_report
 from tefs.results.store import Store
 from tefs.results.webhook import notify
 from tefs.results.wording import moment
-from tefs.selection.batches.pool import Pool
+from tefs.selection.batches.pool import Here, Pool
 from tefs.study.model import Study
 
 PoolOpener = AbstractContextManager[Pool]
@@ -82,15 +87,31 @@ def _run(study: Study, store: Store, pool: PoolOpener, force: bool) -> RunSummar
             plan = plan_run(study, store, force)
         store.set_basins(plan.names, unchanged=list(plan.unchanged))
         progress = Progress(study.name, len(plan.due), len(plan.unchanged))
+        forecast = _forecast(study, store, run, plan, progress)
+        plan = replace(plan, due=[basin for basin in plan.due if basin.name not in forecast])
         computed = _compute(study, store, run, plan, progress, pool) if plan.due else {}
     except Exception as error:
         _finish(study, store, run, _worded(error))
         raise
     _finish(study, store, run)
-    by_name = plan.unchanged | computed
+    by_name = plan.unchanged | forecast | computed
     records = [by_name[name] for name in plan.names]
     progress.summarise(records)
-    return RunSummary(run, records, invariance(records))
+    forecast_only = [name for name, record in forecast.items() if not record.error]
+    return RunSummary(run, records, invariance(records), forecast_only)
+
+
+def _forecast(
+    study: Study, store: Store, run: int, plan: Plan, progress: Progress
+) -> dict[str, Record | Failure]:
+    """The basins whose selection stands. They need no cluster, and no flow of their own."""
+    records = {}
+    for basin in (basin for basin in plan.due if basin.name in plan.standing):
+        job = Job(basin, run, plan.previous[basin.name], store, Here(1), progress.about(basin.name))
+        if record := _attempt(partial(stages.forecast, quote(job), study.reselect_after), job):
+            records[basin.name] = record
+            _report(record, store, progress)
+    return records
 
 
 def _compute(
@@ -108,25 +129,32 @@ def _compute(
         try:
             # Each thread gets a copy of the context, from which Prefect knows the parent flow.
             running = [
-                threads.submit(copy_context().run, _attempt, study.name, job) for job in jobs
+                threads.submit(
+                    copy_context().run, _attempt, partial(run_basin, study.name, job), job
+                )
+                for job in jobs
             ]
             for finished in as_completed(running):
                 record = finished.result()
                 records[record.basin] = record
                 # Here, since a basin that breaks off after an interruption has not failed.
-                if record.error:
-                    with suppress(StoreError):
-                        store.save_failure(record.basin, record.error)
-                progress.finished(record)
+                _report(record, store, progress)
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
     return records
 
 
-def _attempt(study: str, job: Job) -> Record | Failure:
+def _report(record: Record | Failure, store: Store, progress: Progress) -> None:
+    if record.error:
+        with suppress(StoreError):
+            store.save_failure(record.basin, record.error)
+    progress.finished(record)
+
+
+def _attempt(work: Callable[[], Any], job: Job) -> Any:
     """Whatever goes wrong in one basin fails that basin alone."""
     try:
-        return run_basin(study, job)
+        return work()
     except Exception as error:
         return Failure(basin=job.basin.name, target=job.basin.analysis.target, error=_worded(error))
 

@@ -1,7 +1,11 @@
-"""Load, lag, select, score and store. Faults that pass are retried; bad input is not."""
+"""Load, lag, select, score and store; or only forecast.
+
+Faults that pass are retried; bad input is not.
+"""
 
 import errno
 from dataclasses import replace
+from datetime import timedelta
 from functools import partial
 from typing import Any
 
@@ -14,8 +18,8 @@ from tefs.data.lagging.series import Series
 from tefs.errors import InputError, StoreError
 from tefs.json_form import from_json
 from tefs.pipeline import stages
-from tefs.results.changes import changes_since
-from tefs.results.record import Changes, Record, Result
+from tefs.pipeline.night import after_selection, between_selections
+from tefs.results.record import Night, Record, Result
 from tefs.selection.batches.cost import SearchCost
 from tefs.selection.progress import round_reporter
 from tefs.selection.result import Selection
@@ -101,13 +105,26 @@ def select(job: Job, inputs: Fingerprint, lagged: Lagged) -> Selection:
 @stage()
 def score(
     job: Job, inputs: Fingerprint, series: Series, lagged: Lagged, selection: Selection
-) -> tuple[Result, Changes]:
-    result = stages.score_selection(job.basin, inputs, lagged, selection)
-    previous = next(iter(job.store.results(job.basin.name, limit=1, predictions=True)), None)
-    return result, changes_since(previous, result.record, series, job.basin.analysis)
+) -> tuple[Result, Night]:
+    result = stages.score_selection(job.basin, inputs, series, lagged, selection, job.pool)
+    return result, after_selection(result, series, job.basin.analysis, job.store)
 
 
 @stage()
-def store(job: Job, result: Result, changes: Changes) -> Record:
-    stored = job.store.save_result(job.run, result, changes, job.previous)
-    return result.record if stored else replace(result.record, state="unchanged")
+def store(job: Job, result: Result, night: Night) -> Record:
+    stored = job.store.save_result(job.run, result, night, job.previous)
+    state: Any = "computed" if stored else "unchanged"
+    return replace(result.record, state=state, forecast=night.changes.forecast)
+
+
+@stage()
+def forecast(job: Job, reselect_after: int | timedelta) -> Record | None:
+    """All of a run that leaves the selection as it is. None if the new rows call for another."""
+    (series, inputs), previous = load.fn(job), job.store.current(job.basin.name)
+    assert previous is not None
+    analysis = job.basin.analysis
+    night = between_selections(previous, series, inputs, analysis, job.store, reselect_after)
+    if night is None:
+        return None
+    job.store.save_night(job.run, previous, night)
+    return replace(previous.record, state="unchanged", forecast=night.changes.forecast)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from tefs.api import select, transfer_entropy
     from tefs.bounds import finite_sample_bound
     from tefs.errors import ClusterError, InputError, StoreError
+    from tefs.forecaster import Forecaster
     from tefs.results.export import history
     from tefs.selection.result import Bound, Driver, Selection
     from tefs.selection.steps import Step
@@ -23,6 +24,7 @@ __all__ = [
     "Bound",
     "ClusterError",
     "Driver",
+    "Forecaster",
     "InputError",
     "Selection",
     "Step",
@@ -40,6 +42,7 @@ _HOMES = {
     "api": ("select", "transfer_entropy"),
     "bounds": ("finite_sample_bound",),
     "errors": ("ClusterError", "InputError", "StoreError"),
+    "forecaster": ("Forecaster",),
     "results.export": ("history",),
     "selection.result": ("Bound", "Driver", "Selection"),
     "selection.steps": ("Step",),

@@ -12,7 +12,16 @@ _reader: Any = cache(TypeAdapter)
 
 
 def to_text(model: object, allow_nan: bool = False) -> str:
-    return json.dumps(model, default=vars, allow_nan=allow_nan)
+    return json.dumps(model, default=_plain, allow_nan=allow_nan)
+
+
+def _plain(value: Any) -> Any:
+    """An array becomes lists, with null in its gaps."""
+    if not hasattr(value, "ndim"):
+        return vars(value)
+    listed = value.astype(object)
+    listed[value != value] = None
+    return listed.tolist()
 
 
 def to_json(model: object) -> Any:

@@ -58,6 +58,15 @@ def _lags(value: Any) -> Any:
     return lags
 
 
+def _leads(value: Any) -> tuple[int, ...]:
+    if isinstance(value, list | tuple) and not value:
+        return ()
+    leads = () if isinstance(value, str) and value == "auto" else _lags(value)
+    if not leads or leads[0] < 1:
+        raise ValueError("a lead counts steps ahead, from 1. Write 3 for 1, 2 and 3, or a list")
+    return leads
+
+
 def _months(value: Any) -> tuple[int, ...]:
     if isinstance(value, str):
         if re.search("[a-z]", value, re.IGNORECASE):
@@ -94,6 +103,7 @@ def _plain_integer(value: Any) -> Any:
 
 
 Lags = Annotated[tuple[int, ...] | Literal["auto"], BeforeValidator(_lags)]
+Leads = Annotated[tuple[int, ...], BeforeValidator(_leads)]
 Count = Annotated[int, BeforeValidator(_plain_integer)]
 Texts = Annotated[tuple[str, ...], BeforeValidator(one_or_many)]
 

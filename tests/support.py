@@ -42,6 +42,18 @@ def proxy_basin(rows=3000):
     return X, pd.Series(np.roll(store, 1) + 0.7 * noise)
 
 
+def river(rows=1500, seed=0, dry=False):
+    """Rain fills a store that drains faster when full. A dry river loses its last trickle."""
+    random = np.random.default_rng(seed)
+    rain = random.exponential(8, rows) * (random.random(rows) < (0.05 if dry else 0.35))
+    flow, store = np.empty(rows), 20.0
+    for day in range(rows):
+        flow[day] = min(0.01 * store**1.6, 0.8 * store)
+        store = max(store - flow[day] - 0.4 * dry, 0) + rain[day] * random.lognormal(0, 0.3)
+    columns = {"rain": rain, "wind": random.normal(5, 1, rows), "flow": flow}
+    return pd.DataFrame(columns, pd.date_range("2015-01-01", periods=rows, name="date"))
+
+
 def split(frame):
     return frame.drop(columns="flow"), frame["flow"]
 
@@ -67,11 +79,16 @@ def compute(path, force=False):
         records = dict(plan.unchanged)
         for due in plan.due:
             job = Job(due, run, plan.previous.get(due.name), store, Here(1), lambda message: None)
+            if due.name in plan.standing and (
+                kept := stages.forecast.fn(job, study.reselect_after)
+            ):
+                records[due.name] = kept
+                continue
             series, inputs = stages.load.fn(job)
             lagged = stages.lag.fn(job, series)
             selection = stages.select.fn(job, inputs, lagged)
-            result, changes = stages.score.fn(job, inputs, series, lagged, selection)
-            records[due.name] = stages.store.fn(job, result, changes)
+            result, night = stages.score.fn(job, inputs, series, lagged, selection)
+            records[due.name] = stages.store.fn(job, result, night)
         store.finish_run(run)
     return to_json(records)
 

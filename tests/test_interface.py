@@ -27,12 +27,12 @@ READING = words("""
 """)
 ANALYSIS = words("""
     target candidates test_from cells boosted anomalies trailing_means trailing_sums trailing_of
-    log_target
+    log_target leads
 """)
 RECORD = words("""
     basin state error target selected steps rows scores warnings drivers declined gain bound
     stability maps classes lags target_lags test_from data settings region member inputs version
-    minor minor_reasons
+    minor minor_reasons units forecast
 """)
 STEP = words("feature action te p_value scores p_values")
 DRIVER = words("""
@@ -44,6 +44,7 @@ SIGNATURES = {
     "transfer_entropy": words("source target condition lags target_lags estimator k standardize"),
     "simulate": words("variables rows noise seed weight_seed roots"),
     "history": words("study table"),
+    "Forecaster": words("leads lags target_lags task threshold seed"),
     "finite_sample_bound": words("te largest_target rows rounds dimension c_v c_b beta eta"),
     "TEFSSelector": words("""
         lags target_lags direction estimator alpha budget max_features k standardize preset seed
@@ -111,6 +112,7 @@ def test_flags(name):
 
 def test_study_keys():
     own = words("name basins region store schedule timezone alerts basins_at_once per_file")
+    own |= {"reselect_after"}
     assert set(Study.model_fields) == SELECTION | READING | ANALYSIS | own
     assert set(BasinKeys.model_fields) == words("files region member target")
     limits = words("overdue_after stale_after max_data_age missing_share error_ratio webhook")
@@ -124,14 +126,24 @@ def test_json_fields(tmp_path):
     assert (set(record["steps"][0]), set(record["drivers"][0])) == (STEP, DRIVER)
     assert set(record["rows"]) == {"train", "test"}
     assert set(record["gain"]) == words("value low high")
-    assert set(record["data"]) == words("start end steps step_days candidates missing")
+    assert set(record["data"]) == words("start end steps step_days candidates missing calendar")
     assert set(record["scores"]) == words("selected autoregression all persistence")
     assert set(record["scores"]["all"]) == words("r2 rmse mae kge")
+    forecast = record["forecast"]
+    assert set(forecast) == words("issued tested verified")
+    assert set(forecast["issued"][0]) == words(
+        "lead time value quantiles probabilities warning error"
+    )
+    assert set(forecast["tested"][0]) == words("lead model rows scores")
+    assert set(forecast["tested"][0]["scores"]) == words("selected autoregression all")
+    assert set(forecast["tested"][0]["scores"]["selected"]) == words(
+        "mae skill_over_last_value skill_over_climatology pinball coverage nse kge"
+    )
     status = document("status", study, status=1)
     assert set(status) == words("healthy alerts last_run")
     assert set(status["alerts"][0]) == words("basin kind message")
     assert set(document("predict", study)[0]) == words(
-        "basin target run time value probabilities anomaly warning error"
+        "basin target run time value probabilities anomaly warning error lead quantiles units"
     )
     read = document("inspect", tmp_path / "data/a.csv")
     assert set(read) == words(

@@ -105,7 +105,8 @@ def export(
         str,
         typer.Option(
             metavar="NAME",
-            help="results or drivers, of every run; rounds or predictions, of the newest.",
+            help="results, drivers or forecasts, of every run; rounds, predictions or skill, of "
+            "the newest.",
         ),
     ] = "results",
 ) -> None:
@@ -116,7 +117,7 @@ def export(
 
 
 def predict(file: StudyFile, as_json: AsJson = False) -> None:
-    """Predict each basin `horizon` steps ahead, from its files and its stored model."""
+    """Forecast each basin's leads, from its files and its stored model."""
     from tefs.pipeline.predict import predictions
 
     study = Study.read(file)

@@ -1,7 +1,8 @@
 """Results on standard output: tables for people, strict JSON for programs."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from rich import box
 from rich.console import Console
@@ -17,6 +18,7 @@ from tefs.results.wording import Row, number
 from tefs.selection.steps import Step, outcomes, ranked
 
 if TYPE_CHECKING:
+    from tefs.forecasting.summary import Forecasts, Issued
     from tefs.pipeline.predict import Prediction
     from tefs.results.health import Alert
 
@@ -56,9 +58,22 @@ def record(result: Record, with_rounds: bool) -> None:
     for sentence in [*wording.gain(result), wording.setting(result)]:
         line(sentence)
     _warnings(result.warnings)
+    if result.forecast:
+        line()
+        _forecasts(result.forecast, result.units)
     if with_rounds:
         line()
         _rounds(result)
+
+
+def _forecasts(forecasts: "Forecasts", units: str | None) -> None:
+    table([wording.forecast_cells(issued, units) for issued in forecasts.issued])
+    line(f"Forecasts of the test rows. {wording.SKILL}")
+    table(wording.worth_rows(forecasts))
+    if forecasts.verified:
+        line("Forecasts that runs issued, against what arrived.")
+        table(wording.verified_rows(forecasts))
+    _warnings(wording.forecast_warnings(forecasts.issued))
 
 
 def _rounds(result: Record) -> None:
@@ -84,10 +99,10 @@ def _round(step: Step) -> Row:
 
 
 def run(summary: RunSummary, true_drivers: Mapping[str, list[str]] | None = None) -> None:
-    records = summary.basins
+    records, states = summary.basins, dict.fromkeys(summary.forecast_only, "forecast only")
     truth = {name: listing(drivers) or "none" for name, drivers in (true_drivers or {}).items()}
     rows = [
-        {"Basin": r.basin, "State": r.state, "Drivers found": _found(r)}
+        {"Basin": r.basin, "State": states.get(r.basin, r.state), "Drivers found": _found(r)}
         | {"True drivers": truth.get(r.basin), **scores}
         for r, scores in zip(records, _headlines(records), strict=True)
     ]
@@ -105,10 +120,15 @@ def history(records: list[StoredRecord]) -> None:
     rows = [
         {"Run": r.run, "Stored": wording.moment(r.time_stored), "Basin": r.basin}
         | {"Target": r.target if several_targets else "", "Data to": r.data.end}
-        | {"Drivers": _found(r), **scores}
+        | {"Drivers": _found(r), **scores, "Forecast": _next_value(r)}
         for r, scores in zip(records, _headlines(records), strict=True)
     ]
     table(rows)
+
+
+def _next_value(result: Record) -> str:
+    cells = wording.forecast_cells(result.forecast.issued[0], None) if result.forecast else {}
+    return f"{cells['Forecast']} for {cells['For']}" if "Forecast" in cells else ""
 
 
 def _found(result: Record | Failure) -> str:
@@ -134,18 +154,14 @@ def status(alerts: list["Alert"], basins: int, last_run: str | None) -> None:
 
 
 def predictions(found: list["Prediction"]) -> None:
-    def value(prediction: "Prediction") -> str:
-        if prediction.probabilities:
-            return f"{prediction.value} ({max(prediction.probabilities.values()):.0%})"
-        return f"{prediction.value:.5g}{' (anomaly)' if prediction.anomaly else ''}"
-
-    rows = [
-        {"Basin": p.basin, "Target": p.target, "For": p.time}
-        | {"Prediction": "" if p.error else value(p), "Why not": p.error}
-        for p in found
-    ]
+    rows, by_basin = [], defaultdict(list)
+    for p in found:
+        by_basin[p.basin].append(own := cast("Issued", p))
+        units = f"{p.units or ''} (anomaly)".strip() if p.anomaly else p.units
+        rows.append({"Basin": p.basin, "Target": p.target, **wording.forecast_cells(own, units)})
     table(rows)
-    _warnings(f"{p.basin}: {p.warning}" for p in found if p.warning)
+    for basin, issued in by_basin.items():
+        _warnings(f"{basin}: {warning}" for warning in wording.forecast_warnings(issued))
 
 
 def description(read: dict[str, Any]) -> None:

@@ -1,17 +1,17 @@
-"""The next step of each basin, by its stored model."""
+"""Each basin's next steps, from its files as they are now and its stored model."""
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from tefs.data.lagging.series import Series
 from tefs.errors import InputError
+from tefs.forecasting.basin_model import BasinModel
+from tefs.forecasting.issue import issue
 from tefs.json_form import from_json
+from tefs.pipeline.first_format import gives_anomaly, issue_linear
 from tefs.pipeline.stages import read_series
+from tefs.results.health import skill_drop
 from tefs.results.record import StoredResult
 from tefs.results.store import Store
-from tefs.scoring.stored_model import StoredModel
-from tefs.settings import matches, validated
+from tefs.settings import validated
 from tefs.study.analysis import Analysis
 from tefs.study.basins import Basin, find_basins, split_members
 from tefs.study.fingerprint import fingerprint
@@ -23,65 +23,60 @@ class Prediction:
     basin: str
     target: str
     run: int | None = None
+    lead: int | None = None
     time: str | None = None
     value: float | str | None = None
+    quantiles: dict[str, float] | None = None
     probabilities: dict[str, float] | None = None
+    units: str | None = None
     anomaly: bool | None = None
+    """Only a model of the first store format can give one."""
     warning: str | None = None
     error: str | None = None
 
 
 def predictions(study: Study, store: Store) -> list[Prediction]:
-    newest = store.newest()
-    return [
-        _prediction(basin, newest.get(basin.name))
-        for basin in split_members(study, find_basins(study))
-    ]
+    found = []
+    for basin in split_members(study, find_basins(study)):
+        blank = Prediction(basin.name, basin.analysis.target)
+        try:
+            found += _predictions(blank, basin, study, store.current(basin.name))
+        except InputError as error:
+            found += [replace(blank, lead=n, error=str(error)) for n in basin.analysis.wanted_leads]
+    return found
 
 
-def _prediction(basin: Basin, result: StoredResult | None) -> Prediction:
-    blank = Prediction(basin.name, basin.analysis.target)
+def _predictions(
+    blank: Prediction, basin: Basin, study: Study, result: StoredResult | None
+) -> list[Prediction]:
     if result is None:
-        return replace(blank, error="No model is stored yet. `tefs run` fits one.")
-    record, warning = result.record, None
+        raise InputError("No model is stored yet. `tefs run` fits one.")
+    record, doubts = result.record, [skill_drop(study, result)]
     if record.settings != basin.analysis.differences():
-        warning = "The model is from before a change of settings. `tefs run` refits it."
-    try:
-        stored = record.target, record.region, record.member
-        if stored != (basin.analysis.target, fingerprint(basin).region, basin.member):
-            raise InputError(
-                "The stored model is of another target, region or member. `tefs run` refits it."
-            )
-        # The model's own settings, since the study may have been edited since.
-        analysis = validated(Analysis, record.settings)
-        series = read_series(replace(basin, analysis=analysis))
-        predicted = _next_step(blank, from_json(StoredModel, result.model), series, analysis)
-    except InputError as error:
-        return replace(blank, error=str(error))
-    return replace(predicted, run=record.run, warning=warning)
-
-
-def _next_step(
-    blank: Prediction, model: StoredModel, raw: Series, analysis: Analysis
-) -> Prediction:
-    """The prediction for `horizon` steps after the target's last value."""
-    applied = model.apply(raw, analysis, beyond=analysis.horizon)
-    step = int(np.flatnonzero(~np.isnan(applied.observed))[-1]) + analysis.horizon
-    if analysis.months and int(applied.stamps[step][5:7]) not in analysis.months:
-        raise InputError(f"{applied.stamps[step]} is outside the months that the model is for.")
-    for (name, lag), value in zip(applied.terms, applied.columns[:, step], strict=True):
-        if np.isnan(value):
-            raise InputError(
-                f"The prediction for {applied.stamps[step]} needs '{name}' at "
-                f"{applied.stamps[max(step - lag, 0)]}, which has no value. Add it to the files"
-                + ("." if lag else ", with an empty row for the target at that date.")
-            )
-    time, predicted = applied.stamps[step], applied.predicted[..., step]
-    if applied.classes:
-        probabilities = dict(zip(applied.classes, predicted.tolist(), strict=False))
-        likeliest = applied.classes[int(predicted.argmax())]
-        return replace(blank, time=time, value=likeliest, probabilities=probabilities)
-    anomaly = matches(raw.target_name, analysis.anomalies)
-    if applied.log_offset is not None and not anomaly:
-        predicted = np.exp(predicted) - applied.log_offset
-    return replace(blank, time=time, value=float(predicted), anomaly=anomaly)
+        doubts.append("The model is from before a change of settings. `tefs run` refits it.")
+    stored = record.target, record.region, record.member
+    if stored != (basin.analysis.target, fingerprint(basin).region, basin.member):
+        raise InputError(
+            "The stored model is of another target, region or member. `tefs run` refits it."
+        )
+    # The model's own settings, since the study may have been edited since.
+    analysis = validated(Analysis, record.settings)
+    raw = read_series(replace(basin, analysis=analysis))
+    if record.units and raw.units and record.units != raw.units:
+        raise InputError(
+            f"The stored model is for {record.units}, and the files now give {raw.units}. "
+            "`tefs run` refits it."
+        )
+    if record.forecast:
+        outlook = from_json(BasinModel, result.model).on(raw)
+        issued = issue(outlook, record.forecast.tested, analysis.months)
+    else:
+        issued = [issue_linear(result, raw, analysis)]
+    blank = replace(blank, run=record.run, units=raw.units or record.units)
+    if not record.classes:
+        blank = replace(blank, anomaly=not record.forecast and gives_anomaly(analysis))
+    warnings = (" ".join(filter(None, [one.warning, *doubts])) or None for one in issued)
+    return [
+        replace(blank, **vars(replace(one, warning=warning)))
+        for one, warning in zip(issued, warnings, strict=True)
+    ]

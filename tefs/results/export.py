@@ -9,7 +9,9 @@ from typing import Any
 import pandas as pd
 
 from tefs.errors import InputError, suggestion
-from tefs.results.record import Result
+from tefs.forecasting.summary import MEDIAN
+from tefs.results import netcdf
+from tefs.results.record import Entry, Record, Result
 from tefs.results.store import Store
 from tefs.selection.steps import in_order
 from tefs.study.basins import find_basins
@@ -63,36 +65,77 @@ def _predictions(result: Result) -> Rows:
         yield dict(zip(result.predictions, values, strict=True))
 
 
-TABLES: dict[str, Callable[[Result], Rows]] = {
-    "results": _results,
-    "drivers": _drivers,
-    "rounds": _rounds,
-    "predictions": _predictions,
-}
-_OF_ALL_RUNS = ("results", "drivers")
+def _skill(result: Result) -> Rows:
+    if forecasts := result.record.forecast:
+        for test in forecasts.tested:
+            for model, scores in test.scores.items():
+                yield {"on": "test", "lead": test.lead, "model": model, "rows": test.rows, **scores}
+        for own in forecasts.verified:
+            yield {
+                "on": "issued",
+                "lead": own.lead,
+                "model": "selected",
+                "rows": own.rows,
+            } | own.scores
+
+
+def _forecast(entry: Entry, record: Record) -> dict[str, Any]:
+    row = {"target": record.target, "units": record.units, "lead": entry.lead, "time": entry.time}
+    if not record.classes:
+        known = {"last_value": entry.last, "climatology": entry.climatology[0]}
+        quantiles = dict(zip(netcdf.QUANTILE_COLUMNS, entry.values, strict=True))
+        return row | {"value": entry.values[MEDIAN], "observed": entry.observed} | known | quantiles
+    # A class that the training rows lacked has no name here.
+    names = [*record.classes[: len(entry.values)], "another class"]
+    chances = dict(zip(names, entry.values, strict=False))
+    return row | {
+        "value": max(chances, key=chances.__getitem__),
+        "observed": None if entry.observed is None else names[int(entry.observed)],
+        "last_value": names[int(entry.last)],
+        **{netcdf.PROBABILITY + name: chance for name, chance in chances.items()},
+    }
+
+
+_OF_ALL_RUNS: dict[str, Callable[[Result], Rows]] = {"results": _results, "drivers": _drivers}
+_OF_THE_NEWEST = {"rounds": _rounds, "predictions": _predictions, "skill": _skill}
+TABLES = (*_OF_ALL_RUNS, "forecasts", *_OF_THE_NEWEST)
+_KEYS = ["run", "time_stored", "basin"]
 
 
 def history(study: str | os.PathLike[str], table: str = "results") -> pd.DataFrame:
     """A study's stored results as a DataFrame, newest first.
 
-    The tables `results` and `drivers` cover every run; `rounds` and `predictions`, the newest
-    result of each basin.
+    The tables `results`, `drivers` and `forecasts` cover every run; `rounds`, `predictions` and
+    `skill`, the newest result of each basin.
     """
     if table not in TABLES:
         raise InputError(f"There is no table '{table}'. {suggestion(table, TABLES)}")
     with Store.of(Study.read(Path(study)), create=False) as store:
-        if table in _OF_ALL_RUNS:
-            results = store.results(rounds=False)
-        else:
-            results = list(store.newest(rounds=True, predictions=True).values())
-    keys = ["run", "time_stored", "basin"]
-    rows = [
-        {key: getattr(result.record, key) for key in keys} | row
-        for result in results
-        for row in TABLES[table](result)
-    ]
-    frame = pd.DataFrame(rows, columns=None if rows else keys)
+        rows = list(_forecasts(store) if table == "forecasts" else _of_results(store, table))
+    frame = pd.DataFrame(rows, columns=None if rows else _KEYS)
     return frame.assign(time_stored=pd.to_datetime(frame["time_stored"], utc=True))
+
+
+def _of_results(store: Store, table: str) -> Rows:
+    if table in _OF_ALL_RUNS:
+        results = store.results(rounds=False)
+    else:
+        newest = store.newest(rounds=table == "rounds", predictions=table == "predictions")
+        results = list(newest.values())
+    for result in results:
+        for row in (_OF_ALL_RUNS | _OF_THE_NEWEST)[table](result):
+            yield {key: getattr(result.record, key) for key in _KEYS} | row
+
+
+def _forecasts(store: Store) -> Rows:
+    if entries := store.entries():
+        records = {result.id: result.record for result in store.results(rounds=False)}
+        started = store.run_starts()
+    for entry in sorted(entries, key=lambda entry: -(entry.run_id or 0)):
+        record, run = records[entry.result_id or 0], entry.run_id or 0
+        yield dict(zip(_KEYS, (run, started[run], record.basin), strict=True)) | _forecast(
+            entry, record
+        )
 
 
 def export(study: Path, out: Path, table: str) -> int:
@@ -106,7 +149,10 @@ def export(study: Path, out: Path, table: str) -> int:
         if out.suffix.lower() == ".csv":
             frame.map(_not_a_formula).to_csv(draft, index=False)
         else:
-            _typed(frame).rename_axis("row").to_xarray().to_netcdf(draft)
+            with Store.of(Study.read(study), create=False) as store:
+                records = {name: result.record for name, result in store.newest().items()}
+            convert = netcdf.as_forecasts if table == "forecasts" else netcdf.as_rows
+            convert(frame, records).to_netcdf(draft)
     return len(frame)
 
 
@@ -119,14 +165,3 @@ def _input_files(study: Path) -> list[Path]:
 def _not_a_formula(value: Any) -> Any:
     """Spreadsheets run a cell that starts like a formula. An apostrophe marks it as text."""
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
-
-
-def _typed(frame: pd.DataFrame) -> pd.DataFrame:
-    """NetCDF has no time zones, and no type for a column of None."""
-    frame = frame.assign(time_stored=frame["time_stored"].dt.tz_localize(None))
-    kinds = {
-        name: float if column.isna().all() else object
-        for name, column in frame.items()
-        if column.dtype.kind == "O"
-    }
-    return frame.astype(kinds)

@@ -36,7 +36,7 @@ def alerts_of(study: Study, snapshot: Snapshot, now: datetime) -> list[Alert]:
                 "stale-data": _stale(study, basin.result, now),
                 "missing-data": _missing(study, basin.result),
                 "drivers-changed": _drivers_changed(basin.result),
-                "skill-drop": _skill_drop(study, basin.result),
+                "skill-drop": skill_drop(study, basin.result),
             }
         alerts += [Alert(name, kind, message) for kind, message in messages.items() if message]
     return alerts
@@ -60,7 +60,7 @@ def _run_alerts(study: Study, snapshot: Snapshot, now: datetime) -> Iterator[Ale
 
 
 def _stale(study: Study, result: StoredResult, now: datetime) -> str | None:
-    data, limits = result.record.data, study.alerts
+    data, limits = result.data, study.alerts
     if limits.max_data_age is not None:
         oldest = (now - limits.max_data_age).strftime("%Y-%m-%dT%H:%M:%S")
         if data.end < oldest:
@@ -77,7 +77,7 @@ def _stale(study: Study, result: StoredResult, now: datetime) -> str | None:
 def _missing(study: Study, result: StoredResult) -> str | None:
     gappy = [
         f"{name} ({gaps.recent})"
-        for name, gaps in result.record.data.missing.items()
+        for name, gaps in result.data.missing.items()
         if gaps.recent > study.alerts.missing_share * RECENT_STEPS
     ]
     return f"Values missing in the last {RECENT_STEPS} steps: {listing(gappy)}." if gappy else None
@@ -88,16 +88,21 @@ def _drivers_changed(result: StoredResult) -> str | None:
     return " ".join(f"{words}: {listing(names)}." for words, names in changes.items() if names)
 
 
-def _skill_drop(study: Study, result: StoredResult) -> str | None:
-    """Errors come in seasons, so the new rows must also be worse than any earlier stretch."""
+def skill_drop(study: Study, result: StoredResult) -> str | None:
+    """Errors come in seasons, so the new rows must also be worse than any earlier stretch.
+
+    And a flood is hard for every forecast, so half the lead over the last value must be gone too.
+    """
     arrived = result.changes.arrived
     if not arrived or arrived.usual is None or arrived.worst is None:
         return None
-    for errors in (arrived.error, arrived.error[-RECENT_STEPS:]):
-        limit = max(study.alerts.error_ratio * arrived.usual, arrived.worst)
-        if len(errors) >= _LEAST_ARRIVED_ROWS and fmean(errors) > limit:
+    limit = max(study.alerts.error_ratio * arrived.usual, arrived.worst)
+    for newest in (len(arrived.error), RECENT_STEPS):
+        errors, of_last_value = arrived.error[-newest:], arrived.last_value_error[-newest:]
+        lead_is_gone = sum(errors) >= (1 - arrived.usual_skill / 2) * sum(of_last_value)
+        if len(errors) >= _LEAST_ARRIVED_ROWS and fmean(errors) > limit and lead_is_gone:
             return (
-                f"The stored model's mean error on the {len(errors)} newest rows is "
+                f"The forecasts' mean error on the {len(errors)} newest rows is "
                 f"{fmean(errors):.3g}, against {arrived.usual:.3g} before them."
             )
     return None

@@ -1,11 +1,19 @@
 """A study's health in Prometheus's text format."""
 
+from collections.abc import Iterator
 from datetime import datetime
 
 from tefs.results.health import KINDS, Alert
+from tefs.results.record import Record
 from tefs.results.store import Snapshot
 
 Sample = tuple[dict[str, str], float]
+_FORECAST_GAUGES = {
+    "forecast": "Quantiles of the newest forecast, in the target's units.",
+    "forecast_probability": "Each class's probability in the newest forecast.",
+    "forecast_test_score": "Scores of the forecast model on the test rows.",
+    "forecast_verified_score": "Scores of issued forecasts against what arrived.",
+}
 
 
 def prometheus_text(study: str, snapshot: Snapshot, alerts: list[Alert]) -> str:
@@ -34,6 +42,11 @@ def prometheus_text(study: str, snapshot: Snapshot, alerts: list[Alert]) -> str:
             if value is not None
         ],
     }
+    for name, record in records.items():
+        for gauge, labels, value in _forecast_samples(record):
+            if value is not None:
+                samples = gauges.setdefault((gauge, _FORECAST_GAUGES[gauge]), [])
+                samples.append(({"basin": name, **labels}, value))
     lines = []
     for (name, meaning), samples in gauges.items():
         lines += [f"# HELP tefs_{name} {meaning}", f"# TYPE tefs_{name} gauge"]
@@ -43,6 +56,26 @@ def prometheus_text(study: str, snapshot: Snapshot, alerts: list[Alert]) -> str:
             )
             lines.append(f"tefs_{name}{{{pairs}}} {float(value)!r}")
     return "\n".join(lines) + "\n"
+
+
+def _forecast_samples(record: Record) -> Iterator[tuple[str, dict[str, str], float | None]]:
+    if not (forecasts := record.forecast):
+        return
+    for issued in forecasts.issued:
+        lead = {"lead": str(issued.lead)}
+        # Prometheus keeps the label `quantile` for its summaries.
+        for level, value in (issued.quantiles or {}).items():
+            yield "forecast", lead | {"level": level, "units": record.units or ""}, value
+        for name, chance in (issued.probabilities or {}).items():
+            yield "forecast_probability", lead | {"class": name}, chance
+    for test in forecasts.tested:
+        for model, scores in test.scores.items():
+            for metric, score in scores.items():
+                labels = {"lead": str(test.lead), "model": model, "metric": metric}
+                yield "forecast_test_score", labels, score
+    for own in forecasts.verified:
+        for metric, score in {"rows": own.rows, **own.scores}.items():
+            yield "forecast_verified_score", {"lead": str(own.lead), "metric": metric}, score
 
 
 def _escaped(text: str) -> str:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
+from tefs.forecasting.summary import Forecasts
 from tefs.json_form import Json
 from tefs.selection.result import Bound, Driver
 from tefs.selection.steps import Step
@@ -53,6 +54,7 @@ class Coverage:
     candidates: int
     missing: dict[str, Gaps]
     """Of the target, the drivers, and the candidates that lately have most gaps."""
+    calendar: str = "standard"
 
 
 def _with_shape(driver: Json) -> Json:
@@ -66,11 +68,14 @@ class Record:
     state: Literal["computed", "unchanged"] = "computed"
     error: None = None
     target: str
+    units: str | None = None
     selected: list[Hashable]
     steps: list[Step]
     rows: Rows
     scores: dict[str, dict[str, float | None]]
     """By model, and then by metric."""
+    forecast: Forecasts | None = None
+    """None in a result of the first format."""
     warnings: list[str]
     drivers: list[Annotated[Driver, BeforeValidator(_with_shape)]]
     minor: list[Hashable] = field(default_factory=list)
@@ -117,6 +122,8 @@ class Failure:
     steps: tuple[()] = ()
     rows: None = None
     scores: None = None
+    units: None = None
+    forecast: None = None
     warnings: tuple[()] = ()
 
 
@@ -133,6 +140,8 @@ class RunSummary:
     run: int
     basins: list[Record | Failure]
     invariance: list[Invariance]
+    forecast_only: list[str]
+    """The basins whose selection is unchanged, and whose new rows got forecasts."""
 
     @property
     def failures(self) -> list[Failure]:
@@ -141,18 +150,23 @@ class RunSummary:
 
 @dataclass(frozen=True)
 class Arrivals:
-    """Absolute errors on the newest rows, each by the model that was stored when the row came."""
+    """Forecast errors on the newest rows, each by the model that was stored when the row came."""
 
     time: list[str]
     error: list[float]
     usual: float | None = None
     """The mean error before them, and that of the worst stretch."""
     worst: float | None = None
+    last_value_error: list[float] = field(default_factory=list)
+    usual_skill: float = 0.0
 
 
 @dataclass(frozen=True)
 class Changes:
-    """Since the previous result. Health checks read it, and the next result builds on it."""
+    """Since the run before. Health checks read it, and the next run builds on it.
+
+    Runs that only forecast keep it up to date, until there is a newer result.
+    """
 
     newest_row_since: str
     established: dict[Hashable, list[Hashable]]
@@ -161,6 +175,34 @@ class Changes:
     lost: list[Hashable]
     arrived: Arrivals | None
     method: int = 1
+    forecast: Forecasts | None = None
+    data: Coverage | None = None
+    fingerprint: str | None = None
+    """Like `data`, of the files as last seen, if that was after the selection."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An issued forecast, as the store keeps it. A class goes by its place in `classes`."""
+
+    subject: str
+    lead: int
+    time: str
+    values: list[float]
+    """The quantiles, or the classes' probabilities."""
+    climatology: list[float]
+    last: float
+    observed: float | None = None
+    id: int | None = None
+    result_id: int | None = None
+    run_id: int | None = None
+
+
+@dataclass(frozen=True)
+class Night:
+    changes: Changes
+    entries: list[Entry]
+    """Those to add, and those whose observation has come."""
 
 
 @dataclass(frozen=True)
@@ -169,7 +211,7 @@ class Result:
     """The public part."""
     fingerprint: str
     model: Json
-    """A `StoredModel`, left as JSON so that commands which do not predict start quickly."""
+    """A `BasinModel`, left as JSON so that commands which do not predict start quickly."""
     predictions: dict[str, list[Any]]
     """The test rows: `time`, `observed`, and a column for each model."""
 
@@ -179,3 +221,8 @@ class StoredResult(Result):
     record: StoredRecord
     changes: Changes
     id: int
+
+    @property
+    def data(self) -> Coverage:
+        """The files as a run last saw them."""
+        return self.changes.data or self.record.data

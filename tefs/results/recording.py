@@ -1,10 +1,14 @@
 """A finished selection and its scores, written up as a result."""
 
-from collections.abc import Hashable
+from collections.abc import Container, Hashable, Sequence
 
 import numpy as np
 
 from tefs.data.lagging.lag import Lagged
+from tefs.data.lagging.series import Series
+from tefs.forecasting.basin_model import BasinModel
+from tefs.forecasting.issue import rounded
+from tefs.forecasting.summary import Forecasts
 from tefs.json_form import to_json
 from tefs.results.record import RECENT_STEPS, CellMap, Coverage, Gain, Gaps, Record, Result, Rows
 from tefs.scoring.score import ModelScores
@@ -14,20 +18,27 @@ from tefs.study.fingerprint import Fingerprint
 from tefs.version import __version__
 
 _GAPPY_SERIES_LISTED = 8
-_PREDICTION_DIGITS = 9
 
 
 def result_of(
-    basin: Basin, inputs: Fingerprint, lagged: Lagged, selection: Selection, scores: ModelScores
+    basin: Basin,
+    inputs: Fingerprint,
+    lagged: Lagged,
+    selection: Selection,
+    scores: ModelScores,
+    model: BasinModel,
+    forecasts: Forecasts,
 ) -> Result:
     series, chosen = lagged.series, {driver.series for driver in selection.drivers}
     record = Record(
         basin=basin.name,
         target=series.target_name,
+        units=series.units,
         selected=selection.selected,
         steps=selection.steps,
         rows=Rows(len(lagged.train), len(lagged.test)),
         scores=scores.by_model,
+        forecast=forecasts,
         warnings=[*selection.warnings, *scores.warnings],
         drivers=selection.drivers,
         minor=selection.minor,
@@ -41,19 +52,16 @@ def result_of(
         lags=selection.lags,
         target_lags=selection.target_lags,
         test_from=series.place(lagged.first_test) if lagged.first_test < series.steps else None,
-        data=_coverage(lagged, chosen),
+        data=coverage(series, [*lagged.always, *lagged.candidates], chosen, len(lagged.candidates)),
         settings=basin.analysis.differences(),
         region=inputs.region,
         member=basin.member,
         inputs=inputs.inputs,
         version=__version__,
     )
-    predictions = {
-        name: [float(f"{value:.{_PREDICTION_DIGITS}g}") for value in values]
-        for name, values in scores.predictions.items()
-    }
+    predictions = {name: rounded(values) for name, values in scores.predictions.items()}
     times = [series.place(step) for step in lagged.test]
-    return Result(record, inputs.digest, to_json(scores.model), {"time": times, **predictions})
+    return Result(record, inputs.digest, to_json(model), {"time": times, **predictions})
 
 
 def _maps(lagged: Lagged, selection: Selection, chosen: set[Hashable]) -> dict[str, CellMap]:
@@ -72,23 +80,25 @@ def _maps(lagged: Lagged, selection: Selection, chosen: set[Hashable]) -> dict[s
     return {variable: CellMap(*zip(*rows, strict=True)) for variable, rows in cells.items()}
 
 
-def _coverage(lagged: Lagged, drivers: set[Hashable]) -> Coverage:
-    series = lagged.series
+def coverage(
+    series: Series, watched: Sequence[int], drivers: Container[Hashable], candidates: int
+) -> Coverage:
     assert series.dates is not None
     recent = np.arange(series.steps) >= series.steps - RECENT_STEPS
     has_target = ~np.isnan(series.target)
     missing = series.steps - series.survey.coverage(np.ones(series.steps, dtype=bool))
     lately = recent.sum() - series.survey.coverage(recent)
-    used = np.array([*lagged.always, *lagged.candidates])
+    used = np.array(watched, dtype=int)
     worst = used[np.lexsort((-missing[used], -lately[used]))][:_GAPPY_SERIES_LISTED]
     listed = [at for at in used if series.names[at] in drivers or (missing[at] and at in worst)]
     gaps = {series.target_name: Gaps(int((~has_target).sum()), int((~has_target[recent]).sum()))}
     return Coverage(
         start=series.place(0),
-        end=series.place(int(np.flatnonzero(has_target)[-1])),
+        end=series.place(series.newest),
         steps=series.steps,
         step_days=round(365.25 / series.dates.steps_per_year, 4),
-        candidates=len(lagged.candidates),
+        candidates=candidates,
         missing=gaps
         | {str(series.names[i]): Gaps(int(missing[i]), int(lately[i])) for i in listed},
+        calendar=series.dates.calendar,
     )

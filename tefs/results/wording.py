@@ -5,6 +5,7 @@ from dataclasses import astuple
 from typing import Any
 
 from tefs.errors import listing
+from tefs.forecasting.summary import Forecasts, Issued
 from tefs.results.record import Invariance, Record
 from tefs.selection.result import Driver
 
@@ -27,6 +28,15 @@ METRICS = {
     "balanced_accuracy": "Balanced accuracy",
     "brier": "Brier score",
 }
+_FORECAST_SCORES = {
+    "skill_over_last_value": "Skill",
+    "skill_over_climatology": "Over climatology",
+    "mae": "MAE",
+    "brier": "Brier score",
+    "nse": "NSE",
+    "kge": "KGE",
+}
+SKILL = "Skill is the share of the last value's error that the forecast saves."
 LINES = {
     **MODELS,
     "observed": "Observed",
@@ -137,14 +147,64 @@ def families(record: Record) -> list[str]:
     return sentences
 
 
-def score_rows(record: Record) -> list[Row]:
-    def cell(metric: str, value: float | None) -> str:
-        return f"{value:.4g}" if value is not None and metric in ("rmse", "mae") else number(value)
+def _score(metric: str, value: float | None) -> str:
+    return f"{value:.4g}" if value is not None and metric in ("rmse", "mae") else number(value)
 
+
+def score_rows(record: Record) -> list[Row]:
     return [
-        {"Test rows": MODELS[model], **{METRICS[key]: cell(key, own[key]) for key in own}}
+        {"Test rows": MODELS[model], **{METRICS[key]: _score(key, own[key]) for key in own}}
         for model, own in record.scores.items()
     ]
+
+
+def forecast_cells(forecast: Issued, units: str | None) -> Row:
+    """`forecast` may also be an entry of `tefs predict`, which has the same fields."""
+    row: Row = {"Lead": forecast.lead, "For": forecast.time}
+    if forecast.probabilities:
+        row["Forecast"] = f"{forecast.value} ({max(forecast.probabilities.values()):.0%})"
+    elif forecast.value is not None:
+        row |= {"Forecast": f"{forecast.value:.5g}", "90% band": None, "Units": units}
+    if band := forecast.quantiles:
+        row["90% band"] = f"{band['0.05']:.5g} to {band['0.95']:.5g}"
+    return row | {"Why not": forecast.error}
+
+
+def forecast_warnings(issued: Sequence[Issued]) -> list[str]:
+    """Each once, with its leads unless it concerns them all."""
+    leads: dict[str, list[int]] = {}
+    for forecast in issued:
+        if forecast.warning:
+            leads.setdefault(forecast.warning, []).append(forecast.lead)
+    return [
+        text if len(own) == len(issued) else f"Lead {listing(own)}: {text}"
+        for text, own in leads.items()
+    ]
+
+
+def worth_rows(forecasts: Forecasts) -> list[Row]:
+    """What the drivers are worth: the skill with them, without them, and with all candidates."""
+    rivals = {"Skill": "selected", "Past alone": "autoregression", "All features": "all"}
+    return [
+        {"Lead": test.lead, "Model": test.model}
+        | {h: number(test.scores[model]["skill_over_last_value"]) for h, model in rivals.items()}
+        | _forecast_scores(test.scores["selected"])
+        for test in forecasts.tested
+    ]
+
+
+def verified_rows(forecasts: Forecasts) -> list[Row]:
+    return [
+        {"Lead": own.lead, "Verified": own.rows, **_forecast_scores(own.scores)}
+        for own in forecasts.verified
+    ]
+
+
+def _forecast_scores(scores: dict[str, float | None]) -> Row:
+    row = {h: _score(key, scores[key]) for key, h in _FORECAST_SCORES.items() if key in scores}
+    return row | {
+        "In the band": "" if (share := scores.get("coverage")) is None else f"{share:.0%}"
+    }
 
 
 def gain(record: Record) -> list[str]:

@@ -29,7 +29,7 @@ def fit_linear(columns: Floats, outcome: Floats, classes: bool) -> Linear:
     scale[np.ptp(columns, axis=1) == 0] = np.inf
     scaled = (columns.T - centre) / scale
     if classes:
-        intercepts, weights = _logistic(scaled, outcome)
+        intercepts, weights = logistic(scaled, outcome)
     else:
         intercepts = outcome.mean(keepdims=True)
         weights = np.linalg.lstsq(scaled, outcome - intercepts, rcond=1e-10)[0][None]
@@ -37,15 +37,18 @@ def fit_linear(columns: Floats, outcome: Floats, classes: bool) -> Linear:
     return Linear((intercepts - weights @ centre).tolist(), weights.tolist())
 
 
-def _logistic(scaled: Floats, codes: Floats) -> tuple[Floats, Floats]:
+def logistic(
+    scaled: Floats, codes: Floats, classes: int = 0, penalty: float = 1.0
+) -> tuple[Floats, Floats]:
+    """Intercepts and weights of at least so many `classes`, from (rows, terms)."""
     from sklearn.linear_model import LogisticRegression
 
-    counts = np.bincount(codes.astype(int))
+    counts = np.bincount(codes.astype(int), minlength=classes)
     intercepts = np.log(np.maximum(counts, 1e-9))
     weights = np.zeros((len(counts), scaled.shape[1]))
-    if scaled.shape[1]:
+    if scaled.shape[1] and np.count_nonzero(counts) > 1:
         with quietly():  # A fit that stops short of converging still predicts.
-            fitted = LogisticRegression(max_iter=1000).fit(scaled, codes)
+            fitted = LogisticRegression(C=1 / penalty, max_iter=1000).fit(scaled, codes)
         seen = np.flatnonzero(counts)
         # Of two classes, scikit-learn gives the second's odds against the first.
         intercepts[seen] = 0.0

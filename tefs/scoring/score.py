@@ -11,7 +11,6 @@ from tefs.numerics.threads import serial_blas
 from tefs.scoring import metrics
 from tefs.scoring.metrics import Metrics
 from tefs.scoring.models import boosted_predictions, fit_linear
-from tefs.scoring.stored_model import StoredModel
 from tefs.selection.result import Selection
 
 _FEW_TEST_ROWS = 20
@@ -24,13 +23,11 @@ class ModelScores:
     gain: Metrics
     """Of `selected` over `autoregression`: in R², or in Brier score for classes."""
     predictions: dict[str, Floats]
-    """One number per test row, as `as_number` gives it; `observed` among them."""
-    model: StoredModel
-    """The `selected` model."""
+    """One number per test row, as `_as_number` gives it; `observed` among them."""
     warnings: list[str]
 
 
-def as_number(predicted: Floats) -> Floats:
+def _as_number(predicted: Floats) -> Floats:
     """An amount; the probability of the second of two classes; or the likeliest of more."""
     if predicted.ndim == 1:
         return predicted
@@ -64,13 +61,12 @@ def score(lagged: Lagged, selection: Selection, boosted: bool) -> ModelScores:
             name: fit_linear(x[:, :split], trained, bool(classes)) for name, x in designs.items()
         }
         predicted = {name: fits[name].predict(x[:, split:]) for name, x in designs.items()}
-    model = StoredModel.of(lagged, chosen, fits["selected"])
     names = ["selected", "autoregression", "all", "persistence"]
     if not len(observed):
         warnings.append("The test period has no complete row, so there are no scores.")
         blank = dict.fromkeys(names, _undefined(bool(classes)))
         gain: Metrics = dict.fromkeys(("value", "low", "high"))
-        return ModelScores(blank, gain, {"observed": observed}, model, warnings)
+        return ModelScores(blank, gain, {"observed": observed}, warnings)
 
     if lagged.target_lags:
         last = outcome[lagged.test - lagged.target_lags[0]]
@@ -83,7 +79,7 @@ def score(lagged: Lagged, selection: Selection, boosted: bool) -> ModelScores:
             predicted[name] = boosted_predictions(
                 x[:, :split], trained, x[:, split:], bool(classes), seed
             )
-    numbers = {"observed": observed} | {name: as_number(p) for name, p in predicted.items()}
+    numbers = {"observed": observed} | {name: _as_number(p) for name, p in predicted.items()}
 
     if classes:
         # A class that only the test rows have gets probability 0.
@@ -102,7 +98,7 @@ def score(lagged: Lagged, selection: Selection, boosted: bool) -> ModelScores:
         warnings.append(
             "With the selected features, the test rows are predicted worse than without."
         )
-    return ModelScores(by_model, gain, numbers, model, warnings)
+    return ModelScores(by_model, gain, numbers, warnings)
 
 
 def _undefined(classes: bool) -> Metrics:

@@ -9,12 +9,9 @@ from tefs.estimators.base import Scale, State, Target
 from tefs.estimators.registry import estimator_class
 from tefs.estimators.regression.base import RegressionEstimator
 from tefs.numerics.lags import as_rows, at_lags, memories
+from tefs.numerics.scales import likeliest_offset, on_scale
 from tefs.numerics.span import Span
 from tefs.selection.batches.problem import Problem, Scaling
-
-# Added before the log is taken, as shares of the mean height above the lowest value.
-_OFFSETS = (0.01, 0.1, 1.0)
-_LEAST_GAIN_OF_LOG = 0.05
 
 
 def pose(lagged: Lagged, estimator_name: str, with_state: bool = False) -> Problem:
@@ -74,25 +71,6 @@ def _scaled(history: Floats, rows: Ints, lags: tuple[int, ...]) -> tuple[Floats,
     heights = history - np.nanmin(history, axis=1, keepdims=True)
     mean = heights[:, rows].mean(axis=1, keepdims=True)
     heights /= np.where(mean > 0, mean, 1.0)
-    plain, spread = _standardized(heights, rows)
-    options = [(plain, Scale(plain[:, rows], 0.0))]
-    if len(np.unique(heights[0, rows])) > 2:
-        for offset in _OFFSETS:
-            logs = np.log(heights + offset)
-            tamed, spread_of_logs = _standardized(logs, rows)
-            log_slope = np.log(spread / spread_of_logs).item() - logs[:, rows].mean()
-            options.append((tamed, Scale(tamed[:, rows], log_slope)))
-    entropies = [
-        Span.of(as_rows(at_lags(series, rows, lags))).entropy(scale.values) - scale.log_slope
-        for series, scale in options
-    ]
-    entropies[0] -= _LEAST_GAIN_OF_LOG
-    best = int(np.argmin(entropies))
-    return options[best][0], tuple(options[at][1] for at in sorted({0, best}))
-
-
-def _standardized(series: Floats, rows: Ints) -> tuple[Floats, Floats]:
-    """By their values at `rows`; and the standard deviations there."""
-    spread = series[:, rows].std(axis=1, keepdims=True)
-    centred = series - series[:, rows].mean(axis=1, keepdims=True)
-    return centred / np.where(spread > 0, spread, 1.0), spread
+    offsets = dict.fromkeys([None, likeliest_offset(heights, rows, lags)])
+    options = [on_scale(heights, rows, offset) for offset in offsets]
+    return options[-1][0], tuple(Scale(series[:, rows], slope) for series, slope in options)

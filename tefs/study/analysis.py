@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from tefs.data.lagging.options import Preparation
 from tefs.data.loading.options import ReadOptions
-from tefs.settings import PRESET_KEYS, Options, Settings, Texts
+from tefs.settings import PRESET_KEYS, Leads, Options, Settings, Texts
 
 _STAMP = re.compile(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?)(?:[T ](\d\d?):(\d\d)(?::(\d\d))?)?)?)?")
 
@@ -35,6 +35,9 @@ class Scope(Options):
     test_from: Annotated[str | None, BeforeValidator(_stamp)] = Field(
         None, description="The first date of the test period; by default the last quarter of rows."
     )
+    leads: Leads = Field(
+        (), description="Steps ahead to forecast, written like lags; by default the one `horizon`."
+    )
     cells: bool = Field(False, description="Make each cell of a grid a candidate of its own.")
     boosted: bool = Field(False, description="Also score gradient-boosted trees.")
 
@@ -47,6 +50,10 @@ class Analysis(Preparation, ReadOptions, Settings, Scope):
         if self.log_target and self.threshold is not None:
             raise ValueError("threshold is in the target's own units, so it takes no log_target")
         return self
+
+    @property
+    def wanted_leads(self) -> tuple[int, ...]:
+        return self.leads or (self.horizon,)
 
     def differences(self) -> dict[str, Any]:
         """The keys that are not at their default, as JSON. `Analysis` can be rebuilt from them."""

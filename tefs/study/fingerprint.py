@@ -12,7 +12,7 @@ from tefs.data.loading.files import input_files
 from tefs.errors import InputError, listing
 from tefs.study.basins import Basin
 
-METHOD_VERSION = 2
+METHOD_VERSION = 3
 """Raise it with any change that can alter a result, so that stored ones are computed again."""
 
 

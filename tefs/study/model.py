@@ -40,6 +40,10 @@ def _duration(value: Any) -> timedelta | None:
     return timedelta(**{_UNITS[match[2]]: float(match[1])})
 
 
+def _steps_or_duration(value: Any) -> int | timedelta | None:
+    return int(value) if re.fullmatch(r"[0-9]{1,9}", str(value)) else _duration(value)
+
+
 def _cron(schedule: str | None) -> str | None:
     try:
         if schedule is not None:
@@ -151,6 +155,11 @@ class Study(Analysis):
     )
     timezone: Annotated[str, AfterValidator(_time_zone)] = Field(
         "UTC", description="The schedule's time zone."
+    )
+    reselect_after: Annotated[int | timedelta | None, BeforeValidator(_steps_or_duration)] = Field(
+        None,
+        description="How long a selection stands, as 30d or a number of steps. Until then, new "
+        "rows only get forecasts. By default every change selects again.",
     )
     alerts: AlertKeys = Field(AlertKeys(), description="Thresholds for `tefs status`.")
     basins_at_once: Count | None = Field(

@@ -22,12 +22,14 @@ target: {target}
 {given}
 lags: 3                    # 1 to 3 steps back. Also 0-2 (a nowcast), [1, 4] or auto
 target_lags: 3             # how much of the target's own past is allowed for
+leads: 3                   # forecast 1 to 3 steps ahead
 
 # candidates: ["rain*"]    # by default every other series
 # test_from: 2015-01-01    # by default the last quarter of the rows
 # alpha: 0.05              # the accepted chance of selecting any non-driver
 # trailing_means: [4w, 12w]  # more candidates, for a long memory
 # log_target: true         # for flashy rivers
+# reselect_after: 30d      # in between, new rows only get forecasts, which is far cheaper
 # schedule: "0 6 * * *"    # cron, for `tefs serve`
 """
 

@@ -1,4 +1,4 @@
-"""The report in Chromium, the exports, and predictions."""
+"""The report in Chromium, and the exports."""
 
 import numpy as np
 import pandas as pd
@@ -68,6 +68,7 @@ def test_the_report_in_chromium(study, browser, tmp_path, width):
         assert page.locator("h2").all_text_contents() == [
             *(
                 "Drivers",
+                "Forecast",
                 "Response",
                 "TE by lag",
                 "Observed and predicted",
@@ -138,7 +139,7 @@ def test_names_stay_text_in_the_terminal(study):
     assert "\x1b" not in shown
 
 
-@pytest.mark.parametrize("table", ["results", "drivers", "rounds", "predictions"])
+@pytest.mark.parametrize("table", ["results", "drivers", "rounds", "predictions", "skill"])
 def test_exports(study, tmp_path, table):
     frame = tefs.history(study, table)
     for name in ("table.csv", "table.nc"):
@@ -149,6 +150,9 @@ def test_exports(study, tmp_path, table):
     numbers = frame.select_dtypes(float)
     pd.testing.assert_frame_equal(sheet[numbers.columns], numbers)
     with xr.open_dataset(tmp_path / "table.nc") as dataset:
+        assert dataset.Conventions.startswith("CF-")
+        if "time" in frame:
+            np.testing.assert_array_equal(dataset.time, pd.to_datetime(frame.time))
         assert dataset.basin.values.tolist() == frame.basin.tolist()
         np.testing.assert_array_equal(dataset[numbers.columns[0]], numbers.iloc[:, 0])
 
@@ -157,54 +161,6 @@ def test_the_history_as_a_data_frame(study):
     frame = tefs.history(study)
     assert frame.run.tolist() == [2] * 6 + [1] * 6
     assert (frame.selected_r2 > frame.autoregression_r2).all()
-
-
-@pytest.mark.parametrize(
-    "keys",
-    [{}, {"horizon": 2}, {"log_target": True}, {"threshold": 9}, {"trailing_sums": [2]}],
-    ids=str,
-)
-def test_a_prediction_is_the_stored_models(tmp_path, keys):
-    frame = basin() + 9
-    path = write_study(tmp_path, {"a": frame}, test_from="2020-10-01", **keys)
-    compute(path)
-    last = tefs.history(path, "predictions").iloc[-1]
-    write_study(tmp_path, {"a": frame[: -keys.get("horizon", 1)]})
-    (prediction,) = document("predict", path)
-    value = prediction["value"]
-    if "log_target" in keys:
-        value = np.log(value + 0.01 * frame.flow[:"2020-09-30"].mean())
-    if "threshold" in keys:
-        value = prediction["probabilities"]["below 9"]
-    assert (prediction["time"], value) == (last.time, pytest.approx(last.selected))
-
-
-def test_a_prediction_says_what_it_lacks(tmp_path):
-    frame = basin()
-    compute(path := write_study(tmp_path, {"a": frame}))
-    frame.iloc[-1, 0] = np.nan
-    write_study(tmp_path, {"a": frame, "b": frame})
-    lacking, new = document("predict", path, status=1)
-    assert "needs 'rain' at 2021-02-03" in lacking["error"]
-    assert "No model is stored yet" in new["error"]
-
-
-@pytest.mark.parametrize(
-    "keys", [{"anomalies": "*"}, {"log_target": True}, {"task": "classification"}], ids=str
-)
-def test_a_model_is_not_applied_without_the_rows_that_prepare_its_input(tmp_path, keys):
-    frame = basin(1200) + 9
-    if "task" in keys:
-        frame["flow"] = np.where(frame.flow > 9, "wet", "dry")
-        frame.iloc[-60, -1] = "wet"
-    compute(path := write_study(tmp_path, {"a": frame}, **keys))
-    write_study(tmp_path, {"a": frame[-60:] if "task" in keys else frame[100:]})
-    assert "training rows have changed" in document("predict", path, status=1)[0]["error"]
-
-
-def test_no_prediction_outside_the_models_months(tmp_path):
-    compute(path := write_study(tmp_path, {"a": basin()}, months="6-9"))
-    assert "outside the months" in document("predict", path, status=1)[0]["error"]
 
 
 def test_an_export_does_not_replace_an_input(study):

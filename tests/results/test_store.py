@@ -1,6 +1,7 @@
 """The same tests for SQLite and PostgreSQL."""
 
 import json
+import os
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
@@ -15,6 +16,7 @@ from alembic.operations import Operations
 
 import tefs
 from tefs.json_form import to_json
+from tefs.results.record import Night
 from tefs.results.store import Store, database, schema
 from tefs.results.store.database import store_url
 from tefs.study.model import Study
@@ -106,7 +108,10 @@ def test_runs_that_race_store_a_result_once(study):
     def save(_):
         with opened(study) as own:
             return own.save_result(
-                own.start_run(), replace(first, fingerprint="new"), first.changes, first.id
+                own.start_run(),
+                replace(first, fingerprint="new"),
+                Night(first.changes, []),
+                first.id,
             )
 
     with ThreadPoolExecutor(6) as threads:
@@ -130,11 +135,13 @@ def test_a_migration_can_alter_a_table_that_others_refer_to(study, either_store,
 
     compute(study)
     before = contents(either_store)
-    monkeypatch.setattr(database, "FORMAT", "2")
+    monkeypatch.setattr(database, "FORMAT", "3")
     monkeypatch.setattr(database, "_migrate", migrate)
     with opened(study) as store, pytest.raises(tefs.StoreError, match=r"(?i)foreign key"):
         (first,) = store.results()
-        store.save_result(99, replace(first, fingerprint="of no run"), first.changes, None)
+        store.save_result(
+            99, replace(first, fingerprint="of no run"), Night(first.changes, []), None
+        )
     assert contents(either_store) == before
 
 
@@ -144,7 +151,7 @@ def test_a_full_disk_or_a_lost_connection_loses_nothing(study, either_store):
     sqlite = either_store.startswith("sqlite")
 
     def fail(_connection, cursor, statement, *_):
-        if statement.startswith("INSERT INTO tefs_predictions"):
+        if statement.startswith("INSERT INTO tefs_models"):
             if sqlite:
                 cursor.execute("PRAGMA max_page_count = 1")
             else:
@@ -155,11 +162,11 @@ def test_a_full_disk_or_a_lost_connection_loses_nothing(study, either_store):
 
     with opened(study) as store:
         (first,) = store.results(predictions=True)
-        large = replace(first, fingerprint="new", predictions={"time": ["x"] * 50_000})
+        large = replace(first, fingerprint="new", predictions={"time": [os.urandom(200_000).hex()]})
         sa.event.listen(sa.Engine, "before_cursor_execute", fail)
         try:
             with pytest.raises(tefs.StoreError, match="disk is full" if sqlite else "connection"):
-                store.save_result(1, large, first.changes, first.id)
+                store.save_result(1, large, Night(first.changes, []), first.id)
         finally:
             sa.event.remove(sa.Engine, "before_cursor_execute", fail)
     assert contents(either_store) == before

@@ -17,7 +17,9 @@ _ROWS_PER_HARMONIC = 30
 def harmonics(cycles: Floats, count: int) -> Floats:
     """(2 × count, rows): sine and cosine of each harmonic in turn, with unit variance."""
     angles = 2 * np.pi * np.arange(1, count + 1)[:, None] * (cycles % 1)
-    return 2**0.5 * np.stack([np.sin(angles), np.cos(angles)], axis=1).reshape(-1, len(cycles))
+    return 2**0.5 * np.stack([np.sin(angles), np.cos(angles)], axis=1).reshape(
+        2 * count, len(cycles)
+    )
 
 
 def has_seasons(dates: Dates, steps: Ints) -> bool:
@@ -32,11 +34,12 @@ def cycle_terms(dates: Dates, rows: Ints, target: Floats, past: Floats) -> Float
     terms = [np.empty((0, len(rows)))]
     if has_seasons(dates, rows):
         terms.append(_annual(dates, rows, target, past))
-    steps_per_day = round(dates.steps_per_year / 365)
-    if steps_per_day >= 2:
-        count = min(_DAILY_HARMONICS, steps_per_day // 2)
-        terms.append(harmonics(dates.day_fractions[rows], count))
+    terms.append(harmonics(dates.day_fractions[rows], daily_harmonics(dates)))
     return np.vstack(terms)
+
+
+def daily_harmonics(dates: Dates) -> int:
+    return min(_DAILY_HARMONICS, round(dates.steps_per_year / 365) // 2)
 
 
 def _annual(dates: Dates, rows: Ints, target: Floats, past: Floats) -> Floats:

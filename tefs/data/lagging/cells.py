@@ -30,8 +30,8 @@ def series_from_basin(basin: xr.Dataset, target: str) -> Series:
         parts += list(grid.transpose(cell, "time").chunk(time=-1).data.blocks)
     outcome = basin[target]
     labels, dates = outcome.attrs.get("labels"), Dates(basin["time"].values)
-    warnings = tuple(basin.attrs["warnings"])
-    return Series(names, parts, outcome.values, target, labels, dates, warnings, places)
+    warnings, units = tuple(basin.attrs["warnings"]), outcome.attrs.get("units")
+    return Series(names, parts, outcome.values, target, labels, dates, warnings, places, units)
 
 
 def frame_from_xarray(data: xr.Dataset | xr.DataArray, role: str) -> pd.DataFrame:

@@ -115,9 +115,8 @@ def lag_on(
         for given in (settings.lags, settings.target_lags)
     )
     used = np.array([*candidates, *always])
-    has_target = has_lags(~np.isnan(outcome.values), (0, *target_lags)) & _in_months(
-        series, settings
-    )
+    has_target = has_lags(~np.isnan(outcome.values), (0, *target_lags))
+    has_target &= in_months(series, settings.months)
     has_target[: max(lags)] = False
     required, survey = used if complete is None else np.array(complete, dtype=int), series.survey
     present = survey.all_present(required, series.steps)
@@ -150,12 +149,12 @@ def lag_on(
     return Lagged(*given, outcome, lags, target_lags, train, test, notes, tuple(required.tolist()))
 
 
-def _in_months(series: Series, settings: Settings) -> Bools:
-    if not settings.months:
+def in_months(series: Series, months: tuple[int, ...]) -> Bools:
+    if not months:
         return np.ones(series.steps, dtype=bool)
     if series.dates is None:
         raise InputError("months: the series have no dates. Give them a time index, or drop it.")
-    return np.isin(series.dates.months, settings.months)
+    return np.isin(series.dates.months, months)
 
 
 def _gaps(series: Series, used: Ints, steps: Bools) -> str:

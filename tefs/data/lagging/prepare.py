@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import ndimage, sparse
 
-from tefs.arrays import Floats
+from tefs.arrays import Floats, Ints
 from tefs.data.lagging.calendar_terms import LEAST_YEARS, has_seasons
 from tefs.data.lagging.dates import Dates
 from tefs.data.lagging.options import Preparation
-from tefs.data.lagging.series import Series
+from tefs.data.lagging.series import Series, Window
 from tefs.errors import InputError, suggestion
 from tefs.settings import matches
 
@@ -63,50 +63,54 @@ def _with_anomalies(series: Series, patterns: tuple[str, ...], first_test: int) 
 
 
 def _anomalies(values: Floats, dates: Dates, first_test: int) -> Floats:
-    """Less the training mean of the same month, or of the 31 days around the same date."""
-    if dates.steps_per_year < 13:
-        bins, count, window = dates.months - 1, 12, 1
-    else:
-        bins, count, window = (dates.years % 1 * 365).astype(int), 365, _CLIMATOLOGY_DAYS
+    return less_normals(values, dates, normals(values, dates, first_test))
+
+
+def normals(values: Floats, dates: Dates, first_test: int) -> Floats:
+    """(series, months or days): the training mean of a month, or of the 31 days around a date."""
+    count, window = (12, 1) if dates.steps_per_year < 13 else (365, _CLIMATOLOGY_DAYS)
     steps = np.arange(first_test)
-    in_bin = sparse.csr_array((np.ones(first_test), (steps, bins[steps])), (first_test, count))
+    bins = _bins(dates, count)[steps]
+    in_bin = sparse.csr_array((np.ones(first_test), (steps, bins)), (first_test, count))
     training = values[:, :first_test]
     totals, counts = (
         ndimage.convolve1d(weights @ in_bin, np.ones(window), mode="wrap")
         for weights in (np.nan_to_num(training), np.isfinite(training).astype(float))
     )
-    anomalies = values - (totals / np.where(counts > 0, counts, np.nan))[:, bins]
+    return totals / np.where(counts > 0, counts, np.nan)
+
+
+def less_normals(values: Floats, dates: Dates, normals: Floats) -> Floats:
+    anomalies = values - normals[:, _bins(dates, normals.shape[1])]
     # Rounding must not turn a constant into a faint annual cycle.
     return np.where(np.abs(anomalies) < 1e-12 * np.abs(values), 0.0, anomalies)
+
+
+def _bins(dates: Dates, count: int) -> Ints:
+    return dates.months - 1 if count == 12 else (dates.years % 1 * count).astype(int)
 
 
 def _with_trailing(series: Series, preparation: Preparation) -> Series:
     _require_matches("trailing_of", preparation.trailing_of, list(series.names))
     names, parts, places = list(series.names), list(series.parts), dict(series.places)
+    made: dict[Hashable, Window] = {}
     windows = [("mean", window) for window in preparation.trailing_means]
     windows += [("sum", window) for window in preparation.trailing_sums]
     for kind, window in windows:
-        trailing = partial(_trailing, steps=_steps(window, series), mean=kind == "mean")
+        trailing = Window("", _steps(window, series), mean=kind == "mean")
         for part, part_names, wanted in _parts(series, preparation.trailing_of):
             if not wanted.any():
                 continue
-            parts.append(_mapped(trailing, part[wanted]))
+            parts.append(_mapped(trailing.over, part[wanted]))
             for name in (name for name, keep in zip(part_names, wanted, strict=True) if keep):
                 names.append(f"{name}_{kind}_{window}")
+                made[names[-1]] = replace(trailing, source=str(name))
                 if name in series.places:
                     variable, *place = series.places[name]
                     places[names[-1]] = (f"{variable}_{kind}_{window}", place[0], place[1])
     if len(set(names)) < len(names):
         raise InputError("A trailing window would repeat a series' name. List each window once.")
-    return replace(series, names=names, parts=parts, places=places)
-
-
-def _trailing(values: Floats, steps: int, mean: bool) -> Floats:
-    """Over this step and the `steps` − 1 before it. A window with a gap is a gap."""
-    totals = np.full(values.shape, np.nan)
-    windows = np.lib.stride_tricks.sliding_window_view(values, steps, axis=-1)
-    totals[:, steps - 1 :] = windows.sum(axis=-1)
-    return totals / steps if mean else totals
+    return replace(series, names=names, parts=parts, places=places, windows=made)
 
 
 def _steps(window: str, series: Series) -> int:

@@ -1,7 +1,7 @@
 """A target and its candidates on one regular time axis, with NaN in the gaps."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -38,6 +38,22 @@ class Survey:
 
 
 @dataclass(frozen=True)
+class Window:
+    """The sum or mean of `source` over a step and those before it. A gap makes it a gap."""
+
+    source: str
+    steps: int = 1
+    mean: bool = False
+
+    def over(self, values: Floats) -> Floats:
+        totals = np.full(values.shape, np.nan)
+        if self.steps <= values.shape[-1]:
+            windows = np.lib.stride_tricks.sliding_window_view(values, self.steps, axis=-1)
+            totals[..., self.steps - 1 :] = windows.sum(axis=-1)
+        return totals / self.steps if self.mean else totals
+
+
+@dataclass(frozen=True)
 class Series:
     names: Sequence[Hashable]
     parts: Sequence[Any]
@@ -50,6 +66,10 @@ class Series:
     warnings: tuple[str, ...] = ()
     places: dict[Hashable, tuple[str, float, float]] = field(default_factory=dict)
     """Variable, latitude and longitude of each candidate that is a grid cell."""
+    units: str | None = None
+    """Of the target."""
+    windows: dict[Hashable, Window] = field(default_factory=dict)
+    """How each trailing mean or sum among the candidates was made."""
     _last_read: dict[int, Floats] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -66,6 +86,14 @@ class Series:
             raise InputError(f"{purpose}: there is no series '{name}'. {hint}")
         return self.names.index(name)
 
+    @property
+    def newest(self) -> int:
+        """The step of the target's last value."""
+        present = np.flatnonzero(~np.isnan(self.target))
+        if not len(present):
+            raise InputError(f"The target '{self.target_name}' has no value. Check its file.")
+        return int(present[-1])
+
     def place(self, step: int) -> str:
         return self.dates.stamps[step] if self.dates else f"row {step}"
 
@@ -79,6 +107,23 @@ class Series:
                 values[wanted] = self._part(index)[positions[wanted] - start]
             start += len(part)
         return values
+
+    def only(self, which: Sequence[int]) -> "Series":
+        """The target and these candidates, in memory."""
+        names = [self.names[at] for at in which]
+        return replace(self, names=names, parts=[self.read(which)], places={})
+
+    def between(self, start: int, stop: int) -> "Series":
+        """From step `start` to before `stop`. Steps outside the record are empty."""
+        before, beyond = max(-start, 0), max(stop - self.steps, 0)
+        steps, dates = slice(start + before, stop + before), self.dates
+        parts = [self.target[None], *self.parts]
+        if before or beyond:
+            parts = [np.pad(p, ((0, 0), (before, beyond)), constant_values=np.nan) for p in parts]
+            dates = dates and dates.extended(before, beyond)
+        target, *parts = (part[:, steps] for part in parts)
+        dates = dates and Dates(dates.times[steps], dates.as_given[steps])
+        return replace(self, parts=parts, target=target[0], dates=dates)
 
     @cached_property
     def survey(self) -> Survey:
@@ -107,6 +152,10 @@ class Series:
             # Not on the default scheduler: that may be a cluster, which cannot see the files.
             self._last_read[index] = part.compute(scheduler="synchronous")
         return self._last_read[index]
+
+    def refuse_infinite(self) -> None:
+        values = np.vstack([self.target, self.read(range(len(self.names)))])
+        self._refuse_infinite(values, [self.target_name, *self.names])
 
     def _refuse_infinite(self, values: Floats, names: Sequence[Hashable]) -> None:
         infinite = np.isinf(values)

@@ -29,12 +29,14 @@ def load_basin(
     region: Region | None = None,
     member: str | None = None,
     cells: bool = False,
+    beyond: int = 0,
 ) -> xr.Dataset:
     """The target and the candidates, as floats on the target's regular time axis.
 
     `candidates` are globs, and none means all. Grids are averaged over `region`; with `cells`,
     those of candidates stay lazy (cell, time) arrays instead. `member` picks one basin of a
-    long table or a basin dimension. The attributes are `warnings`, `step` and `step_seconds`.
+    long table or a basin dimension. The axis goes on for `beyond` steps after the target's last.
+    The attributes are `warnings`, `step` and `step_seconds`.
     """
     notes = WarningLog()
     basin = BasinReducer(notes, region, options.region_crs, member)
@@ -46,7 +48,7 @@ def load_basin(
         patterns = [target, *(candidates or ["*"])]
         records = read_records(sources, basin, options, patterns, ids, target)
         _check_names(records, sources, target, candidates)
-        aligner = Aligner(records[target], options.step, len(records), notes)
+        aligner = Aligner(records[target], options.step, len(records), notes, beyond)
         variables: dict[str, xr.DataArray | xr.Variable] = {}
         for name, record in records.items():
             attrs = {"units": record.field.units} if record.field.units else {}

@@ -59,12 +59,12 @@ def _write_basin(
 ) -> None:
     """A page carries a hash of what it shows, so that an unchanged one is not drawn again."""
     stored = state.result
-    shown = stored and (stored.id, stored.fingerprint, stored.record.time_stored)
+    shown = stored and (stored.id, stored.fingerprint, stored.record.time_stored, stored.changes)
     edition = hashlib.sha256(repr((study.name, shown, alerts, __version__)).encode()).hexdigest()
     with suppress(OSError), path.open("rb") as file:
         if edition.encode() in file.read(200):
             return
-    result = next(iter(store.results(name, limit=1, predictions=True)), None)
+    result = store.current(name)
     past = [earlier.record for earlier in store.results(name, limit=_PAST_RUNS, rounds=False)]
     past = [record for record in past if record.target == past[0].target]
     _write(

@@ -3,7 +3,9 @@
 import sqlalchemy as sa
 from sqlalchemy import JSON, Column, Integer, Table, Text
 
-FORMAT = "1"
+from tefs.results.store.packed import Packed
+
+FORMAT = "2"
 VERSION_TABLE = "tefs_version"
 metadata = sa.MetaData()
 
@@ -31,9 +33,10 @@ results = Table(
     Column("stored", Text, nullable=False),
     Column("fingerprint", Text, nullable=False),
     # The selection, settings, input hashes and version: the record, less its rounds and scores.
-    Column("summary", JSON, nullable=False),
+    Column("summary", Packed, nullable=False),
+    # Of the first format. Later results leave it empty, and use `models`.
     Column("model", JSON, nullable=False),
-    Column("watch", JSON, nullable=False),
+    Column("watch", Packed, nullable=False),
     sa.Index("tefs_results_of_basin", "study", "basin", "id"),
 )
 rounds = Table(
@@ -42,7 +45,7 @@ rounds = Table(
     _result_id(),
     Column("number", Integer, primary_key=True),
     Column("taken", sa.Boolean, nullable=False),
-    Column("step", JSON, nullable=False),
+    Column("step", Packed, nullable=False),
 )
 scores = Table(
     "tefs_scores",
@@ -53,8 +56,33 @@ scores = Table(
     Column("metric", Text, nullable=False),
     Column("value", sa.Double),
 )
+# Of the first format, like `results.model`.
 predictions = Table(
     "tefs_predictions", metadata, _result_id(), Column("columns", JSON, nullable=False)
+)
+# What grows with the record is held once for each basin, for its newest result.
+models = Table(
+    "tefs_models",
+    metadata,
+    _result_id(),
+    Column("model", Packed, nullable=False),
+    Column("predictions", Packed, nullable=False),
+)
+# The columns are the fields of `Entry`.
+forecasts = Table(
+    "tefs_forecasts",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("result_id", Integer, sa.ForeignKey("tefs_results.id"), nullable=False),
+    Column("run_id", Integer, sa.ForeignKey("tefs_runs.id"), nullable=False),
+    Column("subject", Text, nullable=False),
+    Column("lead", Integer, nullable=False),
+    Column("time", Text, nullable=False),
+    Column("values", JSON, nullable=False),
+    Column("climatology", JSON, nullable=False),
+    Column("last", sa.Double, nullable=False),
+    Column("observed", sa.Double),
+    sa.Index("tefs_forecasts_of_result", "result_id"),
 )
 # The basins of each study's last run, and the error of those that failed.
 basins = Table(

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from tefs.json_form import Json, from_json, to_json
 from tefs.results.clock import now, stamp
-from tefs.results.record import Changes, Result, StoredRecord, StoredResult
+from tefs.results.record import Changes, Entry, Night, Result, StoredRecord, StoredResult
 from tefs.results.store import schema
 from tefs.results.store.database import Database, store_url
 from tefs.selection.steps import in_order
@@ -82,7 +82,7 @@ class Store:
         with self._database.writing() as connection:
             self._set_error(connection, basin, error)
 
-    def save_result(self, run: int, result: Result, changes: Changes, previous: int | None) -> bool:
+    def save_result(self, run: int, result: Result, night: Night, previous: int | None) -> bool:
         """False, with nothing stored, if another run stored the same after result `previous`."""
         record, basin, table = result.record, result.record.basin, schema.results
         with self._database.writing() as connection:
@@ -100,9 +100,9 @@ class Store:
                 basin=basin,
                 stored=stamp(now()),
                 fingerprint=result.fingerprint,
-                summary=to_json(replace(record, steps=[], declined=[], scores={})),
-                model=result.model,
-                watch=to_json(changes),
+                summary=to_json(replace(record, steps=[], declined=[], scores={}, forecast=None)),
+                model={},
+                watch=to_json(night.changes),
             )
             owner = {"result_id": connection.execute(insert.returning(table.c.id)).scalar_one()}
             played = in_order(record.steps, record.declined)
@@ -116,10 +116,37 @@ class Store:
                 if rows:
                     numbered = [{**owner, "number": n, **row} for n, row in enumerate(rows)]
                     connection.execute(part.insert(), numbered)
-            connection.execute(
-                schema.predictions.insert(), {**owner, "columns": result.predictions}
-            )
+            if last:
+                connection.execute(schema.models.delete().filter_by(result_id=last.id))
+            current = {"model": result.model, "predictions": result.predictions}
+            connection.execute(schema.models.insert(), owner | current)
+            _save_entries(connection, night.entries, run_id=run, **owner)
         return True
+
+    def save_night(self, run: int, result: StoredResult, night: Night) -> None:
+        """Bring a result up to date with new rows, unless another run has just done the same."""
+        table = schema.results
+        with self._database.writing() as connection:
+            self._set_error(connection, result.record.basin, None)
+            stored = connection.scalar(sa.select(table.c.watch).filter_by(id=result.id))
+            if stored.get("fingerprint") != night.changes.fingerprint:
+                update = table.update().filter_by(id=result.id)
+                connection.execute(update.values(watch=to_json(night.changes)))
+                _save_entries(connection, night.entries, run_id=run, result_id=result.id)
+
+    def entries(
+        self, basin: str | None = None, subject: str | None = None, limit: int | None = None
+    ) -> list[Entry]:
+        """The newest forecasts that runs issued, oldest first."""
+        table = schema.forecasts
+        query = table.select().join(schema.results).where(self._of(schema.results, basin))
+        if subject:
+            query = query.where(table.c.subject == subject)
+        if not self._exists:
+            return []
+        with self._database.reading() as connection:
+            rows = connection.execute(query.order_by(table.c.id.desc()).limit(limit)).mappings()
+            return [Entry(**row) for row in rows][::-1]
 
     def save_round(self, basin: str, fingerprint: str, number: int, played: Json) -> None:
         table = schema.saved_rounds
@@ -164,10 +191,14 @@ class Store:
         rounds: bool = True,
         predictions: bool = False,
     ) -> list[StoredResult]:
-        """Newest first. Rounds and predictions are the bulk of a result, and can be left out."""
+        """Newest first. Rounds, and predictions with their model, are bulky and can be left out."""
         table = schema.results
         ids = sa.select(table.c.id).where(self._of(table, basin))
         return self._read(ids.order_by(table.c.id.desc()).limit(limit), rounds, predictions)
+
+    def current(self, basin: str) -> StoredResult | None:
+        """The newest result, with its model."""
+        return next(iter(self.results(basin, limit=1, predictions=True)), None)
 
     def newest(self, *, rounds: bool = False, predictions: bool = False) -> dict[str, StoredResult]:
         """Of each basin."""
@@ -195,6 +226,7 @@ class Store:
             found = (
                 parts(schema.rounds, rounds),
                 parts(schema.scores),
+                parts(schema.models, predictions),
                 parts(schema.predictions, predictions),
             )
         return [_result(row, *(by_result[row.id] for by_result in found)) for row in rows]
@@ -214,6 +246,10 @@ class Store:
         newest = self.newest()
         basins = {name: BasinState(errors[name], newest.get(name)) for name in sorted(errors)}
         return Snapshot(basins, last.finished, last.error) if last else Snapshot(basins)
+
+    def run_starts(self) -> dict[int, str]:
+        with self._database.reading() as connection:
+            return {row.id: row.started for row in connection.execute(self._select(schema.runs))}
 
     def studies(self) -> list[str]:
         """The names of all the studies that have run in this store."""
@@ -236,12 +272,28 @@ class Store:
         )
 
 
-def _result(row: Any, rounds: list[Any], scores: list[Any], predictions: list[Any]) -> StoredResult:
+def _save_entries(connection: sa.Connection, entries: list[Entry], **owners: int) -> None:
+    table = schema.forecasts
+    new = [vars(entry) | owners for entry in entries if entry.id is None]
+    if new:
+        connection.execute(table.insert(), [{k: v for k, v in e.items() if k != "id"} for e in new])
+    if arrived := [
+        {"entry": entry.id, "observed": entry.observed} for entry in entries if entry.id
+    ]:
+        connection.execute(table.update().where(table.c.id == sa.bindparam("entry")), arrived)
+
+
+def _result(
+    row: Any, rounds: list[Any], scores: list[Any], models: list[Any], predictions: list[Any]
+) -> StoredResult:
     record = {**row.summary, "run": row.run_id, "time_stored": row.stored}
+    record["forecast"] = row.watch.get("forecast")
     for played in rounds:
         record["steps" if played.taken else "declined"].append(played.step)
     for score in scores:
         record["scores"].setdefault(score.model, {})[score.metric] = score.value
-    columns = predictions[0].columns if predictions else {}
+    model, columns = row.model, predictions[0].columns if predictions else {}
+    if models:
+        model, columns = models[0].model, models[0].predictions
     whole, changes = from_json(StoredRecord, record), from_json(Changes, row.watch)
-    return StoredResult(whole, row.fingerprint, row.model, columns, changes, row.id)
+    return StoredResult(whole, row.fingerprint, model, columns, changes, row.id)

@@ -34,7 +34,9 @@ def note_oddities(record: Record, values: Floats, periods: Periods, notes: Warni
 
 
 class Aligner:
-    def __init__(self, target: Record, step: str | None, variables: int, notes: WarningLog) -> None:
+    def __init__(
+        self, target: Record, step: str | None, variables: int, notes: WarningLog, beyond: int = 0
+    ) -> None:
         self._target, self._notes = target, notes
         # The variables of a file share their stamps, and so all of this work.
         self._periods = cache(partial(find_periods, wanted=step))
@@ -56,7 +58,7 @@ class Aligner:
         remedy = f"Look for a mistyped date, or set a longer {setting('step')}."
         limits.check_limit(place, last - first, limits.TIME_STEPS, "time steps", remedy)
         limits.check_limit(place, (last - first) * variables, limits.VALUES, "values", remedy)
-        self._axis = Axis(self.step, calendar, self.step.start(np.arange(first, last + 2)))
+        self._axis = Axis(self.step, calendar, self.step.start(np.arange(first, last + beyond + 2)))
         self.time = time_coordinate(self._axis.edges[:-1] + offset, calendar)
 
     def series(self, record: Record) -> Floats:

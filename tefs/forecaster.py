@@ -1,0 +1,117 @@
+"""Forecasts for pandas and xarray."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tefs.data.lagging.frames import series_from
+from tefs.data.lagging.series import Series
+from tefs.errors import InputError, listing
+from tefs.forecasting.model import Model
+from tefs.forecasting.summary import QUANTILES
+from tefs.settings import Leads, Settings, validated
+
+
+class _Options(Settings):
+    leads: Leads
+
+
+class Forecaster:
+    """Forecasts `y` from its own past and the past of every column of `X`, with a band.
+
+    `leads=3` means 1, 2 and 3 steps ahead; a sequence gives exact leads. The other options, and
+    the forms that `X` and `y` may take, are those of `select`. `X` may have no columns.
+
+    After `fit`, `models_` names the kind of model that each lead got.
+    """
+
+    def __init__(
+        self,
+        leads: Any = 3,
+        *,
+        lags: Any = 3,
+        target_lags: Any = 3,
+        task: str = "auto",
+        threshold: float | None = None,
+        seed: int = 0,
+    ) -> None:
+        options = {"leads": leads, "lags": lags, "target_lags": target_lags, "seed": seed}
+        self._options = validated(_Options, options | {"task": task, "threshold": threshold})
+        if "auto" in (self._options.lags, self._options.target_lags) or not self._options.leads:
+            raise InputError(
+                "A Forecaster needs leads and lags as numbers. `select` suggests lags."
+            )
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Learn from every row given."""
+        series = _series(X, y)
+        self._model = Model.fit(series, self._options, self._options.leads)
+        self._drivers = series.names
+        self._steps_per_year = series.dates and series.dates.steps_per_year
+        self._labelled = series.labels is not None
+        self.models_ = {lead: model.kind for lead, model in self._model.leads.items()}
+        return self
+
+    def predict(self, X: Any, y: Any) -> xr.DataArray:
+        """(time, lead, quantile) in the units of `y`; for classes, (time, lead, class).
+
+        `time` is when the value falls due, and runs on past the input by the longest lead.
+        Lead n uses nothing after time − n, but for a driver at lag 0, which reaches a step further.
+        A forecast is NaN where `y` has no value to start from. Where a driver has none, the band
+        is wider, and the coordinate `driver_missing` is true.
+        """
+        given = self._like_training(_series(X, y))
+        model, layout, leads = self._model, self._model.layout, self._options.leads
+        series = given.between(0, given.steps + leads[-1])
+        terms = layout.terms(series)
+        kind, labels = ("class", layout.classes) if layout.classes else ("quantile", QUANTILES)
+        values = np.full((series.steps, len(leads), len(labels)), np.nan)
+        late = np.zeros(values.shape[:2], dtype=bool)
+        rows = np.arange(1, given.steps + 1)
+        for at, lead in enumerate(leads):
+            values[rows + lead - 1, at] = model.predict(terms.at(rows), lead).T
+            late[rows + lead - 1, at] = (terms.any_late & terms.usable)[rows]
+        times = series.dates.as_given if series.dates else _counted(y, given.steps, series.steps)
+        coordinates = {"time": times, "lead": list(leads), kind: list(labels)}
+        forecast = xr.DataArray(values, coordinates, list(coordinates), series.target_name)
+        forecast.coords["driver_missing"] = ("time", "lead"), late
+        if units := "" if layout.classes else getattr(y, "attrs", {}).get("units"):
+            forecast.attrs["units"] = units
+        # The first rows always lack their older lags.
+        gappy = terms.late[:, max(layout.lags) + 1 : given.steps + 1]
+        names = listing(name for name, gaps in zip(series.names, gappy, strict=True) if gaps.any())
+        missing = [f"The band is wider where values are missing in: {names}."] if names else []
+        return forecast.assign_attrs(warnings=[*series.warnings, *missing])
+
+    def _like_training(self, series: Series) -> Series:
+        if not hasattr(self, "_model"):
+            raise InputError("The Forecaster has learnt nothing yet. Call `fit` first.")
+        own, trained = series.dates and series.dates.steps_per_year, self._steps_per_year
+        if trained and not (own and 0.8 < own / trained < 1.25):
+            raise InputError(
+                "The Forecaster was fitted on dates at another step. "
+                "Give `predict` two or more dated rows, as far apart as those of `fit`."
+            )
+        if (series.labels is not None) != self._labelled:
+            kind = "labels" if self._labelled else "numbers"
+            raise InputError(f"The Forecaster was fitted on a target of {kind}. Give it the same.")
+        return series.only([series.position(name, "X") for name in self._drivers])
+
+
+def _series(X: Any, y: Any) -> Series:
+    shape = (0, len(X.data_vars)) if isinstance(X, xr.Dataset) else getattr(X, "shape", ())
+    series = series_from(y) if X is None or shape[1:] == (0,) else series_from(y, X=X)
+    series.refuse_infinite()
+    return series
+
+
+def _counted(y: Any, steps: int, length: int) -> Any:
+    """The whole-number index of `y` carried on, as for years; or else the rows' positions."""
+    index = y.get_index(y.dims[0]) if isinstance(y, xr.DataArray) else getattr(y, "index", None)
+    if isinstance(index, pd.Index) and index.dtype.kind in "ium" and steps > 1:
+        labels = index.to_numpy()[0] + np.arange(length) * ((index[-1] - index[0]) // (steps - 1))
+        if index.isin(labels).all():
+            return labels
+    return np.arange(length)

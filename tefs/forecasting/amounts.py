@@ -1,0 +1,149 @@
+"""One lead of an amount: the best of a few models for its median, and a band around that."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+
+from tefs.arrays import Bools, Floats, StoredFloats
+from tefs.forecasting.band import LEVELS, Band
+from tefs.forecasting.design import Design
+from tefs.forecasting.regression import clearly_positive, fitted, held_out, median_ridge, ridge
+from tefs.forecasting.terms import Scale
+from tefs.forecasting.trees import Trees
+
+Kind = Literal["last value", "least squares", "linear", "curved", "curved with trees"]
+# From plain to complex, with the standard errors by which each must beat the best before it;
+# half as many, where that is still the last value.
+_MARGINS: dict[Kind, float] = {"least squares": 0, "linear": 2, "curved": 2, "curved with trees": 0}
+_LEAST_ROWS_FOR_TREES = 700
+_PENALTY, _CURVED_PENALTY = 30.0, 7.5
+_BEYOND_TRAINING = 0.5
+_ALL = slice(None)
+
+
+@dataclass(frozen=True)
+class Median:
+    """Least squares gives the amount itself. The others give its change, on the target's scale."""
+
+    kind: Kind
+    coefficients: StoredFloats
+    limits: tuple[float, float]
+    """Of the change of a log. They do not cap the flow, which starts from its last value."""
+    trees: Trees | None = None
+
+    def predict(self, design: Design, scale: Scale, rows: Bools | slice = _ALL) -> Floats:
+        change = fitted(self.coefficients, _columns(self.kind, design)[:, rows])
+        if self.kind == "least squares":
+            return scale.apply(change)
+        if self.trees:
+            change = (change + self.trees.predict(design.linear[:, rows])) / 2
+        return design.last[rows] + (np.clip(change, *self.limits) if scale.log else change)
+
+
+def _columns(kind: Kind, design: Design) -> Floats:
+    match kind:
+        case "last value":
+            return design.linear[:0]
+        case "least squares":
+            return design.lags
+        case "linear":
+            return design.linear
+    return design.curved
+
+
+class _Fitter:
+    def __init__(self, design: Design, amounts: Floats, scale: Scale, seed: int) -> None:
+        self._design, self._amounts, self._scale, self._seed = design, amounts, scale, seed
+        self._change = scale.apply(amounts) - design.last
+        # An error in the log is a larger error in the flow when the river is high.
+        self._heights = np.exp(design.last - design.last.max()) if scale.log else 1 + 0 * amounts
+        margin = _BEYOND_TRAINING * np.ptp(self._change)
+        self._limits = float(self._change.min() - margin), float(self._change.max() + margin)
+        self._curved: dict[bytes, Median] = {}
+
+    def fit(self, kind: Kind, rows: Bools) -> Median:
+        terms, change = _columns(kind, self._design)[:, rows], self._change[rows]
+        heights = self._heights[rows] / self._heights[rows].mean()
+        match kind:
+            case "last value":
+                coefficients = np.array([0.0 if len(self._design.unrest) else np.median(change)])
+            case "least squares":
+                coefficients = ridge(terms, self._amounts[rows], 1e-6)
+            case "linear":
+                coefficients = ridge(terms, change, _PENALTY)
+            case "curved":
+                coefficients = median_ridge(terms, change, _CURVED_PENALTY, heights**0.75)
+                self._curved[rows.tobytes()] = Median(kind, coefficients, self._limits)
+            case "curved with trees":
+                trees = Trees.fit(self._design.linear[:, rows], change, heights**0.25, self._seed)
+                curved = self._curved.get(rows.tobytes()) or self.fit("curved", rows)
+                return replace(curved, kind=kind, trees=trees)
+        return Median(kind, coefficients, self._limits)
+
+    def held_out(self, kind: Kind) -> Floats:
+        return held_out(
+            lambda rows, rest: self.fit(kind, rows).predict(self._design, self._scale, rest),
+            len(self._amounts),
+        )
+
+    def best(self) -> tuple[Kind, Floats]:
+        """And its held-out forecasts."""
+        best: Kind = "last value"
+        forecasts, observed = self.held_out(best), self._design.last + self._change
+        for kind, margin in _MARGINS.items():
+            if kind == "curved with trees" and not self._worth_trees(best):
+                break
+            own = self.held_out(kind)
+            savings = np.abs(forecasts - observed) - np.abs(own - observed)
+            # Heights count in part: in the flow's own units, a few floods would make the choice.
+            if clearly_positive(
+                savings * self._heights**0.5, margin / (1 + (best == "last value"))
+            ):
+                best, forecasts = kind, own
+        return best, forecasts
+
+    def _worth_trees(self, best: Kind) -> bool:
+        bends = best == "curved" or (self._scale.log and len(self._design.linear) > 0)
+        return bends and len(self._amounts) >= _LEAST_ROWS_FOR_TREES
+
+
+@dataclass(frozen=True)
+class AmountModel:
+    median: Median
+    band: Band | None
+    usual_change: float
+
+    @classmethod
+    def fit(
+        cls, design: Design, amounts: Floats, scale: Scale, seed: int, rival_of: str | None
+    ) -> Self:
+        """A rival of a model with trees gets trees too, untried and with no band.
+
+        That takes a quarter of the time, and a rival is only compared by its median.
+        """
+        fitter, scaled = _Fitter(design, amounts, scale, seed), scale.apply(amounts)
+        change, every_row = scaled - design.last, np.ones(len(amounts), dtype=bool)
+        usual = float(np.abs(change - np.median(change)).mean()) or 1.0
+        if rival_of == "curved with trees" and len(design.linear):
+            return cls(fitter.fit("curved with trees", every_row), None, usual)
+        kind, medians = fitter.best()
+        band = Band.fit(_band_terms(design, medians, usual), scaled - medians)
+        return cls(fitter.fit(kind, every_row), band, usual)
+
+    @property
+    def kind(self) -> str:
+        return self.median.kind
+
+    def predict(self, design: Design, scale: Scale) -> Floats:
+        """(levels, rows): the quantiles at `LEVELS`, in the target's units."""
+        medians, offsets = self.median.predict(design, scale), np.zeros((len(LEVELS), 1))
+        if self.band:
+            offsets = self.band.offsets(_band_terms(design, medians, self.usual_change))
+        return scale.undo(medians + offsets)
+
+
+def _band_terms(design: Design, medians: Floats, usual_change: float) -> Floats:
+    change = np.arcsinh((medians - design.last) / usual_change)
+    unrest = np.log(design.unrest / usual_change + 0.05)
+    return np.vstack([design.tamed, change, np.abs(change), unrest])

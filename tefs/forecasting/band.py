@@ -1,0 +1,64 @@
+"""The band around a median forecast, from its errors on held-out rows.
+
+quantile = median + width(what is known) × the same quantile of error / width. Rivers rise faster
+than they fall, so the two sides each have their own width.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from tefs.arrays import Bools, Floats, StoredFloats
+from tefs.forecasting.regression import fitted, held_out, ridge
+
+LEVELS = np.arange(1, 40) / 40
+"""Evenly spaced, so the quantiles at them can also serve as a sample of the forecast."""
+_PENALTIES = 150.0, 1500.0, 1e6
+# Widths are fitted as ln(|error| + offset), in units of the mean |error|. A smaller offset lets
+# the exact forecasts of a dry spell decide everything.
+_OFFSET = 1.5
+_OFFSET_TAKEN_BACK = 0.8 * _OFFSET
+_NARROWEST, _WIDEST = 0.02, 20.0
+
+
+@dataclass(frozen=True)
+class Band:
+    sides: StoredFloats
+    """The coefficients of the width below the median, and above it."""
+    quantiles: StoredFloats
+
+    @classmethod
+    def fit(cls, terms: Floats, errors: Floats) -> Self:
+        sizes = np.log(np.abs(errors) / (np.abs(errors).mean() or 1.0) + _OFFSET)
+
+        def sides(rows: Bools, penalty: float) -> Floats:
+            own = (rows & side for side in (errors < 0, errors > 0))
+            either = (at if at.any() else rows for at in own)
+            return np.array([ridge(terms[:, at], sizes[at], penalty) for at in either])
+
+        def held_out_sizes(penalty: float) -> Floats:
+            both = held_out(
+                lambda fit, rest: _sizes(sides(fit, penalty), terms[:, rest]), len(sizes)
+            )
+            return np.where(errors < 0, *both)
+
+        tried = {penalty: held_out_sizes(penalty) for penalty in _PENALTIES}
+        penalty = min(tried, key=lambda penalty: np.square(tried[penalty] - sizes).sum())
+        # Ranks over n + 1, as in conformal prediction: few rows then give a wider band.
+        quantiles = np.quantile(errors / _widths(tried[penalty]), LEVELS, method="weibull")
+        on_own_side = np.sign(quantiles) == np.sign(LEVELS - 0.5)
+        return cls(sides(np.ones(len(errors), dtype=bool), penalty), quantiles * on_own_side)
+
+    def offsets(self, terms: Floats) -> Floats:
+        """(levels, rows): each quantile less the median."""
+        below, above = _widths(_sizes(self.sides, terms))
+        return self.quantiles[:, None] * np.where(LEVELS[:, None] < 0.5, below, above)
+
+
+def _sizes(sides: Floats, terms: Floats) -> Floats:
+    return np.minimum([fitted(side, terms) for side in sides], np.log(_WIDEST))
+
+
+def _widths(sizes: Floats) -> Floats:
+    return np.maximum(np.exp(sizes) - _OFFSET_TAKEN_BACK, _NARROWEST)

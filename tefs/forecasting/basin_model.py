@@ -1,0 +1,134 @@
+"""A basin's model as it is stored: with all that it needs to forecast from later files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tefs.arrays import Floats, Ints, StoredFloats
+from tefs.data.lagging.prepare import less_normals
+from tefs.data.lagging.series import Series, Window
+from tefs.errors import InputError
+from tefs.forecasting.climatology import pentads
+from tefs.forecasting.model import Model
+from tefs.forecasting.terms import Terms
+from tefs.forecasting.verify import Cases
+from tefs.numerics.lags import HALF_LIVES
+
+_REMEMBERED_STEPS = 10 * HALF_LIVES[-1]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """How the model's series are made from those of the files."""
+
+    drivers: dict[str, Window]
+    normals: StoredFloats | None
+    """Of a target whose classes are those of its anomaly."""
+
+    def sources(self, raw: Series) -> Series:
+        """The target and what the drivers are made from. A series that has gone is all gaps."""
+        names = list(dict.fromkeys(window.source for window in self.drivers.values()))
+        values = np.full((len(names), raw.steps), np.nan)
+        there = [at for at, name in enumerate(names) if name in raw.names]
+        values[there] = raw.read(raw.names.index(names[at]) for at in there)
+        return replace(raw, names=names, parts=[values], places={})
+
+    def prepared(self, sources: Series) -> Series:
+        by_name = dict(zip(sources.names, sources.parts[0], strict=True))
+        drivers = [window.over(by_name[window.source]) for window in self.drivers.values()]
+        target = sources.target
+        if self.normals is not None and sources.dates:
+            target = less_normals(target[None], sources.dates, self.normals)[0]
+        values = np.reshape(drivers, (len(drivers), sources.steps))
+        return replace(sources, names=list(self.drivers), parts=[values], target=target)
+
+
+@dataclass(frozen=True)
+class Recent:
+    """The last steps of the target and the sources, for memories that outlast a rolling file."""
+
+    first_second: int
+    values: StoredFloats
+    labels: tuple[str, ...] | None
+
+    @classmethod
+    def of(cls, sources: Series, reach: int) -> "Recent":
+        start = max(sources.newest - reach - _REMEMBERED_STEPS, 0)
+        assert sources.dates is not None
+        values = np.vstack([sources.target, sources.parts[0]])[:, start:]
+        return cls(int(sources.dates.seconds[start]), values, sources.labels)
+
+    def joined(self, sources: Series, stop: int) -> Series:
+        """The steps from the first of these to `stop`.
+
+        They start at the same step whatever the files have lost, and so give the same forecast.
+        """
+        assert sources.dates is not None
+        start = sources.dates.step_of(self.first_second)
+        if start > sources.newest or -start > self.values.shape[1] + _REMEMBERED_STEPS:
+            return sources.between(0, stop)
+        series, lost = sources.between(start, stop), self.values[:, : max(-start, 0)]
+        if lost.size:
+            target, labels = lost[0].copy(), series.labels
+            if labels and self.labels:
+                labels = tuple(dict.fromkeys([*labels, *self.labels]))
+                for code, label in enumerate(self.labels):
+                    target[lost[0] == code] = labels.index(label)
+            series.target[: len(target)], series.parts[0][:, : len(target)] = target, lost[1:]
+            series = replace(series, labels=labels)
+        return series
+
+
+@dataclass(frozen=True)
+class BasinModel:
+    model: Model
+    inputs: Inputs
+    climatology: StoredFloats
+    recent: Recent
+    tested: Cases
+    """The shortest lead on the test rows."""
+    set_aside: list[str]
+    """The files' series that were no candidates, whose gaps therefore raise no alert."""
+
+    def on(self, raw: Series) -> "Outlook":
+        """Applied to the files as they are now."""
+        if (raw.labels is None) != (self.recent.labels is None):
+            raise InputError("The stored model is of another kind of target. `tefs run` refits it.")
+        stop = raw.newest + 1 + max(self.model.leads)
+        sources = self.recent.joined(self.inputs.sources(raw), stop)
+        return Outlook.of(self.model, self.climatology, self.inputs.prepared(sources))
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """A model on a stretch of a basin's series."""
+
+    model: Model
+    climatology: Floats
+    series: Series
+    terms: Terms
+    outcome: Floats
+
+    @classmethod
+    def of(cls, model: Model, climatology: Floats, series: Series) -> "Outlook":
+        layout = model.layout
+        return cls(model, climatology, series, layout.terms(series), layout.outcome(series))
+
+    def cases(self, due: Sequence[int] | Ints, lead: int) -> Cases:
+        assert self.series.dates is not None
+        steps = np.array(due, dtype=np.int64)
+        steps = steps[steps >= lead]
+        return Cases(
+            time=[self.series.place(step) for step in steps],
+            forecast=self.model.predict(self.terms.at(steps - lead + 1), lead),
+            climatology=self.climatology[:, pentads(self.series.dates)[steps]],
+            last=self.outcome[steps - lead],
+            observed=self.outcome[steps],
+            classes=bool(self.model.layout.classes),
+        )
+
+    def late_drivers(self) -> list[str]:
+        """Those that lack a value which the next forecasts would use."""
+        late = self.terms.late[:, self.series.newest + 1]
+        return [str(name) for name, lacks in zip(self.series.names, late, strict=True) if lacks]

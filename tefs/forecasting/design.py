@@ -1,0 +1,78 @@
+"""The columns that the regressions see, from plain to curved. Each is (terms, rows)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from tefs.arrays import Floats, StoredFloats
+from tefs.forecasting.terms import Terms
+from tefs.numerics.algebra import standardized
+from tefs.numerics.lags import HALF_LIVES, as_rows
+
+_LEADERS = 3
+_NEAR_LAGS = 3
+
+
+@dataclass(frozen=True)
+class Basis:
+    centre: StoredFloats
+    weight: StoredFloats
+    """1 / standard deviation, or 0 for a constant."""
+    leaders: tuple[int, ...]
+    """The drivers whose effect may depend on the state of the basin."""
+
+    @classmethod
+    def of(cls, terms: Terms, change: Floats) -> Self:
+        columns = np.vstack(_blocks(terms))
+        varies = np.ptp(columns, axis=1) > 0
+        weight = 1 / np.where(varies, columns.std(axis=1), np.inf)
+        likeness = np.abs(standardized(terms.drivers) @ standardized(change)).max(axis=1)
+        leaders = np.argsort(-likeness, kind="stable")[:_LEADERS]
+        return cls(columns.mean(axis=1), weight, tuple(leaders.tolist()))
+
+
+def _blocks(terms: Terms) -> list[Floats]:
+    rise = terms.drivers[:, 0] - terms.drivers[:, 1]
+    return [terms.past, terms.state, as_rows(terms.drivers), rise, terms.season]
+
+
+class Design:
+    def __init__(self, terms: Terms, basis: Basis) -> None:
+        blocks = _blocks(terms)
+        standard = (np.vstack(blocks) - basis.centre[:, None]) * basis.weight[:, None]
+        parts = np.split(standard, np.cumsum([len(block) for block in blocks])[:-1])
+        self._past, self._state, drivers, self._rise, self._season = parts
+        self._drivers, self._leaders = drivers.reshape(terms.drivers.shape), list(basis.leaders)
+        self._lag_count = terms.drivers.shape[1] - len(HALF_LIVES)
+        self.linear = standard[len(self._past) :]
+        self.last = terms.state[0] if len(terms.state) else np.zeros(standard.shape[1])
+        """The target's last value on its scale, or 0 where its past is not used."""
+        self.unrest = terms.state[-2:]
+
+    @cached_property
+    def lags(self) -> Floats:
+        """The terms of the paper's least squares."""
+        return np.vstack([self._past, as_rows(self._drivers[:, : self._lag_count])])
+
+    @cached_property
+    def tamed(self) -> Floats:
+        """asinh grows like a log, so a record storm counts for more, but not without bound."""
+        return np.arcsinh(self.linear)
+
+    @cached_property
+    def curved(self) -> Floats:
+        """With a bend in each term, and with products: rain counts for more on a wet basin."""
+        near = np.arange(self._lag_count)[:_NEAR_LAGS]
+        state, leaders = np.arcsinh(self._state), np.arcsinh(self._drivers[self._leaders])
+        rising = np.maximum(state[1:2], 0)
+        bent = np.vstack([state, as_rows(leaders[:, np.r_[near, -len(HALF_LIVES) : 0]])])
+        pushes = np.vstack([as_rows(leaders[:, near[:2]]), state[1:2], rising])
+        conditions = np.vstack(
+            [state[:2], state[-5:], leaders[:, 0], leaders[:, -2], self._season[:2]]
+        )
+        products = as_rows(pushes[:, None] * conditions)
+        bends = np.maximum(bent, 0), np.maximum(bent - 1, 0)
+        # Halved, the products are shrunk four times as hard as the rest.
+        return np.vstack([self.tamed, *bends, products / 2])

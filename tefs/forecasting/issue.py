@@ -1,0 +1,56 @@
+"""The forecasts from the target's last value on, each with what its reader should know."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from tefs.errors import listing
+from tefs.forecasting.basin_model import Outlook
+from tefs.forecasting.summary import MEDIAN, QUANTILES, Issued, Tested
+from tefs.forecasting.verify import Cases
+
+_DIGITS = 9
+_LEAST_SKILL = 0.02
+_RIVALS = {"skill_over_last_value": "the last value", "skill_over_climatology": "climatology"}
+
+
+def upcoming(outlook: Outlook, lead: int) -> Cases:
+    return outlook.cases([outlook.series.newest + lead], lead)
+
+
+def issue(outlook: Outlook, tested: Sequence[Tested], months: Sequence[int]) -> list[Issued]:
+    return [_issued(outlook, test, months) for test in tested]
+
+
+def _issued(outlook: Outlook, test: Tested, months: Sequence[int]) -> Issued:
+    case, classes = upcoming(outlook, test.lead), outlook.model.layout.classes
+    time, values = case.time[0], rounded(case.forecast[:, 0])
+    if months and int(time[5:7]) not in months:
+        return Issued(test.lead, time, error=f"{time} is outside the months that the model is for.")
+    if np.isnan(values[0]):
+        lag, series = outlook.model.layout.target_lags[0], outlook.series
+        needed = f"'{series.target_name}' {lag - 1} steps before {series.place(series.newest)}"
+        return Issued(test.lead, time, error=f"It needs {needed}. Add that value to the files.")
+    warning = " ".join(_doubts(outlook, test)) or None
+    if classes:
+        chances = dict(zip(classes, values, strict=True))
+        return Issued(test.lead, time, classes[np.argmax(values)], None, chances, warning)
+    quantiles = dict(zip(map(str, QUANTILES), values, strict=True))
+    return Issued(test.lead, time, values[MEDIAN], quantiles, None, warning)
+
+
+def rounded(values: np.ndarray) -> list[float]:
+    return [float(f"{value:.{_DIGITS}g}") for value in values]
+
+
+def _doubts(outlook: Outlook, test: Tested) -> Iterator[str]:
+    if late := outlook.late_drivers():
+        effect = (
+            "the probabilities allow" if outlook.model.layout.classes else "a wider band allows"
+        )
+        yield f"Recent values of {listing(late)} are missing, which {effect} for."
+    if not test.rows:
+        yield "The model is untested, since the test period has no rows."
+    skills = {rival: test.scores["selected"][key] for key, rival in _RIVALS.items()}
+    if unbeaten := [r for r, skill in skills.items() if skill is not None and skill < _LEAST_SKILL]:
+        yield f"The model has no skill: on the test rows it did not beat {' or '.join(unbeaten)}."

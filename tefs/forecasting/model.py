@@ -1,0 +1,125 @@
+"""A model for each lead. It is plain numbers, and needs nothing else of its training rows."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from tefs.arrays import Floats, Ints, StoredFloats
+from tefs.data.lagging.lag import in_months
+from tefs.data.lagging.series import Series
+from tefs.errors import InputError
+from tefs.forecasting.amounts import AmountModel
+from tefs.forecasting.band import LEVELS
+from tefs.forecasting.classes import ClassModel
+from tefs.forecasting.design import Basis, Design
+from tefs.forecasting.summary import QUANTILES
+from tefs.forecasting.terms import Layout, Terms
+from tefs.numerics.lags import as_rows, filled
+from tefs.numerics.threads import serial_blas
+from tefs.settings import Settings
+
+_LEAST_ROWS, _MOST_ROWS = 6, 20_000
+_EXAMPLES, _ANALOGUES = 200, 19
+_ROWS_AT_ONCE = 1000
+
+
+@dataclass(frozen=True)
+class Model:
+    layout: Layout
+    basis: Basis
+    leads: dict[int, AmountModel | ClassModel]
+    examples: StoredFloats
+    """(driver terms and then season, rows): training rows that can stand in for a late driver."""
+
+    @classmethod
+    @serial_blas
+    def fit(
+        cls,
+        series: Series,
+        settings: Settings,
+        leads: tuple[int, ...],
+        log: bool = False,
+        rival_of: "Model | None" = None,
+    ) -> Self:
+        """Every step of `series` trains, and each of its columns is a driver."""
+        if np.isnan(series.target).all():
+            raise InputError(f"The target '{series.target_name}' has no value to learn from.")
+        layout = Layout.of(series, settings, log)
+        terms, outcome = layout.terms(series), layout.outcome(series)
+        wanted = ~np.isnan(outcome) & in_months(series, settings.months)
+        rows = {lead: _training_rows(terms, np.flatnonzero(wanted), lead) for lead in leads}
+        terms = replace(terms, drivers=np.nan_to_num(filled(terms.drivers)))
+        first = terms.at(rows[leads[0]])
+        change = outcome[rows[leads[0]] + leads[0] - 1]
+        if len(first.state) and not layout.classes:
+            change = layout.scale.apply(change) - first.state[0]
+        basis = Basis.of(first, change)
+
+        def fit_lead(lead: int) -> AmountModel | ClassModel:
+            design, due = Design(terms.at(rows[lead]), basis), outcome[rows[lead] + lead - 1]
+            if layout.classes:
+                return ClassModel.fit(design, due, len(layout.classes))
+            rival = rival_of.leads[lead].kind if rival_of else None
+            return AmountModel.fit(design, due, layout.scale, settings.seed, rival)
+
+        kept = np.sort(np.random.default_rng(settings.seed).permutation(len(change))[:_EXAMPLES])
+        return cls(
+            layout, basis, {lead: fit_lead(lead) for lead in leads}, _profile(first.at(kept))
+        )
+
+    @serial_blas
+    def predict(self, terms: Terms, lead: int) -> Floats:
+        """(QUANTILES or classes, rows). NaN where the target's last value is missing."""
+        forecasts = np.full((len(self.layout.classes or QUANTILES), len(terms.usable)), np.nan)
+        late = terms.any_late
+        for wanted, guess in ((~late, False), (late, True)):
+            rows = np.flatnonzero(wanted & terms.usable)
+            for start in range(0, len(rows), _ROWS_AT_ONCE):
+                some = rows[start : start + _ROWS_AT_ONCE]
+                cases = self._analogues(terms.at(some)) if guess else terms.at(some)
+                forecasts[:, some] = self._mixture(cases, lead, len(some))
+        return forecasts
+
+    def _mixture(self, cases: Terms, lead: int, rows: int) -> Floats:
+        """Each row may come as several cases, which are equally likely."""
+        model, design = self.leads[lead], Design(cases, self.basis)
+        if isinstance(model, ClassModel):
+            chances = model.predict(design)
+            return chances.reshape(len(chances), -1, rows).mean(axis=1)
+        sample = np.sort(model.predict(design, self.layout.scale).reshape(-1, rows), axis=0)
+        # With one case, these are its own quantiles.
+        places = np.searchsorted(LEVELS, QUANTILES) + 0.5
+        return sample[(places * len(sample) / len(LEVELS)).astype(int)]
+
+    def _analogues(self, terms: Terms) -> Terms:
+        """Each row several times, its gaps filled from the examples that are most like the rest."""
+        own, examples = _profile(terms), self.examples
+        spread = examples.std(axis=1, keepdims=True)
+        weights = ~np.isnan(own) / np.where(spread > 0, spread, np.inf)
+        distances = np.zeros((examples.shape[1], own.shape[1]))
+        for example, value, weight in zip(examples, np.nan_to_num(own), weights, strict=True):
+            distances += np.square((example[:, None] - value) * weight)
+        nearest = np.argsort(distances, axis=0, kind="stable")[:_ANALOGUES]
+        cases = terms.at(np.tile(np.arange(own.shape[1]), len(nearest)))
+        guesses = examples[: len(as_rows(terms.drivers)), nearest.ravel()].reshape(
+            cases.drivers.shape
+        )
+        return replace(cases, drivers=np.where(np.isnan(cases.drivers), guesses, cases.drivers))
+
+
+def _profile(terms: Terms) -> Floats:
+    return np.vstack([as_rows(terms.drivers), terms.season])
+
+
+def _training_rows(terms: Terms, due: Ints, lead: int) -> Ints:
+    """Those with all their drivers, unless that would lose over half of them."""
+    rows = due[due >= lead] - lead + 1
+    rows = rows[terms.usable[rows]]
+    complete = rows[~terms.any_late[rows]]
+    if len(rows) < _LEAST_ROWS:
+        raise InputError(
+            f"Too few rows to forecast {lead} steps ahead: {len(rows)}, and at least "
+            f"{_LEAST_ROWS} are needed. Use a longer record, or shorter leads."
+        )
+    return (complete if len(complete) >= max(len(rows) / 2, _LEAST_ROWS) else rows)[-_MOST_ROWS:]

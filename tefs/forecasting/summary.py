@@ -1,0 +1,42 @@
+"""What a record says of a basin's forecasts. Each field's name is its key in JSON."""
+
+from dataclasses import dataclass, field
+
+QUANTILES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
+MEDIAN = QUANTILES.index(0.5)
+
+
+@dataclass(frozen=True)
+class Issued:
+    lead: int
+    time: str
+    value: float | str | None = None
+    """The median, or the likeliest class."""
+    quantiles: dict[str, float] | None = None
+    probabilities: dict[str, float] | None = None
+    warning: str | None = None
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Tested:
+    lead: int
+    model: str
+    rows: int
+    scores: dict[str, dict[str, float | None]]
+    """Of `selected`, `autoregression` and `all`, on the test rows."""
+
+
+@dataclass(frozen=True)
+class Verified:
+    lead: int
+    rows: int
+    scores: dict[str, float | None]
+    """Of forecasts that runs issued, against what arrived later."""
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    issued: list[Issued]
+    tested: list[Tested]
+    verified: list[Verified] = field(default_factory=list)

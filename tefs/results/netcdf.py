@@ -1,0 +1,109 @@
+"""Exported tables as NetCDF that follows the CF conventions."""
+
+import re
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import cftime
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tefs.errors import InputError, listing
+from tefs.forecasting.summary import QUANTILES
+from tefs.results.record import Record
+from tefs.version import __version__
+
+QUANTILE_COLUMNS = [f"q{round(100 * level):02}" for level in QUANTILES]
+PROBABILITY = "probability of "
+_TIME = {"standard_name": "time", "long_name": "time for which the value is"}
+_SECONDS = {"units": "seconds since 1970-01-01", "dtype": "float64", "_FillValue": None}
+_BESIDE_FORECAST = {
+    "observed": "value that arrived",
+    "last_value": "last value when the forecast was issued",
+    "climatology": "median of the season in the training rows",
+}
+
+
+def as_rows(frame: pd.DataFrame, records: Mapping[str, Record]) -> xr.Dataset:
+    """Along the dimension `row`. NetCDF has no time zones, and no type for a column of None."""
+    frame = frame.assign(time_stored=frame["time_stored"].dt.tz_localize(None))
+    kinds = {
+        name: float if column.isna().all() else object
+        for name, column in frame.items()
+        if column.dtype.kind == "O"
+    }
+    dataset = frame.astype(kinds).rename_axis("row").to_xarray()
+    for name, variable in dataset.variables.items():
+        variable.attrs["long_name"] = str(name).replace("_", " ")
+    if "time" in frame:
+        dataset.coords["time"] = _times("row", frame["time"], records)
+    return _described(dataset)
+
+
+def as_forecasts(frame: pd.DataFrame, records: Mapping[str, Record]) -> xr.Dataset:
+    """On (basin, time, lead): the last one issued for each, of what the basin now forecasts."""
+    if frame.empty:
+        return as_rows(frame, records)
+    subjects = frame[["target", "units"]].fillna("").groupby(frame["basin"])
+    frame = frame[(subjects.transform("first") == subjects.obj).all(axis=1)]
+    keys = ["basin", "time", "lead"]
+    frame = frame.drop_duplicates(keys).assign(basin=frame["basin"].astype(object))
+    indexed, newest = frame.set_index(keys), frame.groupby("basin").first()
+    amounts = indexed[indexed["q50"].notna()] if "q50" in frame else indexed[:0]
+    units = set(newest["units"].fillna("")[amounts.index.unique("basin")])
+    shared = {"units": units.pop()} if len(units) == 1 and "" not in units else {}
+
+    def cube(table: pd.DataFrame, dimension: str, labels: Any) -> xr.DataArray:
+        return table.to_xarray().to_dataarray(dimension).assign_coords({dimension: labels})
+
+    dataset = indexed[["run"]].to_xarray()
+    dataset["run"].attrs["long_name"] = "run that issued the forecast"
+    if len(amounts):
+        forecast = cube(amounts[QUANTILE_COLUMNS], "quantile", list(QUANTILES))
+        dataset["forecast"] = forecast.assign_attrs(long_name="forecast of the target", **shared)
+        dataset["quantile"].attrs = {"long_name": "chance of a lower value", "units": "1"}
+        for name, meaning in _BESIDE_FORECAST.items():
+            values = amounts[name].astype(float).to_xarray()
+            dataset[name] = values.assign_attrs(long_name=meaning, **shared)
+    if columns := [name for name in frame if name.startswith(PROBABILITY)]:
+        classes = np.array([name.removeprefix(PROBABILITY) for name in columns], dtype=object)
+        chances = cube(indexed[columns], "class", classes)
+        dataset["probability"] = chances.assign_attrs(long_name="forecast chance", units="1")
+        came = indexed["observed"].where(indexed[columns].notna().any(axis=1)).to_xarray()
+        dataset["observed_class"] = came.fillna("").assign_attrs(long_name="class that arrived")
+    for name in ("target", "units"):
+        text = newest[name].reindex(dataset["basin"].values).fillna("").to_numpy(dtype=object)
+        dataset.coords[name] = "basin", text, {"long_name": f"{name} of the forecast"}
+    dataset.coords["time"] = _times("time", dataset["time"].values, records)
+    dataset["time"].attrs["axis"] = "T"
+    dataset["lead"].attrs = {"long_name": "time steps ahead", "units": "1"}
+    dataset["basin"].attrs = {"long_name": "basin", "cf_role": "timeseries_id"}
+    return _described(dataset.transpose(*keys, ...))
+
+
+def _times(dimension: str, stamps: Any, records: Mapping[str, Record]) -> xr.Variable:
+    calendars = {record.data.calendar for record in records.values()}
+    if len(calendars) > 1:
+        raise InputError(
+            f"The basins have different calendars ({listing(sorted(calendars))}), and so no "
+            "common time axis. Export to .csv."
+        )
+    calendar, texts = calendars.pop(), [str(stamp) for stamp in stamps]
+    times: Any
+    try:
+        if calendar != "standard":
+            date: Any = partial(cftime.datetime, calendar=calendar)
+            times = np.array([date(*map(int, re.findall(r"\d+", text))) for text in texts])
+        else:
+            times = np.array(texts, dtype="datetime64[s]")
+    except ValueError:
+        raise InputError("The stored dates fit no known calendar. Use `tefs run` first.") from None
+    return xr.Variable(dimension, times, dict(_TIME), dict(_SECONDS))
+
+
+def _described(dataset: xr.Dataset) -> xr.Dataset:
+    for name in dataset.indexes:
+        dataset[name].encoding["_FillValue"] = None
+    return dataset.assign_attrs(Conventions="CF-1.11", source=f"tefs-pipeline {__version__}")
