@@ -89,8 +89,13 @@ def rivers() -> None:
     print_table(
         ["Records", "Days ahead", *models, "Error of selected over all", "Within 2%"],
         (
-            [kind, lead, *(f"{own[model].median():.3f}" for model in models.values())]
-            + [f"{own.excess.median():+.1%}", f"{(own.excess <= 0.02).mean():.0%}"]
+            [
+                kind,
+                lead,
+                *(f"{own[model].median():.3f}" for model in models.values()),
+                f"{own.excess.median():+.1%}",
+                f"{(own.excess <= 0.02).mean():.0%}",
+            ]
             for kind, lead, own in groups
         ),
     )

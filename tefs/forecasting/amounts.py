@@ -87,25 +87,20 @@ class _Fitter:
             len(self._amounts),
         )
 
-    def best(self) -> tuple[Kind, Floats]:
+    def best(self, with_trees: bool) -> tuple[Kind, Floats]:
         """And its held-out forecasts."""
         best: Kind = "last value"
         forecasts, observed = self.held_out(best), self._design.last + self._change
-        for kind, margin in _MARGINS.items():
-            if kind == "curved with trees" and not self._worth_trees(best):
-                break
+        for kind, margin in _MARGINS.items() if len(self._design.linear) else ():
             own = self.held_out(kind)
-            savings = np.abs(forecasts - observed) - np.abs(own - observed)
             # Heights count in part: in the flow's own units, a few floods would make the choice.
-            if clearly_positive(
-                savings * self._heights**0.5, margin / (1 + (best == "last value"))
-            ):
+            savings = (np.abs(forecasts - observed) - np.abs(own - observed)) * self._heights**0.5
+            if clearly_positive(savings, margin / 2 if best == "last value" else margin):
                 best, forecasts = kind, own
+            # Trees take most of the time, so they need some sign of a curve.
+            if kind == "curved" and not (with_trees and savings.sum() > 0):
+                break
         return best, forecasts
-
-    def _worth_trees(self, best: Kind) -> bool:
-        bends = best == "curved" or (self._scale.log and len(self._design.linear) > 0)
-        return bends and len(self._amounts) >= _LEAST_ROWS_FOR_TREES
 
 
 @dataclass(frozen=True)
@@ -118,16 +113,16 @@ class AmountModel:
     def fit(
         cls, design: Design, amounts: Floats, scale: Scale, seed: int, rival_of: str | None
     ) -> Self:
-        """A rival of a model with trees gets trees too, untried and with no band.
+        """A rival has trees if the model that it is compared with has, and then no band.
 
-        That takes a quarter of the time, and a rival is only compared by its median.
+        Not trying them on held-out rows saves three quarters of the time.
         """
         fitter, scaled = _Fitter(design, amounts, scale, seed), scale.apply(amounts)
         change, every_row = scaled - design.last, np.ones(len(amounts), dtype=bool)
         usual = float(np.abs(change - np.median(change)).mean()) or 1.0
         if rival_of == "curved with trees" and len(design.linear):
             return cls(fitter.fit("curved with trees", every_row), None, usual)
-        kind, medians = fitter.best()
+        kind, medians = fitter.best(not rival_of and len(amounts) >= _LEAST_ROWS_FOR_TREES)
         band = Band.fit(_band_terms(design, medians, usual), scaled - medians)
         return cls(fitter.fit(kind, every_row), band, usual)
 

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from tefs.arrays import Floats, StoredFloats, StoredInts
+from tefs.errors import InputError
 
 _TREES, _LEAVES = 100, 12
 _PARAMETERS = {
@@ -38,7 +39,13 @@ class Trees:
 
     @classmethod
     def fit(cls, terms: Floats, values: Floats, weights: Floats, seed: int) -> Self:
-        import lightgbm
+        try:
+            import lightgbm
+        except OSError as error:
+            raise InputError(
+                f"LightGBM cannot start ({error}). Install the OpenMP library on every machine "
+                "that computes: libgomp1 on Debian and Ubuntu, or libomp on macOS."
+            ) from None
 
         parameters = {**_PARAMETERS, "seed": seed % 2**31}
         rows = lightgbm.Dataset(terms.T, values, weight=weights, params=parameters)

@@ -91,7 +91,7 @@ def _drivers_changed(result: StoredResult) -> str | None:
 def skill_drop(study: Study, result: StoredResult) -> str | None:
     """Errors come in seasons, so the new rows must also be worse than any earlier stretch.
 
-    And a flood is hard for every forecast, so half the lead over the last value must be gone too.
+    And a flood is hard for every forecast, so an amount must also have lost half of its skill.
     """
     arrived = result.changes.arrived
     if not arrived or arrived.usual is None or arrived.worst is None:
@@ -99,8 +99,9 @@ def skill_drop(study: Study, result: StoredResult) -> str | None:
     limit = max(study.alerts.error_ratio * arrived.usual, arrived.worst)
     for newest in (len(arrived.error), RECENT_STEPS):
         errors, of_last_value = arrived.error[-newest:], arrived.last_value_error[-newest:]
-        lead_is_gone = sum(errors) >= (1 - arrived.usual_skill / 2) * sum(of_last_value)
-        if len(errors) >= _LEAST_ARRIVED_ROWS and fmean(errors) > limit and lead_is_gone:
+        skill_is_halved = sum(errors) >= (1 - arrived.usual_skill / 2) * sum(of_last_value)
+        no_flood = skill_is_halved or result.record.classes
+        if len(errors) >= _LEAST_ARRIVED_ROWS and fmean(errors) > limit and no_flood:
             return (
                 f"The forecasts' mean error on the {len(errors)} newest rows is "
                 f"{fmean(errors):.3g}, against {arrived.usual:.3g} before them."

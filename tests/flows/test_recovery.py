@@ -61,7 +61,7 @@ def with_own_worker(path, before):
     ("table", "nth", "stored", "resumed"),
     [
         ("saved_rounds", 3, [], "a: resuming after round 2"),
-        ("predictions", 2, ["a"], "b: resuming after round 8"),
+        ("models", 2, ["a"], "b: resuming after round 8"),
     ],
     ids=["mid-selection", "mid-write"],
 )

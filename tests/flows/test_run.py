@@ -3,6 +3,7 @@
 import os
 import socket
 import sqlite3
+import re
 import subprocess
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -41,7 +42,8 @@ def test_the_demo_needs_no_server_and_listens_on_loopback_alone(tmp_path):
         children, addresses = demo.children(recursive=True), listeners(demo)
         out, err = demo.communicate(timeout=200)
     assert (demo.returncode, addresses) == (0, {"127.0.0.1"})
-    lines = [line for line in err.splitlines() if not line.endswith("seconds so far")]
+    # On a slow machine, a basin also tells how far it is.
+    lines = [line for line in err.splitlines() if not re.match(r"[a-z]+-[a-z]+: ", line)]
     assert [line[:2] for line in lines] == ["[1", "[2", "[3", "[4"]
     assert not psutil.wait_procs(children, timeout=10)[1]
 

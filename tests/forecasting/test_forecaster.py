@@ -35,11 +35,12 @@ def trained():
 def test_a_linear_basin_gets_its_true_quantiles():
     frame = basin(4000)
     forecast = table(fitted(frame, 3000), frame)[3000:4000]
-    mean = 0.4 * frame.flow.shift(1) + 0.8 * frame.rain.shift(1) - 0.6 * frame.heat.shift(2)
+    inflow, share = 0.8 * frame.rain.shift(1) - 0.6 * frame.heat.shift(2), (1 - 0.4**2) ** 0.5
+    mean = 0.4 * frame.flow.shift(1) + share * inflow
     for level in forecast:
-        errors = forecast[level] - mean[3000:] - 0.5 * stats.norm.ppf(level)
+        errors = forecast[level] - mean[3000:] - 0.5 * share * stats.norm.ppf(level)
         assert abs(errors.mean()) < 0.05
-        assert errors.std() < 0.09
+        assert errors.std() < 0.06
 
 
 def test_a_river_is_forecast_with_skill_and_an_honest_band(trained):

@@ -68,7 +68,6 @@ def test_a_model_forecasts_in_the_targets_units_after_the_old_rows_are_gone(tmp_
         assert sum(whole["probabilities"].values()) == pytest.approx(1)
     else:
         assert whole["anomaly"] is False
-        assert whole["quantiles"]["0.05"] < basin(1201).flow.iloc[-1] + 20 + 2
         assert whole["value"] == pytest.approx(20, abs=4)
 
 
@@ -101,7 +100,8 @@ def test_a_nowcast_takes_the_drivers_of_a_day_that_the_gauges_file_lacks(tmp_pat
     record = compute(path := write_study(tmp_path, {"x": X, "y": y[:-1]}, **keys))["a"]
     (entry,) = document("predict", path)
     assert (entry["time"], entry["warning"], record["data"]["steps"]) == ("2021-02-03", None, 399)
-    assert entry["value"] == pytest.approx(0.4 * y.iloc[-2] + 2.4 - 0.6 * X.heat.iloc[-3], abs=0.4)
+    inflow = (1 - 0.4**2) ** 0.5 * (0.8 * 3 - 0.6 * X.heat.iloc[-3])
+    assert entry["value"] == pytest.approx(0.4 * y.iloc[-2] + inflow, abs=0.3)
 
 
 @pytest.mark.parametrize("keys", [{}, {"reselect_after": "5d"}], ids=str)

@@ -215,6 +215,7 @@ def test_every_field_of_format_1_is_read_as_it_was_stored(tmp_path):
         record = to_json(replace(result.record, scores={}))
         for old, new in zip(summary.pop("drivers"), record["drivers"], strict=True):
             assert old.items() <= new.items()
+        assert summary.pop("data").items() <= record["data"].items()
         assert summary.items() <= record.items()
         assert to_json(result.changes)["established"] == changes["established"]
         assert [driver.shape for driver in result.record.drivers] == ["raises", "lowers"]
