@@ -37,11 +37,16 @@ def basin_flow(study: str, basin: str) -> Record:
     try:
         with breaking_silence(f"{basin}: reading"):
             series, inputs = map(quote, stages.load(job))
+            screening, standing = stages.check(job, inputs, series)
+        if standing:
+            return standing
         with breaking_silence(f"{basin}: searching"):
-            lagged = quote(stages.lag(job, series))
+            lagged = quote(stages.lag(job, quote(screening.clean)))
             selection = quote(stages.select(job, inputs, lagged))
         with breaking_silence(f"{basin}: scoring"):
-            result, night = map(quote, stages.score(job, inputs, series, lagged, selection))
+            result, night = map(
+                quote, stages.score(job, inputs, quote(screening), lagged, selection)
+            )
             return stages.store(job, result, night)
     finally:
         _reporting.acquire()

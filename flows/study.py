@@ -36,7 +36,6 @@ from tefs.study.model import Study
 PoolOpener = AbstractContextManager[Pool]
 # A basin often waits for Prefect or Dask, so even a small cluster takes several.
 _LEAST_AT_ONCE, _MOST_AT_ONCE = 4, 8
-_MANY_BASINS = 2 * _MOST_AT_ONCE
 _EXPLAINED = InputError, StoreError, ClusterError, OSError
 
 
@@ -87,7 +86,7 @@ def _run(study: Study, store: Store, pool: PoolOpener, force: bool) -> RunSummar
             plan = plan_run(study, store, force)
         store.set_basins(plan.names, unchanged=list(plan.unchanged))
         progress = Progress(study.name, len(plan.due), len(plan.unchanged))
-        forecast = _forecast(study, store, run, plan, progress)
+        forecast = _forecast(store, run, plan, progress)
         plan = replace(plan, due=[basin for basin in plan.due if basin.name not in forecast])
         computed = _compute(study, store, run, plan, progress, pool) if plan.due else {}
     except Exception as error:
@@ -102,13 +101,13 @@ def _run(study: Study, store: Store, pool: PoolOpener, force: bool) -> RunSummar
 
 
 def _forecast(
-    study: Study, store: Store, run: int, plan: Plan, progress: Progress
+    store: Store, run: int, plan: Plan, progress: Progress
 ) -> dict[str, Record | Failure]:
     """The basins whose selection stands. They need no cluster, and no flow of their own."""
     records = {}
-    for basin in (basin for basin in plan.due if basin.name in plan.standing):
-        job = Job(basin, run, plan.previous[basin.name], store, Here(1), progress.about(basin.name))
-        if record := _attempt(partial(stages.forecast, quote(job), study.reselect_after), job):
+    for basin in (basin for basin in plan.due if plan.standing.get(basin.name) is not None):
+        job = Job.of(basin, plan, run, store, Here(1), progress.about(basin.name))
+        if record := _attempt(partial(stages.forecast, quote(job)), job):
             records[basin.name] = record
             _report(record, store, progress)
     return records
@@ -121,11 +120,7 @@ def _compute(
     with opener as pool:
         at_once = study.basins_at_once or min(max(pool.slots(), _LEAST_AT_ONCE), _MOST_AT_ONCE)
         threads = ThreadPoolExecutor(at_once)
-        many = len(plan.due) > _MANY_BASINS
-        jobs = [
-            Job(due, run, plan.previous.get(due.name), store, pool, progress.about(due.name), many)
-            for due in plan.due
-        ]
+        jobs = [Job.of(due, plan, run, store, pool, progress.about(due.name)) for due in plan.due]
         try:
             # Each thread gets a copy of the context, from which Prefect knows the parent flow.
             running = [

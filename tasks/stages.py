@@ -1,11 +1,10 @@
-"""Load, lag, select, score and store; or only forecast.
+"""Load, check, lag, select, score and store; or only forecast.
 
 Faults that pass are retried; bad input is not.
 """
 
 import errno
 from dataclasses import replace
-from datetime import timedelta
 from functools import partial
 from typing import Any
 
@@ -13,12 +12,15 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from tasks.job import Job
+from tefs.checking.findings import told
+from tefs.checking.screen import Screening
 from tefs.data.lagging.lag import Lagged
 from tefs.data.lagging.series import Series
 from tefs.errors import InputError, StoreError
 from tefs.json_form import from_json
-from tefs.pipeline import stages
+from tefs.pipeline import checks, stages
 from tefs.pipeline.night import after_selection, between_selections
+from tefs.pipeline.reading import read_series
 from tefs.results.record import Night, Record, Result
 from tefs.selection.batches.cost import SearchCost
 from tefs.selection.progress import round_reporter
@@ -63,10 +65,11 @@ stage = partial(
 def load(job: Job) -> tuple[Series, Fingerprint]:
     before = fingerprint(job.basin)
     try:
-        series = stages.read_series(job.basin)
+        series = read_series(job.basin)
     except InputError:
         # Half a file looks like a bad one.
         _require_same(job, before)
+        checks.remember_unreadable(job.basin, job.store)
         raise
     _require_same(job, before)
     return series, before
@@ -78,6 +81,29 @@ def _require_same(job: Job, before: Fingerprint) -> None:
             f"The files of '{job.basin.name}' kept changing while they were read. "
             "Write new data under a temporary name, then rename it."
         )
+
+
+@stage()
+def check(job: Job, inputs: Fingerprint, series: Series) -> tuple[Screening, Record | None]:
+    """And the earlier result, with tonight's forecasts, if it is to stand."""
+    basin, store = job.basin, job.store
+    screening = checks.screened(basin, series, store)
+    verdict = checks.remember(basin, screening, job.run, store)
+    if screening.alerts:
+        job.say(f"suspect data: {told(screening.alerts)}")
+    held = screening.record_is_suspect or (job.standing and bool(screening.alerts))
+    between = job.reselect_after is not None and not verdict.reselect
+    if not (held or between) or not (previous := store.current(basin.name)):
+        return screening, None
+    after = None if held else job.reselect_after
+    night = between_selections(previous, screening, inputs, basin.analysis, store, after)
+    record = replace(previous.record, state="unchanged")
+    if night:
+        store.save_night(job.run, previous, night)
+        return screening, replace(record, forecast=night.changes.forecast)
+    if held:
+        store.save_failure(basin.name, None)
+    return screening, record if held else None
 
 
 @stage()
@@ -104,10 +130,10 @@ def select(job: Job, inputs: Fingerprint, lagged: Lagged) -> Selection:
 
 @stage()
 def score(
-    job: Job, inputs: Fingerprint, series: Series, lagged: Lagged, selection: Selection
+    job: Job, inputs: Fingerprint, screening: Screening, lagged: Lagged, selection: Selection
 ) -> tuple[Result, Night]:
-    result = stages.score_selection(job.basin, inputs, series, lagged, selection, job.pool)
-    return result, after_selection(result, series, job.basin.analysis, job.store)
+    result = stages.score_selection(job.basin, inputs, screening, lagged, selection, job.pool)
+    return result, after_selection(result, screening, job.basin.analysis, job.store)
 
 
 @stage()
@@ -118,13 +144,7 @@ def store(job: Job, result: Result, night: Night) -> Record:
 
 
 @stage()
-def forecast(job: Job, reselect_after: int | timedelta) -> Record | None:
+def forecast(job: Job) -> Record | None:
     """All of a run that leaves the selection as it is. None if the new rows call for another."""
-    (series, inputs), previous = load.fn(job), job.store.current(job.basin.name)
-    assert previous is not None
-    analysis = job.basin.analysis
-    night = between_selections(previous, series, inputs, analysis, job.store, reselect_after)
-    if night is None:
-        return None
-    job.store.save_night(job.run, previous, night)
-    return replace(previous.record, state="unchanged", forecast=night.changes.forecast)
+    series, inputs = load.fn(job)
+    return check.fn(job, inputs, series)[1]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tefs.data.lagging.dates import same_step
 from tefs.data.lagging.frames import series_from
 from tefs.data.lagging.series import Series
 from tefs.errors import InputError, listing
@@ -49,7 +50,7 @@ class Forecaster:
         series = _series(X, y)
         self._model = Model.fit(series, self._options, self._options.leads)
         self._drivers = series.names
-        self._steps_per_year = series.dates and series.dates.steps_per_year
+        self._step_days = series.dates and series.dates.step_days
         self._labelled = series.labels is not None
         self.models_ = {lead: model.kind for lead, model in self._model.leads.items()}
         return self
@@ -80,7 +81,7 @@ class Forecaster:
         if units := "" if layout.classes else getattr(y, "attrs", {}).get("units"):
             forecast.attrs["units"] = units
         # The first rows always lack their older lags.
-        gappy = terms.late[:, max(layout.lags) + 1 : given.steps + 1]
+        gappy = (terms.late & terms.usable)[:, max(layout.lags) + 1 : given.steps + 1]
         names = listing(name for name, gaps in zip(series.names, gappy, strict=True) if gaps.any())
         missing = [f"The band is wider where values are missing in: {names}."] if names else []
         return forecast.assign_attrs(warnings=[*series.warnings, *missing])
@@ -88,8 +89,8 @@ class Forecaster:
     def _like_training(self, series: Series) -> Series:
         if not hasattr(self, "_model"):
             raise InputError("The Forecaster has learnt nothing yet. Call `fit` first.")
-        own, trained = series.dates and series.dates.steps_per_year, self._steps_per_year
-        if trained and not (own and 0.8 < own / trained < 1.25):
+        own, trained = series.dates and series.dates.step_days, self._step_days
+        if trained and not (own and same_step(own, trained)):
             raise InputError(
                 "The Forecaster was fitted on dates at another step. "
                 "Give `predict` two or more dated rows, as far apart as those of `fit`."

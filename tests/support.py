@@ -78,16 +78,14 @@ def compute(path, force=False):
         store.set_basins(plan.names, list(plan.unchanged))
         records = dict(plan.unchanged)
         for due in plan.due:
-            job = Job(due, run, plan.previous.get(due.name), store, Here(1), lambda message: None)
-            if due.name in plan.standing and (
-                kept := stages.forecast.fn(job, study.reselect_after)
-            ):
-                records[due.name] = kept
-                continue
+            job = Job.of(due, plan, run, store, Here(1), lambda message: None)
             series, inputs = stages.load.fn(job)
-            lagged = stages.lag.fn(job, series)
+            screening, records[due.name] = stages.check.fn(job, inputs, series)
+            if records[due.name]:
+                continue
+            lagged = stages.lag.fn(job, screening.clean)
             selection = stages.select.fn(job, inputs, lagged)
-            result, night = stages.score.fn(job, inputs, series, lagged, selection)
+            result, night = stages.score.fn(job, inputs, screening, lagged, selection)
             records[due.name] = stages.store.fn(job, result, night)
         store.finish_run(run)
     return to_json(records)

@@ -27,7 +27,7 @@ READING = words("""
 """)
 ANALYSIS = words("""
     target candidates test_from cells boosted anomalies trailing_means trailing_sums trailing_of
-    log_target leads
+    log_target leads checks
 """)
 RECORD = words("""
     basin state error target selected steps rows scores warnings drivers declined gain bound
@@ -66,7 +66,7 @@ FLAGS = {
     "select": SELECTION
     | READING
     | ANALYSIS
-    | words("region member threads rounds json no_standardize no_seasonal"),
+    | words("region member threads rounds json no_standardize no_seasonal no_checks"),
     "init": READING | words("target out region"),
     "demo": words("workers json"),
     "run": words("scheduler workers force json"),
@@ -76,6 +76,7 @@ FLAGS = {
     "report": words("out"),
     "export": words("out table"),
     "predict": words("json"),
+    "accept": set(),
 }
 
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import explore, operate, read_results
+from flows.cli import accept, explore, operate, read_results
 from flows.cli.flags import switch
 from flows.terminal import tell
 from tefs.errors import ClusterError, InputError, StoreError
@@ -24,7 +24,7 @@ app = typer.Typer(
 )
 for panel, commands in {
     "Look at files": (explore.inspect, explore.select, explore.init),
-    "Run a study": (operate.demo, operate.run, operate.serve),
+    "Run a study": (operate.demo, operate.run, operate.serve, accept.accept),
     "Read its results": (
         read_results.history,
         read_results.status,

@@ -19,6 +19,7 @@ _MARGINS: dict[Kind, float] = {"least squares": 0, "linear": 2, "curved": 2, "cu
 _LEAST_ROWS_FOR_TREES = 700
 _PENALTY, _CURVED_PENALTY = 30.0, 7.5
 _BEYOND_TRAINING = 0.5
+_TIMES_HIGHEST = 2.0
 _ALL = slice(None)
 
 
@@ -108,6 +109,9 @@ class AmountModel:
     median: Median
     band: Band | None
     usual_change: float
+    record: float
+    changes: StoredFloats
+    """The quantiles of the change in the target's own units."""
 
     @classmethod
     def fit(
@@ -120,11 +124,12 @@ class AmountModel:
         fitter, scaled = _Fitter(design, amounts, scale, seed), scale.apply(amounts)
         change, every_row = scaled - design.last, np.ones(len(amounts), dtype=bool)
         usual = float(np.abs(change - np.median(change)).mean()) or 1.0
+        known = usual, float(amounts.max()), np.quantile(amounts - design.last_amount, LEVELS)
         if rival_of == "curved with trees" and len(design.linear):
-            return cls(fitter.fit("curved with trees", every_row), None, usual)
+            return cls(fitter.fit("curved with trees", every_row), None, *known)
         kind, medians = fitter.best(not rival_of and len(amounts) >= _LEAST_ROWS_FOR_TREES)
         band = Band.fit(_band_terms(design, medians, usual), scaled - medians)
-        return cls(fitter.fit(kind, every_row), band, usual)
+        return cls(fitter.fit(kind, every_row), band, *known)
 
     @property
     def kind(self) -> str:
@@ -135,7 +140,19 @@ class AmountModel:
         medians, offsets = self.median.predict(design, scale), np.zeros((len(LEVELS), 1))
         if self.band:
             offsets = self.band.offsets(_band_terms(design, medians, self.usual_change))
-        return scale.undo(medians + offsets)
+        quantiles = scale.undo(medians + offsets)
+        if scale.log:
+            # A small error in a log is a huge flow. So each limit moves with what is known.
+            highest = np.maximum(self.record, design.last_amount)
+            median = np.minimum(scale.undo(medians), _TIMES_HIGHEST * highest)
+            reach = np.where(
+                LEVELS[:, None] > 0.5, _TIMES_HIGHEST * np.maximum(highest, median), median
+            )
+            quantiles = np.minimum(quantiles, reach)
+        # A stage may fall below its datum for the first time. The model knows nothing of that.
+        unknown = scale.never_negative & (design.last_amount < 0)
+        carried_on = design.last_amount + (self.changes - np.median(self.changes))[:, None]
+        return np.where(unknown, carried_on, quantiles)
 
 
 def _band_terms(design: Design, medians: Floats, usual_change: float) -> Floats:

@@ -41,7 +41,7 @@ class Band:
             both = held_out(
                 lambda fit, rest: _sizes(sides(fit, penalty), terms[:, rest]), len(sizes)
             )
-            return np.where(errors < 0, *both)
+            return np.where(errors < 0, both[0], both[1])
 
         tried = {penalty: held_out_sizes(penalty) for penalty in _PENALTIES}
         penalty = min(tried, key=lambda penalty: np.square(tried[penalty] - sizes).sum())

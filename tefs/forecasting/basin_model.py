@@ -68,16 +68,18 @@ class Recent:
         start = sources.dates.step_of(self.first_second)
         if start > sources.newest or -start > self.values.shape[1] + _REMEMBERED_STEPS:
             return sources.between(0, stop)
-        series, lost = sources.between(start, stop), self.values[:, : max(-start, 0)]
-        if lost.size:
-            target, labels = lost[0].copy(), series.labels
-            if labels and self.labels:
-                labels = tuple(dict.fromkeys([*labels, *self.labels]))
-                for code, label in enumerate(self.labels):
-                    target[lost[0] == code] = labels.index(label)
-            series.target[: len(target)], series.parts[0][:, : len(target)] = target, lost[1:]
-            series = replace(series, labels=labels)
-        return series
+        series, stored = sources.between(start, stop), self.values.copy()
+        labels = series.labels
+        if labels and self.labels:
+            labels = tuple(dict.fromkeys([*labels, *self.labels]))
+            for code, label in enumerate(self.labels):
+                stored[0, self.values[0] == code] = labels.index(label)
+        values = np.vstack([series.target, series.parts[0]])
+        # Each series may come from a file of its own, and so has its own first value.
+        for own, old in zip(values, stored, strict=True):
+            lost = min(int(np.argmax(~np.isnan(own))), len(old))
+            own[:lost] = old[:lost]
+        return replace(series, target=values[0], parts=[values[1:]], labels=labels)
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ def _issued(outlook: Outlook, test: Tested, months: Sequence[int]) -> Issued:
         return Issued(test.lead, time, error=f"{time} is outside the months that the model is for.")
     if np.isnan(values[0]):
         lag, series = outlook.model.layout.target_lags[0], outlook.series
-        needed = f"'{series.target_name}' {lag - 1} steps before {series.place(series.newest)}"
+        needed = f"'{series.target_name}' at {series.place(max(series.newest + 1 - lag, 0))}"
         return Issued(test.lead, time, error=f"It needs {needed}. Add that value to the files.")
     warning = " ".join(_doubts(outlook, test)) or None
     if classes:

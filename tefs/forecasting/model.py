@@ -21,6 +21,7 @@ from tefs.settings import Settings
 
 _LEAST_ROWS, _MOST_ROWS = 6, 20_000
 _EXAMPLES, _ANALOGUES = 200, 19
+_CASES_HELD = 0.8
 _ROWS_AT_ONCE = 1000
 
 
@@ -87,10 +88,19 @@ class Model:
         if isinstance(model, ClassModel):
             chances = model.predict(design)
             return chances.reshape(len(chances), -1, rows).mean(axis=1)
-        sample = np.sort(model.predict(design, self.layout.scale).reshape(-1, rows), axis=0)
+        by_case = model.predict(design, self.layout.scale).reshape(len(LEVELS), -1, rows)
+        sample, levels = (
+            np.sort(by_case.reshape(-1, rows), axis=0),
+            np.searchsorted(LEVELS, QUANTILES),
+        )
         # With one case, these are its own quantiles.
-        places = np.searchsorted(LEVELS, QUANTILES) + 0.5
-        return sample[(places * len(sample) / len(LEVELS)).astype(int)]
+        pooled = sample[((levels + 0.5) * by_case.shape[1]).astype(int)]
+        # Knowing less must not look safer: the band also holds those of most single cases.
+        low, high = np.quantile(by_case[levels], [1 - _CASES_HELD, _CASES_HELD], axis=1)
+        side = np.sign(np.array(QUANTILES) - 0.5)[:, None]
+        return np.select(
+            [side < 0, side > 0], [np.minimum(pooled, low), np.maximum(pooled, high)], pooled
+        )
 
     def _analogues(self, terms: Terms) -> Terms:
         """Each row several times, its gaps filled from the examples that are most like the rest."""

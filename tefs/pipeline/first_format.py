@@ -53,7 +53,7 @@ class _LinearModel:
             columns.append(values[due - lag] if 0 <= due - lag < series.steps else np.nan)
             if np.isnan(columns[-1]):
                 raise InputError(
-                    f"The prediction for {time} needs '{name}' {lag} steps before it, which has "
+                    f"The prediction for {time} needs '{name}' at lag {lag}, which has "
                     "no value. Add it to the files, or let `tefs run` fit a newer model."
                 )
         return self.linear.predict(np.array(columns)[:, None])[..., 0]

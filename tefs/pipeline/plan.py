@@ -17,17 +17,21 @@ class Plan:
     names: list[str]
     due: list[Basin]
     unchanged: dict[str, Record]
-    standing: set[str]
-    """The due basins whose selection may stand, depending on what their new rows are."""
+    standing: dict[str, int | timedelta | None]
+    """The due basins whose result is of their present settings, and so outlasts suspect data.
+
+    Each has its `reselect_after`, or None if any change calls for a new selection.
+    """
     previous: dict[str, int]
     """The id of each basin's newest result."""
 
 
 def plan_run(study: Study, store: Store, force: bool) -> Plan:
     newest = store.newest(rounds=True)
+    unsettled = {name for name, verdict in store.feeds.verdicts().items() if verdict.reselect}
 
     def is_unchanged(basin: Basin) -> bool:
-        if (result := newest.get(basin.name)) is None:
+        if (result := newest.get(basin.name)) is None or basin.name in unsettled:
             return False
         # Rows that only got forecasts are due a selection once `reselect_after` is gone.
         seen = result.changes.fingerprint or result.fingerprint
@@ -50,22 +54,23 @@ def plan_run(study: Study, store: Store, force: bool) -> Plan:
     }
     due = [basin for basin in basins if basin.name not in unchanged]
     standing = {
-        basin.name
+        basin.name: _reselect_after(newest[basin.name], study)
         for basin in due
-        if not force and basin.name in newest and _stands(newest[basin.name], basin, study)
+        if not force and basin.name in newest and _same_choices(newest[basin.name].record, basin)
     }
     ids = {name: result.id for name, result in newest.items()}
     return Plan([basin.name for basin in basins], due, unchanged, standing, ids)
 
 
-def _stands(result: StoredResult, basin: Basin, study: Study) -> bool:
-    record, after = result.record, study.reselect_after
-    age = now() - datetime.fromisoformat(record.time_stored)
-    if after is None or (isinstance(after, timedelta) and age >= after):
-        return False
+def _same_choices(record: Record, basin: Basin) -> bool:
     try:
         chosen = basin.analysis.differences(), fingerprint(basin).region, basin.member
     except InputError:
         return False
-    same_method = result.changes.method == METHOD_VERSION
-    return same_method and chosen == (record.settings, record.region, record.member)
+    return chosen == (record.settings, record.region, record.member)
+
+
+def _reselect_after(result: StoredResult, study: Study) -> int | timedelta | None:
+    after, age = study.reselect_after, now() - datetime.fromisoformat(result.record.time_stored)
+    lapsed = isinstance(after, timedelta) and age >= after
+    return None if lapsed or result.changes.method != METHOD_VERSION else after

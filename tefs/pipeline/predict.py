@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass, replace
 
+from tefs.checking.findings import with_remedy
+from tefs.data.lagging.dates import same_step
 from tefs.errors import InputError
 from tefs.forecasting.basin_model import BasinModel
 from tefs.forecasting.issue import issue
 from tefs.json_form import from_json
+from tefs.pipeline.checks import screened, vetted, with_warning
 from tefs.pipeline.first_format import gives_anomaly, issue_linear
-from tefs.pipeline.stages import read_series
+from tefs.pipeline.reading import read_series
 from tefs.results.health import skill_drop
-from tefs.results.record import StoredResult
 from tefs.results.store import Store
 from tefs.settings import validated
 from tefs.study.analysis import Analysis
@@ -40,16 +42,14 @@ def predictions(study: Study, store: Store) -> list[Prediction]:
     for basin in split_members(study, find_basins(study)):
         blank = Prediction(basin.name, basin.analysis.target)
         try:
-            found += _predictions(blank, basin, study, store.current(basin.name))
+            found += _predictions(blank, basin, study, store)
         except InputError as error:
             found += [replace(blank, lead=n, error=str(error)) for n in basin.analysis.wanted_leads]
     return found
 
 
-def _predictions(
-    blank: Prediction, basin: Basin, study: Study, result: StoredResult | None
-) -> list[Prediction]:
-    if result is None:
+def _predictions(blank: Prediction, basin: Basin, study: Study, store: Store) -> list[Prediction]:
+    if (result := store.current(basin.name)) is None:
         raise InputError("No model is stored yet. `tefs run` fits one.")
     record, doubts = result.record, [skill_drop(study, result)]
     if record.settings != basin.analysis.differences():
@@ -61,22 +61,27 @@ def _predictions(
         )
     # The model's own settings, since the study may have been edited since.
     analysis = validated(Analysis, record.settings)
-    raw = read_series(replace(basin, analysis=analysis))
+    basin = replace(basin, analysis=analysis)
+    screening = screened(basin, read_series(basin), store)
+    raw = screening.clean
+    if screening.widely_revised:
+        doubts.append(f"{screening.revision} `tefs run` refits the model.")
     if record.units and raw.units and record.units != raw.units:
         raise InputError(
             f"The stored model is for {record.units}, and the files now give {raw.units}. "
             "`tefs run` refits it."
         )
+    if not raw.dates or not same_step(raw.dates.step_days, record.data.step_days):
+        raise InputError("The stored model is for another time step than the files now have.")
     if record.forecast:
         outlook = from_json(BasinModel, result.model).on(raw)
         issued = issue(outlook, record.forecast.tested, analysis.months)
     else:
-        issued = [issue_linear(result, raw, analysis)]
+        issued = [issue_linear(result, screening.raw, analysis)]
+        if screening.alerts:
+            raise InputError(with_remedy(screening.alerts))
     blank = replace(blank, run=record.run, units=raw.units or record.units)
     if not record.classes:
         blank = replace(blank, anomaly=not record.forecast and gives_anomaly(analysis))
-    warnings = (" ".join(filter(None, [one.warning, *doubts])) or None for one in issued)
-    return [
-        replace(blank, **vars(replace(one, warning=warning)))
-        for one, warning in zip(issued, warnings, strict=True)
-    ]
+    issued = with_warning(vetted(issued, screening), " ".join(filter(None, doubts)))
+    return [replace(blank, **vars(one)) for one in issued]

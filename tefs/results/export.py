@@ -81,12 +81,12 @@ def _skill(result: Result) -> Rows:
 
 def _forecast(entry: Entry, record: Record) -> dict[str, Any]:
     row = {"target": record.target, "units": record.units, "lead": entry.lead, "time": entry.time}
-    if not record.classes:
+    if not entry.classes:
         known = {"last_value": entry.last, "climatology": entry.climatology[0]}
         quantiles = dict(zip(netcdf.QUANTILE_COLUMNS, entry.values, strict=True))
         return row | {"value": entry.values[MEDIAN], "observed": entry.observed} | known | quantiles
     # A class that the training rows lacked has no name here.
-    names = [*record.classes[: len(entry.values)], "another class"]
+    names = [*entry.classes, "another class"]
     chances = dict(zip(names, entry.values, strict=False))
     return row | {
         "value": max(chances, key=chances.__getitem__),
@@ -98,7 +98,7 @@ def _forecast(entry: Entry, record: Record) -> dict[str, Any]:
 
 _OF_ALL_RUNS: dict[str, Callable[[Result], Rows]] = {"results": _results, "drivers": _drivers}
 _OF_THE_NEWEST = {"rounds": _rounds, "predictions": _predictions, "skill": _skill}
-TABLES = (*_OF_ALL_RUNS, "forecasts", *_OF_THE_NEWEST)
+TABLES = (*_OF_ALL_RUNS, "forecasts", "accepted", *_OF_THE_NEWEST)
 _KEYS = ["run", "time_stored", "basin"]
 
 
@@ -106,12 +106,16 @@ def history(study: str | os.PathLike[str], table: str = "results") -> pd.DataFra
     """A study's stored results as a DataFrame, newest first.
 
     The tables `results`, `drivers` and `forecasts` cover every run; `rounds`, `predictions` and
-    `skill`, the newest result of each basin.
+    `skill`, the newest result of each basin. `accepted` lists what `tefs accept` declared real.
     """
     if table not in TABLES:
         raise InputError(f"There is no table '{table}'. {suggestion(table, TABLES)}")
     with Store.of(Study.read(Path(study)), create=False) as store:
-        rows = list(_forecasts(store) if table == "forecasts" else _of_results(store, table))
+        own = {"forecasts": _forecasts, "accepted": _accepted}.get(table)
+        return _frame(list(own(store) if own else _of_results(store, table)))
+
+
+def _frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
     frame = pd.DataFrame(rows, columns=None if rows else _KEYS)
     return frame.assign(time_stored=pd.to_datetime(frame["time_stored"], utc=True))
 
@@ -127,15 +131,25 @@ def _of_results(store: Store, table: str) -> Rows:
             yield {key: getattr(result.record, key) for key in _KEYS} | row
 
 
-def _forecasts(store: Store) -> Rows:
+def _forecasts(store: Store, newest_subject: bool = False) -> Rows:
     if entries := store.entries():
         records = {result.id: result.record for result in store.results(rounds=False)}
         started = store.run_starts()
+    if newest_subject:
+        subjects = {records[entry.result_id or 0].basin: entry.subject for entry in entries}
+        entries = [e for e in entries if e.subject == subjects[records[e.result_id or 0].basin]]
     for entry in sorted(entries, key=lambda entry: -(entry.run_id or 0)):
         record, run = records[entry.result_id or 0], entry.run_id or 0
         yield dict(zip(_KEYS, (run, started[run], record.basin), strict=True)) | _forecast(
             entry, record
         )
+
+
+def _accepted(store: Store) -> Rows:
+    for row in store.feeds.acceptances():
+        who = {"time_stored": row.time, "basin": row.basin, "accepted_by": row.accepted_by}
+        for finding in row.findings:
+            yield who | {key: value for key, value in finding.items() if key != "state"}
 
 
 def export(study: Path, out: Path, table: str) -> int:
@@ -151,6 +165,8 @@ def export(study: Path, out: Path, table: str) -> int:
         else:
             with Store.of(Study.read(study), create=False) as store:
                 records = {name: result.record for name, result in store.newest().items()}
+                if table == "forecasts":
+                    frame = _frame(list(_forecasts(store, newest_subject=True)))
             convert = netcdf.as_forecasts if table == "forecasts" else netcdf.as_rows
             convert(frame, records).to_netcdf(draft)
     return len(frame)

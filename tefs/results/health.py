@@ -8,12 +8,22 @@ from zoneinfo import ZoneInfo
 
 from cronsim import CronSim
 
+from tefs.checking.findings import with_remedy
 from tefs.errors import listing
 from tefs.results.record import RECENT_STEPS, StoredResult
 from tefs.results.store import Snapshot
 from tefs.study.model import Study
 
-KINDS = ("failed", "overdue", "stale-data", "missing-data", "drivers-changed", "skill-drop")
+KINDS = (
+    "failed",
+    "overdue",
+    "stale-data",
+    "missing-data",
+    "drivers-changed",
+    "skill-drop",
+    "suspect-data",
+    "revised-data",
+)
 _LONGEST_GRACE = timedelta(hours=1)
 _STALE_STEPS, _LEAST_STALE = 3, timedelta(days=2)
 _LEAST_ARRIVED_ROWS = 20
@@ -30,7 +40,12 @@ class Alert:
 def alerts_of(study: Study, snapshot: Snapshot, now: datetime) -> list[Alert]:
     alerts = list(_run_alerts(study, snapshot, now))
     for name, basin in snapshot.basins.items():
-        messages = {"failed": basin.error}
+        verdict = basin.verdict
+        messages = {
+            "failed": basin.error,
+            "suspect-data": with_remedy(verdict.alerts) if verdict.alerts else None,
+            "revised-data": verdict.revision if verdict.revision_run >= snapshot.last_run else None,
+        }
         if basin.result:
             messages |= {
                 "stale-data": _stale(study, basin.result, now),

@@ -43,11 +43,11 @@ def as_rows(frame: pd.DataFrame, records: Mapping[str, Record]) -> xr.Dataset:
 
 
 def as_forecasts(frame: pd.DataFrame, records: Mapping[str, Record]) -> xr.Dataset:
-    """On (basin, time, lead): the last one issued for each, of what the basin now forecasts."""
+    """On (basin, time, lead): the last one issued for each."""
     if frame.empty:
         return as_rows(frame, records)
-    subjects = frame[["target", "units"]].fillna("").groupby(frame["basin"])
-    frame = frame[(subjects.transform("first") == subjects.obj).all(axis=1)]
+    # A daily basin and an hourly one write the same midnight in two ways.
+    frame = frame.assign(time=frame["time"].str.removesuffix("T00:00:00"))
     keys = ["basin", "time", "lead"]
     frame = frame.drop_duplicates(keys).assign(basin=frame["basin"].astype(object))
     indexed, newest = frame.set_index(keys), frame.groupby("basin").first()
@@ -84,7 +84,10 @@ def as_forecasts(frame: pd.DataFrame, records: Mapping[str, Record]) -> xr.Datas
 
 
 def _times(dimension: str, stamps: Any, records: Mapping[str, Record]) -> xr.Variable:
-    calendars = {record.data.calendar for record in records.values()}
+    """They stay text in results of the first format, whose calendar is not known."""
+    calendars = {record.data.calendar or "" for record in records.values()} - {""}
+    if not calendars:
+        return xr.Variable(dimension, np.array(stamps, dtype=object))
     if len(calendars) > 1:
         raise InputError(
             f"The basins have different calendars ({listing(sorted(calendars))}), and so no "

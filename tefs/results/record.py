@@ -54,7 +54,8 @@ class Coverage:
     candidates: int
     missing: dict[str, Gaps]
     """Of the target, the drivers, and the candidates that lately have most gaps."""
-    calendar: str = "standard"
+    calendar: str | None = None
+    """The first format did not store it."""
 
 
 def _with_shape(driver: Json) -> Json:
@@ -188,6 +189,8 @@ class Entry:
     subject: str
     lead: int
     time: str
+    classes: list[str]
+    """Those that the model knew, or none for an amount."""
     values: list[float]
     """The quantiles, or the classes' probabilities."""
     climatology: list[float]

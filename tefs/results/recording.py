@@ -96,7 +96,7 @@ def coverage(
         start=series.place(0),
         end=series.place(series.newest),
         steps=series.steps,
-        step_days=round(365.25 / series.dates.steps_per_year, 4),
+        step_days=round(series.dates.step_days, 4),
         candidates=candidates,
         missing=gaps
         | {str(series.names[i]): Gaps(int(missing[i]), int(lately[i])) for i in listed},

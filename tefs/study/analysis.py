@@ -39,6 +39,7 @@ class Scope(Options):
         (), description="Steps ahead to forecast, written like lags; by default the one `horizon`."
     )
     cells: bool = Field(False, description="Make each cell of a grid a candidate of its own.")
+    checks: bool = Field(True, description="Check the data, and leave out what is suspect.")
     boosted: bool = Field(False, description="Also score gradient-boosted trees.")
 
 

@@ -126,15 +126,15 @@ def test_a_file_that_changes_while_it_is_read_is_read_again(tmp_path, shared):
     whole = file.read_text()
     file.write_text(whole[:20])
     program = f"""
-import pathlib, tefs.pipeline.stages
+import pathlib, tefs.pipeline.reading
 
-def read_while_written(basin, read=tefs.pipeline.stages.read_series):
+def read_while_written(basin, read=tefs.pipeline.reading.read_series):
     try:
         return read(basin)
     finally:
         pathlib.Path({str(file)!r}).write_text({whole!r})
 
-tefs.pipeline.stages.read_series = read_while_written
+tefs.pipeline.reading.read_series = read_while_written
 """
     assert document("run", path, shared, before=program)["basins"][0]["data"]["steps"] == 400
     assert compute(path)["a"]["state"] == "unchanged"
@@ -144,12 +144,12 @@ def test_a_file_that_a_writer_has_locked_is_read_once_it_is_free(tmp_path, share
     path = write_study(tmp_path, {}, basins="a.nc")
     basin().to_xarray().to_netcdf(file := tmp_path / "a.nc")
     program = f"""
-import fcntl, sys, tefs.pipeline.stages
+import fcntl, sys, tefs.pipeline.reading
 
 writer = open({str(file)!r})
 fcntl.flock(writer, fcntl.LOCK_EX)
 
-def read_while_locked(basin, read=tefs.pipeline.stages.read_series):
+def read_while_locked(basin, read=tefs.pipeline.reading.read_series):
     try:
         return read(basin)
     except ValueError as error:
@@ -157,7 +157,7 @@ def read_while_locked(basin, read=tefs.pipeline.stages.read_series):
         print(error, file=sys.stderr)
         raise
 
-tefs.pipeline.stages.read_series = read_while_locked
+tefs.pipeline.reading.read_series = read_while_locked
 """
     run = command("run", path, shared, "--json", before=program)
     assert "a.nc: another program is writing it" in run.stderr

@@ -1,9 +1,9 @@
 """`tefs run` and `tefs demo`, through real Prefect flows and real Dask workers."""
 
 import os
+import re
 import socket
 import sqlite3
-import re
 import subprocess
 from contextlib import closing, contextmanager
 from pathlib import Path

@@ -128,6 +128,7 @@ def test_a_nowcast_needs_no_empty_row():
     model = tefs.Forecaster(1, lags="0-2").fit(X[:500], y[:500])
     forecast = model.predict(X, y[:-1]).sel(time=y.index[-1], lead=1)
     assert not forecast.driver_missing
+    assert forecast.warnings == []
     np.testing.assert_allclose(forecast, model.predict(X, y).sel(time=y.index[-1], lead=1))
 
 
@@ -200,3 +201,15 @@ def test_a_real_river(reference_data):
         forecast = table(model, frame, lead)[1370:]
         assert skill(forecast, frame.flow, lead) > least
         assert 0.86 < coverage(forecast, frame.flow[1370:]) < 0.97
+
+
+def test_a_stage_that_falls_below_its_datum_is_followed_there():
+    frame = basin(800) + 6
+    frame.iloc[-40:, -1] -= np.linspace(0, 12, 40)
+    forecast = table(fitted(frame, 600), frame).iloc[800]
+    assert forecast[0.05] < forecast[0.5] == frame.flow.iloc[-1] < min(forecast[0.95], 0)
+
+
+def test_a_dry_rivers_band_does_not_explode():
+    frame = river(2500, dry=True)
+    assert table(fitted(frame, 1500, leads=[3]), frame, 3)[0.95].max() <= 4 * frame.flow.max()

@@ -125,6 +125,38 @@ def test_later_runs_verify_what_was_issued(tmp_path, either_store, keys):
     np.testing.assert_allclose(table.observed, [*flow[400:], np.nan])
 
 
+def test_verification_outlasts_a_new_class(tmp_path):
+    frame = basin(440)
+    frame["flow"] = np.where(frame.flow > 0, "high", "low")
+    frame.iloc[302, -1], frame.iloc[403, -1] = "dry", "flood"
+    for rows in range(402, 408):
+        record = night(tmp_path, frame[:rows])
+    assert record["forecast"]["verified"][0]["rows"] == 5
+    table = tefs.history(tmp_path / "study.yaml", "forecasts")[::-1]
+    assert (
+        table.observed[:5].tolist()
+        == frame.flow[402:407].replace("flood", "another class").tolist()
+    )
+    assert table["probability of dry"].isna().any() and table["probability of dry"].notna().any()
+
+
+def test_a_value_that_is_withdrawn_verifies_nothing(tmp_path):
+    frame = basin()
+    for rows in (397, 398):
+        night(tmp_path, frame[:rows])
+    frame.iloc[397, -1] = np.nan
+    assert night(tmp_path, frame[:399])["forecast"]["verified"][0]["rows"] == 1
+
+
+def test_a_model_outlasts_a_rolling_file_of_drivers_but_not_another_step(tmp_path):
+    (X, y), keys = split(river(600)), {"basins": {"a": "data/*.csv"}}
+    compute(path := write_study(tmp_path, {"x": X, "y": y}, **keys))
+    whole = document("predict", path)
+    assert document("predict", write_study(tmp_path, {"x": X[-10:]}, **keys)) == whole
+    write_study(tmp_path, {"x": X[::7], "y": y[::7]}, **keys)
+    assert "another time step" in document("predict", path, status=1)[0]["error"]
+
+
 def test_a_forecast_is_not_verified_against_another_target(tmp_path):
     night(tmp_path, basin()[:398])
     assert night(tmp_path, basin()[:399], target="heat")["forecast"]["verified"] == []
@@ -135,23 +167,18 @@ def test_a_forecast_is_not_verified_against_another_target(tmp_path):
     ("change", "keys", "state"),
     [
         (lambda frame: frame[:409], {}, "unchanged"),
-        (lambda frame: frame[:400] * 1.01, {}, "unchanged"),
+        (lambda frame: frame[:401] * 1.01, {}, "computed"),
         (lambda frame: frame[:410], {}, "computed"),
         (lambda frame: frame[:410], {"reselect_after": 11}, "unchanged"),
         (lambda frame: frame[:401], {"alpha": 0.01}, "computed"),
         (lambda frame: frame[:401], {"reselect_after": None}, "computed"),
-        (lambda frame: frame[:300], {}, "computed"),
-        (lambda frame: frame[:402].drop(columns="rain"), {}, "computed"),
     ],
 )
 def test_when_a_selection_stands(tmp_path, change, keys, state):
     frame = basin(420)
     for rows in (400, 401):
         night(tmp_path, frame[:rows], reselect_after="10d")
-    frame = change(frame if state == "computed" else frame.assign(wind=frame.wind + 1))
-    if len(frame) == 400:
-        frame = pd.concat([frame, basin(420)[400:401]])
-    assert night(tmp_path, frame, **{"reselect_after": "10d", **keys})["state"] == state
+    assert night(tmp_path, change(frame), **{"reselect_after": "10d", **keys})["state"] == state
     assert selections(tmp_path) == 1 + (state == "computed")
 
 
@@ -166,7 +193,7 @@ def test_a_selection_also_lapses_with_time_or_by_force(tmp_path, monkeypatch):
 @pytest.mark.parametrize(("keys", "most"), [({"reselect_after": "1000d"}, 1000), ({}, 9000)])
 def test_a_night_adds_little_to_the_store(tmp_path, keys, most):
     frame, sizes = basin(3660), []
-    for rows in range(3640, 3660 if keys else 3647):
+    for rows in range(3640, 3660 if keys else 3646):
         night(tmp_path, frame[:rows], leads=3, **keys)
         sizes.append((tmp_path / "results/tefs.db").stat().st_size)
     assert (sizes[-1] - sizes[1]) / (len(sizes) - 2) < most

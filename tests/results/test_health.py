@@ -27,10 +27,11 @@ def alerts(path, **later):
 
 
 def after_runs(folder, *frames, **keys):
+    """Without `revised-data`, since many of these tests rewrite the past."""
     for frame in frames:
         path = write_study(folder, {"a": frame}, **keys)
         compute(path)
-    return alerts(path)
+    return {kind: text for kind, text in alerts(path).items() if kind != "revised-data"}
 
 
 def test_overdue_and_stale_follow_the_schedule(tmp_path):
@@ -117,7 +118,7 @@ def test_a_swap_between_stand_ins_is_no_change(tmp_path):
     before = compute(path)["a"]["selected"]
     write_study(tmp_path, {"a": frame.rename(columns={"rain": "gauge", "gauge": "rain"})})
     assert compute(path)["a"]["selected"] != before
-    assert alerts(path) == {}
+    assert list(alerts(path)) == ["revised-data"]
 
 
 @pytest.mark.parametrize(

@@ -53,6 +53,10 @@ class Dates:
     def steps_per_year(self) -> float:
         return (len(self.times) - 1) / (self.years[-1] - self.years[0] or 1.0)
 
+    @property
+    def step_days(self) -> float:
+        return 365.25 / self.steps_per_year
+
     def step_of(self, seconds: int) -> int:
         """The step that holds this moment, which may lie outside the axis."""
         periods = find_periods(calendars.stamps_of(self.times))
@@ -69,6 +73,11 @@ class Dates:
         as_given = calendars.time_coordinate(stamps, self.calendar)
         as_given[before : last + 1] = self.as_given
         return Dates(calendars.time_coordinate(starts[:-1], self.calendar), as_given)
+
+
+def same_step(days: float, other: float) -> bool:
+    """Months and calendars differ a little."""
+    return 0.8 < days / other < 1.25
 
 
 def regular_axis(times: NDArray[Any]) -> tuple[Dates, Ints]:

@@ -78,11 +78,32 @@ forecasts = Table(
     Column("subject", Text, nullable=False),
     Column("lead", Integer, nullable=False),
     Column("time", Text, nullable=False),
+    Column("classes", JSON, nullable=False),
     Column("values", JSON, nullable=False),
     Column("climatology", JSON, nullable=False),
     Column("last", sa.Double, nullable=False),
     Column("observed", sa.Double),
     sa.Index("tefs_forecasts_of_result", "result_id"),
+)
+# What the last run found in each basin's files, and the values that it believed.
+feeds = Table(
+    "tefs_feeds",
+    metadata,
+    Column("study", Text, primary_key=True),
+    Column("basin", Text, primary_key=True),
+    Column("verdict", JSON, nullable=False),
+    Column("seen", JSON),
+    Column("seen_values", sa.LargeBinary),
+)
+acceptances = Table(
+    "tefs_acceptances",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("study", Text, nullable=False),
+    Column("basin", Text, nullable=False),
+    Column("time", Text, nullable=False),
+    Column("accepted_by", Text, nullable=False),
+    Column("findings", JSON, nullable=False),
 )
 # The basins of each study's last run, and the error of those that failed.
 basins = Table(

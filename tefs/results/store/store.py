@@ -7,11 +7,13 @@ from typing import Any, Self
 
 import sqlalchemy as sa
 
+from tefs.checking.findings import Verdict
 from tefs.json_form import Json, from_json, to_json
 from tefs.results.clock import now, stamp
 from tefs.results.record import Changes, Entry, Night, Result, StoredRecord, StoredResult
 from tefs.results.store import schema
 from tefs.results.store.database import Database, store_url
+from tefs.results.store.feeds import Feeds
 from tefs.selection.steps import in_order
 from tefs.study.model import Study
 
@@ -21,6 +23,7 @@ class BasinState:
     error: str | None
     """Of the last attempt. An earlier result may still stand."""
     result: StoredResult | None
+    verdict: Verdict
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Snapshot:
     last_finished: str | None = None
     run_error: str | None = None
     """Why the last run could not get to its basins."""
+    last_run: int = 0
 
 
 class Store:
@@ -42,6 +46,7 @@ class Store:
         except BaseException:
             self._database.close()
             raise
+        self.feeds = Feeds(self._database, study, self._exists)
 
     @classmethod
     def of(cls, study: Study, create: bool = True) -> Self:
@@ -78,7 +83,8 @@ class Store:
             ]
             connection.execute(table.insert(), rows)
 
-    def save_failure(self, basin: str, error: str) -> None:
+    def save_failure(self, basin: str, error: str | None) -> None:
+        """None clears it."""
         with self._database.writing() as connection:
             self._set_error(connection, basin, error)
 
@@ -87,6 +93,7 @@ class Store:
         record, basin, table = result.record, result.record.basin, schema.results
         with self._database.writing() as connection:
             self._set_error(connection, basin, None)
+            self.feeds.selected(connection, basin)
             connection.execute(
                 schema.saved_rounds.delete().where(self._of(schema.saved_rounds, basin))
             )
@@ -124,12 +131,12 @@ class Store:
         return True
 
     def save_night(self, run: int, result: StoredResult, night: Night) -> None:
-        """Bring a result up to date with new rows, unless another run has just done the same."""
+        """Bring a result up to date with new rows, unless another run has done so since."""
         table = schema.results
         with self._database.writing() as connection:
             self._set_error(connection, result.record.basin, None)
             stored = connection.scalar(sa.select(table.c.watch).filter_by(id=result.id))
-            if stored.get("fingerprint") != night.changes.fingerprint:
+            if from_json(Changes, stored) == result.changes:
                 update = table.update().filter_by(id=result.id)
                 connection.execute(update.values(watch=to_json(night.changes)))
                 _save_entries(connection, night.entries, run_id=run, result_id=result.id)
@@ -243,9 +250,12 @@ class Store:
             last = connection.execute(
                 finished.order_by(runs.c.finished.desc(), runs.c.id.desc()).limit(1)
             ).first()
-        newest = self.newest()
-        basins = {name: BasinState(errors[name], newest.get(name)) for name in sorted(errors)}
-        return Snapshot(basins, last.finished, last.error) if last else Snapshot(basins)
+        newest, verdicts = self.newest(), self.feeds.verdicts()
+        basins = {
+            name: BasinState(errors[name], newest.get(name), verdicts.get(name, Verdict()))
+            for name in sorted(errors)
+        }
+        return Snapshot(basins, last.finished, last.error, last.id) if last else Snapshot(basins)
 
     def run_starts(self) -> dict[int, str]:
         with self._database.reading() as connection:

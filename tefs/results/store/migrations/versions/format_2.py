@@ -1,4 +1,4 @@
-"""Forecasts, and one current model for each basin. Nothing of the first format is rewritten."""
+"""Forecasts, each basin's current model, and the checks on its data. No old row is rewritten."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -28,9 +28,24 @@ def upgrade() -> None:
         sa.Column("subject", sa.Text, nullable=False),
         sa.Column("lead", sa.Integer, nullable=False),
         sa.Column("time", sa.Text, nullable=False),
+        sa.Column("classes", sa.JSON, nullable=False),
         sa.Column("values", sa.JSON, nullable=False),
         sa.Column("climatology", sa.JSON, nullable=False),
         sa.Column("last", sa.Double, nullable=False),
         sa.Column("observed", sa.Double),
     )
     op.create_index("tefs_forecasts_of_result", "tefs_forecasts", ["result_id"])
+    op.create_table(
+        "tefs_feeds",
+        sa.Column("study", sa.Text, primary_key=True),
+        sa.Column("basin", sa.Text, primary_key=True),
+        sa.Column("verdict", sa.JSON, nullable=False),
+        sa.Column("seen", sa.JSON),
+        sa.Column("seen_values", sa.LargeBinary),
+    )
+    op.create_table(
+        "tefs_acceptances",
+        sa.Column("id", sa.Integer, primary_key=True),
+        *(sa.Column(n, sa.Text, nullable=False) for n in ("study", "basin", "time", "accepted_by")),
+        sa.Column("findings", sa.JSON, nullable=False),
+    )

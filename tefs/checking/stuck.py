@@ -1,0 +1,40 @@
+"""The flat-line test: one value for far longer than the series has ever held one like it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tefs.checking.track import Fault, Track
+
+_SHORTEST = 7
+_TIMES_LONGEST = 2.0
+_FEW_LEVELS = 10
+_RESTING_SHARE = 0.03
+# Within so many roundings of zero, a real change may not show for weeks.
+_COARSE_LEVELS, _FOR_COARSE = 20, 4.0
+
+
+def stuck(track: Track) -> Iterator[Fault]:
+    values = track.values
+    starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
+    stops = np.append(starts[1:], len(values))
+    lengths, levels = stops - starts, values[starts]
+    for run in np.flatnonzero((lengths >= _SHORTEST) & track.new[stops - 1]):
+        level, others = levels[run], track.usual[stops - 1] & (starts != starts[run])
+        # Zero flow, no rain, no snow or a full store: a level that the series rests at.
+        resting = lengths[others & (levels == level)].sum() > _RESTING_SHARE * len(track.history)
+        if resting or (level == 0 and track.never_negative):
+            continue
+        if len(np.unique(levels[others])) <= _FEW_LEVELS:
+            return
+        # Low flows repeat more than high ones, so only those that are nearly as high can tell.
+        alike = others & (levels > level / 2) if track.never_negative else others
+        longest = int(lengths[alike].max(initial=1))
+        limit = max(_SHORTEST, _TIMES_LONGEST * longest) * track.leniency[stops[run] - 1]
+        coarse = track.never_negative and level < _COARSE_LEVELS * track.resolution
+        if lengths[run] >= limit * (_FOR_COARSE if coarse else 1):
+            evidence = (
+                f"is stuck at {level:.6g} for {lengths[run]} steps, "
+                f"where it had never held such a value for more than {longest}"
+            )
+            yield Fault("stuck", starts[run] + 1, stops[run], evidence)

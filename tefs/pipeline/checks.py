@@ -1,0 +1,94 @@
+"""A basin's files checked against the store's memory of them, and what follows for a forecast."""
+
+import getpass
+import hashlib
+import json
+from dataclasses import replace
+
+from tefs.checking.findings import Finding, Verdict, told, with_remedy
+from tefs.checking.screen import Memory, Screening, cut_files, screen
+from tefs.checking.seen import Seen
+from tefs.data.lagging.series import Series
+from tefs.data.loading.options import ReadOptions
+from tefs.forecasting.summary import Issued
+from tefs.json_form import from_json, to_json
+from tefs.results.store import Store
+from tefs.study.basins import Basin
+from tefs.study.fingerprint import fingerprint
+
+_OF_READING = {*ReadOptions.model_fields, "target", "candidates", "always", "cells", "checks"}
+
+
+def screened(basin: Basin, raw: Series, store: Store | None, accept: bool = False) -> Screening:
+    if not basin.analysis.checks:
+        return Screening(raw, raw)
+    reading = _reading(basin)
+    return screen(
+        raw, basin.files, reading, _memory(basin, reading, store) if store else None, accept
+    )
+
+
+def _reading(basin: Basin) -> str:
+    """Files that are read in another way are not compared with what was seen before."""
+    keys = {k: v for k, v in basin.analysis.differences().items() if k in _OF_READING}
+    parts = [keys, basin.region and fingerprint(basin).region, basin.member]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _memory(basin: Basin, reading: str, store: Store) -> Memory | None:
+    stored = store.feeds.memory(basin.name)
+    if stored is None or stored[0]["reading"] != reading:
+        return None
+    return from_json(Seen, stored[0]), stored[1]
+
+
+def remember(basin: Basin, screening: Screening, run: int, store: Store) -> Verdict:
+    earlier = store.feeds.verdicts(basin.name).get(basin.name, Verdict())
+    reselect = earlier.reselect or screening.widely_revised or bool(screening.alerts)
+    verdict = replace(earlier, alerts=screening.alerts, reselect=reselect)
+    if screening.revision and screening.memory:
+        verdict = replace(verdict, revision=screening.revision, revision_run=run)
+    memory = screening.memory and (to_json(screening.memory[0]), screening.memory[1])
+    store.feeds.save(basin.name, verdict, memory)
+    return verdict
+
+
+def remember_unreadable(basin: Basin, store: Store) -> None:
+    """A line that is cut in its date can make a whole file unreadable."""
+    memory = _memory(basin, _reading(basin), store) if basin.analysis.checks else None
+    if memory and (cuts := cut_files(basin.files, memory[0], "at its end")[0]):
+        store.feeds.save(basin.name, Verdict(cuts, reselect=True), None)
+
+
+def accept(basin: Basin, raw: Series, store: Store) -> list[Finding]:
+    """Declare all that is suspect in the files to be real. Returns what that was."""
+    screening = screened(basin, raw, store, accept=True)
+    if findings := [*screening.alerts, *screening.noted]:
+        assert screening.memory is not None
+        memory = to_json(screening.memory[0]), screening.memory[1]
+        store.feeds.accept(basin.name, _user(), findings, memory)
+    return findings
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return "unknown"
+
+
+def vetted(issued: list[Issued], screening: Screening) -> list[Issued]:
+    """No forecast starts from a suspect value. The others say what was left out."""
+    if not screening.alerts:
+        return issued
+    if screening.last_value_is_suspect:
+        error = f"The last value is suspect. {with_remedy(screening.alerts)}"
+        return [Issued(one.lead, one.time, error=error) for one in issued]
+    return with_warning(issued, f"Some data is suspect. {told(screening.alerts)}")
+
+
+def with_warning(issued: list[Issued], warning: str | None) -> list[Issued]:
+    return [
+        replace(one, warning=" ".join(filter(None, [one.warning, warning])) or None)
+        for one in issued
+    ]

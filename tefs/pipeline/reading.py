@@ -1,0 +1,34 @@
+"""A basin's files as series."""
+
+from tefs.data.lagging.cells import series_from_basin
+from tefs.data.lagging.series import Series
+from tefs.data.loading.load import load_basin
+from tefs.study.analysis import Analysis
+from tefs.study.basins import Basin
+
+
+def read_series(basin: Basin) -> Series:
+    """For a nowcast it runs a step past the target's rows, where the drivers may have values."""
+    analysis = basin.analysis
+    # What is always conditioned on must be read, whatever the candidates are.
+    wanted = [*analysis.candidates, *map(str, analysis.always)] if analysis.candidates else []
+    dataset = load_basin(
+        basin.files,
+        analysis,
+        target=analysis.target,
+        candidates=wanted,
+        region=basin.region,
+        member=basin.member,
+        cells=analysis.cells,
+        beyond=_is_nowcast(analysis),
+    )
+    return series_from_basin(dataset, analysis.target)
+
+
+def own_steps(series: Series, analysis: Analysis) -> Series:
+    """Without the step that `read_series` adds."""
+    return series.between(0, series.steps - 1) if _is_nowcast(analysis) else series
+
+
+def _is_nowcast(analysis: Analysis) -> bool:
+    return analysis.lags[0] == 0
