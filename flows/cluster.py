@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from multiprocessing import resource_tracker
 
 import dask.config
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Security
 
 from flows.server_process import LOOPBACK
 from flows.terminal import tell
@@ -18,6 +18,8 @@ from tefs.numerics.threads import usable_cores
 from tefs.selection.batches.cluster import Cluster
 
 _CONNECT_SECONDS = 10
+# By address, which is all that a flow is given: its parameters are sent to Prefect's server.
+_certificates: dict[str, Security] = {}
 
 
 @contextmanager
@@ -29,22 +31,38 @@ def dask_pool(scheduler: str | None, workers: int | None) -> Iterator[Cluster]:
         stack.enter_context(
             dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"})
         )
-        address = scheduler or stack.enter_context(local_cluster(workers)).scheduler_address
+        address = scheduler or stack.enter_context(_private_cluster(workers))
         client = stack.enter_context(_connect(address))
         if not client.nthreads():
             tell("Waiting for a Dask worker")
         yield Cluster(client)
 
 
-def local_cluster(workers: int | None) -> LocalCluster:
+@contextmanager
+def _private_cluster(workers: int | None) -> Iterator[str]:
+    """Whoever reaches a cluster can run code on it, and any user of a machine reaches its ports."""
+    security = Security.temporary()
+    with local_cluster(workers, security) as cluster:
+        address = cluster.scheduler_address
+        _certificates[address] = security
+        try:
+            yield address
+        finally:
+            del _certificates[address]
+
+
+def local_cluster(workers: int | None, security: Security | None = None) -> LocalCluster:
     # Nobody reads the profile, which samples every task. Workers inherit the setting.
     dask.config.set({"distributed.worker.profile.enabled": False})
+    # The pages of status and logs are served to anyone, with TLS or without.
+    dask.config.set({f"distributed.{role}.http.routes": [] for role in ("scheduler", "worker")})
     # The dashboards listen on every interface unless each is told otherwise.
     with _interrupts_held():
         return LocalCluster(
             n_workers=workers or usable_cores(),
             threads_per_worker=1,
             host=LOOPBACK,
+            security=security,
             dashboard_address=f"{LOOPBACK}:0",
             worker_dashboard_address=f"{LOOPBACK}:0",
             scheduler_kwargs={"dashboard": False},
@@ -71,7 +89,8 @@ def _interrupts_held() -> Iterator[None]:
 
 def _connect(address: str) -> Client:
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        security = _certificates.get(address)
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False, security=security)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise ClusterError(
             f"Cannot reach a Dask scheduler at {address}: {str(error).rstrip('.')}. Check the "
