@@ -5,21 +5,27 @@ then starts while this process imports Prefect and starts Dask.
 """
 
 import os
+import secrets
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import httpx
 import locket
 
+from flows.log_folder import on_local_disk, on_network, shared_folder
+from flows.prefect_settings import CLIENT_PASSWORD, SERVER_PASSWORD, user_settings
 from flows.server_process import LOOPBACK
+from flows.terminal import tell
 from tefs.errors import InputError
 
 _START_SECONDS, _STOP_SECONDS = 180, 10
+_REFUSED = httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN
 # Our own lines say what a user needs. Prefect's still reach its server.
 _QUIET = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
 _SERVER = {
@@ -40,21 +46,57 @@ _WITHOUT_UI = {
 }
 
 
-@contextmanager
-def prefect_api(
-    home: Path | None = None, ui_port: int | None = None
-) -> Iterator[Callable[[], None]]:
-    """Sets PREFECT_API_URL if need be, and yields a function that waits until the API answers.
+@dataclass(frozen=True)
+class Api:
+    wait: Callable[[], None]
+    """Returns once it answers."""
+    private: bool = False
+    open_to_all: bool = False
+    """Whether it is a private server without a password."""
 
-    With `ui_port` a private server has its UI and its scheduler, on that port if it is free.
+
+@contextmanager
+def prefect_api(home: Path | None = None, ui_port: int | None = None) -> Iterator[Api]:
+    """Sets PREFECT_API_URL, to the user's server or to a private one.
+
+    With `ui_port` a private server has its UI and its scheduler, on that port if it is free, and
+    the user's password if there is one. Without, it is for us alone, and gets a random one.
     """
     for name, value in _QUIET.items():
         os.environ.setdefault(name, value)
-    if os.environ.get("PREFECT_API_URL"):
-        yield _check_users_server
+    user = user_settings()
+    if user.api_url:
+        os.environ["PREFECT_API_URL"] = user.api_url
+        yield Api(_check_users_server)
         return
-    own_home = home or _shared_home()
-    home = Path(os.environ.setdefault("PREFECT_HOME", str(own_home))).expanduser()
+    password = f"tefs:{secrets.token_urlsafe(32)}" if ui_port is None else user.server_password
+    _set_password(password)
+    with _private_server(home or shared_folder(), ui_port) as wait:
+        yield Api(wait, private=True, open_to_all=not password)
+
+
+def _set_password(password: str | None) -> None:
+    """In variables, which the server and scheduled runs inherit and other users cannot read."""
+    if not password:
+        # Prefect takes an empty one for a password, which its own client then does not send.
+        os.environ.pop(SERVER_PASSWORD, None)
+    elif password.isascii():
+        os.environ[SERVER_PASSWORD] = os.environ[CLIENT_PASSWORD] = password
+    else:
+        raise InputError(f"Prefect can only check a password in ASCII. Change {SERVER_PASSWORD}.")
+
+
+@contextmanager
+def _private_server(own_home: Path, ui_port: int | None) -> Iterator[Callable[[], None]]:
+    if "PREFECT_HOME" not in os.environ:
+        own_home = on_local_disk(own_home)
+        os.environ["PREFECT_HOME"] = str(own_home)
+    elif on_network(Path(os.environ["PREFECT_HOME"]).expanduser()):
+        tell(
+            "warning: PREFECT_HOME is on a network file system, where Prefect's SQLite database "
+            "can be corrupted. Unset it, or name a local folder."
+        )
+    home = Path(os.environ["PREFECT_HOME"]).expanduser()
     log_path = home / "server.log"
     with ExitStack() as stack:
         try:
@@ -92,15 +134,6 @@ def prefect_api(
         _send_last_records()
 
 
-def _shared_home() -> Path:
-    """One database for all one-off runs, since a new one takes seconds to set up."""
-    return (
-        Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        / "tefs-pipeline"
-        / "prefect"
-    )
-
-
 def _wait_for(
     server: subprocess.Popen[bytes], url: str, log: Path, started: Callable[[], None]
 ) -> None:
@@ -120,13 +153,28 @@ def _wait_for(
 def _check_users_server() -> None:
     from prefect import get_client
 
-    address = httpx.URL(os.environ["PREFECT_API_URL"]).copy_with(userinfo=b"")
-    with get_client(sync_client=True) as client:
-        if client.api_healthcheck() is not None:
+    try:
+        address = httpx.URL(os.environ["PREFECT_API_URL"]).copy_with(userinfo=b"")
+    except httpx.InvalidURL:
+        raise InputError(
+            "PREFECT_API_URL is not an address. Write it as http://host:4200/api."
+        ) from None
+    try:
+        with get_client(sync_client=True) as client:
+            if client.api_healthcheck() is None:
+                # The health route asks for no password.
+                client.read_flow_runs(limit=1)
+                return
+    except httpx.HTTPError as error:
+        if isinstance(error, httpx.HTTPStatusError) and error.response.status_code in _REFUSED:
             raise InputError(
-                f"No Prefect server answers at {address} (PREFECT_API_URL). "
-                "Start it, or unset the variable to use a private one."
-            )
+                f"The Prefect server at {address} refused the login. Set {CLIENT_PASSWORD} to "
+                "its user:password, or PREFECT_API_KEY for Prefect Cloud."
+            ) from None
+    raise InputError(
+        f"No Prefect server answers at {address} (PREFECT_API_URL, from the variable or Prefect's "
+        "settings). Start it, or set the variable to nothing to use a private one."
+    )
 
 
 def _send_last_records() -> None:

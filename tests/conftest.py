@@ -1,11 +1,14 @@
 import gc
+import json
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
 from contextlib import ExitStack, contextmanager, nullcontext
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
+from threading import Thread
 from uuid import uuid4
 
 import httpx
@@ -14,6 +17,7 @@ import sqlalchemy as sa
 from hypothesis import settings
 
 import tasks  # noqa: F401  (turns Prefect's telemetry off)
+from flows.prefect_settings import CLIENT_PASSWORD, SERVER_PASSWORD
 from flows.server import _SERVER, _WITHOUT_UI
 from tests.support import wait_until
 
@@ -24,7 +28,7 @@ _SHARED_SERVER = pytest.StashKey()
 
 def pytest_collection_modifyitems(items):
     """Files that wait on servers go first, so that the last ones to finish are short."""
-    slow = ("serve", "run", "cluster", "recovery", "docs", "deployments", "health")
+    slow = ("serve", "run", "cluster", "recovery", "access", "docs", "deployments", "health")
     order = {f"test_{name}": at for at, name in enumerate(slow)}
     items.sort(key=lambda item: order.get(item.path.stem, len(slow)))
     # What was imported never dies, so the garbage collector need not search it.
@@ -56,18 +60,19 @@ def _own_prefect_home(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect")))
         patch.setenv("MPLBACKEND", "Agg")
-        for name in ("PREFECT_API_URL", "PREFECT_API_KEY", "TEFS_STORE"):
+        servers = "PREFECT_API_URL", "PREFECT_PROFILE", "PREFECT_PROFILES_PATH", "TEFS_STORE"
+        for name in (*servers, "PREFECT_API_KEY", CLIENT_PASSWORD, SERVER_PASSWORD):
             patch.delenv(name, raising=False)
         yield
 
 
 @contextmanager
-def _serving_prefect():
+def serving_prefect(**variables):
     with (
         tempfile.TemporaryDirectory() as home,
         subprocess.Popen(
             [sys.executable, "-m", "flows.server_process", "0", "api-only", home],
-            env=os.environ | _SERVER | _WITHOUT_UI | {"PREFECT_HOME": home},
+            env=os.environ | _SERVER | _WITHOUT_UI | {"PREFECT_HOME": home} | variables,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -83,14 +88,14 @@ def pytest_configure_node(node):
     config = node.config
     if _SHARED_SERVER not in config.stash:
         config.add_cleanup((stack := ExitStack()).close)
-        config.stash[_SHARED_SERVER] = stack.enter_context(_serving_prefect())
+        config.stash[_SHARED_SERVER] = stack.enter_context(serving_prefect())
     node.workerinput["prefect"] = config.stash[_SHARED_SERVER]
 
 
 @pytest.fixture(scope="session")
 def _prefect_server(pytestconfig):
     shared = getattr(pytestconfig, "workerinput", {}).get("prefect")
-    with nullcontext(shared) if shared else _serving_prefect() as (url, home):
+    with nullcontext(shared) if shared else serving_prefect() as (url, home):
         wait_until(lambda: httpx.get(f"{url}/health", timeout=120).is_success)
         yield url, Path(home)
 
@@ -114,6 +119,33 @@ def _dask_address():
 def shared(prefect_server, _dask_address):
     """The flag that sends a run to the Dask workers, and the Prefect server, of many tests."""
     return f"--scheduler={_dask_address}"
+
+
+@pytest.fixture
+def receiver():
+    """A webhook. It answers with its `status`, unless a test gives it another `answer`."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            status, headers = server.answer(body)
+            if status == 200:
+                server.received.append(body)
+            self.send_response(status)
+            for header in headers.items():
+                self.send_header(*header)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.status, server.received = 200, []
+        server.answer = lambda body: (server.status, {})
+        server.url = f"http://127.0.0.1:{server.server_port}/token123"
+        Thread(target=server.serve_forever, daemon=True).start()
+        yield server
+        server.shutdown()
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ import typer
 
 from flows.cli import INTERRUPTED, show
 from flows.cli.flags import AsJson, Scheduler, StudyFile, Workers, switch
+from flows.prefect_settings import SERVER_PASSWORD
 from flows.startup import loading
 from flows.terminal import breaking_silence, tell
 from tefs.errors import InputError
@@ -68,13 +69,17 @@ def serve(
         raise InputError(f"{file} is being served already. Stop that process first.") from None
     except OSError as error:
         raise InputError(f"Cannot write in {study.results_folder}: {error.strerror}.") from None
-    private = not os.environ.get("PREFECT_API_URL")
     tell("Starting Prefect")
-    with prefect_api(study.results_folder / "prefect", ui_port=port) as wait_for_api:
+    with prefect_api(study.results_folder / "prefect", ui_port=port) as api:
         from flows.serve import serve as serve_study
 
-        wait_for_api()
-        if private:
+        api.wait()
+        if api.open_to_all:
+            tell(
+                "warning: The Prefect server has no password, so any user of this machine can run "
+                f"code as you through it. Set {SERVER_PASSWORD} to user:password."
+            )
+        if api.private:
             print(f"Prefect UI: {os.environ['PREFECT_API_URL'].removesuffix('/api')}", flush=True)
         serve_study(study, scheduler, workers)
 
@@ -114,7 +119,7 @@ def _run_flow(study: Study, scheduler: str | None, workers: int | None, force: b
 
     with ExitStack() as servers:
         with breaking_silence("Starting"):
-            wait_for_api = servers.enter_context(prefect_api())
+            api = servers.enter_context(prefect_api())
             from flows.cluster import dask_pool
 
             pool = servers.enter_context(dask_pool(scheduler, workers))
@@ -122,7 +127,7 @@ def _run_flow(study: Study, scheduler: str | None, workers: int | None, force: b
             with loading():
                 from flows.study import BasinsFailedError, study_flow
 
-            wait_for_api()
+            api.wait()
         try:
             return study_flow(str(study.path), scheduler or pool.address, force=force)
         except BasinsFailedError as failed:

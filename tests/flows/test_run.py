@@ -13,6 +13,7 @@ import psutil
 import pytest
 import sqlalchemy as sa
 
+from flows.prefect_settings import SERVER_PASSWORD
 from tests.conftest import program, unavailable
 from tests.support import (
     TEFS,
@@ -40,6 +41,10 @@ def test_the_demo_needs_no_server_and_listens_on_loopback_alone(tmp_path):
     with psutil.Popen([TEFS, "demo", "--json"], cwd=tmp_path, **pipes) as demo:
         assert "demo: 4 to compute, 0 unchanged\n" in iter(demo.stderr.readline, "")
         children, addresses = demo.children(recursive=True), listeners(demo)
+        (server,) = [child for child in children if "flows.server_process" in child.cmdline()]
+        (port,) = {one.laddr.port for one in server.net_connections() if not one.raddr}
+        assert httpx.post(f"http://127.0.0.1:{port}/api/flow_runs/filter").status_code == 401
+        password = server.environ()[SERVER_PASSWORD].partition(":")[2]
         out, err = demo.communicate(timeout=200)
     assert (demo.returncode, addresses) == (0, {"127.0.0.1"})
     # On a slow machine, a basin also tells how far it is.
@@ -57,6 +62,12 @@ def test_the_demo_needs_no_server_and_listens_on_loopback_alone(tmp_path):
             "SELECT count(*) FROM task_run WHERE name = 'dry-plain' AND state_type = 'COMPLETED'"
         )
         assert tasks.fetchone() == (5,)
+        (given,) = log.execute("SELECT parameters FROM flow_run WHERE name = 'demo'").fetchone()
+    assert strict_json(given)["scheduler"].startswith("tls://127.0.0.1:")
+    written = [*tmp_path.rglob("*"), *Path(os.environ["PREFECT_HOME"]).rglob("*")]
+    texts = [(out + err).encode(), *(file.read_bytes() for file in written if file.is_file())]
+    assert len(password) > 30
+    assert not any(password.encode() in text for text in texts)
 
 
 def test_many_small_basins_get_the_answers_of_one_process(tmp_path, shared):

@@ -36,6 +36,7 @@ def test_a_scheduled_run_recomputes_the_basin_that_grew(tmp_path):
         (tmp_path / module).write_text("raise SystemExit('the wrong module')")
     with (tmp_path / "data/grows.csv").open("a") as file:
         grown[400:].to_csv(file, header=False)
+    (tmp_path / "prefect.toml").write_text('[server.api]\nauth_string = "me:open-sesame"\n')
 
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     serving = psutil.Popen(
@@ -47,13 +48,17 @@ def test_a_scheduled_run_recomputes_the_basin_that_grew(tmp_path):
         assert listeners(serving) == {"127.0.0.1"}
         assert f"{path} is being served already" in command("serve", path, status=2).stderr
 
+        assert httpx.post(f"{address}/api/deployments/filter").status_code == 401
+
         def found(kind, **filters):
-            return httpx.post(f"{address}/api/{kind}/filter", json=filters).json()
+            login = "me", "open-sesame"
+            return httpx.post(f"{address}/api/{kind}/filter", json=filters, auth=login).json()
 
         done = {"name": {"any_": ["rivers"]}, "state": {"type": {"any_": ["COMPLETED"]}}}
         run = wait_until(lambda: found("flow_runs", flow_runs=done), 200)[0]
         (deployment,) = found("deployments")
         assert run["auto_scheduled"]
+        assert "open-sesame" not in str([run, deployment, found("logs")])
         assert deployment["schedules"][0]["schedule"]["timezone"] == "Europe/Rome"
         assert deployment["global_concurrency_limit"]["limit"] == 1
         assert deployment["concurrency_options"]["collision_strategy"] == "CANCEL_NEW"
@@ -62,7 +67,7 @@ def test_a_scheduled_run_recomputes_the_basin_that_grew(tmp_path):
         serving.terminate()
         _, err = serving.communicate(timeout=60)
     assert serving.returncode == 0
-    assert "Traceback" not in err
+    assert not any(words in err for words in ("Traceback", "no password", "open-sesame"))
     assert "rivers: 1 to compute, 1 unchanged" in err
     assert not psutil.wait_procs(children, timeout=10)[1]
     history = document("history", path)
@@ -74,17 +79,23 @@ def test_a_scheduled_run_recomputes_the_basin_that_grew(tmp_path):
     assert history[0]["data"]["steps"] == 410
 
 
-def test_old_runs_are_deleted_only_from_our_own_log(tmp_path, _prefect_server):
-    url, home = _prefect_server
+def test_old_runs_are_deleted_only_from_our_own_log(tmp_path, _prefect_server, _dask_address):
+    (url, home), shared = _prefect_server, f"--scheduler={_dask_address}"
     flow = httpx.post(f"{url}/flows/", json={"name": "unrelated"}).json()["id"]
-    httpx.post(f"{url}/flow_runs/", json={"flow_id": flow, "name": "old"}).raise_for_status()
+    old = {"flow_id": flow, "name": "old"}
+    study_run = httpx.post(f"{url}/flow_runs/", json=old).json()["id"]
+    call = {"flow_run_id": study_run, "task_key": "basin", "dynamic_key": "0"}
+    parent = {"parent_task_run_id": httpx.post(f"{url}/task_runs/", json=call).json()["id"]}
+    httpx.post(f"{url}/flow_runs/", json=old | parent).raise_for_status()
     databases = {
         "own": tmp_path / "own/results/prefect/prefect.db",
+        "run": tmp_path / "run/cache/tefs-pipeline/prefect/prefect.db",
         "home": tmp_path / "home/theirs/prefect.db",
         "url": tmp_path / "url/theirs/prefect.db",
     }
     variables = {
         "own": {},
+        "run": {"XDG_CACHE_HOME": str(tmp_path / "run/cache")},
         "home": {"PREFECT_HOME": str(databases["home"].parent)},
         "url": {"PREFECT_API_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{databases['url']}"},
     }
@@ -94,6 +105,7 @@ def test_old_runs_are_deleted_only_from_our_own_log(tmp_path, _prefect_server):
             return bool(log.execute("SELECT 1 FROM flow_run WHERE name = 'old'").fetchall())
 
     environment = {name: value for name, value in os.environ.items() if name != "PREFECT_HOME"}
+    environment["PREFECT_PROFILES_PATH"] = str(tmp_path / "no-profiles.toml")
     with ExitStack() as stack:
         served = {}
         for case, database in databases.items():
@@ -108,20 +120,26 @@ def test_old_runs_are_deleted_only_from_our_own_log(tmp_path, _prefect_server):
             study = write_study(tmp_path / case, {"a": basin()}, schedule="0 6 29 2 *")
             served[case] = stack.enter_context(
                 subprocess.Popen(
-                    [TEFS, "serve", study, "--port", "0"],
+                    [TEFS, "run", study, shared]
+                    if case == "run"
+                    else [TEFS, "serve", study, "--port", "0"],
                     env=environment | variables[case],
                     stdout=subprocess.PIPE,
-                    stderr=subprocess.DEVNULL,
+                    stderr=subprocess.PIPE,
                     text=True,
                 )
             )
             stack.callback(served[case].terminate)
-        vacuumed = {}
+        one_off, vacuumed = served.pop("run"), {}
         for case, serving in served.items():
             address = serving.stdout.readline().removeprefix("Prefect UI: ").strip()
             settings = httpx.get(f"{address}/api/admin/settings", timeout=60).json()
             vacuumed[case] = set(settings["server"]["services"]["db_vacuum"]["enabled"])
         wait_until(lambda: not has_old_run("own"))
+        served["own"].terminate()
+        assert served["own"].communicate(timeout=60)[1].count("has no password") == 1
+        assert "password" not in one_off.communicate(timeout=200)[1]
+    assert (one_off.returncode, has_old_run("run")) == (0, False)
     assert vacuumed == {"own": {"events", "flow_runs"}, "home": set(), "url": set()}
     assert has_old_run("home")
     assert has_old_run("url")
