@@ -21,6 +21,7 @@ from prefect.schedules import Cron
 from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
 
+from flows.interrupted import close_abandoned
 from flows.study import study_flow
 from flows.terminal import tell
 from tefs.study.model import Study
@@ -34,6 +35,7 @@ def serve(study: Study, scheduler: str | None, workers: int | None) -> None:
     os.chdir(study.results_folder)
     parameters = {"study": str(study.path), "scheduler": scheduler, "workers": workers}
     with suppress(KeyboardInterrupt, asyncio.CancelledError):
+        close_abandoned()
         asyncio.run(_serve(study, parameters))
     tell("Stopped. The schedule is paused.")
 

@@ -15,6 +15,7 @@ from prefect.utilities.annotations import quote
 
 from flows.basin import run_basin
 from flows.cluster import dask_pool
+from flows.interrupted import closing_if_interrupted
 from flows.progress import Progress, say
 from flows.terminal import breaking_silence
 from tasks import stages
@@ -65,7 +66,7 @@ def study_flow(
     """Run the study file at the path `study`, on the Dask `scheduler` or on local `workers`."""
     try:
         keys = Study.read(Path(study))
-        with Store.of(keys) as store:
+        with closing_if_interrupted(), Store.of(keys) as store:
             summary = _run(keys, store, dask_pool(scheduler, workers), force)
     except _EXPLAINED as error:
         # The command line prints errors itself; a scheduled run has nobody else to.

@@ -2,9 +2,12 @@
 
 import os
 import signal
+import sqlite3
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
 
 import psutil
 import pytest
@@ -49,6 +52,13 @@ def at(words, nth, action):
     return INTERRUPTED.format(words=words, nth=nth, action=action)
 
 
+def states(home, study):
+    """Of a study's flows and its basins', in the database of a Prefect server."""
+    with closing(sqlite3.connect(Path(home, "prefect.db"), timeout=60)) as log:
+        query = "SELECT state_type FROM flow_run WHERE name LIKE ? ORDER BY created"
+        return [state for (state,) in log.execute(query, [f"{study}%"])]
+
+
 def with_own_worker(path, before):
     program = before + forked.MAIN
     arguments = [sys.executable, "-c", program, "run", str(path), "--workers", "1", "--json"]
@@ -77,6 +87,37 @@ def test_a_killed_run_is_finished_by_the_next(
     assert (len(history), answers(history)) == (2, undisturbed)
 
 
+def test_the_flows_of_a_killed_run_are_closed_and_those_of_a_live_one_are_not(
+    tmp_path, shared, prefect_server
+):
+    path, home = write_study(tmp_path / "a", {"a": basin()}, name="cut"), prefect_server[1]
+    other = write_study(tmp_path / "b", {"a": basin()}, name="bystander")
+    # It stops once its basin is running, and before it holds any lock on the store.
+    held = f"""
+import os, time, tefs.pipeline.stages
+
+def hold(basin):
+    open({str(tmp_path / "pid")!r}, "w").write(str(os.getpid()))
+    time.sleep(300)
+
+tefs.pipeline.stages.read_series = hold
+"""
+    with ThreadPoolExecutor() as threads:
+        run = threads.submit(command, "run", path, shared, before=held, status=-9)
+        pid = int(
+            wait_until(lambda: (tmp_path / "pid").exists() and (tmp_path / "pid").read_text())
+        )
+        try:
+            command("run", other, shared)
+            assert states(home, "cut") == ["RUNNING", "RUNNING"]
+        finally:
+            os.kill(pid, signal.SIGKILL)
+        run.result()
+    command("run", other, shared)
+    assert states(home, "cut") == ["CRASHED", "CRASHED"]
+    assert set(states(home, "bystander")) == {"COMPLETED"}
+
+
 def test_a_killed_run_leaves_no_worker_behind(tmp_path, prefect_server):
     with with_own_worker(
         write_study(tmp_path, FRAMES), at("INSERT INTO tefs_runs", 1, KILL)
@@ -89,7 +130,7 @@ def test_a_killed_run_leaves_no_worker_behind(tmp_path, prefect_server):
 
 
 def test_ctrl_c_ends_a_run_with_one_line_and_no_alert(tmp_path, undisturbed):
-    path = write_study(tmp_path, FRAMES)
+    path = write_study(tmp_path, FRAMES, name="stopped")
     # As a terminal does, to the workers too.
     ctrl_c = at("INSERT INTO tefs_saved_rounds", 2, "os.killpg(0, signal.SIGINT)")
     with with_own_worker(path, ctrl_c) as run:
@@ -99,6 +140,8 @@ def test_ctrl_c_ends_a_run_with_one_line_and_no_alert(tmp_path, undisturbed):
     assert (run.returncode, [line.partition(".")[0] for line in after]) == (130, ["Interrupted"])
     assert not psutil.wait_procs(children, timeout=20)[1]
     assert [alert["kind"] for alert in document("status", path, status=1)["alerts"]] == ["overdue"]
+    left = states(os.environ["PREFECT_HOME"], "stopped")
+    assert (left[0], "RUNNING" in left) == ("CRASHED", False)
     assert answers(compute(path).values()) == undisturbed
 
 
