@@ -6,11 +6,10 @@ from datetime import datetime, timedelta
 from statistics import fmean
 from zoneinfo import ZoneInfo
 
-from cronsim import CronSim
-
 from tefs.checking.findings import with_remedy
 from tefs.errors import listing
 from tefs.results.record import RECENT_STEPS, StoredResult
+from tefs.results.schedule import runs_after
 from tefs.results.store import Snapshot
 from tefs.study.model import Study
 
@@ -63,14 +62,13 @@ def _run_alerts(study: Study, snapshot: Snapshot, now: datetime) -> Iterator[Ale
     if snapshot.last_finished is None:
         yield Alert(None, "overdue", "No run has finished yet. Start one with `tefs run`.")
     elif study.schedule:
-        last = datetime.fromisoformat(snapshot.last_finished).astimezone(ZoneInfo(study.timezone))
-        ticks = CronSim(study.schedule, last)
+        last = datetime.fromisoformat(snapshot.last_finished)
+        ticks = runs_after(study.schedule, study.timezone, last)
         due, following = next(ticks), next(ticks)
         grace = study.alerts.overdue_after
         if now > due + (min(_LONGEST_GRACE, following - due) if grace is None else grace):
-            message = (
-                f"The run due at {due:%Y-%m-%d %H:%M %Z} has not finished. Is `tefs serve` up?"
-            )
+            local = f"{due.astimezone(ZoneInfo(study.timezone)):%Y-%m-%d %H:%M %Z}"
+            message = f"The run due at {local} has not finished. Is `tefs serve` up?"
             yield Alert(None, "overdue", message)
 
 
