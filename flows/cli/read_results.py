@@ -62,10 +62,16 @@ def status(
         raise InputError("--json and --prometheus are two formats. Give one of them.")
     if notify and study.alerts.webhook is None:
         raise InputError(f"--notify needs an address: set `webhook` under `alerts` in {file}.")
-    with _store(study, create=notify) as store:
+    with _store(study) as store:
         snapshot = store.snapshot()
         alerts = health.alerts_of(study, snapshot, now())
-        if notify and (warning := webhook.notify(study, store, alerts)):
+        if notify and not store.studies():
+            # More often the wrong store than a study that never ran, and none to note a post in.
+            tell(
+                "warning: No alert was sent, since the store is absent or has no run. "
+                "If the study's store is elsewhere, set TEFS_STORE as it is for the runs."
+            )
+        elif notify and (warning := webhook.notify(study, store, alerts)):
             tell(f"warning: {warning}")
     if prometheus:
         print(metrics.prometheus_text(study.name, snapshot, alerts), end="")
@@ -131,10 +137,10 @@ def predict(file: StudyFile, as_json: AsJson = False) -> None:
         raise typer.Exit(NEEDS_A_LOOK)
 
 
-def _store(study: Study, create: bool = False) -> "Store":
+def _store(study: Study) -> "Store":
     from tefs.results.store import Store
 
-    store = Store.of(study, create)
+    store = Store.of(study, create=False)
     if (stored := store.studies()) and study.name not in stored:
         tell(
             f"The store has no run of '{study.name}', only of: {listing(stored)}. "

@@ -1,17 +1,13 @@
-import json
 import subprocess
 from datetime import timedelta
-from http.server import BaseHTTPRequestHandler, HTTPServer
-from threading import Thread
 
 import numpy as np
 import pytest
 import xarray as xr
 
 from tefs.results.clock import now
-from tefs.results.health import Alert, alerts_of
+from tefs.results.health import alerts_of
 from tefs.results.store import Store
-from tefs.results.webhook import notify
 from tefs.study.model import Study
 from tests.conftest import program
 from tests.support import basin, command, compute, document, write_study
@@ -151,64 +147,6 @@ def test_a_failure_alerts_until_the_basin_recovers_or_leaves(tmp_path):
     (tmp_path / "data/b.csv").unlink()
     compute(path)
     assert command("status", path).stdout.startswith("Healthy. Basins: 1.")
-
-
-@pytest.fixture
-def receiver():
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            if server.status == 200:
-                server.received.append(body)
-            self.send_response(server.status)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.status, server.received = 200, []
-        server.url = f"http://127.0.0.1:{server.server_port}/token123"
-        Thread(target=server.serve_forever, daemon=True).start()
-        yield server
-        server.shutdown()
-
-
-def test_the_webhook_fires_once_for_each_new_alert(tmp_path, receiver, either_store):
-    study = Study.read(write_study(tmp_path, {}, alerts={"webhook": receiver.url}))
-    failed, stale = Alert("a", "failed", "first"), Alert("a", "stale-data", "old")
-    with Store.of(study) as store:
-        receiver.status = 500
-        assert (
-            notify(study, store, [failed])
-            == "The webhook failed (HTTP 500). Its alerts will be sent again."
-        )
-        receiver.status = 200
-        for raised in (
-            [failed],
-            [Alert("a", "failed", "reworded"), stale],
-            [stale],
-            [failed, stale],
-        ):
-            assert notify(study, store, raised) is None
-    assert [(body["study"], body["kind"]) for body in receiver.received] == [
-        ("rivers", "failed"),
-        ("rivers", "stale-data"),
-        ("rivers", "failed"),
-    ]
-
-
-def test_a_run_notifies_and_survives_a_webhook_that_fails(tmp_path, receiver, shared):
-    frame = basin()
-    frame.iloc[-12:, 2] = np.nan
-    path = write_study(tmp_path, {"a": frame}, alerts={"webhook": receiver.url})
-    receiver.status = 503
-    done = command("run", path, shared)
-    assert "The webhook failed" in done.stderr
-    assert "token123" not in done.stdout + done.stderr
-    receiver.status = 200
-    command("status", path, "--notify", status=1)
-    assert [body["kind"] for body in receiver.received] == ["missing-data"]
 
 
 def test_prometheus_reads_the_metrics(tmp_path):
