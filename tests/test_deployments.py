@@ -1,6 +1,7 @@
 """Each file in deployments/, with the tool that reads it."""
 
 import os
+import shlex
 import shutil
 import subprocess
 from pathlib import Path
@@ -11,6 +12,7 @@ import pytest
 import xarray as xr
 import yaml
 
+from flows.prefect_settings import SERVER_PASSWORD
 from tefs.study.demo import write_demo
 from tests.conftest import program
 from tests.support import TEFS, basin, compute, document, write_study
@@ -42,6 +44,30 @@ def test_the_systemd_unit(tmp_path):
     )
     assert done.returncode == 0
     assert "tefs.service" not in done.stderr
+    assert "\nOOMPolicy=continue\n" in unit
+
+    check = shlex.split(unit.partition("\nExecStartPre=")[2].splitlines()[0].replace("$$", "$"))
+    for password, starts in (("", False), ("tefs:word", True)):
+        done = subprocess.run(check, env={SERVER_PASSWORD: password}, capture_output=True)
+        assert (done.returncode == 0) == starts
+
+
+def test_the_crontab_reads_the_store_of_the_service(tmp_path, receiver, monkeypatch):
+    store = f"sqlite:///{tmp_path}/elsewhere.db"
+    monkeypatch.setenv("TEFS_STORE", store)
+    keys = {"webhook": receiver.url, "max_data_age": "1d"}
+    compute(write_study(tmp_path, {"a": basin()}, alerts=keys))
+    (tmp_path / "tefs.env").write_text(f"TEFS_STORE='{store}'\n")
+    (tmp_path / "metrics").mkdir()
+    text = (DEPLOYMENTS / "tefs.cron").read_text().replace("/srv/tefs", str(tmp_path))
+    text = text.replace("/etc/tefs.env", f"{tmp_path}/tefs.env").replace("/opt/tefs/bin/tefs", TEFS)
+    bare = {"PATH": os.defpath, "PYTHONPATH": str(DEPLOYMENTS.parent)}
+    for line in text.splitlines():
+        if not line.startswith("#"):
+            subprocess.run(["/bin/sh", "-c", line.split(maxsplit=6)[6]], cwd="/", env=bare)
+    assert [body["kind"] for body in receiver.received] == ["stale-data"]
+    assert 'basin="a",kind="stale-data"} 1.0' in (tmp_path / "metrics/tefs.prom").read_text()
+    assert not (tmp_path / "results").exists()
 
 
 def test_the_alert_rules(tmp_path):
