@@ -7,6 +7,7 @@ _TAIL_BYTES = 2**16
 _LINES_COMPARED = 40
 _FIELDS = re.compile(r"[,;\t|]| +")
 _DECIMALS = re.compile(r"\d[.,](\d+)$")
+_OTHER_SEPARATORS = re.compile(r"[;\t|]")
 
 
 def last_lines(file: Path) -> list[str]:
@@ -40,4 +41,6 @@ def is_cut(lines: list[str], ending_before: str | None) -> bool:
 
 
 def _decimals(line: str) -> int:
-    return len(found[1]) if (found := _DECIMALS.search(line)) else 0
+    # A comma is a decimal mark only where something else separates the fields.
+    field = line if _OTHER_SEPARATORS.search(line) else line.rpartition(",")[2]
+    return len(found[1]) if (found := _DECIMALS.search(field)) else 0

@@ -67,7 +67,10 @@ def screen(
     left_out = _covered(both, noted) & both.same
     if cuts:
         left_out[:, both.stamps.index(cuts[0].start)] = True
-    found = list(_value_findings(both, left_out, first_row, settled, labelled=bool(raw.labels)))
+    found = sorted(
+        _value_findings(both, left_out, first_row, settled, labelled=bool(raw.labels)),
+        key=lambda finding: both.names.index(finding.series),
+    )
     noted += [finding for finding in found if finding.state == "noted"]
     alerts = [*cuts, *losses, *(finding for finding in found if finding.state == "alert")]
     suspect = left_out | _covered(both, found)
@@ -153,7 +156,8 @@ def _value_findings(
     values = np.where(left_out, np.nan, np.where(dropped, both.before, both.now))
     accepted = _covered(both, [old for old in settled if old.state == "accepted"])
     seen_until = _last_filled(both.before)
-    for at in range(labelled, len(values)):
+    # The target comes last, to be judged by the weather that can be believed.
+    for at in reversed(range(labelled, len(values))):
         steps = np.flatnonzero(~np.isnan(values[at]))
         new = ~(both.same[at] | dropped)[steps]
         if not new.any() or len(steps) < LEAST_HISTORY:
@@ -175,6 +179,7 @@ def _value_findings(
                 continue
             # The step back from a fault is no second fault.
             explained[span[0] : span[-1] + 2] = True
+            values[at, steps[span]] = np.nan
             first, last = steps[span[[0, -1]]]
             old = first_look and last <= min(seen_until, steps[-1] - RECENT_STEPS)
             stamps = both.stamps[first], both.stamps[last]

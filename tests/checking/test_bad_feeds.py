@@ -77,7 +77,7 @@ def test_a_bad_feed_is_caught_and_then_mended(fulda, first_night, tmp_path, shar
 
     file.write_text(fulda.to_csv())
     assert compute(path)["a"]["state"] == "computed"
-    assert "suspect-data" not in kinds(path, int("stuck" in fault))
+    assert "suspect-data" not in kinds(path, 0)
     assert document("predict", path)[0]["warning"] is None
 
 
