@@ -42,10 +42,11 @@ def proxy_basin(rows=3000):
     return X, pd.Series(np.roll(store, 1) + 0.7 * noise)
 
 
-def river(rows=1500, seed=0, dry=False):
+def river(rows=1500, seed=0, dry=False, rainless=0):
     """Rain fills a store that drains faster when full. A dry river loses its last trickle."""
     random = np.random.default_rng(seed)
     rain = random.exponential(8, rows) * (random.random(rows) < (0.05 if dry else 0.35))
+    rain[rows - rainless :] = 0
     flow, store = np.empty(rows), 20.0
     for day in range(rows):
         flow[day] = min(0.01 * store**1.6, 0.8 * store)

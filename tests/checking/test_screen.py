@@ -74,10 +74,9 @@ def test_rain_in_metres_shows_after_a_few_showers():
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("dry", [False, True])
 def test_floods_droughts_and_rounded_low_flows_are_no_faults(seed, dry):
-    frame = weather(seed=seed, dry=dry)
+    frame = weather(seed=seed, dry=dry, rainless=40)
     frame["flow"] = frame.flow.round(2)
     frame["snow"] = np.maximum(5 - frame.heat.rolling(20, min_periods=1).mean(), 0)
-    frame.loc[frame.index[1520:], "rain"] = 0.0
     first = screened(frame[:1500])
     assert first.alerts + first.noted + screened(frame, first.memory).alerts == []
 
