@@ -1,0 +1,176 @@
+"""The checks on new rows, on real gauges replayed night by night, with and without faults.
+
+python -m benchmarks.feeds [clean] [floods] [faults]
+"""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from benchmarks.common import print_table, run_parts
+from benchmarks.gauges import PIECE_DAYS, Gauge, pieces_of, whole_gauges
+from tefs.checking.screen import Memory, Screening, screen
+from tefs.data.lagging.frames import series_from
+from tefs.data.lagging.series import Series
+from tefs.pipeline.reading import read_series
+from tefs.study.analysis import Analysis
+from tefs.study.basins import Basin
+
+YEAR, TWO_WEEKS, SIXTY_DAYS, FLOODS, TRIALS = 365, 14, 60, 5, 3
+_RAIN = r"(?i)^(total_precip|prcp|prec|rain|pr$|p_mmd)"
+_TEMPERATURE = r"(?i)^(temp|tmax|tmean|tasmax|t_)"
+
+
+def _series(gauge: Gauge) -> Series:
+    return series_from(gauge.flow, X=gauge.weather)
+
+
+def _pieces() -> list[Gauge]:
+    pieces = (piece for gauge in whole_gauges() for piece in pieces_of(gauge))
+    return [piece for piece in pieces if len(piece.flow) >= 2 * YEAR]
+
+
+def _alarms(series: Series, first: int, last: int) -> Iterator[int]:
+    """The nights with an alert, after a first run on the rows before `first`. Each is accepted."""
+    memory = screen(series.between(0, first), [], "", None).memory
+    for night in range(first, last):
+        result = screen(series.between(0, night + 1), [], "", memory)
+        if result.alerts:
+            yield night
+            result = screen(result.raw, [], "", memory, accept=True)
+        memory = result.memory
+
+
+def clean() -> None:
+    """The last year of each five-year piece. The first run's own findings are counted apart."""
+    alarms, spells, first_runs = [], [], []
+    for series in map(_series, _pieces()):
+        first = series.steps - YEAR
+        first_runs.append(screen(series.between(0, first), [], "", None))
+        nights = np.array(list(_alarms(series, first, series.steps)), dtype=int) - first
+        alarms.append(len(nights))
+        spells += [spell in nights // SIXTY_DAYS for spell in range(YEAR // SIXTY_DAYS)]
+    figures = {
+        "Years replayed": len(alarms),
+        "Alarms for each basin and year": f"{np.mean(alarms):.2f}",
+        "Most in one year": max(alarms),
+        "Spells of 60 days with an alarm": f"{np.mean(spells):.1%}",
+        "First runs that alert": sum(bool(run.alerts) for run in first_runs),
+        "First runs that note old faults": sum(bool(run.noted) for run in first_runs),
+    }
+    print_table(list(figures), [list(figures.values())])
+
+
+def floods() -> None:
+    """Each gauge's largest, at least a month apart, after one to five years of history."""
+    alarmed = []
+    for gauge in whole_gauges():
+        series, flow = _series(gauge), gauge.flow.reset_index(drop=True)
+        peaks = flow[flow == flow.rolling(61, center=True, min_periods=1).max()]
+        for peak in peaks[peaks.index > YEAR].nlargest(FLOODS).index:
+            start = max(peak - PIECE_DAYS, 0)
+            around = series.between(start, min(peak + 6, series.steps))
+            alarmed.append(any(_alarms(around, peak - start - 5, around.steps)))
+    print_table(["Largest floods", "With an alarm"], [[len(alarmed), sum(alarmed)]])
+
+
+@dataclass(frozen=True)
+class Fault:
+    column: str
+    """A pattern for the column that it strikes."""
+    spoil: Callable[[pd.DataFrame, str, int], str]
+    """The file's text, from the clean table, that column and the first new row."""
+    kinds: tuple[str, ...]
+    nights: int = 1
+    """Within which it must be named."""
+
+
+def _from_then_on(change: Callable[[pd.Series, float], object]) -> Callable[..., str]:
+    def spoil(table: pd.DataFrame, column: str, first: int) -> str:
+        values = table[column].copy()
+        values.iloc[first:] = change(values.iloc[first:], values.iloc[first - 1])
+        return table.assign(**{column: values}).to_csv()
+
+    return spoil
+
+
+def _revised(table: pd.DataFrame, column: str, first: int) -> str:
+    past = (np.arange(len(table)) < first - 30) & (np.arange(len(table)) >= first - 300)
+    return table.assign(**{column: table[column] * np.where(past, 1.5, 1)}).to_csv()
+
+
+_LEAP = ("spike", "jump")
+_FAULTS = {
+    "Gauge stuck": Fault("^flow", _from_then_on(lambda _, last: last), ("stuck",), TWO_WEEKS),
+    "Flow divided by 35.3": Fault("^flow", _from_then_on(lambda new, _: new / 35.3), _LEAP),
+    "Flow times 35.3": Fault("^flow", _from_then_on(lambda new, _: new * 35.3), _LEAP),
+    "Negative flow": Fault("^flow", _from_then_on(lambda new, _: -new), ("impossible",)),
+    "Rain of 6553.5": Fault(_RAIN, _from_then_on(lambda *_: 6553.5), _LEAP),
+    "Rain stuck at 5": Fault(_RAIN, _from_then_on(lambda *_: 5.0), ("stuck",), TWO_WEEKS),
+    "Kelvin": Fault(_TEMPERATURE, _from_then_on(lambda new, _: new + 273.15), _LEAP),
+    "Last line cut": Fault("^flow", lambda table, *_: table.to_csv()[:-3], ("cut",)),
+    "File cut to a third": Fault(
+        "^flow", lambda table, *_: table[: len(table) // 3].to_csv(), ("shrunk",)
+    ),
+    "Column gone": Fault(
+        _RAIN, lambda table, name, _: table.drop(columns=name).to_csv(), ("gone",)
+    ),
+    "Past flows revised": Fault("^flow", _revised, ("revision",)),
+}
+
+
+def _checked(file: Path, text: str, memory: Memory | None) -> Screening:
+    file.write_text(text)
+    series = read_series(Basin("basin", (file,), Analysis(target="flow")))
+    return screen(series, [file], "", memory)
+
+
+def _nights_to_name(
+    fault: Fault, table: pd.DataFrame, first: int, file: Path, memory: Memory | None
+) -> float:
+    """Infinite if it is missed, or if the first alert names another series or kind."""
+    column = table.filter(regex=fault.column).columns[0]
+    for nights in range(1, fault.nights + 1):
+        result = _checked(file, fault.spoil(table[: first + nights], column, first), memory)
+        named = [alert.kind for alert in result.alerts if alert.series in (column, file.name)]
+        if result.alerts:
+            return nights if named and named[0] in fault.kinds else np.inf
+        if result.revision and "revision" in fault.kinds:
+            return nights
+        memory = result.memory
+    return np.inf
+
+
+def faults() -> None:
+    """Through files and the reader, from a random day on which the river flows and moves."""
+    random, taken = np.random.default_rng(0), {name: [] for name in _FAULTS}
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "basin.csv")
+        for piece in _pieces():
+            table = piece.weather.assign(flow=piece.flow).rename_axis("date")
+            levels = table.flow.rolling(TWO_WEEKS).apply(lambda flows: len(set(flows)))
+            moves = (levels.shift(-TWO_WEEKS) >= TWO_WEEKS / 2) & (table.flow.shift(-1) > 0)
+            days = np.flatnonzero(moves & (table.flow > 0))
+            for last in random.choice(days[days > YEAR], TRIALS):
+                memory = _checked(file, table[: last + 1].to_csv(), None).memory
+                for name, fault in _FAULTS.items():
+                    if len(table.filter(regex=fault.column).columns):
+                        taken[name].append(_nights_to_name(fault, table, last + 1, file, memory))
+    taken["All"] = [nights for own in taken.values() for nights in own]
+    print_table(
+        ["Fault", "Trials", "Named rightly, in time", "Nights, at the median"],
+        (
+            [name, len(nights), f"{np.isfinite(nights).mean():.1%}", f"{np.median(nights):.0f}"]
+            for name, nights in taken.items()
+        ),
+    )
+
+
+if __name__ == "__main__":
+    with threadpool_limits(limits=1):
+        run_parts(clean, floods, faults)
