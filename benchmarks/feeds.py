@@ -125,9 +125,10 @@ _FAULTS = {
 
 
 def _checked(file: Path, text: str, memory: Memory | None) -> Screening:
+    """What a first run finds in the real record is accepted, to leave only the fault put in."""
     file.write_text(text)
     series = read_series(Basin("basin", (file,), Analysis(target="flow")))
-    return screen(series, [file], "", memory)
+    return screen(series, [file], "", memory, accept=memory is None)
 
 
 def _nights_to_name(

@@ -111,8 +111,8 @@ def export(
         str,
         typer.Option(
             metavar="NAME",
-            help="results, drivers or forecasts, of every run; rounds, predictions or skill, of "
-            "the newest.",
+            help="results, drivers, forecasts or accepted, of every run; rounds, predictions or "
+            "skill, of the newest.",
         ),
     ] = "results",
 ) -> None:

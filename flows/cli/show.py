@@ -156,9 +156,12 @@ def status(alerts: list["Alert"], basins: int, last_run: str | None) -> None:
 def predictions(found: list["Prediction"]) -> None:
     rows, by_basin = [], defaultdict(list)
     for p in found:
+        repeats = p.error and any(p.error == earlier.error for earlier in by_basin[p.basin])
         by_basin[p.basin].append(own := cast("Issued", p))
         units = f"{p.units or ''} (anomaly)".strip() if p.anomaly else p.units
         rows.append({"Basin": p.basin, "Target": p.target, **wording.forecast_cells(own, units)})
+        if repeats:
+            rows[-1]["Why not"] = "As above."
     table(rows)
     for basin, issued in by_basin.items():
         _warnings(f"{basin}: {warning}" for warning in wording.forecast_warnings(issued))

@@ -16,8 +16,9 @@ _SHARE_OF_STEP = 0.7
 _BEYOND_LARGEST, _ALIKE_SHARE = np.log(3), 1 / 6
 _WEIGHTS = np.array([[1.5], [3.0], [1.0]])
 """Of the level, the rain and the step before, in that likeness."""
-# In the wettest twentieth of steps any rise may be real, up to this many times the record.
-_STORM_RANK, _TIMES_RECORD = 0.9, 4
+# Ranks run from -1 to 1. In the wettest tenth of steps any rise may be real, up to this many
+# times the record. In the wettest third, a reanalysis may have missed such a storm.
+_STORM_RANK, _TIMES_RECORD, _WET_RANK = 0.8, 4, 1 / 3
 
 
 def leaps(track: Track, of_target: bool) -> Iterator[Fault]:
@@ -65,12 +66,14 @@ def ratios(track: Track, weather: Floats) -> Iterator[Fault]:
     situations = _WEIGHTS * [ranks(logs[:-1]), wetness, ranks(np.append(0, changes[:-1]))]
     in_storm = (changes > 0) & (wetness > _STORM_RANK)
     in_storm &= track.values[1:] < _TIMES_RECORD * track.history.max()
+    maybe_storm = (changes > 0) & (wetness > _WET_RANK) & (track.values[1:] < track.history.max())
     broken = np.zeros(len(changes), dtype=bool)
     for step in large[~in_storm[large]]:
         others = usual[np.abs(usual - step) > _LONG_GAP]
         distances = np.square(situations[:, others] - situations[:, [step]]).sum(axis=0)
         count = min(max(int(_ALIKE_SHARE * len(others)), 2 * LEAST_HISTORY), len(others))
-        alike = changes[others[np.argpartition(distances, count - 1)[:count]]]
+        nearest = others[np.argpartition(distances, count - 1)[:count]]
+        alike = changes[others if maybe_storm[step] else nearest]
         largest = np.ptp(logs[usual]) if apart[step] else (np.sign(changes[step]) * alike).max()
         broken[step] = abs(changes[step]) > largest + _BEYOND_LARGEST * track.leniency[step + 1]
     yield from _faults(track, logs, broken, "it had never moved so fast in such weather", True)

@@ -164,7 +164,9 @@ def _value_findings(
             continue
         # With too little to go by, the new values must show the habits too.
         first_look = (~new).sum() < max(len(steps) / 2, LEAST_HISTORY)
-        track = Track(values[at, steps], steps, new, ~new | first_look)
+        was_seen = first_look | ~np.isnan(both.before[at, steps])
+        old = was_seen & (steps <= steps[-1] - RECENT_STEPS)
+        track = Track(values[at, steps], steps, new, ~new | first_look, old)
         tests = [ranges.impossible(track), stuck(track), breaks.leaps(track, of_target=at == 0)]
         if at == 0:
             tests.insert(2, breaks.ratios(track, values[1:, steps]))
@@ -181,11 +183,11 @@ def _value_findings(
             explained[span[0] : span[-1] + 2] = True
             values[at, steps[span]] = np.nan
             first, last = steps[span[[0, -1]]]
-            old = first_look and last <= min(seen_until, steps[-1] - RECENT_STEPS)
+            is_past = first_look and last <= min(seen_until, steps[-1] - RECENT_STEPS)
             stamps = both.stamps[first], both.stamps[last]
             evidence = f"it {fault.evidence}"
             yield Finding(
-                fault.kind, both.names[at], *stamps, evidence, "noted" if old else "alert"
+                fault.kind, both.names[at], *stamps, evidence, "noted" if is_past else "alert"
             )
 
 

@@ -8,10 +8,12 @@ from tefs.checking.track import Fault, Track
 
 _SHORTEST = 7
 _TIMES_LONGEST = 2.0
+# One long spell in the past, as under ice, must not hide every later fault.
+_TWO_WEEKS, _TIMES_SECOND_LONGEST = 15, 1.25
 _FEW_LEVELS = 10
 _RESTING_SHARE = 0.03
 # Within so many roundings of zero, a real change may not show for weeks.
-_COARSE_LEVELS, _FOR_COARSE = 20, 4.0
+_COARSE_LEVELS, _FOR_COARSE = 10, 4.0
 
 
 def stuck(track: Track) -> Iterator[Fault]:
@@ -29,12 +31,15 @@ def stuck(track: Track) -> Iterator[Fault]:
             return
         # Low flows repeat more than high ones, so only those that are nearly as high can tell.
         alike = others & (levels > level / 2) if track.never_negative else others
-        longest = int(lengths[alike].max(initial=1))
-        limit = max(_SHORTEST, _TIMES_LONGEST * longest) * track.leniency[stops[run] - 1]
+        second, longest = np.sort(np.append(lengths[alike], [1, 1]))[-2:]
+        leniency = track.leniency[stops[run] - 1]
+        limit = max(_SHORTEST, _TIMES_LONGEST * longest) * leniency
+        if not track.old[stops[run] - 1]:
+            limit = min(limit, max(_TWO_WEEKS, _TIMES_SECOND_LONGEST * second * leniency))
         coarse = track.never_negative and level < _COARSE_LEVELS * track.resolution
         if lengths[run] >= limit * (_FOR_COARSE if coarse else 1):
             evidence = (
                 f"is stuck at {level:.6g} for {lengths[run]} steps, "
-                f"where it had never held such a value for more than {longest}"
+                f"where it had seldom held such a value for more than {second}"
             )
             yield Fault("stuck", starts[run] + 1, stops[run], evidence)

@@ -32,6 +32,8 @@ class Track:
     """Those to be judged."""
     usual: Bools
     """Those that show the series' habits. At a first look, all are both new and usual."""
+    old: Bools
+    """Those of the past: revised ones, and all but the most recent at a first look."""
 
     @cached_property
     def history(self) -> Floats:
@@ -53,7 +55,6 @@ class Track:
 
     @cached_property
     def leniency(self) -> Floats:
-        """Widens a limit: where the history is short, and for old values at a first look."""
-        old = self.first_look & (self.steps <= self.steps[-1] - RECENT_STEPS)
+        """Widens a limit: where the history is short, and for old values."""
         short = max(_AMPLE_HISTORY / len(self.history), 1.0) ** 0.5
-        return short * np.where(old, _FOR_OLD_VALUES, 1.0)
+        return short * np.where(self.old, _FOR_OLD_VALUES, 1.0)
