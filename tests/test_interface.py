@@ -112,7 +112,7 @@ def test_flags(name):
 
 
 def test_study_keys():
-    own = words("name basins region store schedule timezone alerts basins_at_once per_file")
+    own = words("name basins region store schedule timezone alerts basins_at_once per_file rename")
     own |= {"reselect_after"}
     assert set(Study.model_fields) == SELECTION | READING | ANALYSIS | own
     assert set(BasinKeys.model_fields) == words("files region member target")

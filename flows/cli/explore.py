@@ -20,7 +20,13 @@ from tefs.study.model import region_from
 @with_flags({"Reading": ReadOptions})
 def inspect(files: Files, region: RegionFlag = None, as_json: AsJson = False, **keys: Any) -> None:
     """Show what was read from the files, and every guess that it took."""
-    description = _describe(files, region, keys)
+    options = validated(ReadOptions, given(keys))
+
+    from tefs.data.loading.describe import describe
+
+    files, area = files_of(files, region_from(region, Path()))
+    with breaking_silence("Reading"):
+        description = describe(files, options, region=area)
     if as_json:
         show.as_json(description)
     else:
@@ -80,24 +86,16 @@ def init(
     region: RegionFlag = None,
     **keys: Any,
 ) -> None:
-    """Write a commented study to start from. Files that all hold the target are a basin each."""
+    """Write a commented study to start from. Files are grouped by their names and dates."""
     if out.exists():
         raise InputError(f"{out} exists already. Name another file with --out.")
 
     from tefs.study.starter import starter_study
     from tefs.writing import write_text
 
-    variables = {path: list(_describe([path], None, keys)["variables"]) for path in files}
-    text, guesses = starter_study(out, variables, target, region, given(keys))
-    write_text(out, text)
-    show.line(f"Wrote {out}, with {guesses}. Look it over, then: tefs run {out}")
-
-
-def _describe(paths: list[Path], region: str | None, keys: dict[str, Any]) -> dict[str, Any]:
-    options = validated(ReadOptions, given(keys))
-
-    from tefs.data.loading.describe import describe
-
-    files, area = files_of(paths, region_from(region, Path()))
     with breaking_silence("Reading"):
-        return describe(files, options, region=area)
+        text, guesses, notes = starter_study(out, files, target, region, given(keys))
+    write_text(out, text)
+    for note in notes:
+        show.line(note)
+    show.line(f"Wrote {out}, with {guesses}. Look it over, then: tefs run {out}")

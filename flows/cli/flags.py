@@ -38,7 +38,7 @@ Workers = Annotated[
 ]
 
 _WRITTEN_AS_ONE = ("lags", "target_lags", "leads", "months")
-_STUDY_ONLY = ("per_file",)
+_STUDY_ONLY = ("rename", "per_file")
 
 
 def with_flags(

@@ -154,7 +154,8 @@ def status(alerts: list["Alert"], basins: int, last_run: str | None) -> None:
 
 
 def predictions(found: list["Prediction"]) -> None:
-    rows, by_basin = [], defaultdict(list)
+    rows = []
+    by_basin: dict[str, list[Issued]] = defaultdict(list)
     for p in found:
         repeats = p.error and any(p.error == earlier.error for earlier in by_basin[p.basin])
         by_basin[p.basin].append(own := cast("Issued", p))

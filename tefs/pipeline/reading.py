@@ -10,13 +10,12 @@ from tefs.study.basins import Basin
 def read_series(basin: Basin) -> Series:
     """For a nowcast it runs a step past the target's rows, where the drivers may have values."""
     analysis = basin.analysis
-    # What is always conditioned on must be read, whatever the candidates are.
-    wanted = [*analysis.candidates, *map(str, analysis.always)] if analysis.candidates else []
     dataset = load_basin(
         basin.files,
         analysis,
         target=analysis.target,
-        candidates=wanted,
+        candidates=analysis.wanted_series,
+        suffixes=[f"_{kind}_{window}" for kind, window in analysis.trailing],
         region=basin.region,
         member=basin.member,
         cells=analysis.cells,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from tefs.checking.screen import Screening
 from tefs.data.lagging.lag import Lagged
-from tefs.data.lagging.prepare import prepare
+from tefs.data.lagging.prepare import only_named, prepare
 from tefs.data.lagging.series import Series
 from tefs.data.lagging.split import first_test_step
 from tefs.errors import InputError, listing
@@ -29,7 +29,8 @@ def lag_series(basin: Basin, raw: Series, pool: Pool) -> Lagged:
     analysis, series = basin.analysis, own_steps(raw, basin.analysis)
     try:
         first_test = first_test_step(series, analysis, analysis.test_from)
-        return lag_with_windows(prepare(series, analysis, first_test), analysis, first_test, pool)
+        series = only_named(prepare(series, analysis, first_test), analysis.wanted_series)
+        return lag_with_windows(series, analysis, first_test, pool)
     except InputError as error:
         raise InputError(f"{listing(file.name for file in basin.files)}: {error}") from None
 

@@ -40,7 +40,7 @@ class Ledger:
         subject: str,
         files_start: str,
     ) -> "Ledger":
-        """`earlier` is oldest first. An observation follows the files for as long as they have it."""
+        """`earlier` is oldest first. An observation follows the files while they have it."""
         assert outlook.series.dates is not None
         classes = list(outlook.model.layout.classes or ())
         values_at = dict(zip(outlook.series.dates.stamps, outlook.outcome.tolist(), strict=True))

@@ -30,7 +30,7 @@ def _stamp(value: Any) -> str | None:
 class Scope(Options):
     target: str = Field(min_length=1, description="The series to explain.")
     candidates: Texts = Field(
-        (), description="Glob of the files' series to choose from; by default all."
+        (), description="Glob of the series to choose from, read or derived; by default all."
     )
     test_from: Annotated[str | None, BeforeValidator(_stamp)] = Field(
         None, description="The first date of the test period; by default the last quarter of rows."
@@ -44,7 +44,7 @@ class Scope(Options):
 
 
 class Analysis(Preparation, ReadOptions, Settings, Scope):
-    """Each field is a study key and, but for `per_file`, a flag of `tefs select`."""
+    """Each field is a study key and, but for `rename` and `per_file`, a flag of `tefs select`."""
 
     @model_validator(mode="after")
     def _check_threshold(self) -> Self:
@@ -55,6 +55,11 @@ class Analysis(Preparation, ReadOptions, Settings, Scope):
     @property
     def wanted_leads(self) -> tuple[int, ...]:
         return self.leads or (self.horizon,)
+
+    @property
+    def wanted_series(self) -> tuple[str, ...]:
+        """Globs, of which none means all. What is always conditioned on is wanted in any case."""
+        return (*self.candidates, *map(str, self.always)) if self.candidates else ()
 
     def differences(self) -> dict[str, Any]:
         """The keys that are not at their default, as JSON. `Analysis` can be rebuilt from them."""

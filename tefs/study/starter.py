@@ -3,10 +3,17 @@
 import json
 import os
 import re
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from tefs.data.loading.files import data_files
+from tefs.data.loading.load import members
+from tefs.data.loading.options import ReadOptions
 from tefs.errors import InputError, listing, suggestion
+from tefs.settings import validated
+from tefs.study.contents import contents_of
+from tefs.study.grouping import Group, flow_in, grouped
 from tefs.study.model import region_from
 
 _LIKELY_TARGET = re.compile(
@@ -35,50 +42,77 @@ leads: 3                   # forecast 1 to 3 steps ahead
 
 
 def starter_study(
-    out: Path,
-    variables: dict[Path, list[str]],
-    target: str | None,
-    region: str | None,
-    keys: dict[str, Any],
-) -> tuple[str, str]:
-    """The text of a study of files that hold these variables, and what was guessed, in words."""
-    names = list(dict.fromkeys(name for held in variables.values() for name in held))
-    target = target or next((name for name in names if _LIKELY_TARGET.search(name)), names[-1])
-    if any(name.endswith(f":{target}") for name in names):
-        raise InputError(
-            f"A folder is one basin, and several files in it have their own '{target}'. "
-            "For a basin per file, name the files, as data/* does."
-        )
+    out: Path, paths: list[Path], target: str | None, region: str | None, keys: dict[str, Any]
+) -> tuple[str, str, list[str]]:
+    """The text of a study of these files and folders, what was guessed, and notes on the files."""
+    options = validated(ReadOptions, keys)
+    files, errors = contents_of(paths, options)
+    names = list(dict.fromkeys(name for file in files for name in file.units))
+    flows = Counter(filter(None, map(flow_in, files))).most_common(1)
+    likely = [*(name for name, _ in flows), *filter(_LIKELY_TARGET.search, names), names[-1]]
+    target = target or likely[0]
     if target not in names:
-        raise InputError(f"No file holds the target '{target}'. {suggestion(target, names)}")
+        hint = " ".join([suggestion(target, names), *errors[:1]])
+        raise InputError(f"No file holds the target '{target}'. {hint}")
+    groups, notes = grouped(files, target)
+    notes += [f"A file is left out. {error}" for error in errors]
 
     def relative(path: Path) -> str:
         return Path(os.path.relpath(path, out.parent)).as_posix()
 
-    paths = [relative(path) for path in variables]
-    holders = [path for path, held in variables.items() if target in held]
-    if len(holders) == len(paths):
-        basins = "\n".join(f"  - {_yaml(path)}" for path in paths)
-        basins += "\n# Each is a basin. A glob, such as data/*.csv, picks up new ones."
-        layout = f"{len(paths)} basins" if len(paths) > 1 else "one basin"
+    entries = {group: _files_or_folders(group, paths) for group in groups}
+    own_names = _names(entries)
+    if all(
+        len(own) == 1 and group.target == target and own_names[group] in (own[0].stem, own[0].name)
+        for group, own in entries.items()
+    ):
+        lines = [f"  - {_yaml(relative(own[0]))}" for own in entries.values()]
+        lines.append("# Each is a basin. A glob, such as data/*.csv, picks up new ones.")
     else:
-        basins = f"  {_yaml(holders[0].stem)}:\n    files: {_yaml(paths)}"
-        layout = f"one basin of {len(paths)} files"
-        if len(holders) > 1:
-            layout += (
-                f", of which {len(holders)} hold the target. If those are different basins, "
-                "give each its own name and `files` under `basins`"
-            )
+        lines = []
+        for group, own in entries.items():
+            gauge = group.gauge
+            ids = members([gauge.path], options, target=group.target) if gauge.has_members else []
+            for member in ids or [""]:
+                name = member if member not in own_names.values() else f"{gauge.path.stem} {member}"
+                lines.append(f"  {_yaml(name or own_names[group])}:")
+                lines.append(f"    files: {_yaml([relative(path) for path in own])}")
+                lines += [f"    member: {_yaml(member)}"] * bool(member)
+                lines += [f"    target: {_yaml(group.target)}"] * (group.target != target)
     if area := region_from(region, Path()):
         keys = {**keys, "region": relative(area) if isinstance(area, Path) else area}
     text = _TEMPLATE.format(
         name=_yaml(out.absolute().parent.name if out.stem == "study" else out.stem),
-        basins=basins,
+        basins="\n".join(lines),
         variables=listing(map(_yaml, names)),
         target=_yaml(target),
         given="".join(f"{key}: {_yaml(value)}\n" for key, value in keys.items()),
     )
-    return text, f"'{target}' as the target and {layout}"
+    count = sum(not line.startswith(("    ", "#")) for line in lines)
+    layout = f"{count} basins" if count > 1 else "one basin"
+    return text, f"'{target}' as the target and {layout}", notes
+
+
+def _files_or_folders(group: Group, given: list[Path]) -> list[Path]:
+    """A folder stands for its files if they are all the basin's, so that new ones are picked up."""
+    files = [file.path for file in (*group.records, *group.drivers)]
+    whole = {
+        folder
+        for folder in {file.parent for file in files}
+        if any(map(folder.is_relative_to, given)) and set(data_files(folder)) <= set(files)
+    }
+    return list(dict.fromkeys(file.parent if file.parent in whole else file for file in files))
+
+
+def _names(entries: dict[Group, list[Path]]) -> dict[Group, str]:
+    """After the id that its files share, or else its first; by its whole path if that is taken."""
+    names = {}
+    for group, (first, *_) in entries.items():
+        shared = {each for file in group.drivers for each in file.ids & group.gauge.ids}
+        own = first.stem if first == group.gauge.path else first.absolute().name
+        names[group] = max(sorted(shared), key=len, default=own)
+    uses = Counter(names.values())
+    return {group: name if uses[name] == 1 else group.gauge.label for group, name in names.items()}
 
 
 def _yaml(value: Any) -> str:

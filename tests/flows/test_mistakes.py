@@ -92,15 +92,3 @@ def test_scores_that_deserve_no_trust(tmp_path):
     assert "predicted worse" in compute(write_study(tmp_path, {"a": turned}))["a"]["warnings"][0]
     late = write_study(tmp_path, {}, test_from="2021-02-01")
     assert "only 3 test rows" in compute(late)["a"]["warnings"][0]
-
-
-def test_init_says_how_it_grouped_the_files(tmp_path):
-    write_study(tmp_path, {"a": basin(), "b": basin(seed=1), "weather": X})
-    files = sorted((tmp_path / "data").iterdir())
-
-    def init(name, *paths, **options):
-        return command("init", *paths, "--target", "flow", "--out", tmp_path / name, **options)
-
-    assert "and 2 basins" in init("two.yaml", *files[:2]).stdout
-    assert "one basin of 3 files, of which 2 hold" in init("one.yaml", *files).stdout
-    assert "A folder is one basin" in init("none.yaml", tmp_path / "data", status=2).stderr

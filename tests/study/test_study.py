@@ -6,7 +6,7 @@ from tefs.settings import part_of, validated
 from tefs.study.analysis import Analysis
 from tefs.study.basins import find_basins, split_members
 from tefs.study.model import Study
-from tests.support import basin, compute, write_study
+from tests.support import basin, compute, document, write_study
 
 START = "basins: data/*.csv\ntarget: flow\n"
 
@@ -164,3 +164,37 @@ def test_a_folder_with_two_outlines_is_that_basins_fault_alone(tmp_path):
         find_basins(Study.read(write_study(tmp_path, {}, basins="data/*", region="x.shp")))[1].fault
         is None
     )
+
+
+def test_rename_gives_the_basins_one_name(tmp_path):
+    spelt = basin().rename(columns={"flow": "Q", "rain": "prcp"})
+    keys = {"rename": {"Q": "flow", "prcp": "rain"}, "candidates": ["rain", "heat"]}
+    records = compute(write_study(tmp_path, {"a": basin(), "b": spelt}, **keys))
+    assert records["a"]["steps"] == records["b"]["steps"]
+    with pytest.raises(InputError, match=r"a\.csv.*several series 'rain': 'rain'.*'heat'"):
+        compute(write_study(tmp_path, {}, rename={"heat": "rain"}))
+
+
+@pytest.mark.parametrize(
+    ("candidates", "offered"),
+    [
+        (["rain"], {"rain", "rain_sum_5", "rain_sum_9"}),
+        (["rain", "flow"], {"rain", "rain_sum_5", "rain_sum_9"}),
+        (["heat", "rain_sum_5"], {"heat", "rain_sum_5"}),
+        (["[rh]*_9"], {"rain_sum_9", "heat_sum_9"}),
+    ],
+)
+def test_candidates_can_name_derived_series(tmp_path, candidates, offered):
+    path = write_study(tmp_path, {"a": basin()}, candidates=candidates, trailing_sums=[5, 9])
+    record = compute(path)["a"]
+    assert set(record["steps"][0]["scores"]) == offered
+    assert document("predict", path)[0]["value"] == record["forecast"]["issued"][0]["value"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "remedy"),
+    [({}, "trailing_sums"), ({"trailing_sums": 5, "trailing_of": "heat"}, "trailing_of")],
+)
+def test_a_derived_series_that_is_not_made_is_explained(tmp_path, keys, remedy):
+    with pytest.raises(InputError, match=remedy):
+        compute(write_study(tmp_path, {"a": basin()}, candidates=["heat", "rain_sum_5"], **keys))

@@ -35,3 +35,9 @@ class Preparation(Options):
     log_target: bool = Field(
         False, description="Work on ln(target + 1% of its training mean), scores included."
     )
+
+    @property
+    def trailing(self) -> list[tuple[str, str]]:
+        """The kind and the window of each."""
+        means = [("mean", window) for window in self.trailing_means]
+        return means + [("sum", window) for window in self.trailing_sums]

@@ -28,9 +28,36 @@ def prepare(series: Series, preparation: Preparation, first_test: int) -> Series
         series = replace(series, target=np.log(series.target + offset))
     if preparation.anomalies:
         series = _with_anomalies(series, preparation.anomalies, first_test)
-    if preparation.trailing_means or preparation.trailing_sums:
+    if preparation.trailing:
         series = _with_trailing(series, preparation)
     return series
+
+
+def only_named(series: Series, patterns: tuple[str, ...]) -> Series:
+    """Once a glob names derived series alone, the candidates are just what the globs name."""
+
+    def fit(globs: tuple[str, ...]) -> set[Hashable]:
+        # Namesakes in several files have a prefix, and a grid's cells go by their variable.
+        variables = {name: str(series.places.get(name, [name])[0]) for name in series.names}
+        return {
+            name
+            for name, own in variables.items()
+            if matches(own, globs) or matches(own.partition(":")[2], globs)
+        }
+
+    globs = [glob for glob in patterns if not matches(series.target_name, [glob])]
+    if not series.windows or all(fit((glob,)) - series.windows.keys() for glob in globs):
+        return series
+    if unmade := [glob for glob in globs if not fit((glob,))]:
+        raise InputError(f"candidates: '{unmade[0]}' is not made. Name its source in trailing_of.")
+    named = fit(patterns)
+    parts = [part[[name in named for name in names]] for part, names, _ in _parts(series, ())]
+    return replace(
+        series,
+        names=[name for name in series.names if name in named],
+        parts=[parts[0], *(part for part in parts[1:] if len(part))],
+        places={name: place for name, place in series.places.items() if name in named},
+    )
 
 
 def log_offset(series: Series, first_test: int) -> float:
@@ -94,9 +121,7 @@ def _with_trailing(series: Series, preparation: Preparation) -> Series:
     _require_matches("trailing_of", preparation.trailing_of, list(series.names))
     names, parts, places = list(series.names), list(series.parts), dict(series.places)
     made: dict[Hashable, Window] = {}
-    windows = [("mean", window) for window in preparation.trailing_means]
-    windows += [("sum", window) for window in preparation.trailing_sums]
-    for kind, window in windows:
+    for kind, window in preparation.trailing:
         trailing = Window("", _steps(window, series), mean=kind == "mean")
         for part, part_names, wanted in _parts(series, preparation.trailing_of):
             if not wanted.any():

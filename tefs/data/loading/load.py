@@ -26,6 +26,7 @@ def load_basin(
     *,
     target: str,
     candidates: Sequence[str] = (),
+    suffixes: Sequence[str] = (),
     region: Region | None = None,
     member: str | None = None,
     cells: bool = False,
@@ -33,9 +34,10 @@ def load_basin(
 ) -> xr.Dataset:
     """The target and the candidates, as floats on the target's regular time axis.
 
-    `candidates` are globs, and none means all. Grids are averaged over `region`; with `cells`,
-    those of candidates stay lazy (cell, time) arrays instead. `member` picks one basin of a
-    long table or a basin dimension. The axis goes on for `beyond` steps after the target's last.
+    `candidates` are globs, and none means all. One may name series that will be derived, by
+    one of the `suffixes`, and their sources are then read. Grids are averaged over `region`; with
+    `cells`, those of candidates stay lazy (cell, time) arrays instead. `member` picks one basin of
+    a long table or a basin dimension. The axis goes on for `beyond` steps after the target's last.
     The attributes are `warnings`, `step` and `step_seconds`.
     """
     notes = WarningLog()
@@ -45,6 +47,7 @@ def load_basin(
         _check_member(basin, ids, target)
         if member and not any(isinstance(f.space, Members) for s in sources for f in s.fields):
             notes.add(f"No file holds several basins, so the member '{member}' picks nothing")
+        candidates = [name for glob in candidates for name in _to_read(glob, sources, suffixes)]
         patterns = [target, *(candidates or ["*"])]
         records = read_records(sources, basin, options, patterns, ids, target)
         _check_names(records, sources, target, candidates)
@@ -70,6 +73,14 @@ def members(files: Sequence[Path], options: ReadOptions, *, target: str) -> list
     """The ids of the basins that share the target's table or dimension, if there are several."""
     with open_sources(files, options) as sources:
         return _target_members(sources, target)
+
+
+def _to_read(pattern: str, sources: list[Source], suffixes: Sequence[str]) -> list[str]:
+    names = [name for s in sources for field in s.fields for name in possible_names(field)]
+    if any(matches(name, [pattern]) for name in names):
+        return [pattern]
+    found = [name for name in names if any(matches(name + end, [pattern]) for end in suffixes)]
+    return found or [pattern]
 
 
 def _labels(target: Record, codes: Floats) -> tuple[str, ...] | None:
@@ -121,6 +132,8 @@ def _check_names(
         unread = [f.name for f in fields if f.name not in own_names]
         files = listing(source.label for source in sources)
         hint = suggestion(name, [*records, *unread])
+        if "_mean_" in name or "_sum_" in name:
+            hint += " A derived series needs its window in `trailing_means` or `trailing_sums`."
         return InputError(f"No variable fits the {role} '{name}' in {files}. {hint}")
 
     if target not in records:

@@ -25,11 +25,12 @@ def _as_texts(value: Any) -> Any:
 
 
 Text = Annotated[str | None, BeforeValidator(_as_text)]
+Name = Annotated[str, BeforeValidator(_as_text), Field(min_length=1)]
 Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
 
 
 class ReadOptions(Options):
-    """Each field is a study key and, except for `per_file`, a flag."""
+    """Each field is a study key and, except for `rename` and `per_file`, a flag."""
 
     encoding: Text = Field(None, description="Encoding of text files, such as cp1250.")
     separator: Text = Field(
@@ -72,6 +73,9 @@ class ReadOptions(Options):
     )
     region_crs: Text = Field(
         None, description="Coordinate system of the outline, such as EPSG:32618."
+    )
+    rename: dict[Name, Name] = Field(
+        default_factory=dict, description="New names for the files' series, as `old: new`."
     )
     per_file: dict[str, dict[str, Any]] = Field(
         default_factory=dict, description="Reading keys for the files whose name matches a glob."

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from tefs.data.loading.files import is_zarr, may_be_data, require_file
@@ -14,7 +15,7 @@ from tefs.data.loading.read.formats import format_of
 from tefs.data.loading.read.guards import reading
 from tefs.data.loading.read.model import Source
 from tefs.data.loading.read.tables.fields import read_table
-from tefs.errors import InputError, suggestion
+from tefs.errors import InputError, listing, suggestion
 from tefs.settings import matches, setting
 
 _METADATA = re.compile(r"metadat|^(sources|stations|elements)\.", re.IGNORECASE)
@@ -57,12 +58,14 @@ def _read(
         if archive:
             source.discard = archive.delete
         read_arrays(path, source)
+        _rename(source)
     elif kind in ("text", "xlsx", "parquet"):
         version = (path, label, options, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
         for known, cached in list(_long_table):
             if known == version:
                 return [cached]
         read_table(path, source)
+        _rename(source)
         if "members" in source.decisions and status.st_size > _CACHED_FROM_BYTES:
             _long_table[:] = [(version, source)]
     else:
@@ -71,6 +74,18 @@ def _read(
             "Fetch or save the series as CSV, xlsx, Parquet, NetCDF or Zarr."
         )
     return [source]
+
+
+def _rename(source: Source) -> None:
+    new_names = {f.name: source.options.rename.get(f.name, f.name) for f in source.fields}
+    for name, count in Counter(new_names.values()).items():
+        if count > 1:
+            both = listing(f"'{old}'" for old, new in new_names.items() if new == name)
+            raise source.error(
+                f"`rename` would call several series '{name}': {both}. "
+                "Leave one out with `ignore`, or rename under `per_file`."
+            )
+    source.fields = [replace(field, name=new_names[field.name]) for field in source.fields]
 
 
 def _read_archive(archive: Unpacked, label: str, options: ReadOptions) -> list[Source]:

@@ -1,0 +1,116 @@
+"""Which files make a basin: a gauge's record, and the drivers whose names and dates go with it."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from tefs.study.contents import Contents
+
+# A small q is humidity.
+_FLOW = re.compile(r"^((?i:(stream)?flow|discharge|q_?obs)|Q)(\b|_)|00060")
+_FLOW_UNITS = re.compile(r"m\W*[3³]|cf|ft|mm|l\W*s|cumec|ML", re.IGNORECASE)
+
+
+@dataclass(eq=False)
+class Group:
+    target: str
+    records: list[Contents]
+    """The target's files, oldest first."""
+    drivers: list[Contents] = field(default_factory=list)
+
+    @property
+    def gauge(self) -> Contents:
+        return self.records[0]
+
+    def overlaps(self, file: Contents) -> bool:
+        return any(file.start <= own.end and own.start <= file.end for own in self.records)
+
+
+def flow_in(file: Contents) -> str | None:
+    for name, units in file.units.items():
+        if _FLOW.search(name) and (not units or _FLOW_UNITS.search(units)):
+            return name
+    name, *others = file.units
+    is_bare = not others and re.fullmatch(r"column_\d+|value", name, re.IGNORECASE)
+    return name if is_bare and re.search("flow|discharge|_q_", file.path.name.lower()) else None
+
+
+def grouped(files: list[Contents], target: str) -> tuple[list[Group], list[str]]:
+    """And what a user should know: the files that were left out, or given to every basin."""
+    notes: list[str] = []
+    targets = _targets(files, target)
+    groups = _gauges(targets, notes)
+    drivers = [file for file in files if file not in targets]
+    everywhere = set.intersection(*(file.words for file in files))
+    owners = {file: _owners(file, groups, everywhere) for file in drivers}
+    # Where some places have a file of these series, one that fits no gauge is another place's.
+    local = {frozenset(file.units) for file in drivers if owners[file]}
+    for file in drivers:
+        fitting = owners[file]
+        if not fitting and frozenset(file.units) not in local:
+            fitting = [group for group in groups if not _is_elsewhere(file, group.gauge)]
+        takers = [group for group in fitting if group.overlaps(file)]
+        for group in takers:
+            group.drivers.append(file)
+        if not takers:
+            reason = "it has no date in common with the target" if fitting else "it fits no gauge"
+            notes.append(f"{file.label} is left out: {reason}.")
+        elif len(takers) > 1:
+            notes.append(f"{file.label} is given to {len(takers)} basins. Check that it fits them.")
+    complete = [group for group in groups if group.drivers or len(group.gauge.units) > 1]
+    for group in (group for group in groups if group not in complete):
+        notes.append(f"{group.gauge.label} has no drivers{', and is left out' * bool(complete)}.")
+    return complete or groups, notes
+
+
+def _targets(files: list[Contents], target: str) -> dict[Contents, str]:
+    """A flow by another name is another river, unless its file has a known gauge's id."""
+    holders = [file for file in files if target in file.units]
+    is_flow = any(flow_in(file) == target for file in holders)
+    known = {gauge for file in holders for gauge in file.ids}
+    names = {
+        file: target if target in file.units else is_flow and not file.ids & known and flow_in(file)
+        for file in files
+    }
+    return {file: name for file, name in names.items() if isinstance(name, str)}
+
+
+def _gauges(targets: dict[Contents, str], notes: list[str]) -> list[Group]:
+    """Files that differ only by the dates in their names, and follow on, are one record."""
+    pieces: dict[tuple[str, str], list[Contents]] = defaultdict(list)
+    copies: dict[tuple[str, ...], Contents] = {}
+    groups = []
+    for file, target in targets.items():
+        first = copies.setdefault((file.path.stem, file.start, file.end, target), file)
+        if first.path.suffix != file.path.suffix:
+            notes.append(f"{file.label} is left out: it seems to be {first.label} again.")
+        else:
+            pieces[file.undated, target].append(file)
+    for (_, target), own in pieces.items():
+        last = None
+        for file in sorted(own, key=lambda file: file.start):
+            if last is None or int(file.start[:4]) > int(last.end[:4]) + 1:
+                groups.append(Group(target, []))
+            groups[-1].records.append(last := file)
+    return groups
+
+
+def _owners(file: Contents, groups: list[Group], everywhere: set[str]) -> list[Group]:
+    """Those with whose gauge the file shares an id, or else the most words of its path."""
+    words = file.words - everywhere
+    shared = {
+        group: (len(file.ids & group.gauge.ids), len(words & group.gauge.words)) for group in groups
+    }
+    most = max(shared.values())
+    best = [group for group in groups if shared[group] == most != (0, 0)]
+    return [group for group in best if not _is_elsewhere(file, group.gauge)]
+
+
+def _is_elsewhere(file: Contents, gauge: Contents) -> bool:
+    """Their ids are of one kind, and differ. A rain station's id says nothing of the river."""
+
+    def kinds(own: Contents) -> set[str]:
+        pattern = re.sub(r"\d+", "#", own.undated.rpartition("/")[2])
+        return {pattern, *(re.sub(r"\d", "#", each) for each in own.ids)} if own.ids else set()
+
+    return not file.ids & gauge.ids and bool(kinds(file) & kinds(gauge))
