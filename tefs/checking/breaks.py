@@ -59,7 +59,12 @@ def ratios(track: Track, weather: Floats) -> Iterator[Fault]:
     logs = np.log(np.maximum(track.values, 0) + offset)
     changes, apart = np.diff(logs), np.diff(track.steps) > _LONG_GAP
     usual = np.flatnonzero(track.usual[1:] & track.usual[:-1] & ~apart)
-    large = np.flatnonzero((track.new[1:] | track.new[:-1]) & (np.abs(changes) > _BEYOND_LARGEST))
+    # A dry river may start at any flow.
+    judged = (track.new[1:] | track.new[:-1]) & (track.values[:-1] > 0)
+    if not track.is_amount:
+        # An index near zero has huge ratios by nature, so its past is left alone.
+        judged &= ~track.old[1:]
+    large = np.flatnonzero(judged & (np.abs(changes) > _BEYOND_LARGEST))
     if not len(large) or len(usual) < LEAST_HISTORY:
         return
     wetness = _wetness(weather, changes, usual)

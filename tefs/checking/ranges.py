@@ -10,19 +10,15 @@ from tefs.checking.track import LEAST_HISTORY, Fault, Track
 
 # Reanalyses round rain to just below zero.
 _ROUNDING_SHARE = 0.05
-_LEAST_SKEW = 1.0
 _SHOWERS = 9
 _BEYOND_ANY_SPELL = 4.0
 _MOST_PERSISTENCE = 0.6
 
 
 def impossible(track: Track) -> Iterator[Fault]:
-    """A series with a long upper tail that was never negative is an amount, like flow or rain."""
-    if not track.never_negative or not (track.new & (track.values < 0)).any():
-        return
-    history = track.history[track.history >= 0]
-    if np.mean((history - history.mean()) ** 3) > _LEAST_SKEW * history.std() ** 3:
-        below = track.values < -_ROUNDING_SHARE * history.mean() * track.leniency
+    if (track.new & (track.values < 0)).any() and track.is_amount:
+        usual = track.history[track.history >= 0].mean()
+        below = track.values < -_ROUNDING_SHARE * usual * track.leniency
         for start, stop in _runs(below & track.new):
             lowest = track.values[start:stop].min()
             yield Fault(

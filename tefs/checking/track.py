@@ -11,6 +11,7 @@ LEAST_HISTORY = 50
 RECENT_STEPS = 30
 _AMPLE_HISTORY = 700
 _FOR_OLD_VALUES = 2.0
+_LEAST_SKEW = 1.0
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,14 @@ class Track:
     @cached_property
     def never_negative(self) -> bool:
         return bool(np.quantile(self.history, 0.01 if self.first_look else 0) >= 0)
+
+    @cached_property
+    def is_amount(self) -> bool:
+        """Like flow or rain: never negative, and with a long upper tail."""
+        if not self.never_negative:
+            return False
+        values = self.history[self.history >= 0]
+        return bool(np.mean((values - values.mean()) ** 3) > _LEAST_SKEW * values.std() ** 3)
 
     @cached_property
     def resolution(self) -> float:

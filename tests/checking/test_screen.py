@@ -163,3 +163,10 @@ def test_the_largest_real_floods_are_no_faults(reference_data):
             assert after(frame[: peak - 5][-1826:], frame[: peak + 5][-1836:]).alerts == [], (
                 gauge.name
             )
+
+
+def test_a_dry_river_may_start_at_any_flow():
+    frame = weather(dry=True)
+    start = np.flatnonzero((frame.flow == 0) & (frame.rain.rolling(5).sum() == 0))[-1]
+    frame.loc[frame.index[start], "flow"] = frame.flow.max() / 2
+    assert after(frame[:start], frame[: start + 1]).alerts == []

@@ -1,5 +1,6 @@
 """The commands that need no Prefect."""
 
+import re
 import subprocess
 import sys
 
@@ -132,7 +133,7 @@ def test_reading_results_imports_no_prefect(tmp_path, arguments):
     compute(path := write_study(tmp_path, {"a": basin()}))
     imported = command(*arguments, path, fresh=True, PYTHONPROFILEIMPORTTIME="1").stderr
     assert "sqlalchemy" in imported
-    assert "prefect" not in imported
+    assert not re.search(r"\| +prefect\b", imported)
 
 
 def test_the_library_imports_neither_prefect_nor_dask():

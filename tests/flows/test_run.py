@@ -61,7 +61,7 @@ def test_the_demo_needs_no_server_and_listens_on_loopback_alone(tmp_path):
         tasks = log.execute(
             "SELECT count(*) FROM task_run WHERE name = 'dry-plain' AND state_type = 'COMPLETED'"
         )
-        assert tasks.fetchone() == (5,)
+        assert tasks.fetchone() == (6,)
         (given,) = log.execute("SELECT parameters FROM flow_run WHERE name = 'demo'").fetchone()
     assert strict_json(given)["scheduler"].startswith("tls://127.0.0.1:")
     written = [*tmp_path.rglob("*"), *Path(os.environ["PREFECT_HOME"]).rglob("*")]

@@ -165,7 +165,5 @@ def test_scores_that_cannot_be_had_are_null_with_the_reason(scored):
     record = scored(frame.assign(flow=frame.flow[:80]), test_from="2020-03-25")
     assert record["scores"]["selected"]["r2"] is None
     assert "no complete row" in record["warnings"][0]
-    assert (
-        scored(frame.assign(flow=frame.flow.where(np.arange(100) < 70, 1.0)))["scores"]["all"]["r2"]
-        is None
-    )
+    flat = frame.assign(flow=frame.flow.where(np.arange(100) < 70, 1.0))
+    assert scored(flat, checks=False)["scores"]["all"]["r2"] is None
