@@ -167,8 +167,9 @@ def _value_findings(
         was_seen = first_look | ~np.isnan(both.before[at, steps])
         old = was_seen & (steps <= steps[-1] - RECENT_STEPS)
         track = Track(values[at, steps], steps, new, ~new | first_look, old)
-        tests = [ranges.impossible(track), stuck(track), breaks.leaps(track, of_target=at == 0)]
-        if at == 0:
+        of_target = at == 0
+        tests = [ranges.impossible(track), stuck(track, of_target), breaks.leaps(track, of_target)]
+        if of_target:
             tests.insert(2, breaks.ratios(track, values[1:, steps]))
         else:
             tests.insert(2, ranges.rescaled_showers(track))

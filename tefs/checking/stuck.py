@@ -13,10 +13,10 @@ _TWO_WEEKS, _TIMES_SECOND_LONGEST = 15, 1.25
 _FEW_LEVELS = 10
 _RESTING_SHARE = 0.03
 # Within so many roundings of zero, a real change may not show for weeks.
-_COARSE_LEVELS, _FOR_COARSE = 10, 4.0
+_COARSE_LEVELS, _SLOW_LENGTH, _FOR_COARSE = 10, 1.25, 4.0
 
 
-def stuck(track: Track) -> Iterator[Fault]:
+def stuck(track: Track, of_target: bool) -> Iterator[Fault]:
     values = track.values
     starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
     stops = np.append(starts[1:], len(values))
@@ -34,9 +34,11 @@ def stuck(track: Track) -> Iterator[Fault]:
         second, longest = np.sort(np.append(lengths[alike], [1, 1]))[-2:]
         leniency = track.leniency[stops[run] - 1]
         limit = max(_SHORTEST, _TIMES_LONGEST * longest) * leniency
-        if not track.old[stops[run] - 1]:
+        if of_target and not track.old[stops[run] - 1]:
             limit = min(limit, max(_TWO_WEEKS, _TIMES_SECOND_LONGEST * second * leniency))
         coarse = track.never_negative and level < _COARSE_LEVELS * track.resolution
+        # So is a slow driver that often repeats, as rounded soil water does.
+        coarse |= not of_target and lengths[alike].sum() > _SLOW_LENGTH * alike.sum()
         if lengths[run] >= limit * (_FOR_COARSE if coarse else 1):
             evidence = (
                 f"is stuck at {level:.6g} for {lengths[run]} steps, "
