@@ -18,6 +18,7 @@ from tefs.numerics import algebra
 
 _MOST_ORDERS = 24
 _RIDGE = 1e-9
+_DECIMALS = 11
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,8 @@ class Shares:
 
     @property
     def nats(self) -> Floats:
-        return np.maximum(self.of_mean + self.of_spread, 0.0)
+        # The last bit has been seen to differ between runs, which should give one record.
+        return np.maximum(self.of_mean + self.of_spread, 0.0).round(_DECIMALS)
 
     @property
     def fractions(self) -> Floats:
