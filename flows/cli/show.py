@@ -1,7 +1,7 @@
 """Results on standard output: tables for people, strict JSON for programs."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import TYPE_CHECKING, Any, cast
 
 from rich import box
@@ -67,7 +67,7 @@ def record(result: Record, with_rounds: bool) -> None:
 
 
 def _forecasts(forecasts: "Forecasts", units: str | None) -> None:
-    table([wording.forecast_cells(issued, units) for issued in forecasts.issued])
+    table(wording.forecast_rows(forecasts.issued, units))
     line(f"Forecasts of the test rows. {wording.SKILL}")
     table(wording.worth_rows(forecasts))
     if forecasts.verified:
@@ -154,18 +154,16 @@ def status(alerts: list["Alert"], basins: int, last_run: str | None) -> None:
 
 
 def predictions(found: list["Prediction"]) -> None:
-    rows = []
-    by_basin: dict[str, list[Issued]] = defaultdict(list)
-    for p in found:
-        repeats = p.error and any(p.error == earlier.error for earlier in by_basin[p.basin])
-        by_basin[p.basin].append(own := cast("Issued", p))
-        units = f"{p.units or ''} (anomaly)".strip() if p.anomaly else p.units
-        rows.append({"Basin": p.basin, "Target": p.target, **wording.forecast_cells(own, units)})
-        if repeats:
-            rows[-1]["Why not"] = "As above."
+    rows, warnings = [], []
+    for basin, entries in groupby(found, lambda entry: entry.basin):
+        first, *later = entries
+        issued = cast("list[Issued]", [first, *later])
+        units = f"{first.units or ''} (anomaly)".strip() if first.anomaly else first.units
+        place = {"Basin": basin, "Target": first.target}
+        rows += [place | row for row in wording.forecast_rows(issued, units)]
+        warnings += [f"{basin}: {warning}" for warning in wording.forecast_warnings(issued)]
     table(rows)
-    for basin, issued in by_basin.items():
-        _warnings(f"{basin}: {warning}" for warning in wording.forecast_warnings(issued))
+    _warnings(warnings)
 
 
 def description(read: dict[str, Any]) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import astuple
+from itertools import pairwise
 from typing import Any
 
 from tefs.errors import listing
@@ -168,6 +169,14 @@ def forecast_cells(forecast: Issued, units: str | None) -> Row:
     if band := forecast.quantiles:
         row["90% band"] = f"{band['0.05']:.5g} to {band['0.95']:.5g}"
     return row | {"Why not": forecast.error}
+
+
+def forecast_rows(issued: Sequence[Issued], units: str | None) -> list[Row]:
+    rows = [forecast_cells(forecast, units) for forecast in issued]
+    for row, (before, own) in zip(rows[1:], pairwise(issued), strict=True):
+        if own.error and own.error == before.error:
+            row["Why not"] = "As above."
+    return rows
 
 
 def forecast_warnings(issued: Sequence[Issued]) -> list[str]:

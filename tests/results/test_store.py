@@ -202,11 +202,32 @@ def test_a_store_that_cannot_be_opened_is_explained(tmp_path, url, message):
     assert "hunter2" not in str(raised.value)
 
 
+def restore(folder, dump):
+    (folder / "results").mkdir()
+    with closing(sqlite3.connect(file := folder / "results/tefs.db")) as connection:
+        connection.executescript(Path(__file__).with_name(dump).read_text())
+    return file
+
+
+def test_a_store_of_format_2_opens_whole(tmp_path):
+    frame, keys = basin(240), {"leads": 2, "reselect_after": "100d"}
+    frame.iloc[225, 2] = 500
+    study = write_study(tmp_path, {"alder": frame[:230]}, **keys)
+    restore(tmp_path, "format_2.sql")
+    assert document("history", study)[0]["scores"]["selected"]["r2"] == pytest.approx(0.8849446)
+    issued = tefs.history(study, "forecasts")
+    assert (issued.run.tolist(), issued.observed.count()) == ([3, 3, 2, 2, 1, 1], 4)
+    assert tefs.history(study, "accepted").accepted_by.tolist() == ["operator"]
+    assert len(tefs.history(study, "predictions")) == 55
+    values = [entry["value"] for entry in document("predict", study)]
+    assert values == pytest.approx(issued.value[:2].tolist())
+    compute(write_study(tmp_path, {"alder": frame}, **keys))
+    assert document("status", study)["healthy"]
+
+
 def test_every_field_of_format_1_is_read_as_it_was_stored(tmp_path):
     study = write_study(tmp_path, {})
-    (tmp_path / "results").mkdir()
-    with closing(sqlite3.connect(tmp_path / "results/tefs.db")) as connection:
-        connection.executescript(Path(__file__).with_name("format_1.sql").read_text())
+    with closing(sqlite3.connect(restore(tmp_path, "format_1.sql"))) as connection:
         rows = connection.execute("SELECT summary, watch FROM tefs_results ORDER BY id DESC")
         stored = [tuple(map(json.loads, row)) for row in rows]
     with opened(study) as store:
@@ -229,9 +250,7 @@ def test_undecodable_bytes_in_a_file_name_are_stored_and_read(tmp_path):
 
 def test_a_store_of_format_1_opens_whole(tmp_path):
     study = write_study(tmp_path, {"alder": basin(240)})
-    (tmp_path / "results").mkdir()
-    with closing(sqlite3.connect(tmp_path / "results/tefs.db")) as connection:
-        connection.executescript(Path(__file__).with_name("format_1.sql").read_text())
+    restore(tmp_path, "format_1.sql")
     newer, older = document("history", study)
     assert (newer["run"], older["run"], newer["selected"]) == (2, 1, ["rain", "heat"])
     assert list(newer["steps"][0]["scores"]) == ["rain", "heat", "wind", "cloud"]
