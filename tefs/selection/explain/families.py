@@ -63,7 +63,7 @@ def _family(member: int, chosen: list[int], scorer: Scorer, rule: Relevance) -> 
                 carried.append(rival)
     if stand_ins and carried:
         # A daily minimum is not much like the maximum, but the mean ties the two together.
-        ties = scorer.likeness(stand_ins, np.sort(carried))[0].max(axis=1)
+        ties = scorer.likeness(stand_ins, np.sort(carried))[0][:, : len(stand_ins)].max(axis=1)
         stand_ins += np.sort(carried)[ties >= _TIE].tolist()
     return Family(stand_ins, carried, echoes)
 
