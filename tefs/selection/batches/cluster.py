@@ -72,7 +72,7 @@ class Cluster:
 
     def gather(self, handles: Sequence[Handle]) -> list[Any]:
         try:
-            self._wait(handles)
+            self.wait_until(partial(self._done, handles))
             return self._client.gather(list(handles))
         except KilledWorker:
             raise ClusterError(
@@ -84,10 +84,11 @@ class Cluster:
             self._workers()
             raise DataLostError from error
 
-    def _wait(self, handles: Sequence[Handle]) -> None:
+    def wait_until(self, done: Callable[[], bool]) -> None:
+        """`done` itself waits for about a second. A cluster that cannot go on is an error."""
         blocking: dict[str, int] = {}
         checked = time.monotonic()
-        while not self._done(handles):
+        while not done():
             self._workers()
             if time.monotonic() - checked < self._patience:
                 continue
