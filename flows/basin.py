@@ -9,7 +9,7 @@ from prefect.utilities.annotations import quote
 from flows.terminal import breaking_silence
 from tasks import stages
 from tasks.job import Job
-from tefs.results.record import Record
+from tasks.stages import Finished
 
 # Not a parameter: those are sent to Prefect's server, and a job holds the store's password.
 _job: ContextVar[Job] = ContextVar("job")
@@ -18,7 +18,7 @@ _job: ContextVar[Job] = ContextVar("job")
 _reporting = Semaphore(2)
 
 
-def run_basin(study: str, job: Job) -> Record:
+def run_basin(study: str, job: Job) -> Finished:
     _job.set(job)
     with _reporting:
         return basin_flow(study, job.basin.name)
@@ -30,7 +30,7 @@ def run_basin(study: str, job: Job) -> Record:
     persist_result=False,
     validate_parameters=False,
 )
-def basin_flow(study: str, basin: str) -> Record:
+def basin_flow(study: str, basin: str) -> Finished:
     # Quoted, or Prefect would search every array and name for futures.
     job = quote(_job.get())
     _reporting.release()
@@ -42,11 +42,9 @@ def basin_flow(study: str, basin: str) -> Record:
             return standing
         with breaking_silence(f"{basin}: searching"):
             lagged = quote(stages.lag(job, quote(screening.clean)))
-            selection = quote(stages.select(job, inputs, lagged))
+            selection = stages.select(job, inputs, lagged)
         with breaking_silence(f"{basin}: scoring"):
-            result, night = map(
-                quote, stages.score(job, inputs, quote(screening), lagged, selection)
-            )
-            return stages.store(job, result, night)
+            writes = stages.score(job, inputs, quote(screening), lagged, quote(selection))
+            return stages.store(job, quote(writes)), selection.selected
     finally:
         _reporting.acquire()

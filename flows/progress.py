@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 from prefect import get_run_logger
 from prefect.artifacts import (
@@ -13,7 +13,7 @@ from prefect.artifacts import (
 
 from flows.terminal import tell
 from tefs.errors import listing
-from tefs.results.record import Failure, Record
+from tefs.results.record import Failure, Outcome, Record
 
 _ARTIFACT_SECONDS = 2
 
@@ -27,7 +27,7 @@ class Progress:
     def __init__(self, study: str, due: int, unchanged: int) -> None:
         self._study = study
         self._due = due
-        self._done = 0
+        self.outcomes: dict[str, Outcome] = {}
         self._artifact = create_progress_artifact(0.0 if due else 100.0, description="Basins done")
         self._updated = time.monotonic()
         say(f"{study}: {due} to compute, {unchanged} unchanged")
@@ -35,14 +35,20 @@ class Progress:
     def about(self, basin: str) -> Callable[[str], None]:
         return lambda message: say(f"{basin}: {message}")
 
-    def finished(self, record: Record | Failure) -> None:
-        self._done += 1
-        outcome = "failed" if record.error else listing(record.selected) or "no driver"
-        if record.state == "unchanged":
-            outcome += " (the selection stands)"
-        say(f"[{self._done}/{self._due}] {record.basin}: {outcome}")
-        if self._done == self._due or time.monotonic() - self._updated > _ARTIFACT_SECONDS:
-            update_progress_artifact(self._artifact, 100 * self._done / self._due)  # type: ignore[arg-type]
+    def finished(
+        self, basin: str, outcome: Outcome, selected: list[Hashable], in_prefect: bool = True
+    ) -> None:
+        """A failure is logged in Prefect in any case."""
+        self.outcomes[basin] = outcome
+        done = len(self.outcomes)
+        found = "failed" if outcome.error else listing(selected) or "no driver"
+        if outcome.state == "unchanged":
+            found += " (the selection stands)"
+        (say if in_prefect else tell)(f"[{done}/{self._due}] {basin}: {found}")
+        if outcome.error:
+            get_run_logger().error("%s: %s", basin, outcome.error)
+        if done == self._due or time.monotonic() - self._updated > _ARTIFACT_SECONDS:
+            update_progress_artifact(self._artifact, 100 * done / self._due)  # type: ignore[arg-type]
             self._updated = time.monotonic()
 
     def summarise(self, records: list[Record | Failure]) -> None:

@@ -24,6 +24,7 @@ from prefect.types.entrypoint import EntrypointType
 from flows.interrupted import close_abandoned
 from flows.study import study_flow
 from flows.terminal import tell
+from tefs.json_form import Json
 from tefs.study.model import Study
 
 _POLL_SECONDS = 2
@@ -33,7 +34,8 @@ def serve(study: Study, scheduler: str | None, workers: int | None) -> None:
     # Each run is a new Python process, which must not find a `flows` or `tasks` of the user's.
     os.environ["PYTHONSAFEPATH"] = "1"
     os.chdir(study.results_folder)
-    parameters = {"study": str(study.path), "scheduler": scheduler, "workers": workers}
+    parameters: Json = {"study": str(study.path), "scheduler": scheduler, "workers": workers}
+    parameters["records"] = False
     with suppress(KeyboardInterrupt, asyncio.CancelledError):
         close_abandoned()
         asyncio.run(_serve(study, parameters))

@@ -1,11 +1,10 @@
 """A study: every basin that changed, several at once, on one Dask cluster."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from contextvars import copy_context
-from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,36 +15,38 @@ from prefect.utilities.annotations import quote
 from flows.basin import run_basin
 from flows.cluster import dask_pool
 from flows.interrupted import closing_if_interrupted
+from flows.many import MANY_BASINS, members_of, on_workers
 from flows.progress import Progress, say
 from flows.terminal import breaking_silence
 from tasks import stages
 from tasks.job import Job
-from tefs.errors import ClusterError, InputError, StoreError, listing, storable
+from tasks.stages import Finished
+from tefs.errors import EXPLAINED, InputError, StoreError, listing, worded
 from tefs.json_form import Json, to_json
-from tefs.pipeline.plan import Plan, plan_run
-from tefs.results.across_basins import invariance
+from tefs.pipeline.plan import Due, Plan, plan_run
 from tefs.results.clock import now, stamp
 from tefs.results.health import alerts_of
-from tefs.results.record import Failure, Record, RunSummary
+from tefs.results.record import Failure, Outcome
 from tefs.results.report import write_report
-from tefs.results.store import Store
+from tefs.results.store import Snapshot, Store
+from tefs.results.store.writes import Ending
+from tefs.results.summary import Ran
 from tefs.results.webhook import notify
 from tefs.results.wording import moment
+from tefs.selection.batches.cluster import Cluster
 from tefs.selection.batches.pool import Here, Pool
 from tefs.study.model import Study
 
-PoolOpener = AbstractContextManager[Pool]
 # A basin often waits for Prefect or Dask, so even a small cluster takes several.
 _LEAST_AT_ONCE, _MOST_AT_ONCE = 4, 8
-_EXPLAINED = InputError, StoreError, ClusterError, OSError
 
 
 class BasinsFailedError(Exception):
     """Marks the flow run as failed, and carries what it would have returned."""
 
-    def __init__(self, summary: RunSummary) -> None:
-        super().__init__(f"Failed basins: {listing(failed.basin for failed in summary.failures)}")
-        self.document: Json = to_json(summary)
+    def __init__(self, failures: list[Failure], document: Json) -> None:
+        super().__init__(f"Failed basins: {listing(failed.basin for failed in failures)}")
+        self.document = document
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Prefect writes a failed flow's exception into its own folder, where no result belongs.
@@ -61,113 +62,139 @@ def _run_name() -> str:
 
 @flow(name="tefs-study", flow_run_name=_run_name, persist_result=False)
 def study_flow(
-    study: str, scheduler: str | None = None, workers: int | None = None, force: bool = False
+    study: str,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    force: bool = False,
+    records: bool = True,
 ) -> Json:
-    """Run the study file at the path `study`, on the Dask `scheduler` or on local `workers`."""
+    """Run the study file at the path `study`, on the Dask `scheduler` or on local `workers`.
+
+    Without `records` it returns only how each basin ended, which spares a large study's memory.
+    """
     try:
         keys = Study.read(Path(study))
         with closing_if_interrupted(), Store.of(keys) as store:
-            summary = _run(keys, store, dask_pool(scheduler, workers), force)
-    except _EXPLAINED as error:
+            ran, snapshot = _run(keys, store, dask_pool(scheduler, workers), force)
+            document = to_json(ran.summary(snapshot.newest) if records else ran)
+            if records:
+                document["basins"] = list(ran.whole_records(store, snapshot.newest))
+    except EXPLAINED as error:
         # The command line prints errors itself; a scheduled run has nobody else to.
         if deployment.id:
             say(f"error: {error}")
         raise
     if deployment.id:
         say(f"{keys.name}: finished at {moment(stamp(now()))}")
-    if summary.failures:
-        raise BasinsFailedError(summary)
-    return to_json(summary)
+    if ran.failures:
+        raise BasinsFailedError(ran.failures, document)
+    return document
 
 
-def _run(study: Study, store: Store, pool: PoolOpener, force: bool) -> RunSummary:
+def _run(
+    study: Study, store: Store, opener: AbstractContextManager[Cluster], force: bool
+) -> tuple[Ran, Snapshot]:
     run = store.start_run()
     try:
-        with breaking_silence("Checking the files for changes"):
-            plan = plan_run(study, store, force)
-        store.set_basins(plan.names, unchanged=list(plan.unchanged))
-        progress = Progress(study.name, len(plan.due), len(plan.unchanged))
-        forecast = _forecast(store, run, plan, progress)
-        plan = replace(plan, due=[basin for basin in plan.due if basin.name not in forecast])
-        computed = _compute(study, store, run, plan, progress, pool) if plan.due else {}
+        with ExitStack() as stack:
+            cluster = cache(lambda: stack.enter_context(opener))
+            with breaking_silence("Checking the files for changes"):
+                plan = plan_run(study, store, force, partial(members_of, cluster))
+            store.set_basins(plan.names, plan.unchanged)
+            progress = Progress(study.name, len(plan.due), len(plan.unchanged))
+            if len(plan.due) > MANY_BASINS:
+                on_workers(study, store, run, plan.due, cluster(), progress)
+            else:
+                _forecast(store, run, plan.due, progress)
+            if left := [due for due in plan.due if due.basin.name not in progress.outcomes]:
+                _in_own_flows(study, store, run, left, cluster(), progress)
     except Exception as error:
-        _finish(study, store, run, _worded(error))
-        raise
-    _finish(study, store, run)
-    by_name = plan.unchanged | forecast | computed
-    records = [by_name[name] for name in plan.names]
-    progress.summarise(records)
-    forecast_only = [name for name, record in forecast.items() if not record.error]
-    return RunSummary(run, records, invariance(records), forecast_only)
-
-
-def _forecast(
-    store: Store, run: int, plan: Plan, progress: Progress
-) -> dict[str, Record | Failure]:
-    """The basins whose selection stands. They need no cluster, and no flow of their own."""
-    records = {}
-    for basin in (basin for basin in plan.due if plan.standing.get(basin.name) is not None):
-        job = Job.of(basin, plan, run, store, Here(1), progress.about(basin.name))
-        if record := _attempt(partial(stages.forecast, quote(job)), job):
-            records[basin.name] = record
-            _report(record, store, progress)
-    return records
-
-
-def _compute(
-    study: Study, store: Store, run: int, plan: Plan, progress: Progress, opener: PoolOpener
-) -> dict[str, Record | Failure]:
-    records = {}
-    with opener as pool:
-        at_once = study.basins_at_once or min(max(pool.slots(), _LEAST_AT_ONCE), _MOST_AT_ONCE)
-        threads = ThreadPoolExecutor(at_once)
-        jobs = [Job.of(due, plan, run, store, pool, progress.about(due.name)) for due in plan.due]
-        try:
-            # Each thread gets a copy of the context, from which Prefect knows the parent flow.
-            running = [
-                threads.submit(
-                    copy_context().run, _attempt, partial(run_basin, study.name, job), job
-                )
-                for job in jobs
-            ]
-            for finished in as_completed(running):
-                record = finished.result()
-                records[record.basin] = record
-                # Here, since a basin that breaks off after an interruption has not failed.
-                _report(record, store, progress)
-        finally:
-            threads.shutdown(wait=False, cancel_futures=True)
-    return records
-
-
-def _report(record: Record | Failure, store: Store, progress: Progress) -> None:
-    if record.error:
         with suppress(StoreError):
-            store.save_failure(record.basin, record.error)
-    progress.finished(record)
+            _finish(study, store, run, worded(error))
+        raise
+    ran, snapshot = _ran(run, plan, progress.outcomes), _finish(study, store, run)
+    progress.summarise(ran.summary(snapshot.newest).basins)
+    return ran, snapshot
 
 
-def _attempt(work: Callable[[], Any], job: Job) -> Any:
+def _ran(run: int, plan: Plan, outcomes: dict[str, Outcome]) -> Ran:
+    ended = [(due, outcomes[due.basin.name]) for due in plan.due]
+    return Ran(
+        run,
+        {name: outcomes.get(name, Outcome("unchanged")).state for name in plan.names},
+        [
+            Failure(basin=due.basin.name, target=due.basin.analysis.target, error=outcome.error)
+            for due, outcome in ended
+            if outcome.error
+        ],
+        [
+            due.basin.name
+            for due, outcome in ended
+            if outcome.state == "unchanged" and due.reselect_after is not None
+        ],
+    )
+
+
+def _forecast(store: Store, run: int, due: list[Due], progress: Progress) -> None:
+    """The basins whose selection stands. They need no cluster, and no flow of their own."""
+    for own in (own for own in due if own.reselect_after is not None):
+        job = Job(own, run, store, Here(1), progress.about(own.basin.name))
+        if finished := _attempt(partial(stages.forecast, quote(job))):
+            _report(own.basin.name, finished, store, progress)
+
+
+def _in_own_flows(
+    study: Study, store: Store, run: int, due: list[Due], pool: Pool, progress: Progress
+) -> None:
+    def compute(own: Due) -> Finished:
+        return run_basin(study.name, Job(own, run, store, pool, progress.about(own.basin.name)))
+
+    at_once = study.basins_at_once or min(max(pool.slots(), _LEAST_AT_ONCE), _MOST_AT_ONCE)
+    threads = ThreadPoolExecutor(at_once)
+    try:
+        # Each thread gets a copy of the context, from which Prefect knows the parent flow.
+        running = {
+            threads.submit(copy_context().run, _attempt, partial(compute, own)): own.basin.name
+            for own in due
+        }
+        for finished in as_completed(running):
+            # Here, since a basin that breaks off after an interruption has not failed.
+            _report(running[finished], finished.result(), store, progress)
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)
+
+
+def _report(basin: str, finished: Finished, store: Store, progress: Progress) -> None:
+    if error := finished[0].error:
+        with suppress(StoreError):
+            store.save({basin: [Ending(error)]})
+    progress.finished(basin, *finished)
+
+
+def _attempt(work: Callable[[], Any]) -> Any:
     """Whatever goes wrong in one basin fails that basin alone."""
     try:
         return work()
     except Exception as error:
-        return Failure(basin=job.basin.name, target=job.basin.analysis.target, error=_worded(error))
+        return Outcome("failed", worded(error)), []
 
 
-def _worded(error: Exception) -> str:
-    return storable(str(error) if isinstance(error, _EXPLAINED) else f"Unexpected {error!r}")
-
-
-def _finish(study: Study, store: Store, run: int, error: str | None = None) -> None:
-    """The results are stored by now, so nothing here may fail the run."""
-    try:
+def _finish(study: Study, store: Store, run: int, error: str | None = None) -> Snapshot:
+    """The results are stored by now, so only a store that cannot be read fails the run."""
+    with _as_warning():
         store.finish_run(run, error)
-        snapshot = store.snapshot()
-        alerts = alerts_of(study, snapshot, now())
-        if warning := notify(study, store, alerts):
-            say(f"warning: {warning}")
-        with breaking_silence("Writing the report"):
-            write_report(study, store, snapshot, alerts, study.report_folder)
+    snapshot = store.snapshot()
+    alerts = alerts_of(study, snapshot, now())
+    if warning := notify(study, store, alerts):
+        say(f"warning: {warning}")
+    with _as_warning(), breaking_silence("Writing the report"):
+        write_report(study, store, snapshot, alerts, study.report_folder)
+    return snapshot
+
+
+@contextmanager
+def _as_warning() -> Iterator[None]:
+    try:
+        yield
     except (InputError, StoreError) as fault:
         say(f"warning: {fault}")

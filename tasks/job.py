@@ -2,42 +2,32 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import timedelta
-from typing import Self
+from functools import cached_property
 
-from tefs.pipeline.plan import Plan
+from tefs.pipeline.plan import Due
+from tefs.pipeline.visit import Visit
 from tefs.results.store import Store
+from tefs.results.store.writes import Write
 from tefs.selection.batches.pool import Pool
 from tefs.study.basins import Basin
-
-_MANY_BASINS = 16
 
 
 @dataclass(frozen=True)
 class Job:
-    basin: Basin
+    due: Due
     run: int
-    previous: int | None
-    """The id of the basin's newest result when the run began."""
     store: Store
     pool: Pool
     say: Callable[[str], None]
-    one_of_many: bool = False
-    """Whether other basins can keep the workers busy."""
-    standing: bool = False
-    reselect_after: int | timedelta | None = None
-    """As in `Plan.standing`."""
 
-    @classmethod
-    def of(
-        cls,
-        basin: Basin,
-        plan: Plan,
-        run: int,
-        store: Store,
-        pool: Pool,
-        say: Callable[[str], None],
-    ) -> Self:
-        name, many = basin.name, len(plan.due) > _MANY_BASINS
-        standing = name in plan.standing, plan.standing.get(name)
-        return cls(basin, run, plan.previous.get(name), store, pool, say, many, *standing)
+    @property
+    def basin(self) -> Basin:
+        return self.due.basin
+
+    @cached_property
+    def visit(self) -> Visit:
+        return Visit.of(self.due, self.run, self.store)
+
+    def save(self, writes: list[Write]) -> bool:
+        """False if another run has stored the same meanwhile."""
+        return bool(self.store.save({self.basin.name: writes}))

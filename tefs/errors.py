@@ -1,9 +1,11 @@
 """The errors that users are meant to read, and the wording they share."""
 
+import errno
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 _NAMES_SHOWN = 12
+_PASSING_FAULTS = errno.EAGAIN, errno.EIO, errno.ESTALE, errno.ETIMEDOUT
 
 
 class InputError(ValueError):
@@ -19,6 +21,24 @@ class ClusterError(RuntimeError):
 
 class StoreError(RuntimeError):
     """The store cannot be opened or written."""
+
+
+EXPLAINED = InputError, StoreError, ClusterError, OSError
+
+
+def worded(error: Exception) -> str:
+    return storable(str(error) if isinstance(error, EXPLAINED) else f"Unexpected {error!r}")
+
+
+def may_pass(error: BaseException | None) -> bool:
+    """Whether to try again."""
+    if isinstance(error, OSError | StoreError):
+        return True
+    # A reader words every fault as bad input, even one of the disk.
+    while error and (error := error.__cause__ or error.__context__):
+        if isinstance(error, OSError) and error.errno in _PASSING_FAULTS:
+            return True
+    return False
 
 
 def storable(text: str) -> str:

@@ -12,9 +12,9 @@ import pandas as pd
 import psutil
 import yaml
 
-from tefs.json_form import to_json
 from tefs.pipeline.plan import plan_run
 from tefs.results.store import Store
+from tefs.results.summary import Ran
 from tefs.selection.batches.pool import Here
 from tefs.study.model import Study
 from tefs.systems import autoregressive
@@ -76,20 +76,21 @@ def compute(path, force=False):
     study = Study.read(path)
     with Store.of(study) as store:
         run, plan = store.start_run(), plan_run(study, store, force)
-        store.set_basins(plan.names, list(plan.unchanged))
-        records = dict(plan.unchanged)
+        store.set_basins(plan.names, plan.unchanged)
+        states = dict.fromkeys(plan.names, "unchanged")
         for due in plan.due:
-            job = Job.of(due, plan, run, store, Here(1), lambda message: None)
+            job = Job(due, run, store, Here(1), lambda message: None)
             series, inputs = stages.load.fn(job)
-            screening, records[due.name] = stages.check.fn(job, inputs, series)
-            if records[due.name]:
+            screening, finished = stages.check.fn(job, inputs, series)
+            if finished:
                 continue
             lagged = stages.lag.fn(job, screening.clean)
             selection = stages.select.fn(job, inputs, lagged)
-            result, night = stages.score.fn(job, inputs, screening, lagged, selection)
-            records[due.name] = stages.store.fn(job, result, night)
+            writes = stages.score.fn(job, inputs, screening, lagged, selection)
+            states[due.basin.name] = stages.store.fn(job, writes).state
         store.finish_run(run)
-    return to_json(records)
+        records = Ran(run, states, [], []).whole_records(store, store.snapshot().newest)
+        return {record["basin"]: record for record in records}
 
 
 def command(*arguments, status=0, cwd=None, fresh=False, before="", **environment):

@@ -14,7 +14,6 @@ from flows.startup import loading
 from flows.terminal import breaking_silence, tell
 from tefs.errors import InputError
 from tefs.json_form import Json, from_json
-from tefs.results.record import RunSummary
 from tefs.study.model import Study
 
 BASIN_FAILED = 1
@@ -129,7 +128,9 @@ def _run_flow(study: Study, scheduler: str | None, workers: int | None, force: b
 
             api.wait()
         try:
-            return study_flow(str(study.path), scheduler or pool.address, force=force)
+            return study_flow(
+                str(study.path), scheduler or pool.address, force=force, records=False
+            )
         except BasinsFailedError as failed:
             return failed.document
 
@@ -137,13 +138,20 @@ def _run_flow(study: Study, scheduler: str | None, workers: int | None, force: b
 def _finish(
     study: Study, document: Json, as_json: bool, truth: dict[str, list[str]] | None = None
 ) -> None:
-    summary, page = from_json(RunSummary, document), study.report_folder / "index.html"
-    if as_json:
-        show.as_json(document | ({"true": truth} if truth else {}))
-    else:
-        show.run(summary, truth)
-        if page.exists():
-            show.line(f"Report: {os.path.relpath(page)}")
+    from tefs.results.store import Store
+    from tefs.results.summary import Ran
+
+    ran, page = from_json(Ran, document), study.report_folder / "index.html"
+    with Store.of(study, create=False) as store:
+        newest = {result.record.basin: result for result in store.briefs()}
+        summary = ran.summary(newest)
+        if as_json:
+            whole = vars(summary) | {"basins": ran.whole_records(store, newest)}
+            show.as_json(whole | ({"true": truth} if truth else {}))
+        else:
+            show.run(summary, truth)
+            if page.exists():
+                show.line(f"Report: {os.path.relpath(page)}")
     for failed in summary.failures:
         tell(f"error: {failed.basin}: {failed.error}")
     if summary.failures:

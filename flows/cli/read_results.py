@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from tefs.results.store import Store
 
 NEEDS_A_LOOK = 1
+_RESULTS_LISTED = 100
 
 
 def history(
@@ -32,18 +33,19 @@ def history(
 ) -> None:
     """List the stored results, newest first."""
     with _store(Study.read(file)) as store:
-        records = [
-            result.record
-            for result in store.results(basin, limit=limit, rounds=as_json or bool(basin))
-        ]
-        if basin and not records and (known := store.snapshot().basins) and basin not in known:
+        newest = next(store.results(basin, limit=1), None) if basin else None
+        if basin and not newest and (known := store.snapshot().basins) and basin not in known:
             raise InputError(f"The study has no basin '{basin}'. {suggestion(basin, known)}")
-    if as_json:
-        show.as_json(records)
-        return
-    if basin and records:
-        show.record(records[0], with_rounds=True)
-    show.history(records)
+        if as_json:
+            show.as_json(result.record for result in store.results(basin, limit=limit))
+            return
+        results = store.results(basin, limit=limit or _RESULTS_LISTED + 1, rounds=False)
+        records = [result.record for result in results]
+    if newest:
+        show.record(newest.record, with_rounds=True)
+    show.history(records[: limit or _RESULTS_LISTED])
+    if len(records) > (limit or _RESULTS_LISTED):
+        show.line(f"These are the newest {_RESULTS_LISTED}. --limit shows more.")
 
 
 def status(
@@ -63,7 +65,7 @@ def status(
     if notify and study.alerts.webhook is None:
         raise InputError(f"--notify needs an address: set `webhook` under `alerts` in {file}.")
     with _store(study) as store:
-        snapshot = store.snapshot()
+        snapshot = store.snapshot(forecasts=prometheus)
         alerts = health.alerts_of(study, snapshot, now())
         if notify and not store.studies():
             # More often the wrong store than a study that never ran, and none to note a post in.

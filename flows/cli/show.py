@@ -1,5 +1,6 @@
 """Results on standard output: tables for people, strict JSON for programs."""
 
+import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, cast
@@ -27,7 +28,23 @@ _RIVALS_SHOWN = 3
 
 
 def as_json(document: Any) -> None:
-    print(to_text(document))
+    sys.stdout.writelines(_json_pieces(document))
+    print()
+
+
+def _json_pieces(value: Any) -> Iterator[str]:
+    """An iterator is written as a list, an item at a time, so that it need not fit in memory."""
+    if isinstance(value, Iterator):
+        yield "["
+        yield from (", " * bool(at) + to_text(item) for at, item in enumerate(value))
+        yield "]"
+    elif isinstance(value, dict) and any(isinstance(own, Iterator) for own in value.values()):
+        for at, (key, own) in enumerate(value.items()):
+            yield f"{', ' if at else '{'}{to_text(key)}: "
+            yield from _json_pieces(own)
+        yield "}"
+    else:
+        yield to_text(value)
 
 
 def line(text: str = "") -> None:

@@ -13,19 +13,19 @@ from tefs.data.loading.options import ReadOptions
 from tefs.forecasting.summary import Issued
 from tefs.json_form import from_json, to_json
 from tefs.results.store import Store
+from tefs.results.store.rows import Past
+from tefs.results.store.writes import Checked, Write
 from tefs.study.basins import Basin
 from tefs.study.fingerprint import fingerprint
 
 _OF_READING = {*ReadOptions.model_fields, "target", "candidates", "always", "cells", "checks"}
 
 
-def screened(basin: Basin, raw: Series, store: Store | None, accept: bool = False) -> Screening:
+def screened(basin: Basin, raw: Series, past: Past, accept: bool = False) -> Screening:
     if not basin.analysis.checks:
         return Screening(raw, raw)
     reading = _reading(basin)
-    return screen(
-        raw, basin.files, reading, _memory(basin, reading, store) if store else None, accept
-    )
+    return screen(raw, basin.files, reading, _memory(reading, past), accept)
 
 
 def _reading(basin: Basin) -> str:
@@ -35,34 +35,32 @@ def _reading(basin: Basin) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def _memory(basin: Basin, reading: str, store: Store) -> Memory | None:
-    stored = store.feeds.memory(basin.name)
-    if stored is None or stored[0]["reading"] != reading:
+def _memory(reading: str, past: Past) -> Memory | None:
+    if past.memory is None or past.memory[0]["reading"] != reading:
         return None
-    return from_json(Seen, stored[0]), stored[1]
+    return from_json(Seen, past.memory[0]), past.memory[1]
 
 
-def remember(basin: Basin, screening: Screening, run: int, store: Store) -> Verdict:
-    earlier = store.feeds.verdicts(basin.name).get(basin.name, Verdict())
-    reselect = earlier.reselect or screening.widely_revised or bool(screening.alerts)
-    verdict = replace(earlier, alerts=screening.alerts, reselect=reselect)
+def remembered(screening: Screening, run: int, past: Past) -> Checked:
+    reselect = past.verdict.reselect or screening.widely_revised or bool(screening.alerts)
+    verdict = replace(past.verdict, alerts=screening.alerts, reselect=reselect)
     if screening.revision and screening.memory:
         verdict = replace(verdict, revision=screening.revision, revision_run=run)
-    memory = screening.memory and (to_json(screening.memory[0]), screening.memory[1])
-    store.feeds.save(basin.name, verdict, memory)
-    return verdict
+    return Checked(
+        verdict, screening.memory and (to_json(screening.memory[0]), screening.memory[1])
+    )
 
 
-def remember_unreadable(basin: Basin, store: Store) -> None:
+def unreadable(basin: Basin, past: Past) -> list[Write]:
     """A line that is cut in its date can make a whole file unreadable."""
-    memory = _memory(basin, _reading(basin), store) if basin.analysis.checks else None
-    if memory and (cuts := cut_files(basin.files, memory[0], "at its end")[0]):
-        store.feeds.save(basin.name, Verdict(cuts, reselect=True), None)
+    memory = _memory(_reading(basin), past) if basin.analysis.checks and past.memory else None
+    cuts = cut_files(basin.files, memory[0], "at its end")[0] if memory else []
+    return [Checked(Verdict(cuts, reselect=True))] if cuts else []
 
 
 def accept(basin: Basin, raw: Series, store: Store) -> list[Finding]:
     """Declare all that is suspect in the files to be real. Returns what that was."""
-    screening = screened(basin, raw, store, accept=True)
+    screening = screened(basin, raw, store.past(basin.name), accept=True)
     if findings := [*screening.alerts, *screening.noted]:
         assert screening.memory is not None
         memory = to_json(screening.memory[0]), screening.memory[1]

@@ -16,10 +16,10 @@ from tefs.pipeline.checks import vetted
 from tefs.pipeline.reading import own_steps
 from tefs.results.arrivals import arrivals
 from tefs.results.changes import changes_since, is_comparable, newest_row_since
-from tefs.results.ledger import VERIFIED_FORECASTS, Ledger, subject_of
+from tefs.results.ledger import Ledger, subject_of
 from tefs.results.record import Changes, Night, Result, StoredResult
 from tefs.results.recording import coverage
-from tefs.results.store import Store
+from tefs.results.store.rows import Past
 from tefs.study.analysis import Analysis
 from tefs.study.fingerprint import Fingerprint
 
@@ -27,24 +27,23 @@ from tefs.study.fingerprint import Fingerprint
 _NEARLY = 0.98
 
 
-def after_selection(
-    result: Result, screening: Screening, analysis: Analysis, store: Store
-) -> Night:
-    previous = store.current(result.record.basin)
+def after_selection(result: Result, screening: Screening, analysis: Analysis, past: Past) -> Night:
+    previous = past.current
     changes = changes_since(previous, result.record, analysis)
     comparable = previous if previous and is_comparable(previous, result.record) else None
-    return _night(result, comparable, changes, screening, analysis, store)
+    return _night(result, comparable, changes, screening, analysis, past)
 
 
 def between_selections(
-    previous: StoredResult,
+    past: Past,
     screening: Screening,
     inputs: Fingerprint,
     analysis: Analysis,
-    store: Store,
     reselect_after: int | timedelta | None,
 ) -> Night | None:
     """None if the stored model cannot serve, or the record has grown by `reselect_after`."""
+    previous = past.current
+    assert previous is not None
     record, raw = previous.record, own_steps(screening.raw, analysis)
     if not record.forecast or screening.record_is_suspect or np.isnan(screening.clean.target).all():
         return None
@@ -74,7 +73,7 @@ def between_selections(
         data=data,
         fingerprint=inputs.digest,
     )
-    return _night(previous, previous, changes, screening, analysis, store)
+    return _night(previous, previous, changes, screening, analysis, past)
 
 
 def _night(
@@ -83,17 +82,14 @@ def _night(
     changes: Changes,
     screening: Screening,
     analysis: Analysis,
-    store: Store,
+    past: Past,
 ) -> Night:
     record, raw = result.record, screening.clean
     model = from_json(BasinModel, result.model)
     assert record.forecast is not None
     outlook, subject = model.on(raw), subject_of(record)
     issued = vetted(issue(outlook, record.forecast.tested, analysis.months), screening)
-    # Enough for a year of verified ones, though some were issued twice and some are not yet due.
-    most = len(issued) * (2 * VERIFIED_FORECASTS + issued[-1].lead)
-    earlier = store.entries(record.basin, subject, most)
-    ledger = Ledger.tonight(earlier, outlook, issued, subject, raw.place(0))
+    ledger = Ledger.tonight(past.entries(subject), outlook, issued, subject, raw.place(0))
     forecasts = replace(record.forecast, issued=issued, verified=ledger.verified())
     arrived = None
     if previous and subject_of(previous.record) == subject:

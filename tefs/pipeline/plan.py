@@ -1,76 +1,102 @@
 """Which of a study's basins need computing."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from tefs.errors import InputError
 from tefs.results.clock import now
-from tefs.results.record import Record, StoredResult
+from tefs.results.record import StoredResult
 from tefs.results.store import Store
-from tefs.study.basins import Basin, find_basins, split_members
-from tefs.study.fingerprint import METHOD_VERSION, fingerprint
+from tefs.study.basins import Basin, find_basins, member_ids, with_members
+from tefs.study.file_cache import file_cache
+from tefs.study.fingerprint import METHOD_VERSION, choices_digest, fingerprint
 from tefs.study.model import Study
+
+MembersOf = Callable[[list[Basin]], list[list[str]]]
+
+
+@dataclass(frozen=True)
+class Due:
+    basin: Basin
+    previous: int | None = None
+    """The id of its newest result."""
+    standing: bool = False
+    """Whether that is of its present settings, and so outlasts suspect data."""
+    reselect_after: int | timedelta | None = None
+    """None if any change calls for a new selection."""
 
 
 @dataclass(frozen=True)
 class Plan:
     names: list[str]
-    due: list[Basin]
-    unchanged: dict[str, Record]
-    standing: dict[str, int | timedelta | None]
-    """The due basins whose result is of their present settings, and so outlasts suspect data.
-
-    Each has its `reselect_after`, or None if any change calls for a new selection.
-    """
-    previous: dict[str, int]
-    """The id of each basin's newest result."""
+    due: list[Due]
+    unchanged: list[str]
 
 
-def plan_run(study: Study, store: Store, force: bool) -> Plan:
-    newest = store.newest(rounds=True)
-    unsettled = {name for name, verdict in store.feeds.verdicts().items() if verdict.reselect}
+@dataclass(frozen=True)
+class _Last:
+    """The little that planning needs of a basin's newest result."""
 
-    def is_unchanged(basin: Basin) -> bool:
-        if (result := newest.get(basin.name)) is None or basin.name in unsettled:
-            return False
-        # Rows that only got forecasts are due a selection once `reselect_after` is gone.
+    id: int
+    settled_on: str | None
+    """The fingerprint of files that need no more work."""
+    choices: str
+    reselect_after: int | timedelta | None
+
+    @classmethod
+    def of(cls, result: StoredResult, study: Study) -> "_Last":
+        record, after = result.record, study.reselect_after
         seen = result.changes.fingerprint or result.fingerprint
-        settled = seen == result.fingerprint or study.reselect_after is not None
-        try:
-            return settled and fingerprint(basin).digest == seen
-        except InputError:
-            return False
+        # Rows that only got forecasts are due a selection once `reselect_after` is gone.
+        settled = seen == result.fingerprint or after is not None
+        age = now() - datetime.fromisoformat(record.time_stored)
+        if (
+            isinstance(after, timedelta) and age >= after
+        ) or result.changes.method != METHOD_VERSION:
+            after = None
+        choices = choices_digest(record.settings, record.region, record.member)
+        return cls(result.id, seen if settled else None, choices, after)
 
+
+def members_here(basins: list[Basin]) -> list[list[str]]:
+    return list(map(member_ids, basins))
+
+
+def plan_run(study: Study, store: Store, force: bool, members_of: MembersOf = members_here) -> Plan:
+    newest = {own.record.basin: _Last.of(own, study) for own in store.briefs()}
+    unsettled = {name for name, verdict in store.feeds.verdicts().items() if verdict.reselect}
+    due, unchanged = [], []
+    with file_cache(study) as members:
+        basins = _all_basins(study, members, members_of)
+        for basin in basins:
+            last, (digest, choices) = newest.get(basin.name), _digests(basin)
+            if last is None or force or choices != last.choices:
+                due.append(Due(basin, last.id if last else None))
+            elif digest == last.settled_on and basin.name not in unsettled:
+                unchanged.append(basin.name)
+            else:
+                due.append(Due(basin, last.id, True, last.reselect_after))
+    return Plan([basin.name for basin in basins], due, unchanged)
+
+
+def _all_basins(study: Study, members: dict[str, list[str]], members_of: MembersOf) -> list[Basin]:
+    """Only files that have changed are opened, to see whether they hold several basins."""
     found = find_basins(study)
-    whole = {basin.name for basin in found if is_unchanged(basin)}
-    basins = split_members(study, found, whole)
-    same = [
-        basin.name
-        for basin in basins
-        if not force and (is_unchanged(basin) if basin.member else basin.name in whole)
-    ]
-    unchanged: dict[str, Record] = {
-        name: replace(newest[name].record, state="unchanged") for name in same
-    }
-    due = [basin for basin in basins if basin.name not in unchanged]
-    standing = {
-        basin.name: _reselect_after(newest[basin.name], study)
-        for basin in due
-        if not force and basin.name in newest and _same_choices(newest[basin.name].record, basin)
-    }
-    ids = {name: result.id for name, result in newest.items()}
-    return Plan([basin.name for basin in basins], due, unchanged, standing, ids)
+    if isinstance(study.basins, dict):
+        return found
+    digests = [_digests(basin)[0] for basin in found]
+    new = {key: own for key, own in zip(digests, found, strict=True) if key and key not in members}
+    known = members | dict(zip(new, members_of(list(new.values())), strict=True))
+    members.clear()
+    members.update({key: known[key] for key in digests if key})
+    return with_members(study, found, [members.get(key, []) for key in digests])
 
 
-def _same_choices(record: Record, basin: Basin) -> bool:
+def _digests(basin: Basin) -> tuple[str, str]:
+    """Of all that a result depends on, and of the user's choices. Empty if a file is unreadable."""
     try:
-        chosen = basin.analysis.differences(), fingerprint(basin).region, basin.member
+        inputs = fingerprint(basin)
     except InputError:
-        return False
-    return chosen == (record.settings, record.region, record.member)
-
-
-def _reselect_after(result: StoredResult, study: Study) -> int | timedelta | None:
-    after, age = study.reselect_after, now() - datetime.fromisoformat(result.record.time_stored)
-    lapsed = isinstance(after, timedelta) and age >= after
-    return None if lapsed or result.changes.method != METHOD_VERSION else after
+        return "", ""
+    return inputs.digest, choices_digest(basin.analysis.differences(), inputs.region, basin.member)

@@ -49,7 +49,8 @@ def predictions(study: Study, store: Store) -> list[Prediction]:
 
 
 def _predictions(blank: Prediction, basin: Basin, study: Study, store: Store) -> list[Prediction]:
-    if (result := store.current(basin.name)) is None:
+    past = store.past(basin.name)
+    if (result := past.current) is None:
         raise InputError("No model is stored yet. `tefs run` fits one.")
     record, doubts = result.record, [skill_drop(study, result)]
     if record.settings != basin.analysis.differences():
@@ -62,7 +63,7 @@ def _predictions(blank: Prediction, basin: Basin, study: Study, store: Store) ->
     # The model's own settings, since the study may have been edited since.
     analysis = validated(Analysis, record.settings)
     basin = replace(basin, analysis=analysis)
-    screening = screened(basin, read_series(basin), store)
+    screening = screened(basin, read_series(basin), past)
     raw = screening.clean
     if screening.widely_revised:
         doubts.append(f"{screening.revision} `tefs run` refits the model.")

@@ -3,8 +3,10 @@
 from tefs.data.lagging.cells import series_from_basin
 from tefs.data.lagging.series import Series
 from tefs.data.loading.load import load_basin
+from tefs.errors import InputError
 from tefs.study.analysis import Analysis
 from tefs.study.basins import Basin
+from tefs.study.fingerprint import Fingerprint, fingerprint
 
 
 def read_series(basin: Basin) -> Series:
@@ -22,6 +24,27 @@ def read_series(basin: Basin) -> Series:
         beyond=_is_nowcast(analysis),
     )
     return series_from_basin(dataset, analysis.target)
+
+
+def read_steadily(basin: Basin) -> tuple[Series, Fingerprint]:
+    """Raises an `OSError`, which may pass, if the files change meanwhile."""
+
+    def require_same() -> None:
+        if fingerprint(basin) != before:
+            raise OSError(
+                f"The files of '{basin.name}' kept changing while they were read. "
+                "Write new data under a temporary name, then rename it."
+            )
+
+    before = fingerprint(basin)
+    try:
+        series = read_series(basin)
+    except InputError:
+        # Half a file looks like a bad one.
+        require_same()
+        raise
+    require_same()
+    return series, before
 
 
 def own_steps(series: Series, analysis: Analysis) -> Series:

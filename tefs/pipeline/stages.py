@@ -15,6 +15,7 @@ from tefs.pipeline.checks import screened, vetted
 from tefs.pipeline.reading import own_steps, read_series
 from tefs.results.record import Result
 from tefs.results.recording import result_of
+from tefs.results.store.rows import Past
 from tefs.scoring.score import score
 from tefs.selection.batches.pool import Pool
 from tefs.selection.progress import round_reporter
@@ -54,7 +55,7 @@ def score_selection(
 
 def analyse(basin: Basin, pool: Pool, say: Callable[[str], None] | None = None) -> Result:
     """All the stages in turn, with nothing stored."""
-    inputs, screening = fingerprint(basin), screened(basin, read_series(basin), None)
+    inputs, screening = fingerprint(basin), screened(basin, read_series(basin), Past())
     lagged = lag_series(basin, screening.clean, pool)
     observer = (
         Observer(on_round=round_reporter(lagged, say), on_long_work=say) if say else UNOBSERVED

@@ -125,7 +125,7 @@ def _of_results(store: Store, table: str) -> Rows:
         results = store.results(rounds=False)
     else:
         newest = store.newest(rounds=table == "rounds", predictions=table == "predictions")
-        results = list(newest.values())
+        results = iter(newest.values())
     for result in results:
         for row in (_OF_ALL_RUNS | _OF_THE_NEWEST)[table](result):
             yield {key: getattr(result.record, key) for key in _KEYS} | row

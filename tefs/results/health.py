@@ -10,7 +10,7 @@ from tefs.checking.findings import with_remedy
 from tefs.errors import listing
 from tefs.results.record import RECENT_STEPS, StoredResult
 from tefs.results.schedule import runs_after
-from tefs.results.store import Snapshot
+from tefs.results.store import BasinState, Snapshot
 from tefs.study.model import Study
 
 KINDS = (
@@ -39,21 +39,27 @@ class Alert:
 def alerts_of(study: Study, snapshot: Snapshot, now: datetime) -> list[Alert]:
     alerts = list(_run_alerts(study, snapshot, now))
     for name, basin in snapshot.basins.items():
-        verdict = basin.verdict
-        messages = {
-            "failed": basin.error,
-            "suspect-data": with_remedy(verdict.alerts) if verdict.alerts else None,
-            "revised-data": verdict.revision if verdict.revision_run >= snapshot.last_run else None,
-        }
-        if basin.result:
-            messages |= {
-                "stale-data": _stale(study, basin.result, now),
-                "missing-data": _missing(study, basin.result),
-                "drivers-changed": _drivers_changed(basin.result),
-                "skill-drop": skill_drop(study, basin.result),
-            }
-        alerts += [Alert(name, kind, message) for kind, message in messages.items() if message]
+        alerts += basin_alerts(study, name, basin, snapshot.last_run, now)
     return alerts
+
+
+def basin_alerts(
+    study: Study, name: str, basin: BasinState, last_run: int, now: datetime
+) -> list[Alert]:
+    verdict = basin.verdict
+    messages = {
+        "failed": basin.error,
+        "suspect-data": with_remedy(verdict.alerts) if verdict.alerts else None,
+        "revised-data": verdict.revision if verdict.revision_run >= last_run else None,
+    }
+    if basin.result:
+        messages |= {
+            "stale-data": _stale(study, basin.result, now),
+            "missing-data": _missing(study, basin.result),
+            "drivers-changed": _drivers_changed(basin.result),
+            "skill-drop": skill_drop(study, basin.result),
+        }
+    return [Alert(name, kind, message) for kind, message in messages.items() if message]
 
 
 def _run_alerts(study: Study, snapshot: Snapshot, now: datetime) -> Iterator[Alert]:

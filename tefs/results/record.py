@@ -129,6 +129,14 @@ class Failure:
 
 
 @dataclass(frozen=True)
+class Outcome:
+    """How a run's attempt at a basin ended."""
+
+    state: Literal["computed", "unchanged", "failed"]
+    error: str | None = None
+
+
+@dataclass(frozen=True)
 class Invariance:
     feature: Hashable
     effects: dict[str, float]

@@ -12,7 +12,7 @@ import numpy as np
 from tefs.bounds import budget_in_nats
 from tefs.data.lagging.lag import Lagged
 from tefs.numerics.threads import serial_blas
-from tefs.selection.batches.pool import Here, Pool
+from tefs.selection.batches.pool import Pool
 from tefs.selection.batches.pooled_scorer import Blocks, PooledScorer
 from tefs.selection.batches.problem import Problem
 from tefs.selection.explain.caveats import caveats_of
@@ -104,18 +104,6 @@ def _families(found: Searched) -> tuple[list[Family], Problem | None]:
         scorer = PooledScorer(scorer.blocks, pose(found.lagged, "auto", with_state=True))
     rule = Relevance(scorer, settings.alpha, settings.min_gain)
     return families_of(found.chosen, scorer, rule), scorer.problem
-
-
-def run_as_one_batch(lagged: Lagged, pool: Pool) -> Selection:
-    """For a search so brief that sending its rounds would take longer than scoring them."""
-    return pool.gather([pool.submit(None, _run_alone, lagged, pool.threads)])[0]
-
-
-def _run_alone(lagged: Lagged, threads: int) -> Selection:
-    selection = run_selection(lagged, Here(threads))
-    # Reading these works them out, which is the worker's job too.
-    _ = selection.drivers, selection.bound
-    return selection
 
 
 def _scorer(lagged: Lagged, blocks: Blocks) -> PooledScorer:

@@ -2,6 +2,7 @@
 
 import re
 from datetime import date
+from functools import cache
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -64,7 +65,7 @@ class Analysis(Preparation, ReadOptions, Settings, Scope):
     def differences(self) -> dict[str, Any]:
         """The keys that are not at their default, as JSON. `Analysis` can be rebuilt from them."""
         values = self.model_dump(mode="json", include=set(Analysis.model_fields))
-        defaults = Analysis(target="-").model_dump(mode="json") | {"target": None}
+        defaults = _defaults()
         if self.budget == float("inf"):
             values["budget"] = "inf"
         # A preset changes the defaults, so beside one the keys that it sets are all kept.
@@ -72,3 +73,8 @@ class Analysis(Preparation, ReadOptions, Settings, Scope):
         return {
             key: value for key, value in values.items() if value != defaults[key] or key in kept
         }
+
+
+@cache
+def _defaults() -> dict[str, Any]:
+    return Analysis(target="-").model_dump(mode="json") | {"target": None}

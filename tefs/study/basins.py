@@ -2,7 +2,7 @@
 
 import glob
 from collections import Counter
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -24,6 +24,11 @@ class Basin:
     fault: str | None = None
     """Why its files could not be listed. It is raised later, and fails it alone."""
 
+    @property
+    def paths(self) -> list[Path]:
+        """Its files, and its outline if it has one."""
+        return [*self.files, *([self.region] if isinstance(self.region, Path) else [])]
+
 
 def find_basins(study: Study) -> list[Basin]:
     """A file that holds several basins counts as one here: `split_members` opens it."""
@@ -44,11 +49,18 @@ def find_basins(study: Study) -> list[Basin]:
     return _uniquely_named(study, basins)
 
 
-def split_members(study: Study, basins: list[Basin], whole: Container[str] = ()) -> list[Basin]:
-    """Each basin of a long table or a basin dimension on its own. `whole` ones need no look."""
+def split_members(study: Study, basins: list[Basin]) -> list[Basin]:
+    """Each basin of a long table or a basin dimension on its own."""
     if isinstance(study.basins, dict):
         return basins
-    split = [[basin] if basin.name in whole else _members(basin) for basin in basins]
+    return with_members(study, basins, list(map(member_ids, basins)))
+
+
+def with_members(study: Study, basins: list[Basin], ids: list[list[str]]) -> list[Basin]:
+    split = [
+        [replace(basin, name=member, member=member) for member in own] or [basin]
+        for basin, own in zip(basins, ids, strict=True)
+    ]
     return _uniquely_named(study, [member for group in split for member in group])
 
 
@@ -97,12 +109,11 @@ def _named(study: Study, analysis: Analysis, name: str, keys: BasinKeys) -> Basi
     return replace(basin_at(paths, analysis, region, keys.member), name=name)
 
 
-def _members(basin: Basin) -> list[Basin]:
+def member_ids(basin: Basin) -> list[str]:
     from tefs.data.loading.load import members
 
     try:
-        ids = members(basin.files, basin.analysis, target=basin.analysis.target)
+        return members(basin.files, basin.analysis, target=basin.analysis.target)
     except InputError:
         # Reading will fail in the same way, and then for this basin alone.
-        return [basin]
-    return [replace(basin, name=member, member=member) for member in ids] or [basin]
+        return []

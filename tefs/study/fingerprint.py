@@ -4,13 +4,13 @@ import hashlib
 import json
 import os
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from tefs.data.loading.files import input_files
 from tefs.errors import InputError, listing
 from tefs.study.basins import Basin
+from tefs.study.file_cache import sha256_of
 
 METHOD_VERSION = 3
 """Raise it with any change that can alter a result, so that stored ones are computed again."""
@@ -26,8 +26,8 @@ class Fingerprint:
 
 
 def fingerprint(basin: Basin) -> Fingerprint:
-    outline = [basin.region] if isinstance(basin.region, Path) else []
-    given = [*basin.files, *outline]
+    given = basin.paths
+    outline = given[len(basin.files) :]
     if basin.fault:
         raise InputError(basin.fault)
     common = os.path.commonpath([path.absolute().parent for path in given])
@@ -39,28 +39,19 @@ def fingerprint(basin: Basin) -> Fingerprint:
     return Fingerprint(_digest(parts), inputs, region)
 
 
+def choices_digest(settings: dict[str, Any], region: object, member: str | None) -> str:
+    """Of what the user chose, whatever the files hold."""
+    return _digest([settings, region, member])
+
+
 def _digest(parts: list[Any]) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
 def _hashes(paths: list[Path]) -> dict[Path, str]:
     try:
-        return {path: _sha256(path) for path in input_files(paths)}
+        return {path: sha256_of(path) for path in input_files(paths)}
     except OSError as error:
         raise InputError(
             f"Cannot read {error.filename or listing(paths)}: {error.strerror}. Check the path."
         ) from error
-
-
-def _sha256(path: Path) -> str:
-    status = path.stat()
-    # A grid that many basins share is read once. Small files are cheaper to read than to trust.
-    if status.st_size < 2**22:
-        return hashlib.sha256(path.read_bytes()).hexdigest()
-    return _large_sha256(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-
-
-@lru_cache(maxsize=1024)
-def _large_sha256(path: Path, *_version: int) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

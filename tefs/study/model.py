@@ -176,6 +176,11 @@ class Study(Analysis):
         study._path = path.absolute()
         return study
 
+    def without_secrets(self) -> Self:
+        """For workers, which also need no list of the other basins."""
+        alerts = self.alerts.model_copy(update={"webhook": None})
+        return self.model_copy(update={"store": None, "alerts": alerts, "basins": ()})
+
     def namesakes(self) -> list[Path]:
         """Other studies in the folder whose results would be taken for this one's, as a copy's."""
         found = []

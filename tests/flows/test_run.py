@@ -20,7 +20,6 @@ from tests.support import (
     answers,
     basin,
     command,
-    compute,
     document,
     listeners,
     strict_json,
@@ -68,13 +67,6 @@ def test_the_demo_needs_no_server_and_listens_on_loopback_alone(tmp_path):
     texts = [(out + err).encode(), *(file.read_bytes() for file in written if file.is_file())]
     assert len(password) > 30
     assert not any(password.encode() in text for text in texts)
-
-
-def test_many_small_basins_get_the_answers_of_one_process(tmp_path, shared):
-    frames = {f"basin-{seed:02}": basin(120, seed) for seed in range(17)}
-    ran = document("run", write_study(tmp_path / "run", frames), shared)
-    alone = compute(write_study(tmp_path / "alone", frames))
-    assert answers(ran["basins"]) == answers(alone.values())
 
 
 def test_a_bad_file_whose_name_is_not_utf_8_gets_a_plain_error(tmp_path, shared):

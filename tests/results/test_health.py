@@ -8,6 +8,7 @@ import xarray as xr
 from tefs.results.clock import now
 from tefs.results.health import alerts_of
 from tefs.results.store import Store
+from tefs.results.store.writes import Ending
 from tefs.study.model import Study
 from tests.conftest import program
 from tests.support import basin, command, compute, document, write_study
@@ -139,8 +140,8 @@ def test_a_failure_alerts_until_the_basin_recovers_or_leaves(tmp_path):
     path = write_study(tmp_path, {"a": basin(), "b": basin()})
     compute(path)
     with Store.of(Study.read(path)) as store:
-        store.save_failure("a", "a.csv is empty")
-        store.save_failure("b", "b.csv is empty")
+        store.save({"a": [Ending("a.csv is empty")]})
+        store.save({"b": [Ending("b.csv is empty")]})
     status = document("status", path, status=1)
     assert status["alerts"][0] == {"basin": "a", "kind": "failed", "message": "a.csv is empty"}
     assert not status["healthy"]

@@ -8,6 +8,7 @@ from playwright.sync_api import sync_playwright
 
 import tefs
 from tefs.results.store import Store
+from tefs.results.store.writes import Ending
 from tefs.study.model import Study
 from tests.conftest import program
 from tests.support import basin, command, compute, document, write_study
@@ -25,7 +26,7 @@ def study(tmp_path_factory):
         compute(path := write_study(folder, {"one": frame[:rows]}, **keys))
     with Store.of(Study.read(path)) as store:
         store.set_basins([*BASINS, "new"], [])
-        store.save_failure("new", "<u>unreadable")
+        store.save({"new": [Ending("<u>unreadable")]})
     return path
 
 

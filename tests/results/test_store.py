@@ -16,9 +16,10 @@ from alembic.operations import Operations
 
 import tefs
 from tefs.json_form import to_json
-from tefs.results.record import Night
 from tefs.results.store import Store, database, schema
 from tefs.results.store.database import store_url
+from tefs.results.store.rows import ResultRows
+from tefs.results.store.writes import Selected
 from tefs.study.model import Study
 from tests.support import answers, basin, command, compute, document, write_study
 
@@ -69,9 +70,9 @@ def test_results_are_newest_first_and_studies_stay_apart(study, tmp_path):
             (1, AWKWARD),
         ]
         assert [result.record.run for result in store.newest().values()] == [2, 2]
-        assert store.results(AWKWARD, limit=1)[0].record.data.steps == 410
+        assert next(store.results(AWKWARD, limit=1)).record.data.steps == 410
     with opened(write_study(tmp_path, {}, name="other")) as store:
-        assert store.results() == []
+        assert list(store.results()) == []
 
 
 def test_the_migrations_build_the_schema(study, either_store):
@@ -85,7 +86,7 @@ def test_the_migrations_build_the_schema(study, either_store):
 
 def test_reading_creates_nothing(study, either_store, tmp_path):
     with opened(study, create=False) as store:
-        assert (store.results(), store.snapshot().basins) == ([], {})
+        assert (list(store.results()), store.snapshot().basins) == ([], {})
     assert not (tmp_path / "store.db").exists()
     with connection_to(either_store) as connection:
         assert sa.inspect(connection).get_table_names() == []
@@ -100,6 +101,11 @@ def test_a_newer_store_is_refused_untouched(study, either_store):
     assert contents(either_store) == before
 
 
+def save_as(store, run, result, previous, **changed):
+    rows = ResultRows.of(replace(result, **changed), result.changes, run)
+    return store.save({result.record.basin: [Selected(rows, [], previous)]})
+
+
 def test_runs_that_race_store_a_result_once(study):
     compute(study)
     with opened(study) as store:
@@ -107,12 +113,7 @@ def test_runs_that_race_store_a_result_once(study):
 
     def save(_):
         with opened(study) as own:
-            return own.save_result(
-                own.start_run(),
-                replace(first, fingerprint="new"),
-                Night(first.changes, []),
-                first.id,
-            )
+            return bool(save_as(own, own.start_run(), first, first.id, fingerprint="new"))
 
     with ThreadPoolExecutor(6) as threads:
         assert sorted(threads.map(save, range(6))) == [False] * 5 + [True]
@@ -139,9 +140,7 @@ def test_a_migration_can_alter_a_table_that_others_refer_to(study, either_store,
     monkeypatch.setattr(database, "_migrate", migrate)
     with opened(study) as store, pytest.raises(tefs.StoreError, match=r"(?i)foreign key"):
         (first,) = store.results()
-        store.save_result(
-            99, replace(first, fingerprint="of no run"), Night(first.changes, []), None
-        )
+        save_as(store, 99, first, None, fingerprint="of no run")
     assert contents(either_store) == before
 
 
@@ -162,11 +161,11 @@ def test_a_full_disk_or_a_lost_connection_loses_nothing(study, either_store):
 
     with opened(study) as store:
         (first,) = store.results(predictions=True)
-        large = replace(first, fingerprint="new", predictions={"time": [os.urandom(200_000).hex()]})
+        large = {"time": [os.urandom(200_000).hex()]}
         sa.event.listen(sa.Engine, "before_cursor_execute", fail)
         try:
             with pytest.raises(tefs.StoreError, match="disk is full" if sqlite else "connection"):
-                store.save_result(1, large, Night(first.changes, []), first.id)
+                save_as(store, 1, first, first.id, fingerprint="new", predictions=large)
         finally:
             sa.event.remove(sa.Engine, "before_cursor_execute", fail)
     assert contents(either_store) == before
@@ -231,7 +230,7 @@ def test_every_field_of_format_1_is_read_as_it_was_stored(tmp_path):
         rows = connection.execute("SELECT summary, watch FROM tefs_results ORDER BY id DESC")
         stored = [tuple(map(json.loads, row)) for row in rows]
     with opened(study) as store:
-        results = store.results(rounds=False)
+        results = list(store.results(rounds=False))
     for (summary, changes), result in zip(stored, results, strict=True):
         record = to_json(replace(result.record, scores={}))
         for old, new in zip(summary.pop("drivers"), record["drivers"], strict=True):

@@ -20,7 +20,7 @@ from tefs.data.lagging.lag import lag
 from tefs.selection.batches.cluster import Cluster
 from tefs.selection.batches.pool import Here
 from tefs.selection.batches.pooled_scorer import Blocks
-from tefs.selection.run import Observer, run_as_one_batch, run_selection
+from tefs.selection.run import Observer, run_selection
 from tefs.settings import Settings
 from tests.support import basin, proxy_basin, split, wait_until
 
@@ -72,16 +72,6 @@ def test_one_answer_where_a_proxy_is_swapped_out_and_gaps_repeat_the_search(clie
     assert alone.rows == len(flow) - 31
     assert tefs.select(weather, flow, threads=3) == alone
     assert tefs.select(weather, flow, client=client) == alone
-
-
-@pytest.mark.parametrize("options", [{"stability": 2}, {"preset": "paper"}], ids=str)
-def test_a_whole_search_on_a_worker_gives_the_same_answer(client, options):
-    series = series_from(y, X=X)
-    lagged = lag(series, Settings(lags=2, **options), series.steps)
-    with get_task_stream(client) as stream:
-        whole = run_as_one_batch(lagged, Cluster(client))
-    assert whole == run_selection(lagged, Here())
-    assert len(stream.data) == 1
 
 
 def test_only_work_that_repays_it_is_spread_over_a_large_cluster():

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -15,28 +15,31 @@ from tefs.results import wording
 from tefs.results.across_basins import invariance
 from tefs.results.clock import now, stamp
 from tefs.results.health import Alert
-from tefs.results.record import RECENT_STEPS
+from tefs.results.record import RECENT_STEPS, StoredResult
 from tefs.results.report import charts, maps
-from tefs.results.store import BasinState, Snapshot, Store
+from tefs.results.store import Snapshot, Store
+from tefs.results.store.rows import Past
 from tefs.selection import steps
 from tefs.study.model import Study
 from tefs.version import __version__
 from tefs.writing import write_text
 
 _MATRIX_COLUMNS = 30
-_PAST_RUNS = 30
 
 
 def write_report(
     study: Study, store: Store, snapshot: Snapshot, alerts: list[Alert], folder: Path
 ) -> None:
+    by_basin = defaultdict(list)
+    for alert in alerts:
+        by_basin[alert.basin].append(alert)
     for name, state in snapshot.basins.items():
-        own_alerts = [alert for alert in alerts if alert.basin == name]
-        _write_basin(study, store, name, state, own_alerts, folder / page_of(name))
+        path = folder / page_of(name)
+        if not _shows(path, _edition(study, state.result, by_basin[name])):
+            write_text(path, basin_page(study, name, store.past(name), by_basin[name]))
     records = {name: state.result.record for name, state in snapshot.basins.items() if state.result}
     popularity = Counter(feature for record in records.values() for feature in record.selected)
-    _write(
-        folder / "index.html",
+    overview = _page(
         "overview",
         study,
         snapshot=snapshot,
@@ -46,6 +49,7 @@ def write_report(
         differences=wording.differing_effects(invariance(records.values())),
         written=stamp(now()),
     )
+    write_text(folder / "index.html", overview)
 
 
 def page_of(basin: str) -> str:
@@ -54,27 +58,30 @@ def page_of(basin: str) -> str:
     return f"basins/{words}-{hashlib.sha256(basin.encode()).hexdigest()[:8]}.html"
 
 
-def _write_basin(
-    study: Study, store: Store, name: str, state: BasinState, alerts: list[Alert], path: Path
-) -> None:
-    """A page carries a hash of what it shows, so that an unchanged one is not drawn again."""
-    stored = state.result
-    shown = stored and (stored.id, stored.fingerprint, stored.record.time_stored, stored.changes)
-    edition = hashlib.sha256(repr((study.name, shown, alerts, __version__)).encode()).hexdigest()
-    with suppress(OSError), path.open("rb") as file:
-        if edition.encode() in file.read(200):
-            return
-    result = store.current(name)
-    past = [earlier.record for earlier in store.results(name, limit=_PAST_RUNS, rounds=False)]
-    past = [record for record in past if record.target == past[0].target]
-    _write(
-        path, "basin", study, name=name, edition=edition, alerts=alerts, result=result, past=past
+def basin_page(study: Study, name: str, past: Past, alerts: list[Alert]) -> str:
+    records, result = past.records(), past.current
+    records = [record for record in records if record.target == records[0].target]
+    edition = _edition(study, result, alerts)
+    return _page(
+        "basin", study, name=name, edition=edition, alerts=alerts, result=result, past=records
     )
 
 
-def _write(path: Path, template: str, study: Study, **context: Any) -> None:
-    page = _environment().get_template(f"{template}.html")
-    write_text(path, page.render(study=study.name, **context))
+def _edition(study: Study, result: StoredResult | None, alerts: list[Alert]) -> str:
+    """A page carries a hash of what it shows, so that an unchanged one is not drawn again."""
+    shown = result and (result.fingerprint, result.record.run, result.record.time_stored)
+    parts = study.name, shown, result and result.changes.fingerprint, alerts, __version__
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def _shows(path: Path, edition: str) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return edition.encode() in file.read(200)
+    return False
+
+
+def _page(template: str, study: Study, **context: Any) -> str:
+    return _environment().get_template(f"{template}.html").render(study=study.name, **context)
 
 
 @cache

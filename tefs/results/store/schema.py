@@ -1,9 +1,10 @@
-"""The store's tables. A change here needs a migration, and a raise of FORMAT to its revision."""
+"""The store's tables. A change here needs a migration, and a raise of FORMAT to its revision.
+
+`summary`, `watch`, `step` and the columns of `models` are compressed by `rows.pack`.
+"""
 
 import sqlalchemy as sa
 from sqlalchemy import JSON, Column, Integer, Table, Text
-
-from tefs.results.store.packed import Packed
 
 FORMAT = "2"
 VERSION_TABLE = "tefs_version"
@@ -33,10 +34,10 @@ results = Table(
     Column("stored", Text, nullable=False),
     Column("fingerprint", Text, nullable=False),
     # The selection, settings, input hashes and version: the record, less its rounds and scores.
-    Column("summary", Packed, nullable=False),
+    Column("summary", JSON, nullable=False),
     # Of the first format. Later results leave it empty, and use `models`.
     Column("model", JSON, nullable=False),
-    Column("watch", Packed, nullable=False),
+    Column("watch", JSON, nullable=False),
     sa.Index("tefs_results_of_basin", "study", "basin", "id"),
 )
 rounds = Table(
@@ -45,7 +46,7 @@ rounds = Table(
     _result_id(),
     Column("number", Integer, primary_key=True),
     Column("taken", sa.Boolean, nullable=False),
-    Column("step", Packed, nullable=False),
+    Column("step", JSON, nullable=False),
 )
 scores = Table(
     "tefs_scores",
@@ -65,8 +66,8 @@ models = Table(
     "tefs_models",
     metadata,
     _result_id(),
-    Column("model", Packed, nullable=False),
-    Column("predictions", Packed, nullable=False),
+    Column("model", JSON, nullable=False),
+    Column("predictions", JSON, nullable=False),
 )
 # The columns are the fields of `Entry`.
 forecasts = Table(

@@ -1,21 +1,24 @@
 """One study's part of the store."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import sqlalchemy as sa
 
 from tefs.checking.findings import Verdict
-from tefs.json_form import Json, from_json, to_json
+from tefs.json_form import Json, from_json
 from tefs.results.clock import now, stamp
-from tefs.results.record import Changes, Entry, Night, Result, StoredRecord, StoredResult
+from tefs.results.record import Entry, StoredResult
 from tefs.results.store import schema
 from tefs.results.store.database import Database, store_url
 from tefs.results.store.feeds import Feeds
-from tefs.selection.steps import in_order
+from tefs.results.store.rows import ENTRY_LISTS, Past, ResultRows, entry_of
+from tefs.results.store.writes import PAST_RUNS, Write
 from tefs.study.model import Study
+
+_READ_AT_ONCE = 100
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class Snapshot:
     run_error: str | None = None
     """Why the last run could not get to its basins."""
     last_run: int = 0
+    newest: dict[str, StoredResult] = field(default_factory=dict)
+    """Brief, like the basins' own, and also of those that have left the study."""
 
 
 class Store:
@@ -83,77 +88,45 @@ class Store:
             ]
             connection.execute(table.insert(), rows)
 
-    def save_failure(self, basin: str, error: str | None) -> None:
-        """None clears it."""
+    def save(self, writes: Mapping[str, Sequence[Write]]) -> set[str]:
+        """By basin. Returns the basins of which no other run has stored the same meanwhile."""
         with self._database.writing() as connection:
-            self._set_error(connection, basin, error)
+            done = {
+                basin: [write.carry_out(connection, self._study, basin) for write in own]
+                for basin, own in writes.items()
+            }
+        return {basin for basin, own in done.items() if all(own)}
 
-    def save_result(self, run: int, result: Result, night: Night, previous: int | None) -> bool:
-        """False, with nothing stored, if another run stored the same after result `previous`."""
-        record, basin, table = result.record, result.record.basin, schema.results
-        with self._database.writing() as connection:
-            self._set_error(connection, basin, None)
-            self.feeds.selected(connection, basin)
-            connection.execute(
-                schema.saved_rounds.delete().where(self._of(schema.saved_rounds, basin))
-            )
-            newest = sa.select(table.c.id, table.c.fingerprint).where(self._of(table, basin))
-            last = connection.execute(newest.order_by(table.c.id.desc()).limit(1)).first()
-            if last and last.id != previous and last.fingerprint == result.fingerprint:
-                return False
-            insert = table.insert().values(
-                run_id=run,
-                study=self._study,
-                basin=basin,
-                stored=stamp(now()),
-                fingerprint=result.fingerprint,
-                summary=to_json(replace(record, steps=[], declined=[], scores={}, forecast=None)),
-                model={},
-                watch=to_json(night.changes),
-            )
-            owner = {"result_id": connection.execute(insert.returning(table.c.id)).scalar_one()}
-            played = in_order(record.steps, record.declined)
-            rounds: list[Json] = [{"step": vars(step), "taken": taken} for step, taken in played]
-            scores = [
-                {"model": model, "metric": metric, "value": value}
-                for model, by_metric in record.scores.items()
-                for metric, value in by_metric.items()
-            ]
-            for part, rows in ((schema.rounds, rounds), (schema.scores, scores)):
-                if rows:
-                    numbered = [{**owner, "number": n, **row} for n, row in enumerate(rows)]
-                    connection.execute(part.insert(), numbered)
-            if last:
-                connection.execute(schema.models.delete().filter_by(result_id=last.id))
-            current = {"model": result.model, "predictions": result.predictions}
-            connection.execute(schema.models.insert(), owner | current)
-            _save_entries(connection, night.entries, run_id=run, **owner)
-        return True
+    def past(self, basin: str, entries: int = 0) -> Past:
+        """With that many of its newest issued forecasts."""
+        if not self._exists:
+            return Past()
+        with self._database.reading() as connection:
+            feed = connection.execute(self._select(schema.feeds).filter_by(basin=basin)).first()
+            ids = list(connection.scalars(self._ids(basin).limit(PAST_RUNS)))
+            results = _rows(connection, ids[:1], rounds=True, predictions=True)
+            results += _rows(connection, ids[1:], rounds=False, predictions=False)
+            issued = self._entry_rows(connection, basin, entries) if ids and entries else []
+        verdict = from_json(Verdict, feed.verdict) if feed else Verdict()
+        memory = (feed.seen, feed.seen_values) if feed and feed.seen_values else None
+        return Past(verdict, memory, results, issued)
 
-    def save_night(self, run: int, result: StoredResult, night: Night) -> None:
-        """Bring a result up to date with new rows, unless another run has done so since."""
-        table = schema.results
-        with self._database.writing() as connection:
-            self._set_error(connection, result.record.basin, None)
-            stored = connection.scalar(sa.select(table.c.watch).filter_by(id=result.id))
-            if from_json(Changes, stored) == result.changes:
-                update = table.update().filter_by(id=result.id)
-                connection.execute(update.values(watch=to_json(night.changes)))
-                _save_entries(connection, night.entries, run_id=run, result_id=result.id)
-
-    def entries(
-        self, basin: str | None = None, subject: str | None = None, limit: int | None = None
-    ) -> list[Entry]:
-        """The newest forecasts that runs issued, oldest first."""
-        table = schema.forecasts
-        query = table.select().join(schema.results).where(self._of(schema.results, basin))
-        if subject:
-            query = query.where(table.c.subject == subject)
+    def entries(self) -> list[Entry]:
+        """The forecasts that runs issued, oldest first."""
         if not self._exists:
             return []
         with self._database.reading() as connection:
-            rows = connection.execute(query.order_by(table.c.id.desc()).limit(limit)).mappings()
-            return [Entry(**row) for row in rows][::-1]
+            return list(map(entry_of, self._entry_rows(connection, None, None)))
+
+    def _entry_rows(
+        self, connection: sa.Connection, basin: str | None, limit: int | None
+    ) -> list[Json]:
+        table = schema.forecasts
+        columns = (sa.cast(c, sa.Text) if c.name in ENTRY_LISTS else c for c in table.c)
+        query = sa.select(*columns).select_from(table.join(schema.results))
+        query = query.where(self._of(schema.results, basin)).order_by(table.c.id.desc())
+        rows = connection.execute(query.limit(limit)).all()
+        return [dict(zip(table.c.keys(), row, strict=True)) for row in reversed(rows)]
 
     def save_round(self, basin: str, fingerprint: str, number: int, played: Json) -> None:
         table = schema.saved_rounds
@@ -197,48 +170,47 @@ class Store:
         limit: int | None = None,
         rounds: bool = True,
         predictions: bool = False,
-    ) -> list[StoredResult]:
+    ) -> Iterator[StoredResult]:
         """Newest first. Rounds, and predictions with their model, are bulky and can be left out."""
-        table = schema.results
-        ids = sa.select(table.c.id).where(self._of(table, basin))
-        return self._read(ids.order_by(table.c.id.desc()).limit(limit), rounds, predictions)
-
-    def current(self, basin: str) -> StoredResult | None:
-        """The newest result, with its model."""
-        return next(iter(self.results(basin, limit=1, predictions=True)), None)
+        return self.by_id(self._listed(self._ids(basin).limit(limit)), rounds, predictions)
 
     def newest(self, *, rounds: bool = False, predictions: bool = False) -> dict[str, StoredResult]:
         """Of each basin."""
-        table = schema.results
-        ids = sa.select(sa.func.max(table.c.id)).where(self._of(table, None))
-        results = self._read(ids.group_by(table.c.basin), rounds, predictions)
+        results = self.by_id(self._newest_ids(), rounds, predictions)
         return {result.record.basin: result for result in results}
 
-    def _read(self, ids: sa.Select[Any], rounds: bool, predictions: bool) -> list[StoredResult]:
+    def briefs(self, forecasts: bool = False) -> Iterator[StoredResult]:
+        """Each basin's newest result, with only what is needed to list it and judge its health."""
+        rows = self._each(self._newest_ids(), rounds=False, predictions=False)
+        return (own.unpacked(brief=True, forecast=forecasts) for own in rows)
+
+    def by_id(
+        self, ids: list[int], rounds: bool = True, predictions: bool = False
+    ) -> Iterator[StoredResult]:
+        return (rows.unpacked() for rows in self._each(ids, rounds, predictions))
+
+    def _each(self, ids: list[int], rounds: bool, predictions: bool) -> Iterator[ResultRows]:
+        for start in range(0, len(ids), _READ_AT_ONCE):
+            with self._database.reading() as connection:
+                rows = _rows(connection, ids[start : start + _READ_AT_ONCE], rounds, predictions)
+            yield from rows
+
+    def _ids(self, basin: str | None) -> sa.Select[Any]:
+        table = schema.results
+        return sa.select(table.c.id).where(self._of(table, basin)).order_by(table.c.id.desc())
+
+    def _newest_ids(self) -> list[int]:
+        table = schema.results
+        ids = sa.select(sa.func.max(table.c.id)).where(self._of(table, None))
+        return sorted(self._listed(ids.group_by(table.c.basin)), reverse=True)
+
+    def _listed(self, ids: sa.Select[Any]) -> list[int]:
         if not self._exists:
             return []
-        table = schema.results
         with self._database.reading() as connection:
+            return list(connection.scalars(ids))
 
-            def parts(part: sa.Table, wanted: bool = True) -> dict[int, list[Any]]:
-                by_result = defaultdict(list)
-                query = part.select().where(part.c.result_id.in_(ids)).order_by(*part.primary_key)
-                for row in connection.execute(query) if wanted else ():
-                    by_result[row.result_id].append(row)
-                return by_result
-
-            rows = connection.execute(
-                table.select().where(table.c.id.in_(ids)).order_by(table.c.id.desc())
-            ).all()
-            found = (
-                parts(schema.rounds, rounds),
-                parts(schema.scores),
-                parts(schema.models, predictions),
-                parts(schema.predictions, predictions),
-            )
-        return [_result(row, *(by_result[row.id] for by_result in found)) for row in rows]
-
-    def snapshot(self) -> Snapshot:
+    def snapshot(self, forecasts: bool = False) -> Snapshot:
         if not self._exists:
             return Snapshot()
         runs = schema.runs
@@ -250,12 +222,15 @@ class Store:
             last = connection.execute(
                 finished.order_by(runs.c.finished.desc(), runs.c.id.desc()).limit(1)
             ).first()
-        newest, verdicts = self.newest(), self.feeds.verdicts()
+        newest = {result.record.basin: result for result in self.briefs(forecasts)}
+        verdicts = self.feeds.verdicts()
         basins = {
             name: BasinState(errors[name], newest.get(name), verdicts.get(name, Verdict()))
             for name in sorted(errors)
         }
-        return Snapshot(basins, last.finished, last.error, last.id) if last else Snapshot(basins)
+        if last is None:
+            return Snapshot(basins, newest=newest)
+        return Snapshot(basins, last.finished, last.error, last.id, newest)
 
     def run_starts(self) -> dict[int, str]:
         with self._database.reading() as connection:
@@ -276,34 +251,27 @@ class Store:
             table.c.study == self._study, sa.true() if basin is None else table.c.basin == basin
         )
 
-    def _set_error(self, connection: sa.Connection, basin: str, error: str | None) -> None:
-        connection.execute(
-            schema.basins.update().where(self._of(schema.basins, basin)).values(error=error)
-        )
 
+def _rows(
+    connection: sa.Connection, ids: list[int], rounds: bool, predictions: bool
+) -> list[ResultRows]:
+    """In the order of `ids`."""
 
-def _save_entries(connection: sa.Connection, entries: list[Entry], **owners: int) -> None:
-    table = schema.forecasts
-    new = [vars(entry) | owners for entry in entries if entry.id is None]
-    if new:
-        connection.execute(table.insert(), [{k: v for k, v in e.items() if k != "id"} for e in new])
-    if arrived := [
-        {"entry": entry.id, "observed": entry.observed} for entry in entries if entry.id
-    ]:
-        connection.execute(table.update().where(table.c.id == sa.bindparam("entry")), arrived)
+    def parts(part: sa.Table, wanted: bool = True) -> dict[int, list[Json]]:
+        by_result = defaultdict(list)
+        query = part.select().where(part.c.result_id.in_(ids)).order_by(*part.primary_key)
+        for row in connection.execute(query) if wanted else ():
+            by_result[row.result_id].append(row._asdict())
+        return by_result
 
-
-def _result(
-    row: Any, rounds: list[Any], scores: list[Any], models: list[Any], predictions: list[Any]
-) -> StoredResult:
-    record = {**row.summary, "run": row.run_id, "time_stored": row.stored}
-    record["forecast"] = row.watch.get("forecast")
-    for played in rounds:
-        record["steps" if played.taken else "declined"].append(played.step)
-    for score in scores:
-        record["scores"].setdefault(score.model, {})[score.metric] = score.value
-    model, columns = row.model, predictions[0].columns if predictions else {}
-    if models:
-        model, columns = models[0].model, models[0].predictions
-    whole, changes = from_json(StoredRecord, record), from_json(Changes, row.watch)
-    return StoredResult(whole, row.fingerprint, model, columns, changes, row.id)
+    if not ids:
+        return []
+    query = schema.results.select().where(schema.results.c.id.in_(ids))
+    results = {row.id: row._asdict() for row in connection.execute(query)}
+    found = (
+        parts(schema.rounds, rounds),
+        parts(schema.scores),
+        parts(schema.models, predictions),
+        parts(schema.predictions, predictions),
+    )
+    return [ResultRows(results[own], *(by_result[own] for by_result in found)) for own in ids]
