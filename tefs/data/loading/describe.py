@@ -10,16 +10,17 @@ import numpy as np
 
 from tefs.arrays import Ints
 from tefs.data.loading.align.aligner import note_oddities
+from tefs.data.loading.align.amounts import method_of
 from tefs.data.loading.align.gather import read_records
 from tefs.data.loading.align.records import Record
-from tefs.data.loading.align.totals import method_of
+from tefs.data.loading.align.totals import find_running
 from tefs.data.loading.basin.file_series import FileSeries
 from tefs.data.loading.basin.reduce import BasinReducer
 from tefs.data.loading.options import ReadOptions, Region
 from tefs.data.loading.read.model import Source
 from tefs.data.loading.read.sources import open_sources
 from tefs.data.loading.warning_log import WarningLog, warnings_of
-from tefs.data.timeline.calendars import Stamps, convert
+from tefs.data.timeline.calendars import DAY, Stamps, convert
 from tefs.data.timeline.inference import Periods, find_periods
 from tefs.data.timeline.steps import is_finer
 
@@ -45,7 +46,10 @@ def describe(
             s for s in axes if not any(is_finer(p.step, axes[s].step) for p in axes.values())
         )
         step = axes[finest].step
-        numbers = {s: _numbers_on(s, p, finest, axes[finest]) for s, p in axes.items()}
+        # Stamps are counted once, though a total ends at the stamp where an instant begins.
+        alike: dict[bytes, Stamps] = {finest.seconds.tobytes(): finest}
+        counted = {s: alike.setdefault(s.seconds.tobytes(), s) for s in axes}
+        numbers = {s: _numbers_on(c, axes[c], finest, axes[finest]) for s, c in counted.items()}
         present = np.unique(np.concatenate(list(numbers.values())))
         variables = {}
         for name, record in records.items():
@@ -106,10 +110,28 @@ def _variable(record: Record, periods: Periods, absent_stamps: int) -> dict[str,
         "units": record.field.units,
         "state": state,
         "step": periods.step.words,
+        "period": _period(record, periods),
         "over_longer_steps": method_of(record),
         "missing_codes": dict(codes.most_common(20)),
         "files": [piece.field.source.label for piece in record.pieces],
     }
+
+
+def _period(record: Record, periods: Periods) -> str:
+    """How the values were placed in time, and on what ground."""
+    stamps, step = record.stamps, periods.step
+    starts, ends = step.start(periods.numbers), step.start(periods.numbers + 1)
+    if np.mean(stamps.seconds == ends) > 0.5:
+        text = "ends at its stamp"
+    else:
+        text = (
+            "starts at its stamp" if np.mean(stamps.seconds == starts) > 0.5 else "holds its stamp"
+        )
+    if step.seconds >= DAY and (clock := int(starts[0]) % DAY):
+        text += f", from {clock // 3600:02d}:{clock // 60 % 60:02d}"
+    if find_running(record, periods):
+        text += ", running total"
+    return f"{text} ({stamps.basis})" if stamps.basis else text
 
 
 def _file(source: Source) -> dict[str, Any]:

@@ -41,7 +41,9 @@ def load_basin(
     The attributes are `warnings`, `step` and `step_seconds`.
     """
     notes = WarningLog()
-    basin = BasinReducer(notes, region, options.region_crs, member)
+    basin = BasinReducer(
+        notes, region, options.region_crs, member, only_mean=target if cells else None
+    )
     with open_sources(files, options) as sources:
         ids = _target_members(sources, target)
         _check_member(basin, ids, target)

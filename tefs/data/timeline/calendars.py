@@ -4,7 +4,7 @@ A time is a count of seconds from 1970-01-01 in its own calendar, so that one pi
 serves every calendar, and years far outside the range of nanosecond stamps.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cftime
@@ -31,9 +31,12 @@ class Stamps:
     seconds: Ints
     calendar: str = "standard"
     closing: bool = False  # A stamp marks the end of its period.
+    bounds: Ints | None = None  # The start and end of each period, where the file states them.
+    basis: str | None = None  # What in the file says so, or says that stamps close their period.
 
     def take(self, rows: Ints) -> "Stamps":
-        return Stamps(self.seconds[rows], self.calendar, self.closing)
+        bounds = None if self.bounds is None else self.bounds[rows]
+        return replace(self, seconds=self.seconds[rows], bounds=bounds)
 
     def date(self, row: int) -> str:
         return iso_texts(self.seconds[[row]], self.calendar, with_clock=False)[0]

@@ -1,7 +1,7 @@
 """Find the step that a record's stamps follow, and the period of each stamp."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,30 +28,74 @@ _MONTH_PARTS = (
 class Periods:
     step: Step
     numbers: Ints  # Of each stamp. Stamps off the step may share one.
-    label_offset: int = 0  # From the start of a period to its stamp.
+    label_offset: int = 0  # From the start of a period to its label on a time axis.
     irregular: bool = False  # Most stamps are more than a step from the next.
 
 
 def find_periods(stamps: Stamps, wanted: str | None = None) -> Periods:
     """The periods of strictly increasing stamps. Irregular ones take the step wanted, if any."""
-    seconds = stamps.seconds
-    gaps = np.diff(seconds)
-    if len(gaps) and not np.diff(seconds // DAY).all():
-        step, numbers, offset = _within_days(seconds)
+    if stamps.bounds is None:
+        periods, moments = _from_stamps(stamps), stamps.seconds
     else:
-        step, numbers = _whole_days(seconds // DAY * DAY, stamps.calendar)
-        offset = 0
-    irregular = bool(len(gaps) and np.median(gaps) > 1.5 * step.seconds)
-    if wanted and irregular:
-        chosen = parse_step(wanted, stamps.calendar, int(seconds[0]))
-        if is_finer(step, chosen):
-            step, numbers, offset, irregular = chosen, chosen.number(seconds), 0, False
-    if stamps.closing:
-        on_edge = step.start(numbers) == (seconds // DAY * DAY if step.seconds > DAY else seconds)
-        if on_edge.mean() > 0.5:
-            numbers = numbers - 1
-            offset = step.seconds if isinstance(step, FixedStep) else 0
-    return Periods(step, numbers, offset, irregular)
+        periods, moments = _from_bounds(stamps, *stamps.bounds.T), stamps.bounds[:, 1]
+    gaps = np.diff(moments)
+    if not len(gaps) or np.median(gaps) <= 1.5 * periods.step.seconds:
+        return periods
+    if wanted:
+        chosen = parse_step(wanted, stamps.calendar, int(stamps.seconds[0]))
+        if is_finer(periods.step, chosen):
+            return Periods(
+                chosen, chosen.number(moments - (stamps.closing or stamps.bounds is not None))
+            )
+    return replace(periods, irregular=True)
+
+
+def _from_stamps(stamps: Stamps) -> Periods:
+    seconds = stamps.seconds
+    if not np.diff(seconds // DAY).all():
+        within, numbers, phase = _within_days(seconds)
+        if stamps.closing:
+            return Periods(replace(within, origin=phase), numbers - 1, within.seconds)
+        # Periods are cut from midnight, so that 00:00 and 00:30 stand for the same hour.
+        return Periods(within, numbers, phase)
+    midnights = seconds // DAY * DAY
+    step, numbers = _whole_days(midnights, stamps.calendar)
+    on_edge = step.start(numbers) == (midnights if step.seconds > DAY else seconds)
+    if not stamps.closing or on_edge.mean() <= 0.5:
+        return Periods(step, numbers)
+    # A user who says that stamps close their periods expects to see those stamps again.
+    keeps_stamps = isinstance(step, FixedStep) and stamps.basis is None
+    return Periods(step, numbers - 1, int(step.seconds) * keeps_stamps)
+
+
+def _from_bounds(stamps: Stamps, starts: Ints, ends: Ints) -> Periods:
+    """Each value goes to the step in which its own period ends, and so is never early."""
+    edges = _edges(starts, ends)
+    step: Step
+    if not np.diff(edges // DAY).all():
+        within, _, phase = _within_days(edges)
+        step = replace(within, origin=phase)
+        numbers = step.number(ends - 1)
+        return Periods(step, numbers, _commonest(stamps.seconds - step.start(numbers)))
+    step = _whole_days(edges // DAY * DAY, stamps.calendar)[0]
+    clock = _commonest(ends % DAY)
+    shifted = replace(step, origin=step.origin + clock)
+    # Not so for a month whose bounds are noon of its first day and noon of its last.
+    opens, closes = (shifted.start(shifted.number(edge)) == edge for edge in (starts, ends))
+    if np.mean(opens & closes) <= 0.5:
+        return Periods(step, step.number(ends - 1))
+    # The label is the date on which most of the period's first day lies.
+    return Periods(shifted, shifted.number(ends - 1), DAY * (clock > DAY // 2) - clock)
+
+
+def _edges(starts: Ints, ends: Ints) -> Ints:
+    """Moments at which one step gives way to the next. The outer periods may be cut short."""
+    if len(ends) < 3:
+        return np.union1d(starts, ends)
+    # Starts serve best, since many files end a period on its last day or second. Those of
+    # windows that overlap, or that lie far apart, do not say when a value is known.
+    filled = np.median(ends - starts) / np.median(np.diff(ends))
+    return starts[1:] if 0.5 < filled < 1.5 and (np.diff(starts) > 0).all() else ends[:-1]
 
 
 def _commonest(values: Ints) -> int:
@@ -59,7 +103,7 @@ def _commonest(values: Ints) -> int:
     return int(distinct[counts.argmax()])
 
 
-def _within_days(seconds: Ints) -> tuple[Step, Ints, int]:
+def _within_days(seconds: Ints) -> tuple[FixedStep, Ints, int]:
     gaps = np.diff(seconds)
     # Loggers drift by seconds.
     length = _commonest(np.where(gaps > 45, (gaps + 30) // 60 * 60, gaps))
@@ -70,9 +114,7 @@ def _within_days(seconds: Ints) -> tuple[Step, Ints, int]:
     phase = _commonest(seconds % length)
     if phase > 0.9 * length:
         phase = 0
-    numbers = (seconds - phase + length // 10) // length
-    # Periods are cut from midnight, so that 00:00 and 00:30 stand for the same hour.
-    return FixedStep(length), numbers, phase
+    return FixedStep(length), (seconds - phase + length // 10) // length, phase
 
 
 def _whole_days(midnights: Ints, calendar: str) -> tuple[Step, Ints]:

@@ -42,6 +42,7 @@ class CalendarStep:
     cycle_months: int
     first_month: int = 0
     marks: tuple[tuple[int, int], ...] = ((0, 0),)  # Months, then days, into the cycle.
+    origin: int = 0  # The time of day at which they start.
 
     @property
     def seconds(self) -> float:
@@ -52,7 +53,7 @@ class CalendarStep:
         cycle, mark = np.divmod(numbers, len(self.marks))
         months, days = np.array(self.marks)[mark].T
         months = self.first_month + cycle * self.cycle_months + months
-        return (month_start(months, self.calendar) + days) * DAY
+        return (month_start(months, self.calendar) + days) * DAY + self.origin
 
     def number(self, seconds: Ints) -> Ints:
         margin = 2 * len(self.marks) + 1

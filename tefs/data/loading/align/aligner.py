@@ -8,12 +8,14 @@ import numpy as np
 from tefs.arrays import Floats
 from tefs.data import limits
 from tefs.data.loading.align import totals
+from tefs.data.loading.align.amounts import method_of
 from tefs.data.loading.align.records import Record
 from tefs.data.loading.align.resample import LEAST_SHARE, Axis, Method, Plan, make_plan
+from tefs.data.loading.read import ecmwf
 from tefs.data.loading.warning_log import WarningLog
 from tefs.data.timeline.calendars import DAY, Stamps, convert, same_calendar, time_coordinate
 from tefs.data.timeline.inference import Periods, find_periods
-from tefs.data.timeline.steps import is_finer, parse_step
+from tefs.data.timeline.steps import FixedStep, is_finer, parse_step
 from tefs.errors import InputError
 from tefs.settings import setting
 
@@ -21,9 +23,12 @@ from tefs.settings import setting
 def note_oddities(record: Record, values: Floats, periods: Periods, notes: WarningLog) -> None:
     """What is worth knowing about a record, whatever axis it is put on."""
     label, words = record.field.source.label, periods.step.words
-    if not totals.is_declared_total(record) and totals.looks_like_running_total(values):
+    is_running = totals.find_running(record, periods) is not None
+    if not is_running and totals.looks_like_running_total(record, values):
         text = f"These look like running totals, which {setting('running_totals')} differences"
         notes.add(text, record.name)
+    elif not is_running and (doubt := ecmwf.doubt(record.field, record.stamps, periods.step)):
+        notes.add(f"{label}: {doubt}", record.name)
     if periods.irregular:
         notes.add(
             f"{label}: the dates are irregular, so most steps of {words} are gaps; "
@@ -66,7 +71,7 @@ class Aligner:
         note_oddities(record, values, self._periods(record.stamps), self._notes)
         aligned, incomplete = self._aligning(record)(values)
         lost = np.count_nonzero(incomplete & np.isnan(aligned))
-        method = totals.method_of(record)
+        method = method_of(record)
         if lost:
             text = f"Periods with under {LEAST_SHARE[method]:.0%} of their values are missing in"
             self._notes.add(text, f"{record.name} ({lost})")
@@ -80,11 +85,12 @@ class Aligner:
         return lambda block: align(block)[0]
 
     def _aligning(self, record: Record) -> Callable[[Floats], tuple[Floats, np.ndarray]]:
-        periods, is_total = self._periods(record.stamps), totals.is_declared_total(record)
+        periods, method = self._periods(record.stamps), method_of(record)
+        running = totals.find_running(record, periods)
         # What fell by 00:00 belongs to the day before.
-        is_late = is_total and periods.step.seconds < DAY and is_finer(periods.step, self.step)
-        plan = self._plan(record.stamps, is_late and not record.stamps.closing)
-        method = totals.method_of(record)
+        is_late = bool(running) and periods.step.seconds < DAY and is_finer(periods.step, self.step)
+        is_placed = record.stamps.closing or record.stamps.bounds is not None
+        plan = self._plan(self._beside_target(record), is_late and not is_placed)
         is_apart = plan.numbers[0] >= plan.stop[-1] or plan.numbers[-1] < plan.first[0]
         if is_apart and record is not self._target:
             raise record.field.source.error(
@@ -92,10 +98,26 @@ class Aligner:
                 f"'{self._target.name}' ({_span(self._target.stamps)}). Leave it out."
             )
         self._note_method(record, periods, plan, method)
-        if is_total:
-            self._notes.add("Running totals were differenced", record.name)
-            return lambda values: plan.apply(totals.difference(values, periods), method)
-        return partial(plan.apply, method=method)
+        if running is None:
+            return partial(plan.apply, method=method)
+        self._notes.add("Running totals were differenced", record.name)
+        rows = None if (self._axis.edges % DAY).any() else totals.whole_days(periods, running)
+        if rows is None:
+            return lambda values: plan.apply(totals.difference(values, periods, running), method)
+        days = periods.step.start(periods.numbers[rows]) // DAY
+        daily = make_plan(FixedStep(DAY), days, record.stamps.calendar, self._axis)
+        share = 1 if method == "sum" else periods.step.seconds / DAY
+        return lambda values: daily.apply(values[..., rows] * share, method)
+
+    def _beside_target(self, record: Record) -> Stamps:
+        """An instant shares a row with the period that ends at it: both are known at once."""
+        stamps, own = record.stamps, self._target.stamps
+        is_instant = (self._target.field if stamps.closing else record.field).statistic == "point"
+        step = self._periods(stamps).step
+        is_same_step = not is_finer(step, self.step) and not is_finer(self.step, step)
+        if stamps.closing == own.closing or not (is_instant and is_same_step):
+            return stamps
+        return Stamps(stamps.seconds, stamps.calendar, own.closing)
 
     def _make_plan(self, stamps: Stamps, a_step_earlier: bool) -> Plan:
         periods = self._periods(stamps)

@@ -14,14 +14,14 @@ from tefs.data.loading.read.names import is_nameless
 from tefs.data.loading.repeats import agree, choose_rows
 from tefs.data.loading.warning_log import WarningLog
 from tefs.data.timeline.calendars import DAY, Stamps, same_calendar
-from tefs.data.timeline.inference import find_periods
+from tefs.data.timeline.inference import Periods, find_periods
 from tefs.data.timeline.steps import Step, is_finer
 from tefs.settings import matches
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """One variable, on strictly increasing stamps."""
+    """One variable, whose periods are in order."""
 
     name: str
     pieces: list[FileSeries]
@@ -31,6 +31,9 @@ class Record:
     @property
     def field(self) -> Field:
         return self.pieces[0].field
+
+    def is_listed(self, patterns: tuple[str, ...]) -> bool:
+        return matches(self.name, patterns) or matches(self.field.name, patterns)
 
     def gather(self, of_piece: Callable[[FileSeries], np.ndarray]) -> np.ndarray:
         """An array with time last, put together from that of each piece."""
@@ -47,10 +50,30 @@ class _Stretch:
     piece: FileSeries
 
     @cached_property
+    def stamps(self) -> Stamps:
+        """In order, and each once."""
+        stamps = self.piece.stamps
+        rows = _rows_with_a_period(stamps)
+        return stamps.take(rows[np.unique(_moments(stamps)[rows], return_index=True)[1]])
+
+    @cached_property
+    def periods(self) -> Periods:
+        return find_periods(_without_empty_bounds(self.stamps))
+
+    @cached_property
     def step(self) -> Step | None:
-        stamps = replace(self.piece.stamps, seconds=np.unique(self.piece.stamps.seconds))
-        periods = find_periods(stamps)
-        return None if len(stamps.seconds) < 3 or periods.irregular else periods.step
+        is_known = len(self.stamps.seconds) >= 3 and not self.periods.irregular
+        return self.periods.step if is_known else None
+
+    @cached_property
+    def needs_bounds(self) -> bool:
+        """Its stamps alone would place its values elsewhere."""
+        if self.step is None or self.stamps.bounds is None:
+            return False
+        bare = find_periods(replace(self.stamps, bounds=None))
+        return not np.array_equal(
+            bare.step.start(bare.numbers + 1), self.step.start(self.periods.numbers + 1)
+        )
 
     @cached_property
     def keys(self) -> Ints:
@@ -61,9 +84,36 @@ class _Stretch:
         starts = self.step.start(self.step.number(seconds))
         return starts if len(np.unique(starts)) == len(np.unique(seconds)) else seconds
 
-    @cached_property
-    def span(self) -> tuple[int, int]:
-        return int(self.keys.min()), int(self.keys.max())
+
+def _moments(stamps: Stamps) -> Ints:
+    return stamps.seconds if stamps.bounds is None else stamps.bounds[:, 1]
+
+
+def _are_periods(stamps: Stamps) -> bool:
+    """Where most bounds have no length, the values are instants."""
+    return stamps.bounds is not None and bool(np.mean(np.diff(stamps.bounds) > 0) >= 0.5)
+
+
+def _rows_with_a_period(stamps: Stamps) -> Ints:
+    """Some models begin their record with a period of no length."""
+    if stamps.bounds is None or not _are_periods(stamps):
+        return np.arange(len(stamps.seconds))
+    return np.flatnonzero(np.diff(stamps.bounds))
+
+
+def _without_empty_bounds(stamps: Stamps) -> Stamps:
+    is_kept = stamps.bounds is None or _are_periods(stamps)
+    return stamps if is_kept else replace(stamps, bounds=None, basis=None)
+
+
+def _have_bounds(*stretches: _Stretch) -> bool:
+    return all(stretch.piece.stamps.bounds is not None for stretch in stretches)
+
+
+def _keys(*stretches: _Stretch) -> list[Ints]:
+    """For each, numbers that are equal where two of them hold the same period."""
+    by_bounds = _have_bounds(*stretches)
+    return [_moments(each.piece.stamps) if by_bounds else each.keys for each in stretches]
 
 
 def possible_names(field: Field) -> list[str]:
@@ -91,10 +141,13 @@ def group_pieces(pieces: list[FileSeries], prefer: str | None) -> dict[str, list
 
 def _is_alike(one: _Stretch, other: _Stretch) -> bool:
     a, b = one.piece.field, other.piece.field
+    is_placed_alike = _have_bounds(one, other) or (
+        a.stamps.closing == b.stamps.closing and not one.needs_bounds and not other.needs_bounds
+    )
     return (
         a.source is not b.source
         and same_calendar(a.stamps.calendar, b.stamps.calendar)
-        and a.stamps.closing == b.stamps.closing
+        and is_placed_alike
         and not (a.site and b.site and a.site != b.site)
         and not (a.units and b.units and _spelling(a.units) != _spelling(b.units))
         and not (one.step and other.step and _differ(one.step, other.step))
@@ -111,11 +164,12 @@ def _spelling(units: str) -> str:
 
 def _rivals(one: _Stretch, other: _Stretch, prefer: str | None) -> bool:
     """Whether two pieces cover much the same time with different values: two series."""
-    if one.span[0] > other.span[1] or other.span[0] > one.span[1]:
+    keys, other_keys = _keys(one, other)
+    if keys.min() > other_keys.max() or other_keys.min() > keys.max():
         return False
-    _, here, there = np.intersect1d(one.keys, other.keys, return_indices=True)
+    _, here, there = np.intersect1d(keys, other_keys, return_indices=True)
     is_anonymous = is_nameless(one.piece.field.name)
-    if not is_anonymous and (prefer or len(here) <= min(len(one.keys), len(other.keys)) / 2):
+    if not is_anonymous and (prefer or len(here) <= min(len(keys), len(other_keys)) / 2):
         return False
     a, b = one.piece.reduced.values[here], other.piece.reduced.values[there]
     # Two rain gauges agree on most dry days.
@@ -126,25 +180,38 @@ def _rivals(one: _Stretch, other: _Stretch, prefer: str | None) -> bool:
 def join_pieces(
     name: str, pieces: list[FileSeries], prefer: str | None, notes: WarningLog
 ) -> Record:
-    first = pieces[0].stamps
-    if len(pieces) == 1 and (np.diff(first.seconds) > 0).all():
-        return Record(name, pieces, first, slice(None))
-    stamps = replace(first, seconds=np.concatenate([piece.stamps.seconds for piece in pieces]))
-    keys = stamps.seconds
-    if len(pieces) > 1:
-        keys = np.concatenate([_Stretch(piece).keys for piece in pieces])
-    if len(np.unique(keys)) == len(keys):
-        rows = np.argsort(keys)
+    stamps = _end_to_end([piece.stamps for piece in pieces])
+    rows = _rows_with_a_period(stamps)
+    if len(rows) < len(stamps.seconds):
+        notes.add("Periods of no length were dropped from", name)
+    elif len(pieces) == 1 and (np.diff([stamps.seconds, _moments(stamps)]) > 0).all():
+        return Record(name, pieces, _without_empty_bounds(stamps), slice(None))
+    keys = np.concatenate(_keys(*map(_Stretch, pieces))) if len(pieces) > 1 else _moments(stamps)
+    if len(np.unique(keys[rows])) == len(rows):
+        rows = rows[np.argsort(keys[rows])]
     else:
-        rows = _without_repeats(name, pieces, stamps, keys, prefer, notes)
-    rows = rows[np.unique(stamps.seconds[rows], return_index=True)[1]]
-    return Record(name, pieces, stamps.take(rows), rows)
+        rows = rows[_without_repeats(name, pieces, stamps, rows, keys, prefer, notes)]
+    rows = rows[np.unique(_moments(stamps)[rows], return_index=True)[1]]
+    return Record(name, pieces, _without_empty_bounds(stamps.take(rows)), rows)
+
+
+def _end_to_end(parts: list[Stamps]) -> Stamps:
+    if len(parts) == 1:
+        return parts[0]
+    bounds = [part.bounds for part in parts if part.bounds is not None]
+    seconds = np.concatenate([part.seconds for part in parts])
+    if len(bounds) == len(parts):
+        both = np.concatenate(bounds)
+        closing = any(part.closing for part in parts) and bool((both[:, 1] == seconds).all())
+        return replace(parts[0], seconds=seconds, closing=closing, bounds=both)
+    return replace(next(part for part in parts if part.bounds is None), seconds=seconds)
 
 
 def _without_repeats(
     name: str,
     pieces: list[FileSeries],
     stamps: Stamps,
+    rows: Ints,
     keys: Ints,
     prefer: str | None,
     notes: WarningLog,
@@ -152,7 +219,8 @@ def _without_repeats(
     sizes = [len(piece.stamps.seconds) for piece in pieces]
     starts = np.cumsum([0, *sizes])
 
-    def locate(row: int) -> tuple[str, str]:
+    def locate(position: int) -> tuple[str, str]:
+        row = rows[position]
         at = int(np.searchsorted(starts, row, "right")) - 1
         return pieces[at].field.source.place(pieces[at].lines, row - starts[at]), stamps.text(row)
 
@@ -160,4 +228,5 @@ def _without_repeats(
     pattern = [PurePosixPath(prefer).name] if prefer else []
     wins = [any(matches(part, pattern) for part in label.split("/")) for label in labels]
     values = np.concatenate([piece.reduced.values for piece in pieces])
-    return choose_rows(keys, values, prefer, locate, name, notes, np.repeat(wins, sizes))
+    favoured = np.repeat(wins, sizes)[rows]
+    return choose_rows(keys[rows], values[rows], prefer, locate, name, notes, favoured)

@@ -1,71 +1,114 @@
-"""Which variables are amounts that add up, and which are running totals of them."""
+"""Recognise running totals, and turn them into the amount of each step."""
 
-import re
+from dataclasses import dataclass
 
 import numpy as np
 
-from tefs.arrays import Bools, Floats
+from tefs.arrays import Bools, Floats, Ints
+from tefs.data.loading.align.amounts import method_of
 from tefs.data.loading.align.records import Record
-from tefs.data.loading.align.resample import Method
-from tefs.data.loading.read.model import Field
-from tefs.data.loading.read.names import plain
+from tefs.data.loading.read import ecmwf
 from tefs.data.timeline.calendars import DAY
 from tefs.data.timeline.inference import Periods
-from tefs.settings import matches
 
-_AMOUNT = re.compile(
-    r"prec|prcp|rain|snowfall|evap|runoff|melt|niederschlag|pluie|lluvia|sunshine"
-    r"|(^|_)(p|pr|pp|ppt|pcp|tp|cp|sf|rr|rsk|et|eto|et0|pet|aet|pev|ro|sro|ssro|sum|total)(_|$)"
-)
-_NOT_AMOUNT = re.compile(r"rate|intensity|anom|index|mean|max|min|depth|column|precipitable|frac")
-_AMOUNT_UNITS = re.compile(
-    r"(0\.1 ?)?([cm]?m|in|inch(es)?|h|hours|(kg|m?j) ?(m[*^]*-2|/m[*^]*2))( of .*)?"
-)
+_NOISE = 0.02  # How much of its growth a total may lose again, by rounding.
 
 
-def method_of(record: Record) -> Method:
-    """How the record's values make up a longer period."""
+@dataclass(frozen=True, eq=False)
+class Running:
+    """A record of running totals."""
+
+    since: Ints | None  # When the count behind each value began, if that is known.
+
+
+def find_running(record: Record, periods: Periods) -> Running | None:
+    """Totals run if the user says so, or if the file says that they may and the values agree.
+
+    Nothing in a download tells the hourly totals of ERA5 from the running ones of ERA5-Land.
+    """
     options = record.field.source.options
-    if _is_listed(record, options.means):
-        return "mean"
-    is_listed = _is_listed(record, options.sums) or is_declared_total(record)
-    return "sum" if is_listed or _is_amount(record.field) else "mean"
+    is_declared = record.is_listed(options.running_totals)
+    if not is_declared and record.is_listed(options.sums + options.means):
+        return None
+    stamps, field = record.stamps, record.field
+    starts = None if stamps.bounds is None else stamps.bounds[:, 0]
+    if field.statistic == "sum" and starts is not None and not np.diff(starts).all():
+        values = record.values()
+        # Converters write such bounds over plain amounts too, which fall as often as they rise.
+        is_denied = not _changes_sign(values) and _loss(values, starts) > 0.5
+        if _restarts(values, starts) or not (is_denied or stamps.basis == ecmwf.BASIS):
+            return Running(starts)
+    if field.step_type == "accum" and stamps.closing and periods.step.seconds < DAY:
+        midnights = (stamps.seconds - 1) // DAY * DAY
+        if _restarts(record.values(), midnights):
+            return Running(midnights)
+    return Running(None) if is_declared else None
 
 
-def is_declared_total(record: Record) -> bool:
-    return _is_listed(record, record.field.source.options.running_totals)
+def _changes_sign(values: Floats) -> bool:
+    return bool(abs(np.nansum(values)) < 0.999 * np.nansum(np.abs(values)))
 
 
-def _is_listed(record: Record, patterns: tuple[str, ...]) -> bool:
-    return matches(record.name, patterns) or matches(record.field.name, patterns)
+def _loss(values: Floats, since: Ints) -> float:
+    """What the values lose within their counts, over what they gain. 1 if too few tell."""
+    known = ~np.isnan(values)
+    change = np.diff(np.abs(values[known]))[np.diff(since[known]) == 0]
+    rises = change[change > 0]
+    return float(-change[change < 0].sum() / rises.sum()) if len(rises) >= 6 else 1.0
 
 
-def _is_amount(field: Field) -> bool:
-    if field.units and not _AMOUNT_UNITS.fullmatch(field.units.lower()):
-        return field.is_sum  # A rate, such as mm/day, keeps its units only as a mean.
-    words = plain(field.name)
-    return field.is_sum or bool(_AMOUNT.search(words) and not _NOT_AMOUNT.search(words))
+def _restarts(values: Floats, since: Ints) -> bool:
+    """Whether the values build up within each count, and fall back when the next begins."""
+    loss = _loss(values, since)
+    if loss < _NOISE:
+        return True
+    # A flux that turns at night shrinks too. Nearly every restart must then be a fall, and
+    # either hold most of the falling or be a leap that neither step beside it comes near.
+    known = ~np.isnan(values)
+    values, at = values[known], np.flatnonzero(np.diff(since[known])[1:-1]) + 1
+    at = at[values[at] != values[at + 1]]
+    if len(at) < 5 or np.mean(np.abs(values[at + 1]) < np.abs(values[at])) < 0.7:
+        return False
+    leap = np.abs(np.diff(values))
+    return loss < 0.3 or bool(leap[at].sum() > 2.5 * max(leap[at - 1].sum(), leap[at + 1].sum()))
 
 
-def looks_like_running_total(values: Floats) -> bool:
+def looks_like_running_total(record: Record, values: Floats) -> bool:
     """It grows, and hardly ever shrinks except by falling back towards zero."""
     size = np.abs(values[~np.isnan(values)])
-    change = np.diff(size)
-    rises = change > 0
-    resets = size[1:] < size[:-1] / 2
-    if rises.sum() < max(8, 3 * resets.sum()) or size.min() > size.max() / 2:
+    if len(size) < 9 or size.min() > size.max() / 2:
         return False
-    return bool(-change[(change < 0) & ~resets].sum() < 0.02 * change[rises].sum())
+    days = (record.stamps.seconds - 1) // DAY
+    if _loss(values, days) < _NOISE and method_of(record) == "sum":
+        return True
+    change = np.diff(size)
+    resets = size[1:] < size[:-1] / 2
+    # A missing code is one leap up and one back, which is not growth.
+    rises = np.sort(change[change > 0])[::-1][resets.sum() + 1 :]
+    falls = -change[(change < 0) & ~resets]
+    return len(rises) >= max(7, 2 * resets.sum()) and bool(falls.sum() < _NOISE * rises.sum())
 
 
-def difference(totals: Floats, periods: Periods) -> Floats:
+def difference(totals: Floats, periods: Periods, running: Running) -> Floats:
     """The amount of each step, along the last axis. It is unknown after a gap."""
     previous = np.roll(totals, 1, axis=-1)
     previous[..., np.diff(periods.numbers, prepend=periods.numbers[0] - 2) > 1] = np.nan
-    restarts = _daily_restarts(totals, previous, periods)
-    if restarts is None:
+    if running.since is not None:
+        restarts = running.since >= periods.step.start(periods.numbers)
+    elif (daily := _daily_restarts(totals, previous, periods)) is not None:
+        restarts = daily
+    else:
         restarts = np.abs(totals) < np.abs(previous) / 2
     return np.where(restarts, totals, totals - previous)
+
+
+def whole_days(periods: Periods, running: Running) -> Ints | None:
+    """The rows that hold the total of a day, which no gap within that day can spoil."""
+    if running.since is None or (running.since % DAY).any():
+        return None
+    ends = periods.step.start(periods.numbers + 1)
+    rows = np.flatnonzero(ends - running.since == DAY)
+    return rows if len(rows) > len(np.unique((ends - 1) // DAY)) / 2 else None
 
 
 def _daily_restarts(totals: Floats, previous: Floats, periods: Periods) -> Bools | None:

@@ -38,9 +38,10 @@ class BasinReducer:
     region_crs: str | None = None
     member: str | None = None
     pooled: bool = False  # For a description: without a region, all values count alike.
+    only_mean: str | None = None  # With `cells`: the one name whose mean stands for its grid.
     # Many variables share these.
     _weights: dict[object, Weights] = field(default_factory=dict)
-    _own_rows: dict[Members, tuple[Ints, Stamps]] = field(default_factory=dict)
+    _own_rows: dict[tuple[Members, Stamps], tuple[Ints, Stamps]] = field(default_factory=dict)
 
     @cached_property
     def outline(self) -> "shapely.Geometry | None":
@@ -68,10 +69,10 @@ class BasinReducer:
         if len(chosen) > 1:
             rows = np.flatnonzero(np.isin(space.of_row, chosen))
             return self._mean_of_rows(field, rows, space.of_row[rows])
-        if space not in self._own_rows:
+        if (space, field.stamps) not in self._own_rows:
             rows = np.flatnonzero(space.of_row == chosen[0])
-            self._own_rows[space] = rows, field.stamps.take(rows)
-        rows, stamps = self._own_rows[space]
+            self._own_rows[space, field.stamps] = rows, field.stamps.take(rows)
+        rows, stamps = self._own_rows[space, field.stamps]
         lines = None if field.lines is None else field.lines[rows]
         return FileSeries(field, stamps, partial(self._series, field, rows), lines)
 
@@ -143,7 +144,8 @@ class BasinReducer:
         values = np.divide(total, cover, out=np.full(steps, np.nan), where=cover > 0)
         if self.pooled and self.outline is None:
             return Reduced(values, (valid, len(weights.cells) - valid), codes)
-        if isinstance(field.space, Grid):
+        is_used = self.only_mean is None or self.only_mean.split(":")[-1] == field.name
+        if isinstance(field.space, Grid) and is_used:
             self._check_cover(field, weights, values, cover, weights.shares[has_values].sum())
         return Reduced(values, codes=codes)
 
@@ -165,7 +167,9 @@ class BasinReducer:
             self.notes.add(text, f"{field.name} ({is_thin.sum()})")
 
     def _mean_of_rows(self, field: Field, rows: Ints, member: Ints) -> FileSeries:
-        seconds, position = np.unique(field.stamps.seconds[rows], return_inverse=True)
+        seconds, first, position = np.unique(
+            field.stamps.seconds[rows], return_index=True, return_inverse=True
+        )
 
         def locate(row: int) -> tuple[str, str]:
             return field.source.place(field.lines, rows[row]), field.stamps.text(rows[row])
@@ -181,4 +185,4 @@ class BasinReducer:
             means = np.divide(total, valid, out=np.full(len(seconds), np.nan), where=valid > 0)
             return Reduced(means, (valid, np.bincount(at) - valid), series.codes)
 
-        return FileSeries(field, Stamps(seconds, closing=field.stamps.closing), reduce)
+        return FileSeries(field, field.stamps.take(rows[first]), reduce)

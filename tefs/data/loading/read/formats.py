@@ -1,5 +1,6 @@
 """Tell the format of a file from its first bytes, since names mislead."""
 
+import re
 import zipfile
 from pathlib import Path
 
@@ -14,7 +15,6 @@ _SIGNATURES = {
     (b"PAR1\x15",): "parquet",
     (b"\x00\x00\x27\x0a",): "shapefile",
     (b"SQLite format 3",): "SQLite",
-    (b"GRIB",): "GRIB",
     (b"\xd0\xcf\x11\xe0",): "xls",
     (b"\x0e\x03\x13\x01",): "HDF4",
     (b"II*\x00", b"MM\x00*"): "TIFF",
@@ -22,12 +22,16 @@ _SIGNATURES = {
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "pickle",
     (b"version https://git-lfs",): "Git LFS pointer",
 }
+# A bulletin's heading may come first. The eighth byte is the edition.
+_GRIB = re.compile(rb".{0,200}?GRIB...[\x01\x02]", re.DOTALL)
 
 
 def format_of_bytes(head: bytes) -> str:
     for signatures, kind in _SIGNATURES.items():
         if head.startswith(signatures):
             return kind
+    if _GRIB.match(head):
+        return "GRIB"
     if head[257:262] == b"ustar":
         return "tar"
     return "HTML" if head[:200].lstrip().lower().startswith((b"<!doctype", b"<html")) else "text"

@@ -49,6 +49,7 @@ class Source:
     set_aside: dict[str, str] = field(default_factory=dict)  # Name, and the reason.
     warnings: list[str] = field(default_factory=list)
     codes: tuple[float, ...] = ()  # Missing codes that the file's own text declares.
+    keeps_stamps: bool = False  # Its history or the user says that no convention applies to them.
     fields: list["Field"] = field(default_factory=list)
     release: Callable[[], None] = lambda: None  # Closes the file. A later read opens it again.
     discard: Callable[[], None] = lambda: None  # Deletes an unpacked file.
@@ -76,7 +77,9 @@ class Field:
     units: str | None = None
     space: Grid | Members | None = None
     site: str | None = None  # Tells apart fields of one name from different places.
-    is_sum: bool = False  # The file says that the values are sums over time.
+    long_name: str | None = None  # What the file says that the values are.
+    statistic: str | None = None  # And how they were taken over time: "sum", "mean", "point"...
+    step_type: str | None = None  # GRIB's word for that.
     time_chunk: int = 1  # Steps that are stored together.
     lines: Ints | None = None
     words: dict[str, int] = field(default_factory=dict)  # Found in place of numbers.

@@ -11,6 +11,7 @@ from tefs.data.loading.files import is_zarr, may_be_data, require_file
 from tefs.data.loading.options import ReadOptions
 from tefs.data.loading.read.archives import ARCHIVES, Unpacked
 from tefs.data.loading.read.arrays.variables import read_arrays
+from tefs.data.loading.read.ecmwf import close_periods
 from tefs.data.loading.read.formats import format_of
 from tefs.data.loading.read.guards import reading
 from tefs.data.loading.read.model import Source
@@ -54,10 +55,18 @@ def _read(
     if kind in ARCHIVES:
         return _read_archive(Unpacked(path, kind, label, archive), label, options)
     source = Source(label, options, {"format": kind})
-    if kind in ("netcdf", "zarr"):
+    # As a default, `start` is a guess. Set for one file, it is a statement.
+    own = [keys for glob, keys in options.per_file.items() if matches(path.name, [glob])]
+    source.keeps_stamps = options.stamps == "start" and any("stamps" in keys for keys in own)
+    if kind in ("netcdf", "zarr", "GRIB"):
         if archive:
             source.discard = archive.delete
-        read_arrays(path, source)
+        if kind == "GRIB":
+            from tefs.data.loading.read.arrays.grib import read_grib  # Slow to import.
+
+            read_grib(path, source)
+        else:
+            read_arrays(path, source)
         _rename(source)
     elif kind in ("text", "xlsx", "parquet"):
         version = (path, label, options, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
@@ -71,8 +80,9 @@ def _read(
     else:
         raise source.error(
             f"its format is {kind}, which is not read as data. "
-            "Fetch or save the series as CSV, xlsx, Parquet, NetCDF or Zarr."
+            "Fetch or save the series as CSV, xlsx, Parquet, NetCDF, Zarr or GRIB."
         )
+    close_periods(source)
     return [source]
 
 

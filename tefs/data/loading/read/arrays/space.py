@@ -1,12 +1,12 @@
 """Recognise the dimensions of a variable that are not time: a grid, stations, or layers."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
-from tefs.arrays import Floats
+from tefs.arrays import Floats, Ints
 from tefs.data import limits
 from tefs.data.loading.read import names
 from tefs.data.loading.read.arrays.packing import coordinate_values, is_packed
@@ -33,8 +33,7 @@ def find_space(
     dataset: xr.Dataset, dimensions: tuple[str, ...], mapping: str, source: Source
 ) -> Space:
     """The space among these dimensions. Any that it leaves out are layers."""
-    lat = _coordinate(dataset, dimensions, names.LATITUDE, "latitude", "n")
-    lon = _coordinate(dataset, dimensions, names.LONGITUDE, "longitude", "e")
+    lat, lon = _lat_and_lon(dataset, dimensions)
     if lat is not None and lon is not None:
         spanned = tuple(map(str, dict.fromkeys(lat.dims + lon.dims)))
         if len(spanned) == 2:
@@ -51,6 +50,18 @@ def find_space(
             return Space()
         return Space(site=_site(coordinate_values(lat), coordinate_values(lon)))
     dimension = max(possible, key=lambda name: is_named(name, names.BASIN))
+    return Space((dimension,), _members(dataset, dimension, source))
+
+
+def space_of_rows(dataset: xr.Dataset, dimension: str, of_row: Ints, source: Source) -> Space:
+    """Stations that lie along the time axis, as in a long table."""
+    if dataset.sizes[dimension] == 1:
+        return find_space(dataset, (dimension,), "", source)
+    return Space(layout=replace(_members(dataset, dimension, source), of_row=of_row))
+
+
+def _members(dataset: xr.Dataset, dimension: str, source: Source) -> Members:
+    lat, lon = _lat_and_lon(dataset, (dimension,))
     limits.check_limit(
         source.label, dataset.sizes[dimension], limits.GRID_CELLS, "stations", "Split it."
     )
@@ -59,7 +70,7 @@ def find_space(
     x, y = (
         None if c is None or c.dims != (dimension,) else coordinate_values(c) for c in (lon, lat)
     )
-    return Space((dimension,), Members(dimension, ids, x, y))
+    return Members(dimension, ids, x, y)
 
 
 def labels(variable: xr.Variable) -> list[str]:
@@ -77,6 +88,15 @@ def labels(variable: xr.Variable) -> list[str]:
 def _is_layer(dataset: xr.Dataset, dimension: str) -> bool:
     attrs = dataset.variables[dimension].attrs if dimension in dataset.variables else {}
     return is_named(dimension, _LAYER) or "positive" in attrs or attrs.get("axis") == "Z"
+
+
+def _lat_and_lon(
+    dataset: xr.Dataset, dimensions: tuple[str, ...]
+) -> tuple[xr.Variable | None, xr.Variable | None]:
+    return (
+        _coordinate(dataset, dimensions, names.LATITUDE, "latitude", "n"),
+        _coordinate(dataset, dimensions, names.LONGITUDE, "longitude", "e"),
+    )
 
 
 def _coordinate(

@@ -2,6 +2,7 @@
 
 import json
 import threading
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -27,17 +28,19 @@ _UNDECODED: dict[str, Any] = {
 }
 
 
-def open_store(path: Path, source: Source) -> xr.Dataset:
-    """The variables as they are stored, unread. Needs the lock."""
+def open_groups(path: Path, source: Source) -> dict[str, xr.Dataset]:
+    """The variables of each group as they are stored, unread. The root is ''. Needs the lock."""
+    # Engines go by their class: to look one up by name, xarray imports every one, ecCodes too.
     with quietly():
         if source.decisions["format"] == "zarr":
             _refuse_pickles(path, source)
-            dataset = xr.open_dataset(path, engine="zarr", consolidated=False, **_UNDECODED)
+            engine = xr.backends.ZarrBackendEntrypoint
+            dataset = xr.open_dataset(path, engine=engine, consolidated=False, **_UNDECODED)
             if (path / "zarr.json").exists():
                 _declare_fill_values(dataset)
             else:
                 _keep_zeros(dataset, source)
-            return dataset
+            return {"": dataset}
         check_classic(path, source)
         try:
             store = xr.backends.NetCDF4DataStore.open(str(path.resolve()))
@@ -52,7 +55,13 @@ def open_store(path: Path, source: Source) -> xr.Dataset:
                 store.close()
 
         source.release = release
-        return xr.open_dataset(store, **_UNDECODED)
+        return dict(_groups(store, ""))
+
+
+def _groups(store: xr.backends.NetCDF4DataStore, path: str) -> Iterator[tuple[str, xr.Dataset]]:
+    yield path, xr.open_dataset(store, engine=xr.backends.StoreBackendEntrypoint, **_UNDECODED)
+    for name in store.ds.groups:
+        yield from _groups(store.get_child_store(name), f"{path}{name}/")
 
 
 def _refuse_locked(path: Path, source: Source) -> None:

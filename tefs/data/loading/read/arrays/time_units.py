@@ -24,11 +24,13 @@ _UNIT_SECONDS = {
 }
 _UNIT_MONTHS = {"month": 1, "year": 12, "common_year": 12}
 _CALENDARS = {
-    **dict.fromkeys(("", "none", "gregorian"), "standard"),
+    **dict.fromkeys(("", "none", "gregorian", "utc", "tai"), "standard"),
     **dict.fromkeys(("365_day", "365", "no_leap", "365_days"), "noleap"),
     **dict.fromkeys(("366_day", "366"), "all_leap"),
     **dict.fromkeys(("360", "360_days"), "360_day"),
 }
+# Leap seconds leave a count up to 27 s either side of the minute meant, and TAI up to 37 s past it.
+_ROUNDS_UP_FROM = {"utc": 30, "tai": 60}
 _LONGEST_SECONDS = 200_000 * 366 * DAY
 # The whole origin must fit. cftime's own parser drops whatever it does not understand.
 _ORIGIN = re.compile(
@@ -48,8 +50,16 @@ def counts_time(variable: xr.Variable) -> bool:
     return _SINCE.match(str(variable.attrs.get("units", ""))) is not None
 
 
-def decode_counts(variable: xr.Variable, name: str, source: Source) -> tuple[Ints, str]:
-    """The seconds of each step, and their calendar."""
+def lead_seconds(variable: xr.Variable) -> Ints | None:
+    """The lengths of time that a variable holds, if its units are such."""
+    length = _UNIT_SECONDS.get(str(variable.attrs.get("units")).lower().removesuffix("s") or "s")
+    return np.round(coordinate_values(variable) * length).astype(np.int64) if length else None
+
+
+def decode_counts(
+    variable: xr.Variable, name: str, source: Source, *, local: bool = False
+) -> tuple[Ints, str]:
+    """The seconds of each step, and their calendar. With `local`, an offset is not applied."""
     units, calendar = str(variable.attrs["units"]), _calendar(variable, name, source)
     since = _SINCE.match(units)
     assert since is not None
@@ -72,7 +82,10 @@ def decode_counts(variable: xr.Variable, name: str, source: Source) -> tuple[Int
         raise _not_understood(units, name, source) from None
     grain = 1 if variable.dtype.kind != "f" else _grain(exact, variable.values, length)
     seconds = np.round(exact / grain).astype(np.int64) * grain
-    if offset := _offset(origin):
+    half = _ROUNDS_UP_FROM.get(str(variable.attrs.get("calendar")).strip().lower())
+    if half and (np.diff(np.unique(seconds)) >= 59).all():
+        seconds = (seconds + 60 - half) // 60 * 60
+    if not local and (offset := _offset(origin)):
         # A lone step of an hourly record shows no other hour of its day.
         is_lone_hour = len(seconds) == 1 and length < DAY
         seconds = seconds - offset if is_lone_hour else in_utc(seconds, np.array(offset), source)

@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
@@ -13,14 +14,24 @@ import xarray as xr
 from tefs.arrays import Floats
 from tefs.data import limits
 from tefs.data.loading.read import names
+from tefs.data.loading.read.arrays.groups import full_names, in_context
 from tefs.data.loading.read.arrays.packing import measured_values
-from tefs.data.loading.read.arrays.space import find_space, labels
-from tefs.data.loading.read.arrays.stores import LIBRARY_LOCK, open_store
-from tefs.data.loading.read.arrays.time_axis import decode_time, time_variables
+from tefs.data.loading.read.arrays.ragged import row_indexes, stations_of_rows
+from tefs.data.loading.read.arrays.space import Space, find_space, labels, space_of_rows
+from tefs.data.loading.read.arrays.stores import LIBRARY_LOCK, open_groups
+from tefs.data.loading.read.arrays.time_axis import (
+    TimeAxis,
+    decode_time,
+    time_variables,
+    with_valid_times,
+)
 from tefs.data.loading.read.arrays.time_units import counts_time
+from tefs.data.loading.read.ecmwf import BASIS, statistic_of
 from tefs.data.loading.read.guards import reading
 from tefs.data.loading.read.model import Field, Source
 from tefs.data.loading.read.names import is_named
+from tefs.data.timeline.calendars import Stamps
+from tefs.errors import InputError, listing
 from tefs.settings import matches, setting
 
 # Reanalyses keep final and preliminary data in complementary slices of this dimension.
@@ -31,55 +42,127 @@ def read_arrays(path: Path, source: Source) -> None:
     kind = "a Zarr store" if source.decisions["format"] == "zarr" else "NetCDF"
     try:
         with LIBRARY_LOCK, reading(source.label, kind):
-            source.fields = list(_fields(open_store(path, source), source))
-        if not source.fields:
-            raise source.error(
-                "no variable of numbers lies along its time axis. "
-                f"Name another axis with {setting('time')}, or a variable with {setting('keep')}."
-            )
+            _read_groups(open_groups(path, source), source)
     except BaseException:
         source.release()
         raise
 
 
-def _fields(dataset: xr.Dataset, source: Source) -> Iterator[Field]:
+def _read_groups(groups: dict[str, xr.Dataset], source: Source) -> None:
+    source.keeps_stamps |= "shifttime" in str(groups[""].attrs.get("history"))
+    source.decisions["time"], failures = [], {}
+    for path, own in full_names(groups).items():
+        if own or len(groups) == 1:
+            try:
+                source.fields += list(_fields(in_context(groups, path), own, source))
+            except InputError as error:
+                failures[path] = error
+    if not source.fields:
+        # The error of the fullest group is the likeliest to be about the data.
+        for path in sorted(failures, key=lambda path: -groups[path].nbytes):
+            raise failures[path]
+        raise source.error(
+            "no variable of numbers lies along its time axis. "
+            f"Name another axis with {setting('time')}, or a variable with {setting('keep')}."
+        )
+    for path, failure in failures.items():
+        cause = str(failure).removeprefix(f"{source.label}: ").rstrip(".")
+        source.set_aside[path or "/"] = cause
+
+
+def _fields(dataset: xr.Dataset, own: dict[str, str], source: Source) -> Iterator[Field]:
+    """Those of the variables in `own`, under the names that it gives them."""
+    dataset = with_valid_times(dataset, source)
     axes = time_variables(dataset, source)
-    source.decisions["time"] = list(axes.values())
-    stamps_along = cache(lambda dimension: decode_time(dataset, axes[dimension], source))
-    space_of = cache(partial(find_space, dataset, source=source))
-    bounds = _referred_to(dataset, "bounds", "climatology")
+    if not axes:
+        raise source.error(
+            f"no time axis was found among {listing(dataset.variables) or 'its variables'}. "
+            f"Name it with {setting('time')}."
+        )
+    axis_along = cache(lambda dims: decode_time(dataset, axes[dims], source))
+    not_data = {*dataset.dims, *axes.values(), *row_indexes(dataset)}
+    not_data |= _referred_to(dataset, "bounds", "climatology")
+    for dims in [dims for dims in axes if len(dims) == 2]:
+        if _has_overlapping_forecasts(axis_along(dims)) and len(axes) > 1:
+            source.warn("its forecasts overlap, so each step is a variable, dated by its start")
+            del axes[dims]
+    stamps_of, space_of = cache(_stamps), cache(partial(_space, dataset, source))
     # Beside a lone time, nothing else tells a coordinate from a variable.
-    auxiliary = _referred_to(dataset, "coordinates", "grid_mapping") if "" in axes else set()
+    auxiliary = _referred_to(dataset, "coordinates", "grid_mapping") if () in axes else set()
     listed_units = _units_in_attributes(dataset)
-    for name, variable in ((str(name), v) for name, v in dataset.variables.items()):
-        if name in dataset.dims or name in axes.values() or name in bounds:
-            continue
-        time = next((str(d) for d in variable.dims if d in axes), "")
-        if reason := _reason_to_set_aside(
-            name, variable, time in axes and name not in auxiliary, source
-        ):
-            source.set_aside[name] = reason
+    for name in (name for name in own if name not in not_data):
+        variable = dataset.variables[name]
+        time = next((dims for dims in axes if set(dims) <= set(variable.dims)), None)
+        is_dated = time is not None and name not in auxiliary
+        if reason := _reason_to_set_aside(name, variable, is_dated, source):
+            source.set_aside[own[name]] = reason
             continue
         if _VERSIONS in variable.dims:
             source.decisions["merged"] = f"{_VERSIONS}, final data first"
-        others = tuple(str(d) for d in variable.dims if d not in (time, _VERSIONS))
-        space = space_of(others, str(variable.attrs.get("grid_mapping", "")))
-        units = variable.attrs.get("units") or variable.attrs.get("unit")
+        axis, attrs = axis_along(time), variable.attrs
+        if axes[axis.dims] not in source.decisions["time"]:
+            source.decisions["time"].append(axes[axis.dims])
+        others = tuple(str(d) for d in variable.dims if d not in (*axis.dims, _VERSIONS))
+        space = space_of(axis, others, str(attrs.get("grid_mapping", "")))
+        units = attrs.get("units") or attrs.get("unit")
         units = units or next((u for stem, u in listed_units if name.startswith(stem)), None)
+        step_type = str(attrs.get("GRIB_stepType", "")) or None
+        statistic = _cell_method(variable, (*axis.dims, axes[axis.dims]))
+        statistic = statistic or statistic_of(step_type or "")
+        described = (str(attrs[key]) for key in ("long_name", "standard_name") if key in attrs)
+        long_name = ", ".join(described) or None
         layers = [dimension for dimension in others if dimension not in space.dimensions]
         for suffix, position in _layers(dataset, layers, source):
             slices = [variable.isel(position | version) for version in _versions(dataset, variable)]
             yield Field(
                 source,
-                name + suffix,
-                stamps_along(time),
-                partial(_read, slices, (time, *space.dimensions), name, source),
+                own[name] + suffix,
+                stamps_of(axis, statistic == "point", step_type == "accum"),
+                partial(_read, slices, axis, space.dimensions, name, source),
                 units=None if units is None else str(units),
                 space=space.layout,
                 site=space.site,
-                is_sum="time: sum" in str(variable.attrs.get("cell_methods", "")),
-                time_chunk=_time_chunk(variable, time),
+                long_name=long_name,
+                statistic=statistic,
+                step_type=step_type,
+                time_chunk=_time_chunk(variable, axis),
             )
+
+
+def _has_overlapping_forecasts(axis: TimeAxis) -> bool:
+    seconds = axis.stamps.seconds
+    return axis.issued is not None and len(np.unique(seconds)) < len(seconds)
+
+
+def _cell_method(variable: xr.Variable, time_names: tuple[str, ...]) -> str | None:
+    """The last method over time: 'time: sum within days time: mean over days' is a mean."""
+    text = re.sub(r"\(.*?\)", "", str(variable.attrs.get("cell_methods", "")))
+    methods = [
+        method.lower()
+        for axes, method in re.findall(r"((?:\w+ ?: *)+)(\w+)", text)
+        if not {"time", *time_names}.isdisjoint(re.findall(r"\w+", axes))
+    ]
+    return methods[-1] if methods else None
+
+
+def _stamps(axis: TimeAxis, is_instant: bool, is_accumulated: bool) -> Stamps:
+    """Variables share the bounds of their axis, but not what those mean for them."""
+    stamps = axis.stamps
+    if is_instant and stamps.bounds is not None:
+        return Stamps(stamps.seconds, stamps.calendar)
+    if is_accumulated and stamps.bounds is None and axis.issued is not None:
+        # As far back as a total can reach. Only the values tell whether it does.
+        bounds = np.column_stack([axis.issued, stamps.seconds])
+        return replace(stamps, closing=True, bounds=bounds, basis=BASIS)
+    return stamps
+
+
+def _space(
+    dataset: xr.Dataset, source: Source, axis: TimeAxis, others: tuple[str, ...], mapping: str
+) -> Space:
+    if stations := stations_of_rows(dataset, axis, source):
+        return space_of_rows(dataset, *stations, source)
+    return find_space(dataset, others, mapping, source)
 
 
 def _referred_to(dataset: xr.Dataset, *keys: str) -> set[str]:
@@ -146,19 +229,27 @@ def _versions(dataset: xr.Dataset, variable: xr.Variable) -> list[dict[str, int]
     return [{_VERSIONS: int(position)} for position in np.argsort(dataset[_VERSIONS].values)]
 
 
-def _time_chunk(variable: xr.Variable, time: str) -> int:
-    unchunked = variable.sizes[time] if variable.dims[-1:] == (time,) else 1
-    return int(variable.encoding.get("preferred_chunks", {}).get(time, unchunked))
+def _time_chunk(variable: xr.Variable, axis: TimeAxis) -> int:
+    chunks = variable.encoding.get("preferred_chunks", {})
+    return math.prod(
+        int(chunks.get(time, variable.sizes[time] if variable.dims[-1] == time else 1))
+        for time in axis.dims
+    )
 
 
 def _read(
     versions: list[xr.Variable],
-    dimensions: tuple[str, ...],
+    axis: TimeAxis,
+    space: tuple[str, ...],
     name: str,
     source: Source,
     window: tuple[slice, ...],
 ) -> Floats:
-    where = {axis: part for axis, part in zip(dimensions, window, strict=True) if axis}
+    times, rows = [window[0]], None
+    if axis.positions is not None:
+        outer, inner = np.divmod(axis.positions[window[0]], versions[0].sizes[axis.dims[1]])
+        times, rows = [slice(outer[0], outer[-1] + 1), slice(None)], (outer - outer[0], inner)
+    where = dict(zip(axis.dims, times, strict=False)) | dict(zip(space, window[1:], strict=True))
     with reading(f"'{name}' in {source.label}", "an array"):
         with LIBRARY_LOCK:
             # Loading comes first, since a lazy transpose indexes cell by cell.
@@ -169,4 +260,6 @@ def _read(
         )
     for block in later:
         np.copyto(values, block, where=np.isnan(values))
-    return values if dimensions[0] else values[None]
+    if rows is not None:
+        return values[rows]
+    return values if axis.dims else values[None]

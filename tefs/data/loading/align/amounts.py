@@ -1,0 +1,70 @@
+"""Which variables are amounts that add up over a longer step, and which are averaged."""
+
+import re
+
+import numpy as np
+
+from tefs.data.loading.align.records import Record
+from tefs.data.loading.align.resample import Method
+from tefs.data.loading.read.names import plain
+
+_AMOUNT = re.compile(
+    r"prec(?!is)|prcp|(?<![dg])(?<!ter)rain|snowfall|evap|runoff|melt|sunshine"
+    r"|niederschlag|neerslag|nederb|nedb|pluie|lluvia|chuva|pioggia"
+)
+_AMOUNT_NAME = re.compile(
+    r"(^|_)(p|pr|pp|ppt|pcp|tp|cp|sf|rr|rsk|et|eto|et0|pet|aet|pev|ro|sro|ssro|sum)(_|$)"
+)
+_NOT_AMOUNT = re.compile(
+    r"rate(_|$)|intensity|anom|index|max|column|precipitable|frac|prob|type"
+    r"|(^|(?<!\d)_)min(imum)?(_|$)"
+)
+_STATE = re.compile(
+    r"temp|pressure|humid|level|stage|height|hoehe|hohe|depth|thick|storage|content|moist|deficit"
+    r"|snow|soil|(^|_)(swe|snwd|snd|snw|sd|sm|tws|pwv?|wl|h)(_|$)"
+)
+_SCALE = r"(in )?((0[.,]1|1/10|tenths of( a)?) ?)?"
+_PER_AREA = r" ?(c?m[*^]*-2|/ ?c?m[*^]*[2²])"
+_DEPTH = re.compile(rf"{_SCALE}(mm|millimet(er|re)s?|in|inch(es)?|l{_PER_AREA})( of .*)?")
+_ENERGY = re.compile(rf"{_SCALE}[km]?j{_PER_AREA}")
+# States come in these as often as amounts do.
+_EITHER = re.compile(rf"{_SCALE}(c?m|(centi)?met(er|re)s?|h|hours?|kg{_PER_AREA})( of .*)?")
+_NO_UNITS = ("", "-", "unknown", "none")
+
+
+def method_of(record: Record) -> Method:
+    """By the options, else by what the file declares, else by units, and last by the name."""
+    field, options = record.field, record.field.source.options
+    if record.is_listed(options.means):
+        return "mean"
+    if record.is_listed(options.sums + options.running_totals):
+        return "sum"
+    if field.statistic not in (None, "point"):
+        return "sum" if field.statistic == "sum" else "mean"
+    return "sum" if _is_amount(record) else "mean"
+
+
+def _is_amount(record: Record) -> bool:
+    units = (record.field.units or "").strip().lower()
+    is_depth, is_energy = _DEPTH.fullmatch(units), _ENERGY.fullmatch(units)
+    if not (is_depth or is_energy or _EITHER.fullmatch(units) or units in _NO_UNITS):
+        return False  # A rate, such as mm/day, keeps its units only as a mean.
+    name = plain(record.field.name)
+    # Beside millimetres, a mean is one over the basin.
+    if "mean" in name and not is_depth:
+        return False
+    for words in (plain(record.field.long_name or ""), name):
+        if _NOT_AMOUNT.search(words):
+            return False
+        if _AMOUNT.search(words):
+            return True
+        if _STATE.search(words):
+            return False
+    return bool(_AMOUNT_NAME.search(name) or is_energy or (is_depth and not _persists(record)))
+
+
+def _persists(record: Record) -> bool:
+    """A store changes little from step to step, unlike rain under a name that is not known."""
+    values = record.values()
+    values = values[~np.isnan(values)]
+    return len(values) > 2 and bool(np.mean(np.diff(values) ** 2) < 0.3 * np.var(values))
