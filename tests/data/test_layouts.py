@@ -56,6 +56,13 @@ def test_overlapping_forecasts_stay_a_variable_for_each_step(tmp_path):
     assert warned(data, "forecasts overlap")
 
 
+def test_the_time_of_each_reading_does_not_splice_stations(tmp_path):
+    dims, units = ("time", "station"), {"units": HOURS, "standard_name": "time"}
+    variables = {"q": (dims, [[1.0, 2], [3, 4]]), "read_at": (dims, [[7, 8], [31, 32]], units)}
+    path = save(xr.Dataset(variables, time_axis([0, 1])), tmp_path / "a.nc")
+    assert_array_equal(load(path, member="2")["q"], [2, 4])
+
+
 def stations(form):
     days, flow, station = np.array([0, 1, 2, 1, 2]), np.array([1.0, 2, 3, 10, 20]), [0, 0, 0, 1, 1]
     units = {"units": "days since 2001-01-01", "calendar": "noleap"}

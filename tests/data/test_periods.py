@@ -203,7 +203,23 @@ def test_a_flux_that_changes_sign(flow, era5, noon, every, runs):
     flux = 0.05 - sun * np.random.default_rng(1).uniform(0.3, 1, (DAYS, 1))
     stored = (flux.cumsum(axis=1) if runs else flux).ravel()[every - 1 :: every]
     path = era5(every * np.arange(1, len(stored) + 1), stored, ERA5, name="sshf")
-    assert_allclose(load(flow, path)["sshf"], flux.sum(axis=1))
+    data = load(flow, path)
+    if (every, noon) == (6, 0):  # The first of four values already holds half of the day.
+        assert warned(data, "`running_totals`")
+        data = load(flow, path, running_totals="sshf")
+    assert_allclose(data["sshf"], flux.sum(axis=1))
+
+
+@pytest.mark.parametrize(("freq", "late"), [("MS", 0), ("D", 1), ("h", 1)])
+@pytest.mark.parametrize("cuts", [[1, 2, 3, 4], [4], [1]])
+def test_era5_in_files_of_one_step(tmp_path, era5, freq, late, cuts):
+    times, values = pd.date_range("2001", periods=6, freq=freq), np.arange(5.0)
+    parts = zip(np.split(hours(times[late:][:5]), cuts), np.split(values, cuts), strict=True)
+    files = [
+        era5(*part, {"units": "m"}).rename(tmp_path / f"{n}.nc") for n, part in enumerate(parts)
+    ]
+    data = load(write_series(tmp_path / "q.csv", times=times[:5], q=values), *files)
+    assert_array_equal(data["tp"], values)
 
 
 def test_running_totals_by_their_bounds(flow, bounded):

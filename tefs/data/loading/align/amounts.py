@@ -39,7 +39,7 @@ def method_of(record: Record) -> Method:
         return "mean"
     if record.is_listed(options.sums + options.running_totals):
         return "sum"
-    if field.statistic not in (None, "point"):
+    if field.statistic in ("sum", "mean", "median", "maximum", "minimum"):
         return "sum" if field.statistic == "sum" else "mean"
     return "sum" if _is_amount(record) else "mean"
 

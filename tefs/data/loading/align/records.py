@@ -9,6 +9,7 @@ import numpy as np
 
 from tefs.arrays import Floats, Ints
 from tefs.data.loading.basin.file_series import FileSeries
+from tefs.data.loading.read import ecmwf
 from tefs.data.loading.read.model import Field
 from tefs.data.loading.read.names import is_nameless
 from tefs.data.loading.repeats import agree, choose_rows
@@ -142,7 +143,9 @@ def group_pieces(pieces: list[FileSeries], prefer: str | None) -> dict[str, list
 def _is_alike(one: _Stretch, other: _Stretch) -> bool:
     a, b = one.piece.field, other.piece.field
     is_placed_alike = _have_bounds(one, other) or (
-        a.stamps.closing == b.stamps.closing and not one.needs_bounds and not other.needs_bounds
+        (a.stamps.closing == b.stamps.closing or _is_guess(a.stamps) or _is_guess(b.stamps))
+        and not one.needs_bounds
+        and not other.needs_bounds
     )
     return (
         a.source is not b.source
@@ -152,6 +155,11 @@ def _is_alike(one: _Stretch, other: _Stretch) -> bool:
         and not (a.units and b.units and _spelling(a.units) != _spelling(b.units))
         and not (one.step and other.step and _differ(one.step, other.step))
     )
+
+
+def _is_guess(stamps: Stamps) -> bool:
+    """A lone stamp of ECMWF closes an hour or a day, but opens a month."""
+    return stamps.basis == ecmwf.BASIS and len(stamps.seconds) == 1
 
 
 def _differ(one: Step, other: Step) -> bool:
@@ -204,7 +212,10 @@ def _end_to_end(parts: list[Stamps]) -> Stamps:
         both = np.concatenate(bounds)
         closing = any(part.closing for part in parts) and bool((both[:, 1] == seconds).all())
         return replace(parts[0], seconds=seconds, closing=closing, bounds=both)
-    return replace(next(part for part in parts if part.bounds is None), seconds=seconds)
+    surest = min((part for part in parts if part.bounds is None), key=_is_guess)
+    if _is_guess(surest) and (np.diff(np.unique(seconds)) > DAY).all():
+        return Stamps(seconds, surest.calendar)
+    return replace(surest, seconds=seconds)
 
 
 def _without_repeats(

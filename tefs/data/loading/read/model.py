@@ -78,7 +78,7 @@ class Field:
     space: Grid | Members | None = None
     site: str | None = None  # Tells apart fields of one name from different places.
     long_name: str | None = None  # What the file says that the values are.
-    statistic: str | None = None  # And how they were taken over time: "sum", "mean", "point"...
+    statistic: str | None = None  # How they were taken over time: "sum", "mean", "point"...
     step_type: str | None = None  # GRIB's word for that.
     time_chunk: int = 1  # Steps that are stored together.
     lines: Ints | None = None

@@ -48,8 +48,13 @@ def _dates_pairs(dataset: xr.Dataset, name: str, source: Source) -> bool:
     if source.options.time:
         return name == source.options.time[0]
     is_time = name in ("time", "valid_time") or variable.attrs.get("standard_name") == "time"
-    is_located = all(is_named(str(d), r"[xy]|r?(lat|lon)\w*") for d in variable.dims)
-    return is_time and not is_located and not name.endswith(("bnds", "bounds"))
+    if not is_time or name.endswith(("bnds", "bounds")):
+        return False
+    lines = [dataset.variables[d] for d in variable.dims if d in dataset.variables]
+    if any(map(counts_time, lines)):
+        is_named_lead = any(is_named(str(d), r"step|lead.*") for d in variable.dims)
+        return is_named_lead or any(lead_seconds(line) is not None for line in lines)
+    return not all(is_named(str(d), r"[xy]|r?(lat|lon)\w*") for d in variable.dims)
 
 
 def _single_time_variables(dataset: xr.Dataset, source: Source) -> dict[str, str]:

@@ -82,8 +82,8 @@ def _fields(dataset: xr.Dataset, own: dict[str, str], source: Source) -> Iterato
     axis_along = cache(lambda dims: decode_time(dataset, axes[dims], source))
     not_data = {*dataset.dims, *axes.values(), *row_indexes(dataset)}
     not_data |= _referred_to(dataset, "bounds", "climatology")
-    for dims in [dims for dims in axes if len(dims) == 2]:
-        if _has_overlapping_forecasts(axis_along(dims)) and len(axes) > 1:
+    for dims in [dims for dims in axes if len(dims) == 2 and len(axes) > 1]:
+        if _has_overlapping_forecasts(axis_along(dims)):
             source.warn("its forecasts overlap, so each step is a variable, dated by its start")
             del axes[dims]
     stamps_of, space_of = cache(_stamps), cache(partial(_space, dataset, source))
