@@ -222,6 +222,11 @@ def test_era5_in_files_of_one_step(tmp_path, era5, freq, late, cuts):
     assert_array_equal(data["tp"], values)
 
 
+def test_totals_that_restart_at_noon_too(flow, era5):
+    totals = RAIN.reshape(-1, 12).cumsum(axis=1)[:, 2::3].ravel()
+    assert_allclose(load(flow, era5(3 * np.arange(1, 8 * DAYS + 1), totals))["tp"], DAILY)
+
+
 def test_running_totals_by_their_bounds(flow, bounded):
     ends = 6 * np.arange(1, 4 * DAYS + 1)
     totals = RAIN.reshape(-1, 8, 6).sum(axis=2).cumsum(axis=1).ravel()

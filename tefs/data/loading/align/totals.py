@@ -12,6 +12,7 @@ from tefs.data.timeline.calendars import DAY
 from tefs.data.timeline.inference import Periods
 
 _NOISE = 0.02  # How much of its growth a total may lose again, by rounding.
+_TURNING = 0.3  # And the total of a flux that turns at night.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +40,13 @@ def find_running(record: Record, periods: Periods) -> Running | None:
         if _restarts(values, starts) or not (is_denied or stamps.basis == ecmwf.BASIS):
             return Running(starts)
     if field.step_type == "accum" and stamps.closing and periods.step.seconds < DAY:
-        midnights = (stamps.seconds - 1) // DAY * DAY
-        if _restarts(record.values(), midnights):
-            return Running(midnights)
+        values = record.values()
+        days, halves = ((stamps.seconds - 1) // length * length for length in (DAY, DAY // 2))
+        # ERA-Interim restarts at noon as well.
+        if _loss(values, halves) < _NOISE and _loss(values, days) > _TURNING:
+            return Running(halves)
+        if is_declared or _restarts(values, days):
+            return Running(days)
     return Running(None) if is_declared else None
 
 
@@ -70,7 +75,9 @@ def _restarts(values: Floats, since: Ints) -> bool:
     if len(at) < 5 or np.mean(np.abs(values[at + 1]) < np.abs(values[at])) < 0.7:
         return False
     leap = np.abs(np.diff(values))
-    return loss < 0.3 or bool(leap[at].sum() > 2.5 * max(leap[at - 1].sum(), leap[at + 1].sum()))
+    return loss < _TURNING or bool(
+        leap[at].sum() > 2.5 * max(leap[at - 1].sum(), leap[at + 1].sum())
+    )
 
 
 def looks_like_running_total(record: Record, values: Floats) -> bool:
