@@ -222,6 +222,11 @@ def test_era5_in_files_of_one_step(tmp_path, era5, freq, late, cuts):
     assert_array_equal(data["tp"], values)
 
 
+def test_one_shower_shows_that_totals_run(flow, era5):
+    totals = np.append(np.zeros(10), np.full(14, 0.5))
+    assert load(flow, era5(np.arange(1, 25), totals))["tp"][0] == 0.5
+
+
 def test_totals_that_restart_at_noon_too(flow, era5):
     totals = RAIN.reshape(-1, 12).cumsum(axis=1)[:, 2::3].ravel()
     assert_allclose(load(flow, era5(3 * np.arange(1, 8 * DAYS + 1), totals))["tp"], DAILY)

@@ -57,9 +57,13 @@ def _changes_sign(values: Floats) -> bool:
 def _loss(values: Floats, since: Ints) -> float:
     """What the values lose within their counts, over what they gain. 1 if too few tell."""
     known = ~np.isnan(values)
-    change = np.diff(np.abs(values[known]))[np.diff(since[known]) == 0]
+    size, is_within = np.abs(values[known]), np.diff(since[known]) == 0
+    change = np.diff(size)[is_within]
+    # In dry hours a total holds its level, which an amount does not.
+    holds = (change == 0) & (size[1:][is_within] > _NOISE * size.max(initial=0))
     rises = change[change > 0]
-    return float(-change[change < 0].sum() / rises.sum()) if len(rises) >= 6 else 1.0
+    is_telling = len(rises) > 0 and len(rises) + holds.sum() >= 6
+    return float(-change[change < 0].sum() / rises.sum()) if is_telling else 1.0
 
 
 def _restarts(values: Floats, since: Ints) -> bool:

@@ -11,6 +11,7 @@ from functools import cache, partial
 import numpy as np
 
 from tefs.data.loading.read.model import Field, Source
+from tefs.data.loading.read.names import plain
 from tefs.data.timeline.calendars import DAY, Stamps
 from tefs.data.timeline.steps import Step
 from tefs.settings import setting
@@ -82,11 +83,10 @@ def _is_total(field: Field) -> bool:
     # Converters write 'instant' where they know no better.
     if field.step_type not in (None, "instant") or field.statistic not in (None, "sum"):
         return False
-    if field.units is None:
-        fits = field.source.decisions.get("time") == ["valid_time"]
-    else:
-        fits = field.units in _TOTAL_UNITS
-    return fits and _TOTALS.fullmatch(field.name) is not None
+    times = [plain(name) for name in field.source.decisions.get("time", ())]
+    is_rate = re.search("/|-1", field.units or "")
+    fits = field.units in _TOTAL_UNITS or (times == ["valid_time"] and not is_rate)
+    return fits and _TOTALS.fullmatch(field.name.lower()) is not None
 
 
 def _is_as_downloaded(stamps: Stamps, source: Source) -> bool:
