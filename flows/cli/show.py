@@ -200,6 +200,7 @@ def description(read: dict[str, Any]) -> None:
             "Missing": f"{facts['missing']:,}",
             "Mean": "" if facts["mean"] is None else f"{facts['mean']:.6g}",
             "Step": facts["step"] if facts["step"] != read["step"] else "",
+            "Period": facts["period"],
             "Coarsened by": facts["over_longer_steps"],
             "Taken as missing": _plain(facts["missing_codes"]),
             "Note": facts["state"] if facts["state"] != "varies" else "",

@@ -13,7 +13,7 @@ _OUTLINES = (".geojson", ".shp", ".gpkg")
 _NOT_DATA = re.compile(
     r"^([.~#]|__macosx|(readme|licen[cs]e|thumbs|desktop)(\.|$))"
     r"|(~|\.(tmp|temp|part|partial|crdownload|lock|bak|swp|md|rst|pdf|docx?|html?|xml|ya?ml|json"
-    r"|png|jpe?g|py|r|ipynb|log|md5|sha256|sbn|sbx|qix|qmd|qpj|gpkg-wal|gpkg-shm))$",
+    r"|png|jpe?g|py|r|ipynb|log|md5|idx|sha256|sbn|sbx|qix|qmd|qpj|gpkg-wal|gpkg-shm))$",
     re.IGNORECASE,
 )
 
