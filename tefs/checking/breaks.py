@@ -6,7 +6,7 @@ import numpy as np
 
 from tefs.arrays import Bools, Floats, Ints
 from tefs.checking.conversions import conversion
-from tefs.checking.track import LEAST_HISTORY, Fault, Track
+from tefs.checking.track import LEAST_HISTORY, RECENT_STEPS, Fault, Track
 from tefs.numerics.algebra import ranks
 
 _LONG_GAP = 3
@@ -93,9 +93,9 @@ def _wetness(weather: Floats, changes: Floats, usual: Ints) -> Floats:
     ranked = np.where(np.isnan(recent), 0.0, ranks(np.nan_to_num(recent, nan=-np.inf)))
     rises = np.maximum(changes[usual], 0) ** 2
     best = np.argmax(ranked[:, usual] @ (rises - rises.mean()))
-    # Rain that is missing may have been heavy.
+    # Rain that is missing may have been heavy, but must not excuse just any rise.
     missing = np.isnan(weather[best])
-    return np.where(missing[1:] | missing[:-1], 1.0, ranked[best])
+    return np.maximum(np.where(missing[1:] | missing[:-1], _STORM_RANK, -1.0), ranked[best])
 
 
 def _faults(
@@ -108,8 +108,13 @@ def _faults(
             continue
         start, size = step + 1, changes[step]
         # A sharp return is the surer sign. A real flood, taken for a fault, goes back slowly.
-        sharp = broken[start:] & (changes[start:] / size < -_SHARE_OF_STEP)
+        sharp = changes[start:] / size < -_SHARE_OF_STEP
+        if (sharp & broken[start:]).any() or track.first_look:
+            sharp &= broken[start:]
         near = (scaled[start + 1 :] - scaled[step]) / size < 1 - _SHARE_OF_STEP
+        if not track.first_look:
+            # Later on, a flood or a drought in the wrong units would pass for the return.
+            near[RECENT_STEPS if size > 0 else 1 :] = False
         returns = np.flatnonzero(sharp if sharp.any() and not near[0] else near)
         stop = done = start + 1 + int(returns[0]) if len(returns) else length
         if not track.new[start] or (track.first_look and stop == length and start < LEAST_HISTORY):

@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 _FINDINGS_TOLD = 3
-OF_THE_WHOLE_RECORD = ("shrunk", "step")
+OF_THE_WHOLE_RECORD = ("shrunk", "step", "date")
 
 
 @dataclass(frozen=True)
 class Finding:
     kind: str
-    """impossible, spike, jump, stuck, cut, shrunk, gone or step."""
+    """impossible, spike, jump, stuck, cut, shrunk, gone, step or date."""
     series: str
     start: str
     end: str

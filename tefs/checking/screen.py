@@ -1,7 +1,7 @@
 """All the checks on a basin's files: what is suspect, and the series without it."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
@@ -60,13 +60,20 @@ def screen(
         return Screening(raw, raw, [changed], memory=afresh)
     both, first_row, seconds = _compared(raw, memory)
     rows = slice(first_row, both.last_row + 1)
-    cuts, endings = cut_files(files, seen, both.stamps[first_row + _last_filled(both.now[:, rows])])
+
+    def last_line_of(file_name: str) -> tuple[list[int], int]:
+        held = raw.by_file.get(file_name, both.names)
+        own = [at for at, name in enumerate(both.names) if name in held]
+        return own, first_row + _last_filled(both.now[own, rows])
+
+    cuts, endings = cut_files(files, seen, lambda name: both.stamps[last_line_of(name)[1]])
     losses = list(both.losses())
     settled = [old for old in (seen.settled if seen else []) if both.same[_place(both, old)].any()]
     noted = [old for old in settled if old.state == "noted"]
     left_out = _covered(both, noted) & both.same
-    if cuts:
-        left_out[:, both.stamps.index(cuts[0].start)] = True
+    for cut in cuts:
+        # The reader may have passed over the line, and then the last row is an old one.
+        left_out[last_line_of(cut.series)] |= ~both.same[last_line_of(cut.series)]
     found = sorted(
         _value_findings(both, left_out, first_row, settled, labelled=bool(raw.labels)),
         key=lambda finding: both.names.index(finding.series),
@@ -90,7 +97,10 @@ def screen(
     # A value that raises an alert is not remembered, so every run judges it anew.
     believed = np.where(suspect & ~_covered(both, noted), np.nan, both.now)
     if accept:
-        settled = [replace(one, state="accepted") for one in [*settled, *alerts]]
+        # Old faults raised no alert, so they are not what a user accepts while there is one.
+        settled = [one for one in settled if alerts or one.state == "accepted"] + [
+            replace(one, state="accepted") for one in alerts or noted
+        ]
         believed, endings = both.now.copy(), _endings(files)
     believed[:, :first_row] = both.before[:, :first_row]
     count = 1 + len(raw.parts[0])
@@ -129,7 +139,7 @@ def _last_filled(values: Floats) -> int:
 
 
 def cut_files(
-    files: Sequence[Path], seen: Seen | None, stamp: str
+    files: Sequence[Path], seen: Seen | None, last_stamp: Callable[[str], str]
 ) -> tuple[list[Finding], dict[str, str]]:
     """And the files' endings, as far as they are believed."""
     earlier, cuts, endings = seen.endings if seen else {}, [], {}
@@ -139,7 +149,8 @@ def cut_files(
         endings[file.name] = lines[-1]
         if is_cut(lines, earlier.get(file.name)):
             evidence = f"the last line is cut short, at '{lines[-1][-40:]}'"
-            cuts.append(Finding("cut", storable(file.name), stamp, stamp, storable(evidence)))
+            stamp = last_stamp(name := storable(file.name))
+            cuts.append(Finding("cut", name, stamp, stamp, storable(evidence)))
             endings[file.name] = earlier.get(file.name, "")
     return cuts, endings
 
@@ -154,7 +165,11 @@ def _value_findings(
     # Rows that a rolling file has dropped still show the series' habits.
     dropped = np.arange(len(both.stamps)) < first_row
     values = np.where(left_out, np.nan, np.where(dropped, both.before, both.now))
-    accepted = _covered(both, [old for old in settled if old.state == "accepted"])
+    declared = [old for old in settled if old.state == "accepted"]
+    accepted = _covered(both, declared)
+    # An accepted leap is real, and yet no habit: the next one should be seen too.
+    ends = [replace(old, start=end, end=end) for old in declared for end in (old.start, old.end)]
+    odd = _covered(both, [end for end in ends if end.kind in ("spike", "jump")])
     seen_until = _last_filled(both.before)
     # The target comes last, to be judged by the weather that can be believed.
     for at in reversed(range(labelled, len(values))):
@@ -166,7 +181,7 @@ def _value_findings(
         first_look = (~new).sum() < max(len(steps) / 2, LEAST_HISTORY)
         was_seen = first_look | ~np.isnan(both.before[at, steps])
         old = was_seen & (steps <= steps[-1] - RECENT_STEPS)
-        track = Track(values[at, steps], steps, new, ~new | first_look, old)
+        track = Track(values[at, steps], steps, new, (~new | first_look) & ~odd[at, steps], old)
         of_target = at == 0
         tests = [ranges.impossible(track), stuck(track, of_target), breaks.leaps(track, of_target)]
         if of_target:

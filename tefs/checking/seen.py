@@ -14,6 +14,7 @@ MOST_VALUES = 2_000_000
 # Files are often written again with other rounding.
 _OF_VALUE, _OF_SPREAD = 1e-5, 1e-4
 _MOST_LOST_SHARE = 0.25
+_MOST_WITHDRAWN, _LEAST_LEAP = 1, 365
 _SERIES_TOLD = 3
 
 
@@ -61,12 +62,19 @@ class Comparison:
     """The files' last step."""
 
     def losses(self) -> Iterator[Finding]:
-        """A rolling window may drop its oldest rows. Nothing else should go."""
+        """A rolling window may drop its oldest rows, and a feed its last. No more should go."""
         there, was = ~np.isnan(self.now), ~np.isnan(self.before)
-        if len(gone := np.flatnonzero(was[0, self.last_row + 1 :])):
+        if len(gone := np.flatnonzero(was[0, self.last_row + 1 :])) > _MOST_WITHDRAWN:
             end = self.stamps[self.last_row + 1 + gone[-1]]
             evidence = f"the record has shrunk, and now ends at {self.stamps[self.last_row]}"
             yield Finding("shrunk", self.names[0], self.stamps[self.last_row + 1], end, evidence)
+            return
+        seen = np.flatnonzero(was[0])
+        later = seen[-1] + np.flatnonzero(there[0, seen[-1] :]) if len(seen) else seen
+        if (leaps := np.diff(later) > max(np.ptp(seen) if len(seen) else 0, _LEAST_LEAP)).any():
+            before, after = (self.stamps[step] for step in later[leaps.argmax() :][:2])
+            evidence = f"the date leaps from {before}, by more than the whole record's length"
+            yield Finding("date", self.names[0], after, self.stamps[later[-1]], evidence)
             return
         first_row = there.any(axis=0).argmax()
         for at, name in enumerate(self.names):

@@ -10,6 +10,7 @@ from tefs.checking.screen import Memory, Screening, cut_files, screen
 from tefs.checking.seen import Seen
 from tefs.data.lagging.series import Series
 from tefs.data.loading.options import ReadOptions
+from tefs.errors import InputError
 from tefs.forecasting.summary import Issued
 from tefs.json_form import from_json, to_json
 from tefs.results.store import Store
@@ -54,14 +55,21 @@ def remembered(screening: Screening, run: int, past: Past) -> Checked:
 def unreadable(basin: Basin, past: Past) -> list[Write]:
     """A line that is cut in its date can make a whole file unreadable."""
     memory = _memory(_reading(basin), past) if basin.analysis.checks and past.memory else None
-    cuts = cut_files(basin.files, memory[0], "at its end")[0] if memory else []
+    cuts = cut_files(basin.files, memory[0], lambda _: "at its end")[0] if memory else []
     return [Checked(Verdict(cuts, reselect=True))] if cuts else []
 
 
 def accept(basin: Basin, raw: Series, store: Store) -> list[Finding]:
-    """Declare all that is suspect in the files to be real. Returns what that was."""
-    screening = screened(basin, raw, store.past(basin.name), accept=True)
-    if findings := [*screening.alerts, *screening.noted]:
+    """Declare real what raises an alert, or else the old faults. Returns what that was."""
+    past = store.past(basin.name)
+    screening = screened(basin, raw, past, accept=True)
+    reported = {(old.series, old.start) for old in past.verdict.alerts}
+    if new := [one for one in screening.alerts if (one.series, one.start) not in reported]:
+        raise InputError(
+            f"Nothing was accepted, since no run has reported this yet: {told(new)} "
+            "Use `tefs run`, look at its alert, and then accept."
+        )
+    if findings := screening.alerts or screening.noted:
         assert screening.memory is not None
         memory = to_json(screening.memory[0]), screening.memory[1]
         store.feeds.accept(basin.name, _user(), findings, memory)

@@ -10,6 +10,7 @@ from pathlib import Path
 from tefs.data.loading.describe import describe
 from tefs.data.loading.files import data_files, is_zarr, may_be_data, require_file
 from tefs.data.loading.options import ReadOptions
+from tefs.data.loading.read.model import bare_id
 from tefs.errors import InputError
 
 _DATE = re.compile(r"(?<![^\W_])((?:19|20)\d\d)((?:[-_]?[01]\d)?(?:[-_]?[0-3]\d)?)(?![^\W_])")
@@ -32,20 +33,25 @@ class Contents:
     def undated(self) -> str:
         """The label without its ending and its dates. A lone 2034 on a long record is a gauge."""
         text = self.label.lower().removesuffix(".gz").rsplit(".", 1)[0]
-        dates, first, last = _DATE.findall(text), int(self.start[:4]), int(self.end[:4])
-        is_dated = len(dates) > 1 or any(
-            len(rest) >= 4 or last - 1 <= int(year) <= first + 1 for year, rest in dates
-        )
-        return _DATE.sub("", text) if is_dated else text
+        first, last = int(self.start[:4]), int(self.end[:4])
+        is_span = sum(not rest for _, rest in _DATE.findall(text)) > 1
+
+        def without_date(found: re.Match[str]) -> str:
+            is_date = is_span or len(found[2]) >= 4 or last - 1 <= int(found[1]) <= first + 1
+            return "" if is_date else found[0]
+
+        return _DATE.sub(without_date, text)
 
     @cached_property
     def words(self) -> set[str]:
         return set(_WORD.findall(self.undated)) - _NO_PLACE
 
     @cached_property
-    def ids(self) -> set[str]:
+    def ids(self) -> dict[str, str]:
+        """As they are written, by their form without leading zeros."""
         words = _WORD.findall(self.undated.rpartition("/")[2])
-        return {word for word in words if word.isdecimal() or len(re.findall(r"\d", word)) > 2}
+        ids = (word for word in words if word.isdecimal() or len(re.findall(r"\d", word)) > 2)
+        return {bare_id(each): each for each in ids}
 
 
 def contents_of(paths: Sequence[Path], options: ReadOptions) -> tuple[list[Contents], list[str]]:

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field
+from math import inf
 
 from tefs.study.contents import Contents
 
@@ -43,11 +44,17 @@ def grouped(files: list[Contents], target: str) -> tuple[list[Group], list[str]]
     drivers = [file for file in files if file not in targets]
     everywhere = set.intersection(*(file.words for file in files))
     owners = {file: _owners(file, groups, everywhere) for file in drivers}
+    # Of two files of the same series, the one whose path is more like the gauge's is its own.
+    best: dict[tuple[Group, frozenset[str]], float] = defaultdict(float)
+    for file, own in owners.items():
+        for group, likeness in own.items():
+            best[group, frozenset(file.units)] = max(best[group, frozenset(file.units)], likeness)
     # Where some places have a file of these series, one that fits no gauge is another place's.
     local = {frozenset(file.units) for file in drivers if owners[file]}
     for file in drivers:
-        fitting = owners[file]
-        if not fitting and frozenset(file.units) not in local:
+        series = frozenset(file.units)
+        fitting = [group for group, own in owners[file].items() if own == best[group, series]]
+        if not fitting and series not in local:
             fitting = [group for group in groups if not _is_elsewhere(file, group.gauge)]
         takers = [group for group in fitting if group.overlaps(file)]
         for group in takers:
@@ -64,15 +71,25 @@ def grouped(files: list[Contents], target: str) -> tuple[list[Group], list[str]]
 
 
 def _targets(files: list[Contents], target: str) -> dict[Contents, str]:
-    """A flow by another name is another river, unless its file has a known gauge's id."""
+    """The target by another name is another river's, unless its file has a known gauge's id."""
     holders = [file for file in files if target in file.units]
     is_flow = any(flow_in(file) == target for file in holders)
     known = {gauge for file in holders for gauge in file.ids}
-    names = {
-        file: target if target in file.units else is_flow and not file.ids & known and flow_in(file)
-        for file in files
-    }
-    return {file: name for file, name in names.items() if isinstance(name, str)}
+    weather = {name for file in holders for name in file.units}
+
+    def spelling(file: Contents) -> str | None:
+        if known & file.ids.keys():
+            return None
+        if is_flow and (flow := flow_in(file)):
+            return flow
+        # A reanalysis has runoff too, but it does not repeat the gauge's own weather.
+        others = ["runoff"] if is_flow and weather & file.units.keys() else []
+        alike = (name for name in file.units if name.lower() in (target.lower(), *others))
+        # A small q beside a flow Q is humidity.
+        return next((name for name in alike if len(name) > 1), None)
+
+    names = {file: target if target in file.units else spelling(file) for file in files}
+    return {file: name for file, name in names.items() if name}
 
 
 def _gauges(targets: dict[Contents, str], notes: list[str]) -> list[Group]:
@@ -89,21 +106,22 @@ def _gauges(targets: dict[Contents, str], notes: list[str]) -> list[Group]:
     for (_, target), own in pieces.items():
         last = None
         for file in sorted(own, key=lambda file: file.start):
-            if last is None or int(file.start[:4]) > int(last.end[:4]) + 1:
+            if not last or file.end <= last.end or int(file.start[:4]) > int(last.end[:4]) + 1:
                 groups.append(Group(target, []))
             groups[-1].records.append(last := file)
     return groups
 
 
-def _owners(file: Contents, groups: list[Group], everywhere: set[str]) -> list[Group]:
-    """Those with whose gauge the file shares an id, or else the most words of its path."""
+def _owners(file: Contents, groups: list[Group], everywhere: set[str]) -> dict[Group, float]:
+    """Those with whose gauge the file shares the most words of its path. An id outweighs any."""
     words = file.words - everywhere
     shared = {
-        group: (len(file.ids & group.gauge.ids), len(words & group.gauge.words)) for group in groups
+        group: (len(file.ids.keys() & group.gauge.ids), len(words & group.gauge.words))
+        for group in groups
     }
-    most = max(shared.values())
-    best = [group for group in groups if shared[group] == most != (0, 0)]
-    return [group for group in best if not _is_elsewhere(file, group.gauge)]
+    ids, count = most = max(shared.values())
+    best = (group for group in groups if shared[group] == most != (0, 0))
+    return {group: inf if ids else count for group in best if not _is_elsewhere(file, group.gauge)}
 
 
 def _is_elsewhere(file: Contents, gauge: Contents) -> bool:
@@ -111,6 +129,10 @@ def _is_elsewhere(file: Contents, gauge: Contents) -> bool:
 
     def kinds(own: Contents) -> set[str]:
         pattern = re.sub(r"\d+", "#", own.undated.rpartition("/")[2])
-        return {pattern, *(re.sub(r"\d", "#", each) for each in own.ids)} if own.ids else set()
+        return (
+            {pattern, *(re.sub(r"\d", "#", each) for each in own.ids.values())}
+            if own.ids
+            else set()
+        )
 
-    return not file.ids & gauge.ids and bool(kinds(file) & kinds(gauge))
+    return not file.ids.keys() & gauge.ids and bool(kinds(file) & kinds(gauge))

@@ -108,7 +108,8 @@ def _names(entries: dict[Group, list[Path]]) -> dict[Group, str]:
     """After the id that its files share, or else its first; by its whole path if that is taken."""
     names = {}
     for group, (first, *_) in entries.items():
-        shared = {each for file in group.drivers for each in file.ids & group.gauge.ids}
+        ids = group.gauge.ids
+        shared = {ids[each] for file in group.drivers for each in file.ids if each in ids}
         own = first.stem if first == group.gauge.path else first.absolute().name
         names[group] = max(sorted(shared), key=len, default=own)
     uses = Counter(names.values())

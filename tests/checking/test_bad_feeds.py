@@ -136,3 +136,15 @@ def test_a_line_cut_in_its_date_is_named(tmp_path):
     except tefs.InputError as error:
         assert "2021-0" in str(error)
     assert "cut short" in kinds(path, 1)["suspect-data"]
+
+
+def test_a_cut_line_concerns_its_own_file_and_date(tmp_path):
+    frame, files = basin().round(3), {"a": ["data/met.csv", "data/q.csv"]}
+    tables = {"met": frame.drop(columns="flow")[:390], "q": frame[["flow"]]}
+    compute(path := write_study(tmp_path, tables, basins=files))
+    with (tmp_path / "data/met.csv").open("a") as file:
+        file.write("2021-01-25,0.5,0.5,0.5,1")
+    assert "no run has reported" in command("accept", path, "a", status=2).stderr
+    compute(path)
+    assert "'met.csv', 2021-01-25: the last line is cut" in kinds(path, 1)["suspect-data"]
+    assert document("predict", path)[0]["time"] == "2021-02-04"

@@ -170,3 +170,36 @@ def test_a_dry_river_may_start_at_any_flow():
     start = np.flatnonzero((frame.flow == 0) & (frame.rain.rolling(5).sum() == 0))[-1]
     frame.loc[frame.index[start], "flow"] = frame.flow.max() / 2
     assert after(frame[:start], frame[: start + 1]).alerts == []
+
+
+def test_late_drivers_do_not_excuse_a_change_of_units():
+    frame = weather()
+    frame["flow"] = frame.flow.rolling(10, min_periods=1).mean().round(3)
+    now = frame[:1501].copy()
+    now.iloc[-1] = [np.nan, np.nan, 35.3 * frame.flow.iloc[1500], np.nan]
+    assert found(after(frame[:1500], now).alerts) == [("spike", "flow", day(1500), day(1500))]
+
+
+def test_a_flood_in_the_wrong_units_does_not_end_the_fault():
+    frame = weather()
+    flood = np.interp(np.arange(60), [20, 30, 40], [1, 30, 1])
+    frame.loc[frame.index[1500:], "flow"] *= flood / 100
+    assert found(after(weather()[:1500], frame).alerts) == [("jump", "flow", day(1500), day(1559))]
+
+
+def test_accepting_a_spike_neither_accepts_old_faults_nor_hides_new_ones():
+    frame = weather()
+    frame.iloc[300, 0] = 6553.5
+    memory = screened(frame[:1500]).memory
+    frame.loc[frame.index[[1505, *range(1520, 1560)]], "heat"] += 273.15
+    later = screened(frame, screened(frame[:1510], memory, accept=True).memory)
+    assert found(later.noted) == [("spike", "rain", day(300), day(300))]
+    assert found(later.alerts) == [("jump", "heat", day(1520), day(1559))]
+
+
+def test_a_mistyped_year_alerts_until_it_is_mended():
+    frame = weather()[:1501]
+    typo = frame.rename({frame.index[-1]: frame.index[-1] + pd.DateOffset(years=10)})
+    result = after(frame[:1500], typo)
+    assert (result.alerts[0].kind, result.record_is_suspect, result.memory) == ("date", True, None)
+    assert after(frame, frame[:1500]).alerts == []

@@ -76,8 +76,29 @@ def test_caravan_folders_hold_each_basin_twice(tmp_path):
             {"q.csv": FLOW.loc["2020"], "new.csv": WEATHER.loc["2022"], "met.csv": INDEX},
             [{"q.csv", "met.csv"}],
         ),
+        (
+            {f"gb_{gauge}_20200101-20230104.csv": WHOLE for gauge in (2021, 2022)},
+            [{"gb_2021_20200101-20230104.csv"}, {"gb_2022_20200101-20230104.csv"}],
+        ),
+        (
+            {"a.csv": WHOLE, "b.csv": WHOLE.rename(columns={"flow": "runoff"})},
+            [{"a.csv"}, {"b.csv"}],
+        ),
+        (
+            {
+                "rhine_upper_q.csv": FLOW,
+                "rhine_upper_met.csv": WEATHER,
+                "saar_upper_met.csv": WEATHER,
+            }
+            | {"nao.csv": INDEX},
+            [{"rhine_upper_q.csv", "rhine_upper_met.csv", "nao.csv"}],
+        ),
+        (
+            {"q/01022500.csv": FLOW, "met/1022500.csv": WEATHER},
+            [{"q/01022500.csv", "met/1022500.csv"}],
+        ),
     ],
-    ids=["words", "folders", "short ids", "two rivers", "by year", "other ids", "no overlap"],
+    ids=lambda files: next(iter(files)) if isinstance(files, dict) else "",
 )
 def test_files_are_grouped(tmp_path, files, basins):
     assert list(init(tmp_path, files, "--target", "flow")[0].values()) == basins

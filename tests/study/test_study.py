@@ -181,6 +181,7 @@ def test_rename_gives_the_basins_one_name(tmp_path):
         (["rain"], {"rain", "rain_sum_5", "rain_sum_9"}),
         (["rain", "flow"], {"rain", "rain_sum_5", "rain_sum_9"}),
         (["heat", "rain_sum_5"], {"heat", "rain_sum_5"}),
+        (["*_sum_5"], {f"{name}_sum_5" for name in ("rain", "heat", "wind", "cloud")}),
         (["[rh]*_9"], {"rain_sum_9", "heat_sum_9"}),
     ],
 )

@@ -1,6 +1,7 @@
 """xarray data as candidate series. Each cell of a grid is a series, named by where it lies."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -31,7 +32,8 @@ def series_from_basin(basin: xr.Dataset, target: str) -> Series:
     outcome = basin[target]
     labels, dates = outcome.attrs.get("labels"), Dates(basin["time"].values)
     warnings, units = tuple(basin.attrs["warnings"]), outcome.attrs.get("units")
-    return Series(names, parts, outcome.values, target, labels, dates, warnings, places, units)
+    series = Series(names, parts, outcome.values, target, labels, dates, warnings, places, units)
+    return replace(series, by_file=basin.encoding.get("by_file", {}))
 
 
 def frame_from_xarray(data: xr.Dataset | xr.DataArray, role: str) -> pd.DataFrame:

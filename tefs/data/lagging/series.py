@@ -70,6 +70,8 @@ class Series:
     """Of the target."""
     windows: dict[Hashable, Window] = field(default_factory=dict)
     """How each trailing mean or sum among the candidates was made."""
+    by_file: dict[str, list[str]] = field(default_factory=dict)
+    """The series that each file gave, by its name."""
     _last_read: dict[int, Floats] = field(default_factory=dict, init=False, repr=False)
 
     @property

@@ -1,5 +1,6 @@
 """From a basin's files to one dataset on one regular time axis."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from tefs.data.loading.read.grid import Grid
 from tefs.data.loading.read.model import Members, Source
 from tefs.data.loading.read.sources import open_sources
 from tefs.data.loading.warning_log import WarningLog, warnings_of
-from tefs.errors import InputError, listing, suggestion
+from tefs.errors import InputError, listing, storable, suggestion
 from tefs.settings import matches, setting
 
 
@@ -64,7 +65,12 @@ def load_basin(
     if records[target].field.labels:
         variables[target].attrs["labels"] = _labels(records[target], variables[target].values)
     used = {piece.field.source for record in records.values() for piece in record.pieces}
-    return xr.Dataset(variables, {"time": aligner.time}).assign_attrs(
+    dataset = xr.Dataset(variables, {"time": aligner.time})
+    dataset.encoding["by_file"] = by_file = defaultdict(list)
+    for name, record in records.items():
+        for piece in record.pieces:
+            by_file[storable(piece.field.source.label.rpartition("/")[2])].append(name)
+    return dataset.assign_attrs(
         warnings=warnings_of([source for source in sources if source in used], notes),
         step=aligner.step.words,
         step_seconds=float(aligner.step.seconds),
@@ -78,11 +84,16 @@ def members(files: Sequence[Path], options: ReadOptions, *, target: str) -> list
 
 
 def _to_read(pattern: str, sources: list[Source], suffixes: Sequence[str]) -> list[str]:
-    names = [name for s in sources for field in s.fields for name in possible_names(field)]
-    if any(matches(name, [pattern]) for name in names):
-        return [pattern]
-    found = [name for name in names if any(matches(name + end, [pattern]) for end in suffixes)]
-    return found or [pattern]
+    def fitting(ends: Sequence[str]) -> list[str]:
+        by_field = (
+            [n for n in possible_names(field) if any(matches(n + end, [pattern]) for end in ends)]
+            for source in sources
+            for field in source.fields
+            if field.labels is None
+        )
+        return [names[0] for names in by_field if names]
+
+    return [pattern] if fitting([""]) else fitting(suffixes) or [pattern]
 
 
 def _labels(target: Record, codes: Floats) -> tuple[str, ...] | None:
