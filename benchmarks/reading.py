@@ -14,7 +14,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
-COLUMNS = 10
+ROWS, COLUMNS = (1000, 10**4, 10**5, 10**6), 10
 GRID = (360, 720)
 # Nearly the whole globe, so that nearly every cell is read.
 REGION = (-179.0, -85.0, 179.0, 85.0)
@@ -29,6 +29,21 @@ def write_table(path: Path, rows: int) -> None:
     values = np.random.default_rng(0).gamma(2, size=(rows, COLUMNS)).round(3)
     dates = pd.date_range("1900-01-01", periods=rows, freq="h", name="date")
     pd.DataFrame(values, dates, [f"v{n}" for n in range(COLUMNS)]).to_csv(path)
+
+
+def write_agency_table(path: Path, rows: int) -> None:
+    """With a dated preamble, decimal commas, missing codes, marks, short rows and remarks."""
+    import numpy as np
+    import pandas as pd
+
+    flows = np.random.default_rng(0).gamma(2, size=rows).round(3)
+    flows[::50] = -1
+    stamps = pd.date_range("1900-01-01", periods=rows, freq="h").strftime("%Y%m%d/%H%M")
+    ends = ("", "", "*", ";0,5", ";0,7;Provisional")
+    with path.open("w") as file:
+        file.write("Datum:\n01.01.1899;204,1\n\ntime;v0;v1\n")
+        for row, (stamp, flow) in enumerate(zip(stamps, flows, strict=True)):
+            file.write(f"{stamp};{str(flow).replace('.', ',')}{ends[row % len(ends)]}\n")
 
 
 def write_grid(path: Path, days: int) -> None:
@@ -79,7 +94,8 @@ def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
 
 def main() -> None:
     cases = (
-        (f"CSV, {{:,}} rows of {COLUMNS} values", ".csv", write_table, (1000, 10**4, 10**5, 10**6)),
+        (f"CSV, {{:,}} rows of {COLUMNS} values", ".csv", write_table, ROWS),
+        ("An agency's table, {:,} rows of 2 values", ".csv", write_agency_table, ROWS),
         (f"Grid of {GRID[0]} × {GRID[1]}, {{:,}} days", ".nc", write_grid, (210, 2100)),
     )
     failures = []

@@ -49,7 +49,7 @@ class ReadOptions(Options):
         None, description="Format of the dates, such as %d/%m/%Y, or 'excel' for serial numbers."
     )
     missing: Texts = Field((), description="A further number that marks a missing value.")
-    not_missing: Texts = Field((), description="A usual missing code that is data here, as -999.")
+    not_missing: Texts = Field((), description="A number that is data here, not a missing code.")
     basin_column: Text = Field(
         None, description="The column or dimension that tells basins apart, or 'none'."
     )
@@ -69,7 +69,9 @@ class ReadOptions(Options):
         (), description="Glob of variables that are running totals, to be differenced."
     )
     prefer: Text = Field(
-        None, description="Which of two conflicting values wins: 'first', 'last' or a file glob."
+        None,
+        description="Which of two conflicting values wins: 'first', 'last' or a file glob; "
+        "'mean' averages those of one file.",
     )
     region_crs: Text = Field(
         None, description="Coordinate system of the outline, such as EPSG:32618."

@@ -41,8 +41,9 @@ def choose_rows(
         raise InputError(
             f"'{name}' has conflicting values for the repeated date {date}: "
             f"{values[rivals[at]]:.8g} in {one} and {values[losers[at]]:.8g} in {other}. "
-            f"Remove one, or set {setting('prefer')} to first, last or the file that wins; "
-            f"if the rows are of different basins, set {setting('basin_column')}."
+            f"Remove one, or set {setting('prefer')} to first, last or the file that wins, or to "
+            "mean for rows of one file; if the rows are of different basins, "
+            f"set {setting('basin_column')}."
         )
     if differ.any():
         notes.add(f"Conflicting values were settled by '{prefer}' in", f"{name} ({differ.sum()})")

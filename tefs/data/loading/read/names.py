@@ -2,10 +2,13 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
 
+from tefs.settings import matches
+
 _PLACE = r"(basin|catchment|watershed|station|stn|sta|site|gauge|gage|estacion|location|huc\d*)s?"
-_NUMBER = r"(id|ids|no|nr|num|number|code|cd|name)"
+_NUMBER = r"(id|ids|no|nr|num|number|nummer|code|cd|name)"
 TIME = re.compile(
     r"(.*_)?(dates?|datum|datetime|times?|timestamp|fecha|zeit|zeitstempel|dato|"
     r"yyyy_?mm(_?dd)?(hh)?)(_.*)?|data|day|period|month|year_?month|ym|ymd|dt"
@@ -16,9 +19,23 @@ IDENTIFIER = re.compile(
 )
 QUANTITY = re.compile(r"(variable|var|parameter|param|element)(_?(name|code|cd|id))?")
 FLAG = re.compile(
-    r"(.*_)?(.?flags?|qc|qa|qf|qn|quality|qual|qualifiers?|cd|code|status|attributes)(_.*)?"
+    r"(.*_)?(.?flags?|qc|qa|qf|qn|qual|qualit[aey][a-z]*|[ck]alidad|kvalitet|kwaliteit|"
+    r"qualifiers?|reliability|approval|validity|grade|cd|code|status|attributes)(_.*)?"
+    r"|(summary|detailed)qa|interpolation_type"
 )
-ROW_NUMBER = re.compile(r"column_\d+|unnamed_\d+|index(_level_0)?|row|record|n|no|nr|x|")
+# The quality words of satellite products pack several flags, and so take many values.
+BIT_FIELD = re.compile(r"(.*_)?(detailedqa|vi_quality|fpar[a-z]+_qc|bitmask)|qa_.*|qc_(day|night)")
+# Entries that show a column to name variables, where its own name does not.
+MEASUREMENT = re.compile(
+    r"t(max|min|avg|mean|obs)|prcp|snwd|precip(itation)?|rain(fall)?|temp(erature)?|(stream)?flow"
+    r"|discharge|stage|runoff"
+)
+# Names and units of what may well fall just below zero.
+SIGNED = re.compile(
+    r".*(temp|anom|celsius|change|diff|delta|balance).*|(.*_)?(log\d*|ln|deg_?[cf]|dew)(_.*)?"
+    r"|t(a|as|g|n|x|air|avg|mean|2m|d|w|soil)?_?(min|max)?(_.*)?|(.*_)?[cf]"
+)
+ROW_NUMBER = re.compile(r"column_\d+|unnamed_\d+|(system_)?index(_level_0)?|row|record|n|no|nr|x|")
 LATITUDE = re.compile(r"(.*_)?(lat|latitude)s?|xlat|latitude_.*")
 LONGITUDE = re.compile(r"(.*_)?(lon|long|lng|longitude)s?|xlong|longitude_.*")
 
@@ -34,7 +51,7 @@ DATE_PARTS = {
 # Parts that no measurement is named after.
 SPARE_DATE_PART = re.compile(
     r"year|yr|yyyy|month|mnth|mo|day|dy|doy|yday|jday|hour|minute|week|weekday|quarter|jahr|monat"
-    r"|day_?of_?(year|week|month)|julian_?day|(water|hydro)_?year|wy|datesec"
+    r"|day_?of_?(year|week|month)|julian_?day|(water|hydro)_?year|wy|datesec|obs_?time"
 )
 
 _MONTH_NAMES = (
@@ -59,6 +76,11 @@ def is_named(name: str, pattern: re.Pattern[str] | str) -> bool:
 
 def names_time(name: str) -> bool:
     return is_named(name, TIME) or is_named(name, DATE_PARTS["year"][0])
+
+
+def asks_for(flag: str, patterns: Sequence[str]) -> bool:
+    """Its own name asks for a quality flag, and so does a glob such as *_QC, but not *."""
+    return matches(flag, [each for each in patterns if each == flag or is_named(each, FLAG)])
 
 
 def month_number(name: str) -> int:

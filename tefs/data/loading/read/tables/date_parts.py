@@ -14,6 +14,10 @@ from tefs.data.loading.read.tables.table import Cells, Table, Timing, encode
 from tefs.data.timeline.calendars import from_date, from_day_of_year
 from tefs.settings import setting
 
+_WATER_YEAR = r"(water|hydro[a-z]*)_?(year|yr)|wy"
+_CALENDAR_MONTH = rf"(?!.*(water|hydro))(.*[ck]alend.*|{DATE_PARTS['month'][0]})"
+_MOST_COLUMNS = 30
+
 
 def whole_numbers(cells: Cells) -> Ints:
     """Months may be given by name. Any other cell that is no whole number becomes -1."""
@@ -92,10 +96,19 @@ def join_parts(table: Table, parts: dict[str, str]) -> Timing:
     year, one = values["year"], np.ones(len(table.lines), dtype=np.int64)
     if year.max() < 100 and not is_named(parts["year"], "year|years"):
         raise table.source.error(
-            f"the years in '{parts['year']}' have no century. Write all four digits."
+            f"the years in '{parts['year']}' have no century. Write all four digits, or name the "
+            f"date's columns in {setting('time')} and give a {setting('date_format')} such as "
+            "'%y %m %d'."
         )
+    used = list(parts.values())
     if "month" in values:
         first = _first_month(year, values["month"])
+        if first == 1 and (calendar := _calendar_months(table, parts, values)):
+            index, values["month"] = values["month"], whole_numbers(table.columns[calendar])
+            first = int(values["month"][0] - index[0]) % 12 + 1
+            used.append(calendar)
+        elif first == 1 and is_named(parts["year"], _WATER_YEAR) and not np.ptp(year):
+            first = 10
         year = calendar_years(year, values["month"], first, table.source)
     if "day of year" in values:
         seconds, exists = from_day_of_year(year, values["day of year"])
@@ -111,7 +124,29 @@ def join_parts(table: Table, parts: dict[str, str]) -> Timing:
             f"there is no such date as {found}. Correct it, or set {setting('time')}.",
             table.lines[row],
         )
-    return Timing(seconds, list(parts.values()), ", ".join(parts))
+    return Timing(seconds, used, ", ".join(parts))
+
+
+def _calendar_months(table: Table, parts: dict[str, str], values: dict[str, Ints]) -> str | None:
+    """The column of true months, where those beside the year count from a water year's start."""
+    year, index, day = values["year"], values["month"], values.get("day", 1 + 0 * values["year"])
+    is_possible = from_date(year, index, day)[1].all()
+    if is_possible and table.source.options.time:
+        return None
+    names = [name for name in table.columns if name not in parts.values()]
+    # Within one month any constant would do, so only the last column is believed, if it says so.
+    is_one_month = not np.ptp(index)
+    for name in names[-1:] if is_one_month else names[-_MOST_COLUMNS:]:
+        month = whole_numbers(table.columns[name])
+        ahead = np.unique((month - index) % 12)
+        if len(ahead) > 1 or not ahead[0] or month.min() < 1 or month.max() > 12:
+            continue
+        is_month = not table.has_header or is_named(name, _CALENDAR_MONTH)
+        is_usual = is_month and ahead[0] + 1 in ((11,) if is_one_month else (10, 11))
+        fits_days = from_date(year - (month > ahead[0]), month, day)[1].all()
+        if fits_days and (is_usual or not is_possible):
+            return name
+    return None
 
 
 def _first_month(year: Ints, month: Ints) -> int:

@@ -4,7 +4,7 @@ import datetime
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,11 @@ import pyarrow.compute as pc
 
 from tefs.arrays import Bools, Floats, Ints
 from tefs.data.loading.read.model import Source
-from tefs.data.loading.read.names import month_number
+from tefs.data.loading.read.names import is_named, month_number
+from tefs.data.loading.read.tables import given_format
 from tefs.data.loading.read.tables.table import Cells, encode, fits
 from tefs.data.timeline.calendars import DAY, from_date, from_day_of_year, stamps_of, to_date
+from tefs.errors import InputError
 from tefs.settings import setting
 
 # These patterns serve both Python's engine and Arrow's.
@@ -33,7 +35,7 @@ _DATE_SHAPES = (
     r"\d{4}(?:[-/m]\d{1,3}|-?q[1-4])|\d{1,2}/\d{4}",
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-_DAY = "|".join([*_DATE_SHAPES, r"\d{8}[t :]\d\d(?:\d\d)*"])
+_DAY = "|".join([*_DATE_SHAPES, r"\d{8}[t :/_-]\d\d(?:\d\d){0,2}"])
 DATE = (
     rf"{_WEEKDAY}(?:{_DAY})(?:(?:[t ,_]+\d|:)[\d:.h]* ?(?:[ap]m)? ?(?:[-+][\d:]+|[a-z]{{1,4}})?)?"
 )
@@ -47,6 +49,7 @@ _PARTS = (
 )
 _COMPACT = {6: "%Y%m", 7: "%Y%j", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _LAST_YEAR = 3000  # Of dates that are written as one number.
+_UNIX_TIME = r".*(system_time|unix|epoch|millis).*"
 _SPREADSHEET_EPOCH_DAYS = 25_569
 
 
@@ -74,12 +77,12 @@ def parse_dates(column: DateColumn) -> tuple[Ints, str]:
     if given and is_iso and not given.startswith("%Y-"):
         given = None
     if given and given != "excel":
-        return _with_format(column, given)
+        return as_given(column, given)
     if not given:
         if is_iso:
             with suppress(pa.ArrowInvalid):
                 return column.cells.cast(pa.timestamp("s")).cast(pa.int64()).to_numpy(), "ISO 8601"
-        if not fits(column.cells[:1], r"\d+(\.\d*)?|\d{8}[t :][\d:]+z?")[0]:
+        if not fits(column.cells[:1], r"\d+(\.\d*)?(e\+?\d+)?|\d{8}[t :/_-][\d:]+z?")[0]:
             return _from_text(column)
     return _from_numbers(column)
 
@@ -117,6 +120,27 @@ def _integers(cells: Cells) -> Ints:
     return np.array(numbers, dtype=np.int64)[positions]
 
 
+def as_given(column: DateColumn, date_format: str) -> tuple[Ints, str]:
+    """The format need not spell out a usual time of day, nor the text around the date."""
+    if "%" not in date_format:
+        raise column.source.error(f"write {setting('date_format')} with codes such as %d.%m.%Y.")
+    cells, pattern = column.cells, given_format.pattern_of(date_format)
+    if (digits := given_format.digits_of(date_format)) and fits(cells, r"\d+").all():
+        # Spreadsheets drop the zero in front, and 1012001 would be the tenth of January.
+        column = replace(column, cells=pc.utf8_lpad(cells, digits, "0"))
+    try:
+        return _with_format(column, date_format)
+    except InputError:
+        order, label = given_format.order_of(date_format), given_format.inside_text(pattern)
+        if order and fits(cells, _PARTS).all() and not digits:
+            with suppress(InputError):
+                return _from_text(column, order)
+        if fits(cells, pattern).any() or not fits(cells, label).all():
+            raise
+    dates = pc.extract_regex(cells, f"(?i)^{label}$").field("date")
+    return _with_format(replace(column, cells=dates), date_format)
+
+
 def _with_format(column: DateColumn, date_format: str) -> tuple[Ints, str]:
     def parse(form: str, exact: bool) -> Ints:
         texts = column.cells.to_pandas()
@@ -128,8 +152,6 @@ def _with_format(column: DateColumn, date_format: str) -> tuple[Ints, str]:
         column.require(parsed.notna().to_numpy(), f"does not fit the format {date_format}")
         return stamps_of(parsed.dt.tz_localize(None).to_numpy()).seconds
 
-    if "%" not in date_format:
-        raise column.source.error(f"write {setting('date_format')} with codes such as %d.%m.%Y.")
     seconds = parse(date_format, exact=True)
     if date_format.endswith(("%z", "%Z")):
         local = parse(date_format[:-2], exact=False)
@@ -147,15 +169,15 @@ def _full_years(years: Ints, column: DateColumn) -> Ints:
     return full
 
 
-def _from_text(column: DateColumn) -> tuple[Ints, str]:
+def _from_text(column: DateColumn, order: str = "") -> tuple[Ints, str]:
     parts = pc.extract_regex(column.cells, _PARTS)
     column.require(parts.is_valid().to_numpy(zero_copy_only=False), "is not a date")
     third = pc.binary_join_element_wise(parts.field("third"), parts.field("glued"), "")
     tokens = [parts.field("first"), parts.field("second_part"), third]
     if third[0].as_py():
-        days, date_format = _full_dates(column, tokens, parts.field("mark")[0].as_py())
+        days, date_format = _full_dates(column, tokens, parts.field("mark")[0].as_py(), order)
     else:
-        column.require(fits(third, ""), "is not in the format of the first row")
+        column.require(fits(third, "") & (not order), "is not in the format of the first row")
         days, date_format = _two_part_dates(column, tokens, parts.field("mark")[0].as_py())
     clock, is_time = clock_seconds(parts.field)
     column.require(is_time, "is not a time of day")
@@ -185,9 +207,12 @@ def _two_part_dates(column: DateColumn, tokens: list[Cells], mark: str) -> tuple
     return seconds, date_format
 
 
-def _full_dates(column: DateColumn, tokens: list[Cells], mark: str) -> tuple[Ints, str]:
+def _full_dates(column: DateColumn, tokens: list[Cells], mark: str, given: str) -> tuple[Ints, str]:
     opening = [token[0].as_py() for token in tokens]
-    if opening[0].isdigit() and len(opening[0]) == 4:
+    if given:
+        column.require(fits(tokens[given.index("d")], r"\d\d?"), "has no day there")
+        orders = [given]
+    elif opening[0].isdigit() and len(opening[0]) == 4:
         orders = ["Ymd"]
     elif not opening[0].isdigit():
         orders = ["mdY"]
@@ -217,7 +242,7 @@ def _full_dates(column: DateColumn, tokens: list[Cells], mark: str) -> tuple[Int
             f"day and month are ambiguous in '{column.name}', as in '{example}'. Set "
             f"{setting('date_format')} to '{spelled['dmY']}{clock}' or '{spelled['mdY']}{clock}'."
         )
-    if digits <= 2 and len(seconds) > 2:
+    if digits <= 2 and len(seconds) > 2 and not given:
         # With the year in front, the same cells would be valid dates that leap by years.
         is_leaping = np.median(np.abs(np.diff(seconds))) > 300 * DAY and np.ptp(numbers[1]) > 0
         column.require(np.array([not is_leaping]), "has an ambiguous order of year, month and day")
@@ -225,11 +250,11 @@ def _full_dates(column: DateColumn, tokens: list[Cells], mark: str) -> tuple[Int
 
 
 def _from_numbers(column: DateColumn) -> tuple[Ints, str]:
-    cells = pc.replace_substring_regex(column.cells, r"(?i)[t :z]|\.0*$", "")
-    column.require(fits(cells, r"\d{1,14}(\.\d+)?"), "is not a date")
+    cells = pc.replace_substring_regex(column.cells, r"(?i)^(\d{8})[/_-]|[t :z]|\.0*$", r"\1")
+    column.require(fits(cells, r"\d{1,14}(\.\d+)?|\d\.\d+e\+?(0?9|1[0-2])"), "is not a date")
     values: Floats = cells.cast(pa.float64()).to_numpy()
     whole = values.astype(np.int64)
-    digits = len(cells[0].as_py().partition(".")[0])
+    digits = len(cells[0].as_py().partition(".")[0]) if whole[0] < 10**8 else len(str(whole[0]))
     is_serial = column.source.options.date_format == "excel"
     if is_serial or (digits <= 5 and values.min() > 3000 and values.max() < 80_000):
         if not is_serial:
@@ -243,9 +268,12 @@ def _from_numbers(column: DateColumn) -> tuple[Ints, str]:
         return _from_decimal_years(values), "year"
     column.require(np.array([digits in _COMPACT or digits in (9, 13)]), "is not a date")
     seconds, exists = _from_compact(whole, digits)
-    if digits in (9, 10, 13) and exists.mean() < 0.5:
+    # Twelve digits are more often a date in another order, unless the name says otherwise.
+    may_be_unix = digits in (9, 10, 13) or (digits == 12 and is_named(column.name, _UNIX_TIME))
+    if may_be_unix and exists.mean() < 0.5:
         column.source.warn(f"'{column.name}' was read as Unix time, in UTC")
-        return whole // (1000 if digits == 13 else 1), "Unix time"
+        return whole // (1000 if digits > 10 else 1), "Unix time"
+    exists &= fits(cells, rf"\d{{{digits}}}(\.\d+)?")
     column.require(exists, f"is not a date of the form {_COMPACT.get(digits)}")
     fraction = np.round((values - whole) * 1440).astype(np.int64) * 60
     return seconds + fraction * (digits == 8), _COMPACT[digits]

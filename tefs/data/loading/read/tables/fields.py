@@ -1,6 +1,5 @@
 """Read a file that holds a table: its cells, then its dates, then its columns of numbers."""
 
-import re
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,9 +13,12 @@ from tefs.data.loading.read.guards import reading
 from tefs.data.loading.read.model import Field, Members, Source, bare_id
 from tefs.data.loading.read.tables.decoding import decode
 from tefs.data.loading.read.tables.layout import chosen_separator
+from tefs.data.loading.read.tables.legend import meaning_and_unit
 from tefs.data.loading.read.tables.numbers import Numbers, read_labels, read_numbers
+from tefs.data.loading.read.tables.ragged import whole_rows
 from tefs.data.loading.read.tables.reshape import unfold
-from tefs.data.loading.read.tables.roles import dated_otherwise, find_keys, reason_to_set_aside
+from tefs.data.loading.read.tables.roles import dated_otherwise, find_roles
+from tefs.data.loading.read.tables.scenes import by_scene_date
 from tefs.data.loading.read.tables.stored import parquet_table, sheet_texts
 from tefs.data.loading.read.tables.table import Table, encode
 from tefs.data.loading.read.tables.text import parse_text
@@ -25,8 +27,6 @@ from tefs.data.timeline.calendars import Stamps
 from tefs.errors import InputError, listing
 from tefs.settings import setting
 
-_UNIT_IN_NAME = re.compile(r"[(\[]([^()\[\]]+)[)\]]$")
-
 
 def read_table(path: Path, source: Source) -> None:
     kind = source.decisions["format"]
@@ -34,7 +34,7 @@ def read_table(path: Path, source: Source) -> None:
         size = path.stat().st_size
         remedy = "Split the table, or convert it to NetCDF."
         limits.check_limit(source.label, size, limits.TABLE_BYTES, "bytes", remedy)
-        if kind == "xlsx":
+        if kind in ("xls", "xlsx"):
             _read_workbook(path, source)
         elif kind == "parquet":
             _add_fields(parquet_table(path, source))
@@ -70,18 +70,13 @@ def _add_fields(folded: Table) -> None:
     table, timing = unfold(folded, find_timing(folded))
     source.decisions |= {"time": timing.columns, "date_format": timing.date_format}
     numbers = read_numbers(table, [name for name in table.columns if name not in timing.columns])
-    reasons = {
-        name: reason
-        for name, column in numbers.items()
-        if (reason := reason_to_set_aside(table, name, column, timing))
-    }
-    basin, quantity = find_keys(table, timing.seconds, reasons)
-    keys = {basin: "names the basin", quantity: "names the variable"}
-    reasons |= {name: reason for name, reason in keys.items() if name}
+    reasons, basin, quantity = find_roles(table, numbers, timing)
     source.set_aside |= reasons
+    timing = by_scene_date(table, timing, [key for key in (basin, quantity) if key])
     data = {name: column for name, column in numbers.items() if column and name not in reasons}
     texts = [name for name, reason in reasons.items() if reason == "text" and not quantity]
     classes = {name: column for name in texts if (column := read_labels(table.columns[name]))}
+    flags = {n: c for n, c in numbers.items() if c and reasons.get(n) == "flag" and not quantity}
     if not data and not any(len(column.labels or ()) > 1 for column in classes.values()):
         found = listing(f"{name} ({reason})" for name, reason in reasons.items()) or "dates"
         raise source.error(
@@ -90,7 +85,7 @@ def _add_fields(folded: Table) -> None:
         )
     for name, problem in dated_otherwise(table, timing, list(data)).items():
         data[name] = replace(data[name], problem=problem)
-    rows = _whole_rows(table, [n for n, c in data.items() if not np.isnan(c.values).all()])
+    rows = whole_rows(table, [n for n, c in data.items() if not np.isnan(c.values).all()])
     members = _members(table, basin, numbers)
     site = None if members else _site(table, reasons)
     for label, subset in _rows_by_quantity(table, quantity, rows).items():
@@ -99,15 +94,19 @@ def _add_fields(folded: Table) -> None:
         space = members
         if members and members.of_row is not None:
             space = replace(members, of_row=members.of_row[subset])
-        for name, column in (data | classes).items():
-            in_name = _UNIT_IN_NAME.search(name)
-            source.fields.append(
+        for name, column in (data | classes | flags).items():
+            is_alone = len(data) == 1 and name in data
+            meaning, unit = meaning_and_unit(table.legend, name, is_alone and not label)
+            if label and is_alone and not unit:
+                meaning, unit = meaning_and_unit(table.legend, label, False)
+            (source.flags if name in flags else source.fields).append(
                 Field(
                     source,
                     name if not label else label if len(data) == 1 else f"{label}_{name}",
                     stamps,
                     partial(_read, column, subset),
-                    units=table.units.get(name) or column.unit or (in_name and in_name[1]),
+                    units=table.units.get(name) or column.unit or unit,
+                    long_name=meaning,
                     space=space,
                     site=site,
                     lines=lines,
@@ -121,20 +120,6 @@ def _read(column: Numbers, rows: Ints, window: tuple[slice, ...]) -> Floats:
     if column.problem:
         raise InputError(str(column.problem))
     return column.values[rows[window]]
-
-
-def _whole_rows(table: Table, measured: list[str]) -> Ints:
-    count = len(table.lines)
-    if table.lengths is None or not measured:
-        return np.arange(count)
-    needed = list(table.columns).index(measured[-1]) + 1
-    is_short = table.lengths < needed
-    first_value = list(table.columns).index(measured[0])
-    table.refuse_rows((is_short & (table.lengths > max(first_value, 1)))[:-1])
-    if is_short[-1] and count > 1:
-        table.source.warn(f"line {table.lines[-1]}, the last, is cut short and was left out")
-        return np.arange(count - 1)
-    return np.arange(count)
 
 
 def _members(table: Table, basin: str | None, numbers: dict[str, Numbers | None]) -> Members | None:

@@ -4,19 +4,22 @@ import re
 from dataclasses import dataclass, field
 
 from tefs.data.loading.read.model import Source
-from tefs.data.loading.read.names import names_time
+from tefs.data.loading.read.names import DATE_PARTS, is_named, names_time
 from tefs.data.loading.read.tables.dates import is_date
 from tefs.data.loading.read.tables.layout import WHITESPACE, Layout, is_value, split
 from tefs.settings import setting
 
 _HEADER_ROWS = 5
 _UNIT = (
-    r"(?:[kcmµ]?m|in|inch(?:es)?|ft|feet|[km]?g|ml|l|s|sec|h|hr|d|day|month|yr|[hk]?pa|mb|mbar|"
-    r"[km]?[wj]|(?:°|º|deg(?:rees?)?[ _]?)[cfk]?|[ck]|celsius|%|percent|cfs|cms|cumecs?|pp[mb]|"
-    r"units?|none|1|-)(?:\*\*|\^)?(?:-?\d|[²³])?"
+    r"(?:[kcmµ]?m|(?:milli|centi)?met(?:er|re)s?|in|inch(?:es)?|ft|feet|[km]?g|ml|l|s|sec|h|hr|"
+    r"hours?|d|days?|month|yr|[hk]?pa|mb|mbar|[km]?[wj]|(?:°|º|deg(?:rees?)?[ _]?)[cfk]?|[ck]|"
+    r"(?:\w+ )?celsius|%|percent|cfs|cms|cumecs?|pp[mb]|units?|none|1|-)(?:\*\*|\^)?(?:-?\d|[²³])?"
 )
-_IS_UNIT = re.compile(rf"{_UNIT}(?:[ /.*·]{_UNIT})*|[\[(].*[\])]", re.IGNORECASE).fullmatch
+_UNITS = rf"(?:0\.0*1 ?)?{_UNIT}(?:[ /.*·]{_UNIT}){{0,5}}"
+is_unit = re.compile(_UNITS, re.IGNORECASE).fullmatch
+_IS_UNIT = re.compile(rf"{_UNITS}|[\[(].*[\])]", re.IGNORECASE).fullmatch
 _IS_WIDTH_OR_RULE = re.compile(r"\d+[sdn]|[-=_:]{2,}").fullmatch
+_IS_TITLE = re.compile(r"[^,;|\t]*").fullmatch
 _IS_CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d)?").fullmatch
 
 
@@ -40,6 +43,8 @@ def find_header(
         line = above[number - 1]
         fields = _fields(line, layout)
         if not any(fields):
+            if not given and any(names_time(name) for row in rows for name in row.names):
+                break  # What stands above the gap is another table.
             continue
         names = _line_up(fields, first_row, layout)
         is_comment = line.lstrip().startswith("#")
@@ -61,11 +66,31 @@ def find_header(
             _report_misfit(misfit, layout, source)
         return None
     header = rows[-1] if given else _likeliest_names(rows)
+    # A spreadsheet pads a title to the width of the table.
+    is_title = not any(header.names[1:]) and _IS_TITLE(header.names[0])
+    if is_title and (
+        len(header.names) == 1 or (layout.width > 2 and not names_time(header.names[0]))
+    ):
+        return None
     below = [row for row in rows if row.line > header.line]
+    if not given:
+        _refuse_rows_of_data(header, below, first_row, layout, source)
+    units = next((row.names for row in below if _is_units(row.names)), [])
+    if layout.separator == WHITESPACE and not units:
+        units = _units_after_date(header.names, "".join(above[header.line :][:1]).split())
+    return Header(header.line, header.names, [unit.strip("[]()") for unit in units])
+
+
+def _refuse_rows_of_data(
+    header: Header, below: list[Header], first_row: list[str], layout: Layout, source: Source
+) -> None:
+    """A first row whose date is faulty must not pass for a line of the header."""
     # Names may be gauge numbers or depths, but then the time column has no digit in its own.
     is_data = any(map(str.isdigit, "".join(header.names[layout.anchor :][:1])))
+    words = {name for name in header.names if name and not is_value(name)}
+    is_data |= not any(map(names_time, words)) and not words.isdisjoint(first_row)
     other_values = max(sum(map(is_value, first_row)) - 1, 1)
-    for row in [] if given else below + [header] * is_data:
+    for row in below + [header] * is_data:
         is_like_a_row = sum(map(is_value, row.names)) >= other_values
         if len(row.names) >= layout.width and is_like_a_row:
             raise source.error(
@@ -73,8 +98,6 @@ def find_header(
                 f"row, or give the line of the names with {setting('header')}.",
                 row.line,
             )
-    units = next((row.names for row in below if _is_units(row.names)), [])
-    return Header(header.line, header.names, [unit.strip("[]()") for unit in units])
 
 
 def _fields(line: str, layout: Layout) -> list[str]:
@@ -90,24 +113,43 @@ def _fields(line: str, layout: Layout) -> list[str]:
 
 def _line_up(fields: list[str], first_row: list[str], layout: Layout) -> list[str] | None:
     """A name for each field of a row, if this line can be a header at all."""
-    if len(fields) == layout.width:
+    count, after = len(fields), layout.anchor + 1
+    has_clock = layout.separator == WHITESPACE and _IS_CLOCK("".join(first_row[after : after + 1]))
+    # A date and its time of day may share one name.
+    with_clock = [*fields[:after], "time", *fields[after:]]
+    if has_clock and count == layout.fullest - 1:
+        return with_clock
+    # Rows may leave off their empty ends, and others go on with a remark.
+    is_whole = count in layout.widths and count >= layout.fullest and not any(map(is_value, fields))
+    if count == layout.width or is_whole:
         return fields
-    if len(fields) > layout.width:
-        # Rows may leave off their empty ends, but the time column must be where it is named.
-        is_in_place = not any(fields[layout.width :]) or (
-            names_time(fields[layout.anchor]) and not any(map(is_date, fields))
-        )
-        return fields if is_in_place and layout.separator != WHITESPACE else None
-    if not any(first_row[len(fields) :]) and len(fields) > 1:
+    time = "".join(fields[layout.anchor : after])
+    is_in_place = (names_time(time) or time == "system:index") and not any(map(is_date, fields))
+    if count > layout.width:
+        years = (name for name, cell in zip(fields, first_row, strict=False) if len(cell) == 4)
+        is_in_place = is_in_place or (not layout.is_dated and any(map(names_time, years)))
+        has_spare_ends = is_in_place or not any(fields[layout.width :])
+        return fields if has_spare_ends and layout.separator != WHITESPACE else None
+    if not any(first_row[count:]) and count > 1 and len(first_row) >= layout.width:
         return fields
-    if len(fields) == layout.width - 1:
-        after = layout.anchor + 1
-        if layout.separator == WHITESPACE and _IS_CLOCK("".join(first_row[after : after + 1])):
-            return [*fields[:after], "time", *fields[after:]]
-        # R leaves out the name of the first column. A lone word is more likely a title.
-        if len(fields) > 1 and (layout.anchor > 0 or not any(map(names_time, fields))):
-            return ["", *fields]
-    return None
+    if count == layout.width - layout.span + 1:
+        return [*fields[:after], *[""] * (layout.span - 1), *fields[after:]]
+    if has_clock and (count == layout.width - 1 or count + 1 in layout.widths):
+        return with_clock
+    if is_in_place and count >= max(layout.fullest, 2) and not has_clock:
+        return fields
+    # R leaves out the name of the first column. A lone word is more likely a title.
+    is_shifted = not is_in_place and (layout.anchor > 0 or not any(map(names_time, fields)))
+    is_shifted = is_shifted and count == layout.width - 1 and count > 1
+    return ["", *fields] if is_shifted and count not in layout.widths else None
+
+
+def _units_after_date(names: list[str], words: list[str]) -> list[str]:
+    """Between spaces, nothing stands for the units that the columns of the date lack."""
+    bare = names[: max(len(names) - len(words), 0)]
+    parts = "|".join(part[0] for part in DATE_PARTS.values())
+    is_in_line = bare and all(names_time(name) or is_named(name, parts) for name in bare)
+    return [""] * len(bare) + words if is_in_line and all(map(_IS_UNIT, words)) else []
 
 
 def _is_units(fields: list[str]) -> bool:
@@ -140,8 +182,11 @@ def _report_misfit(header: Header, layout: Layout, source: Source) -> None:
     if layout.separator == WHITESPACE:
         source.warn(f"line {header.line} {counts}, so the columns are named by position")
         return
+    if len(header.names) > layout.width:
+        remedy = f"If they leave out their last ones, set {setting('header')} to {header.line}."
+        raise source.error(f"the header {counts}. {remedy}", header.line)
     raise source.error(
         f"the header {counts}. Put numbers with a decimal comma in quotes, or set "
-        f"{setting('separator')} or {setting('header')}.",
+        f"{setting('header')} to 0 to name the columns by position.",
         header.line,
     )

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from tefs.arrays import Floats
 from tefs.data.loading.read.names import FLAG, IDENTIFIER, is_named
 from tefs.data.loading.read.tables.table import Cells, Table, fits
-from tefs.errors import InputError
+from tefs.errors import InputError, listing
 from tefs.settings import matches, setting
 
 _PLAIN = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf|infinity)"
@@ -27,6 +27,8 @@ _RESPELLINGS = (
 )
 _IN_BRACKETS = r"\([\d.,' ]+\)"
 _WITH_UNIT = r"^(?P<number>[-+]?[\d.,]*\d) ?(?P<unit>[^\d\s.,:/+-][^,;]{0,11})$"
+# Footnote signs and letters such as E for an estimate, but not k or M, which may multiply.
+_SIGNS, _LETTER = r"[*#$!?†‡^~&@|]{1,2}", r"[A-JLN-Za-jnp-z]"
 _NEARLY_NUMBER = r"[^\w]{0,2}\d[\d.,]*[^\d:/-]*"
 # Arrow takes longer to convert a Python value than to work through a short column.
 _EMPTY, _NULL = pa.scalar(""), pa.scalar(None, pa.string())
@@ -47,7 +49,7 @@ def read_numbers(table: Table, names: list[str]) -> dict[str, Numbers | None]:
     """The numbers in each of these columns, or None where one holds text."""
     options = table.source.options
     plain = {name: _plain_numbers(table.columns[name]) for name in names}
-    tidied = {name: _tidy(table.columns[name]) for name in names if plain[name] is None}
+    tidied = {name: _tidy(_unmarked(table, name)) for name in names if plain[name] is None}
     in_doubt = (
         options.decimal == ","
         or any(_has(cells, ",") for cells, _ in tidied.values())
@@ -135,6 +137,23 @@ def _plain_numbers(cells: Cells) -> Floats | None:
     with suppress(pa.ArrowInvalid):
         return _floats(cells, pc.not_equal(cells, _EMPTY))
     return None
+
+
+def _unmarked(table: Table, name: str) -> Cells:
+    """The cells without the marks that follow some numbers, as in 25.8* or 12.1 E."""
+    cells = table.columns[name]
+    number = r"[-+−]?[\d.,]*\d"
+    marked = rf"^(?P<number>{number}) ?(?P<mark>{_SIGNS}|{_LETTER})$"
+    parts = pc.extract_regex(cells, marked)
+    marks = pc.unique(parts.drop_null().field("mark")).to_pylist()
+    if not marks or is_named(name, IDENTIFIER) or is_named(name, FLAG):
+        return cells
+    # One letter after every number is a unit, and whole numbers with letters are codes.
+    all_lettered = all(mark.isalpha() for mark in marks) and not fits(cells, number).any()
+    if all_lettered and (len(marks) == 1 or not fits(cells, r".*[.,].*").any()):
+        return cells
+    table.source.warn(f"marks after numbers in '{name}' were passed over: {listing(marks)}")
+    return pc.replace_substring_regex(cells, marked, r"\1")
 
 
 def _tidy(cells: Cells) -> tuple[Cells, str | None]:

@@ -1,13 +1,14 @@
 """Tables whose months or days run across the columns, turned into one value per row."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from tefs.data.loading.read.names import BASIN, QUANTITY, is_named, month_number, plain
 from tefs.data.loading.read.tables.date_parts import calendar_years
-from tefs.data.loading.read.tables.table import Table, Timing
+from tefs.data.loading.read.tables.table import Table, Timing, fits
 from tefs.data.timeline.calendars import from_date, to_date
 
 _YEAR_ROWS = "a year per row, months across"
@@ -39,7 +40,7 @@ def unfold(table: Table, timing: Timing) -> tuple[Table, Timing]:
             columns[name] = table.columns[name].take(rows[kept])
         elif name not in across:
             table.source.set_aside[name] = "beside the months or days that run across"
-    unfolded = Table(table.source, columns, table.lines[rows[kept]], table.has_header)
+    unfolded = replace(table, columns=columns, lines=table.lines[rows[kept]], lengths=None)
     return unfolded, Timing(seconds[kept], timing.columns, layout)
 
 
@@ -48,23 +49,37 @@ def _find_across(table: Table, others: list[str], timing: Timing) -> tuple[str, 
     if timing.date_format == "year":
         return _YEAR_ROWS, _month_columns(table, others, timing)
     if timing.date_format == "year, month":
-        return _MONTH_ROWS, _numbered(others, 31, "d|day|value|flow")
+        days = _numbered(others, 31, "d|day|value|flow")
+        return _MONTH_ROWS, days or _days_by_their_gaps(table, others, timing)
     # The days of a yearbook have been taken for the first days of the year.
     if timing.date_format == "year, day of year" and (to_date(timing.seconds)[1] == 1).all():
         return _DAY_ROWS, _month_columns(table, others, timing)
+    if len(others) >= 31 and (days := _days_by_their_gaps(table, others, timing)):
+        return _MONTH_ROWS, days
     return "", {}
+
+
+def _days_by_their_gaps(table: Table, others: list[str], timing: Timing) -> dict[str, int]:
+    """Columns such as Q01 to Q31 are days if the rows are months, and short ones lack a 31st."""
+    _, month, day = to_date(timing.seconds)
+    for last in (name for name in others if name.endswith("31") and (day == 1).all()):
+        days = _numbered(others, 31, re.escape(plain(last[:-2])))
+        has_value, is_short = fits(table.columns[last], r"\d.*"), np.isin(month, (2, 4, 6, 9, 11))
+        if is_short.any() and has_value.any() and not has_value[is_short].any():
+            return days
+    return {}
 
 
 def _require_whole_rows(table: Table, layout: str, across: dict[str, int]) -> None:
     if table.lengths is None:
         return
     if layout == _DAY_ROWS:
-        last = max(map(list(table.columns).index, across))
-        table.refuse_rows(table.lengths <= last)
+        is_short = table.lengths <= max(map(list(table.columns).index, across))
     else:
         # The last row may be the year under way, and a month may lack its last days.
-        is_short = (table.lengths > 1) & (table.lengths < 13)
-        table.refuse_rows(is_short[:-1])
+        is_short = ((table.lengths > 1) & (table.lengths < 13))[:-1]
+    if is_short.any():
+        table.refuse_row(int(is_short.argmax()))
 
 
 def _month_columns(table: Table, others: list[str], timing: Timing) -> dict[str, int]:

@@ -1,5 +1,7 @@
 """Tell measurements from identifiers, flags and spare parts of the date."""
 
+import re
+
 import numpy as np
 import pyarrow.compute as pc
 
@@ -9,6 +11,7 @@ from tefs.data.loading.read.model import Source
 from tefs.data.loading.read.names import is_named
 from tefs.data.loading.read.tables.dates import DateColumn, is_compact_date, is_date, parse_dates
 from tefs.data.loading.read.tables.numbers import Numbers
+from tefs.data.loading.read.tables.scenes import features
 from tefs.data.loading.read.tables.table import Table, Timing, encode, fits
 from tefs.data.timeline.calendars import DAY, YEAR_DAYS, to_date
 from tefs.errors import InputError
@@ -17,7 +20,35 @@ from tefs.settings import matches, setting
 _FLAG_LEVELS = 32
 
 
-def reason_to_set_aside(
+def find_roles(
+    table: Table, numbers: dict[str, Numbers | None], timing: Timing
+) -> tuple[dict[str, str], str | None, str | None]:
+    """Why each column that is no data is set aside; and those that name basin and variable."""
+    reasons = {
+        name: reason
+        for name, column in numbers.items()
+        if (reason := _reason_to_set_aside(table, name, column, timing))
+    }
+    basin, quantity = _find_keys(table, timing.seconds, reasons)
+    if not basin and not table.source.options.basin_column and (regions := features(table)):
+        basin = "region of system:index"
+        table.columns[basin] = regions
+    if quantity and not table.has_header:
+        # The value follows the name of its variable. What comes after it qualifies it.
+        order = list(table.columns)
+        after = [name for name in order[order.index(quantity) :] if numbers.get(name)]
+        after = [n for n in after if n not in reasons and not matches(n, table.source.options.keep)]
+        reasons |= {name: "flag" for name in after[1:] if _is_code_list(numbers[name])}
+    keys = {basin: "names the basin", quantity: "names the variable"}
+    return reasons | {name: reason for name, reason in keys.items() if name}, basin, quantity
+
+
+def _is_code_list(numbers: Numbers | None) -> bool:
+    levels = np.unique(numbers.values[~np.isnan(numbers.values)]) if numbers else np.empty(0)
+    return len(levels) <= _FLAG_LEVELS and not (levels % 1).any()
+
+
+def _reason_to_set_aside(
     table: Table, name: str, numbers: Numbers | None, timing: Timing
 ) -> str | None:
     options = table.source.options
@@ -36,6 +67,8 @@ def reason_to_set_aside(
     is_coordinate = is_named(name, names.LATITUDE) or is_named(name, names.LONGITUDE)
     if is_coordinate and len(np.unique(values)) <= max(1, len(values) / 10):
         return "coordinate"
+    if _is_quality(table, name, values, is_whole):
+        return "flag"
     if not is_whole:
         return None
     if is_named(name, names.ROW_NUMBER) and len(values) > 2 and (np.diff(values) == 1).all():
@@ -46,6 +79,18 @@ def reason_to_set_aside(
     qualifies = name[0] in "qQ" and name[1:].removeprefix("_") in table.columns
     levels = _FLAG_LEVELS if is_named(name, names.FLAG) else 10 * qualifies
     return "flag" if levels and len(np.unique(values)) <= levels else None
+
+
+def _is_quality(table: Table, name: str, values: Floats, is_whole: bool) -> bool:
+    """Flags that take many values: bit fields, and the share of a day's readings that are good."""
+    suffix = re.fullmatch(r"(.+)[_ .-](?:qc|qa|flag)", name, re.IGNORECASE)
+    if suffix and not is_whole:
+        shares = values[values > -99]
+        return bool(((shares >= 0) & (shares <= 1)).all())
+    # With no flow beside it, flow_qc is a flow that has been checked.
+    return is_whole and bool(
+        is_named(name, names.BIT_FIELD) or (suffix and suffix[1] in table.columns)
+    )
 
 
 def _follows_the_year(numbers: Numbers, timing: Timing) -> bool:
@@ -80,7 +125,7 @@ def _is_identifier(table: Table, name: str, values: Floats, timing: Timing) -> b
     return is_before_date and len(np.unique(values)) <= max(1, len(values) / 10)
 
 
-def find_keys(
+def _find_keys(
     table: Table, seconds: Ints, reasons: dict[str, str]
 ) -> tuple[str | None, str | None]:
     """The columns of a long table that name the basin of each row, and its quantity."""
@@ -94,8 +139,11 @@ def find_keys(
         # A column with an id for every row numbers the rows.
         named = [n for n in named if len(pc.unique(table.columns[n])) <= len(seconds) / 2]
         basin = min(named, key=lambda name: "name" in name.lower(), default=None)
+    # Variables that share no date are still not one series.
+    quantity = table.quantity or next((n for n in labels if is_named(n, names.QUANTITY)), None)
+    quantity = None if quantity == basin else quantity
     if (np.diff(seconds) > 0).all():
-        return basin, None
+        return basin, quantity
 
     def distinct(*keys: str | None) -> int:
         combined = np.unique(seconds, return_inverse=True)[1]
@@ -105,11 +153,28 @@ def find_keys(
         return len(np.unique(combined))
 
     quantities = [n for n in table.columns if is_named(n, names.QUANTITY) and n != basin]
-    quantity = next((n for n in quantities if distinct(basin, n) > distinct(basin)), None)
-    if not basin and not given and distinct(quantity) < 0.75 * len(seconds):
-        others = (name for name in labels if name != quantity and not is_named(name, names.FLAG))
-        basin = next((n for n in others if distinct(quantity, n) > 0.95 * len(seconds)), None)
-    return basin, quantity
+    quantity = quantity or next(
+        (n for n in quantities if distinct(basin, n) > distinct(basin)), None
+    )
+    others = [n for n in labels if n not in (basin, quantity) and not is_named(n, names.FLAG)]
+    kinds = [name for name in others if not quantity and _lists_variables(table, name)]
+
+    def telling_apart(quantity: str | None) -> str | None:
+        if basin or given or distinct(quantity) >= 0.75 * len(seconds):
+            return basin
+        places = (name for name in others if name not in kinds)
+        return next((n for n in places if distinct(quantity, n) > 0.95 * len(seconds)), None)
+
+    place = telling_apart(quantity)
+    for kind in kinds[:1]:
+        if distinct(place) < distinct(place, kind):
+            return telling_apart(kind), kind
+    return place, quantity
+
+
+def _lists_variables(table: Table, name: str) -> bool:
+    entries = pc.unique(table.columns[name])[:200].to_pylist()
+    return any(is_named(entry, names.MEASUREMENT) for entry in entries)
 
 
 def dated_otherwise(table: Table, timing: Timing, measured: list[str]) -> dict[str, InputError]:

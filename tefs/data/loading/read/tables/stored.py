@@ -1,8 +1,10 @@
 """Workbooks and Parquet files, as cells of text."""
 
 import datetime
+import io
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +19,27 @@ from tefs.errors import suggestion
 from tefs.quiet import quietly
 
 _REMEDY = "Split the table."
+_Sheets = dict[str, Iterable[Iterable[Any]]]  # The rows of each, read when they are gone through.
 
 
 def sheet_texts(path: Path, source: Source) -> Iterator[tuple[str, str]]:
     """The name of each sheet that may be meant, and its rows as tab-separated text."""
+    opened = _old_sheets(path) if source.decisions["format"] == "xls" else _sheets(path, source)
+    with opened as sheets:
+        source.decisions["sheets"] = list(sheets)
+        wanted = source.options.sheet
+        if wanted is not None and wanted not in sheets:
+            raise source.error(f"there is no sheet '{wanted}'. {suggestion(wanted, sheets)}")
+        for name in [wanted] if wanted else sheets:
+            with quietly():
+                rows = [list(map(_cell_text, row)) for row in sheets[name]]
+            width = max(map(len, rows), default=0)
+            limits.check_limit(source.label, width * len(rows), limits.VALUES, "cells", _REMEDY)
+            yield name, "\n".join("\t".join(row + [""] * (width - len(row))) for row in rows)
+
+
+@contextmanager
+def _sheets(path: Path, source: Source) -> Iterator[_Sheets]:
     import openpyxl  # Slow to import, and seldom needed.
 
     with zipfile.ZipFile(path) as archive:
@@ -29,18 +48,28 @@ def sheet_texts(path: Path, source: Source) -> Iterator[tuple[str, str]]:
     with path.open("rb") as file:
         with quietly():  # openpyxl remarks on styles and extensions that it passes over.
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        sheets = {sheet.title: sheet for sheet in book.worksheets}
-        source.decisions["sheets"] = list(sheets)
-        wanted = source.options.sheet
-        if wanted is not None and wanted not in sheets:
-            raise source.error(f"there is no sheet '{wanted}'. {suggestion(wanted, sheets)}")
-        for name in [wanted] if wanted else sheets:
-            sheets[name].reset_dimensions()  # Some programs record the wrong size.
-            with quietly():
-                rows = [list(map(_cell_text, row)) for row in sheets[name].values]
-            width = max(map(len, rows), default=0)
-            limits.check_limit(source.label, width * len(rows), limits.VALUES, "cells", _REMEDY)
-            yield name, "\n".join("\t".join(row + [""] * (width - len(row))) for row in rows)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # Some programs record the wrong size.
+        yield {sheet.title: sheet.values for sheet in book.worksheets}
+
+
+@contextmanager
+def _old_sheets(path: Path) -> Iterator[_Sheets]:
+    import xlrd
+
+    def value(cell: xlrd.sheet.Cell) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            return moment.time() if 0 <= cell.value < 1 else moment
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        is_whole = cell.ctype == xlrd.XL_CELL_NUMBER and cell.value.is_integer()
+        return int(cell.value) if is_whole else cell.value
+
+    # xlrd would print its remarks among the command's output.
+    content, remarks = path.read_bytes(), io.StringIO()
+    with xlrd.open_workbook(file_contents=content, logfile=remarks, ragged_rows=True) as book:
+        yield {sheet.name: (map(value, row) for row in sheet.get_rows()) for sheet in book.sheets()}
 
 
 def _cell_text(value: Any) -> str:

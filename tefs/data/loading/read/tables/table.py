@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -23,6 +23,8 @@ class Table:
     has_header: bool = True
     units: dict[str, str] = field(default_factory=dict)
     lengths: Ints | None = None  # Fields in each row, before short ones were padded.
+    legend: dict[str, str] = field(default_factory=dict)  # Names that the preamble explains.
+    quantity: str | None = None  # The column that names the variable, if the format has one.
 
     def find(self, name: str, option: str) -> str:
         """The column that an option names."""
@@ -32,15 +34,14 @@ class Table:
             )
         return name
 
-    def refuse_rows(self, is_short: Bools) -> None:
+    def refuse_row(self, row: int, remedy: str = "") -> NoReturn:
         """Nobody can tell which of its values a short row lacks."""
-        for row in np.flatnonzero(is_short)[:1]:
-            assert self.lengths is not None
-            raise self.source.error(
-                f"the row has {self.lengths[row]} fields, but the table has {len(self.columns)} "
-                "columns. Mark each missing value, with NA or an empty field.",
-                self.lines[row],
-            )
+        assert self.lengths is not None
+        raise self.source.error(
+            f"the row has {self.lengths[row]} fields, but the table has {len(self.columns)} "
+            f"columns. Mark each missing value, with NA or an empty field. {remedy}".strip(),
+            self.lines[row],
+        )
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 from tefs.arrays import Ints
 from tefs.data import limits
 from tefs.data.loading.read.model import Source
-from tefs.data.loading.read.tables.dates import COMPACT_DATE, DATE, is_date
+from tefs.data.loading.read.tables.extent import MARGIN_LINES, find_extent
+from tefs.data.loading.read.tables.fixed_width import dly_table, is_dly, with_tabs
 from tefs.data.loading.read.tables.header import Header, find_header
 from tefs.data.loading.read.tables.layout import (
     COMMENT_MARKS,
@@ -20,22 +21,23 @@ from tefs.data.loading.read.tables.layout import (
     is_value,
     split,
 )
+from tefs.data.loading.read.tables.legend import declared_codes, read_legend
+from tefs.data.loading.read.tables.ragged import drop_notes
 from tefs.data.loading.read.tables.table import Cells, Table, fits, spread, unique_names
 from tefs.settings import setting
 
-_MARGIN_LINES = 10_000  # The most that a preamble or footer may take.
 _BATCH_ROWS = 50_000
 _QUOTED_FIELD = re.compile(r'(?:^|(?<=[,;\t]))"[^"]*(?:""[^"]*)*"(?=[,;\t]|$)', re.MULTILINE)
 # A spreadsheet's error in the first cell does not make the row a comment.
 _OPENS_WITH_ERROR = r'\s*"?\s*(?:#N/A|#[A-Z/0]+[!?]|#{3,})\s*"?[,;|\t].*\d.*'
-_MENTIONS_MISSING = re.compile(r"missing|no[ _-]?data|fill[ _]?value|fehl|manquant", re.IGNORECASE)
-_CODE = re.compile(r"(?<![\w.-])(?:(?:-\d+|9{3,}|8{3,})(?:\.\d+)?|99\.9+(?! ?%))(?![\w-])")
 
 
 def parse_text(text: str, separator: str | None, source: Source) -> Table:
     if told := re.match(r'"?sep=(.)"?[,;\t]*\n', text):
         separator, text = separator or told[1], text[told.end() - 1 :]
     lines = _lines(text)
+    if is_dly(text):
+        return dly_table(lines, source)
     is_blank = fits(lines, rf"[\s,;|\"]*|\s*\"?(?:{'|'.join(COMMENT_MARKS)}).*")
     filled = np.flatnonzero(~is_blank | fits(lines, _OPENS_WITH_ERROR))
     filled = filled[filled >= (source.options.header or 0)]
@@ -47,11 +49,13 @@ def parse_text(text: str, separator: str | None, source: Source) -> Table:
     widest = max(line.count(mark) for line in sample for mark in ",;\t")
     limits.check_limit(source.label, widest, limits.COLUMNS, "columns", "Split the table.")
     layout = find_layout(sample, separator, source)
-    first, last = _data_span(lines, filled, layout, source)
+    top, first, last = find_extent(lines, filled, layout, source)
     above = lines[:first].to_pylist()
-    header = find_header(above, split(lines[first].as_py(), layout.separator), layout, source)
-    footer = lines[last + 1 : last + _MARGIN_LINES].to_pylist()
-    _read_margins(above, footer, last + 2, layout, source)
+    first_row = split(lines[first].as_py(), layout.separator)
+    header = find_header([""] * top + above[top:], first_row, layout, source)
+    footer = lines[last + 1 : last + MARGIN_LINES].to_pylist()
+    source.codes = declared_codes(above, footer)
+    _note_rows_below(footer, last + 2, layout, source)
     source.decisions |= {
         "separator": SEPARATOR_NAMES.get(layout.separator, layout.separator),
         "header_line": header.line if header else None,
@@ -62,7 +66,9 @@ def parse_text(text: str, separator: str | None, source: Source) -> Table:
         # Files that were joined end to end repeat their header.
         repeats = pc.is_in(lines, lines[header.line - 1 : first])
         rows = rows[~repeats.to_numpy(zero_copy_only=False)[rows]]
-    return _table(lines, rows, layout, header, source)
+    table = _table(lines.take(rows), rows + 1, layout, header, source)
+    table.legend = read_legend(above[: header.line - 1] if header else above)
+    return table
 
 
 def _lines(text: str) -> Cells:
@@ -79,42 +85,14 @@ def _on_one_line(quoted: re.Match[str]) -> str:
     return quoted[0] if swallows_rows else quoted[0].replace("\n", " ")
 
 
-def _data_span(lines: Cells, filled: Ints, layout: Layout, source: Source) -> tuple[int, int]:
-    def first_row(positions: Ints, fewest_fields: float) -> int:
-        for position in positions[:_MARGIN_LINES].tolist():
-            fields = split(lines[position].as_py(), layout.separator)
-            is_whole = len(fields) >= layout.width
-            is_short = len(fields) > fewest_fields and all(map(is_value, filter(None, fields)))
-            if layout.is_row(fields) and (is_whole or is_short):
-                return position
-        raise source.error(
-            f"no table was found. Give the line of its names with {setting('header')}."
-        )
-
-    def is_dated_row(position: int) -> bool:
-        fields = split(lines[position].as_py(), layout.separator)
-        has_values = all(map(is_value, filter(None, fields)))
-        return layout.is_row(fields) and has_values and sum(map(bool, map(is_date, fields))) < 2
-
-    first = first_row(filled, max(layout.width / 2, 2) - 0.5)
-    # A few numbers above the table are a preamble, unless they are dated like its rows.
-    while layout.pattern in (DATE, COMPACT_DATE) and first > filled[0] and is_dated_row(first - 1):
-        first -= 1
-    return first, first_row(filled[::-1], 1)
-
-
-def _read_margins(
-    above: list[str], footer: list[str], footer_line: int, layout: Layout, source: Source
-) -> None:
-    """Take the missing codes that the prose declares, and own up to rows left out below."""
-    declaring = [line for line in above + footer if _MENTIONS_MISSING.search(line)]
-    declaring += [line for line in footer[:1] if _CODE.fullmatch(line.strip(" \t,;"))]
-    source.codes = tuple(float(code) for line in declaring for code in _CODE.findall(line))
+def _note_rows_below(footer: list[str], footer_line: int, layout: Layout, source: Source) -> None:
     for number, line in enumerate(footer, footer_line):
         fields = split(line, layout.separator)
         is_like_data = len(fields) == layout.width or (len(fields) == 1 and line[:4].isdigit())
-        if is_like_data and any(map(is_value, fields)) and not line.startswith(COMMENT_MARKS):
-            source.warn(f"line {number}, below the data, is not a dated row and was left out")
+        is_like_data = is_like_data and any(map(is_value, fields))
+        is_dated = layout.is_dated and layout.is_row(fields)
+        if (is_like_data or is_dated) and not line.startswith(COMMENT_MARKS):
+            source.warn(f"line {number}, below the data, is not a dated row of it and was left out")
             break
 
 
@@ -146,11 +124,15 @@ def _columns(rows: Cells, separator: str, total: int, source: Source) -> tuple[l
 
 
 def _table(
-    lines: Cells, rows: Ints, layout: Layout, header: Header | None, source: Source
+    rows: Cells, lines: Ints, layout: Layout, header: Header | None, source: Source
 ) -> Table:
+    separator, width = layout.separator, len(header.names) if header else layout.width
+    if separator == WHITESPACE and (tabbed := with_tabs(rows, width)) is not None:
+        source.warn("some cells are blank, so the columns were told by their place in the line")
+        rows, separator = tabbed, "\t"
     # Batches keep the working copies small.
     batches = [
-        _columns(lines.take(rows[start : start + _BATCH_ROWS]), layout.separator, len(rows), source)
+        _columns(rows[start : start + _BATCH_ROWS], separator, len(rows), source)
         for start in range(0, len(rows), _BATCH_ROWS)
     ]
     lengths = np.concatenate([counts for _, counts in batches])
@@ -164,12 +146,7 @@ def _table(
     while len(names) > layout.width and header and not names[-1]:
         names = names[:-1]
     columns = {name: next_column() for name in unique_names(names)}
-    for _ in range(len(names), lengths.max()):
-        for row in np.flatnonzero(~fits(next_column(), ""))[:1]:
-            raise source.error(
-                f"the row has {lengths[row]} fields, but the table has {len(names)} columns. "
-                f"Correct it, or set {setting('separator')}.",
-                rows[row] + 1,
-            )
     units = dict(zip(columns, header.units if header else [], strict=False))
-    return Table(source, columns, rows + 1, header is not None, units, lengths)
+    table = Table(source, columns, lines, header is not None, units, lengths)
+    drop_notes(table, (next_column() for _ in range(len(names), lengths.max())))
+    return table

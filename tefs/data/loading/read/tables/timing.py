@@ -1,18 +1,21 @@
 """Find the column or columns that date the rows of a table."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tefs.data.loading.read.names import names_time
-from tefs.data.loading.read.tables import date_parts, dates
+from tefs.data.loading.read.names import is_named, names_time
+from tefs.data.loading.read.tables import date_parts, dates, given_format
 from tefs.data.loading.read.tables.clock import in_standard_time, with_clock
+from tefs.data.loading.read.tables.scenes import LABEL, dates_in_labels
 from tefs.data.loading.read.tables.table import Cells, Table, Timing, fits, spread
 from tefs.errors import InputError, listing
 from tefs.settings import setting
 
+_END_OF_PERIOD = r"(.*_)?(end|to|till|until|bis|fin)(_.*)?"
 _FIRST_COLUMNS = 200  # Beyond these, and as many at the end, a wide table has only values.
 
 
@@ -25,12 +28,22 @@ def find_timing(table: Table) -> Timing:
 
 
 def _guess(table: Table, names: list[str]) -> Timing:
+    given = table.source.options.date_format or ""
+    ways = given_format.spread_formats(given)
+    fitting = [name for name in names if ways and _keep_to(table, [name], ways[0])]
+    # A format of digits alone fits many a measurement, so it waits its turn.
+    if fitting and not given_format.digits_of(given):
+        return _from_dates(table, _most_varied(table, fitting), names)
+    for way in ways[1:2] if re.search(r"[\s,;|]", given) else []:
+        for at in range(len(names)):
+            if _keep_to(table, names[at : at + len(way)], way):
+                return _from_joined(table, names[at : at + len(way)], way)
     parts = (
         date_parts.named_parts(table, names)
         if table.has_header
         else date_parts.nameless_parts(table, names)
     )
-    dated = [name for name in names if _mostly(table.columns[name], dates.is_date)]
+    dated = [name for name in names if _has_dates(table.columns[name])]
     has_day = "day" in parts or "day of year" in parts
     if dated:
         try:
@@ -46,23 +59,65 @@ def _guess(table: Table, names: list[str]) -> Timing:
     if parts:
         return _from_parts(table, parts)
     for name in filter(names_time, names):
-        if table.source.options.date_format or fits(table.columns[name][:1], r"\d{4}.*")[0]:
+        if (
+            table.source.options.date_format
+            or fits(table.columns[name][:1], r"\d{4}.*|\d\.\d+e.*")[0]
+        ):
             return _from_dates(table, name, names)
+    if fitting:
+        return _from_dates(table, fitting[0], names)
     if _has_decimal_years(table.columns[names[0]]):
         return _from_dates(table, names[0], [])
     if parts := date_parts.nameless_parts(table, names):
         found = ", ".join(f"'{name}' as the {part}" for part, name in parts.items())
         table.source.warn(f"the rows were dated by {found}; if wrongly, set {setting('time')}")
         return _from_parts(table, parts)
+    if timing := _from_labels(table, names):
+        return timing
     raise table.source.error(
         f"no time axis was found among the columns {listing(table.columns)}. Add a column of "
         f"dates, or name it with {setting('time')} and give its {setting('date_format')}."
     )
 
 
+def _keep_to(table: Table, names: list[str], formats: list[str]) -> bool:
+    """Whether each of these columns mostly has its part of the given date format."""
+    patterns = (re.compile(given_format.pattern_of(each), re.IGNORECASE) for each in formats)
+    return len(names) == len(formats) and all(
+        _mostly(table.columns[name], pattern.fullmatch)
+        for name, pattern in zip(names, patterns, strict=True)
+    )
+
+
+def _from_joined(table: Table, names: list[str], formats: list[str]) -> Timing:
+    cells = pc.binary_join_element_wise(*(table.columns[name] for name in names), " ")
+    column = dates.DateColumn(" ".join(names), cells, table.source, table.lines)
+    seconds, date_format = dates.as_given(column, " ".join(formats))
+    return with_clock(table, Timing(seconds, names, date_format), list(table.columns))
+
+
+def _from_labels(table: Table, names: list[str]) -> Timing | None:
+    """Dates inside the names of scenes or files."""
+    ways = given_format.spread_formats(table.source.options.date_format)
+    pattern = given_format.inside_text(given_format.pattern_of(ways[0][0])) if ways else LABEL
+    is_label = re.compile(pattern, re.IGNORECASE).fullmatch
+    for name in (name for name in names if _mostly(table.columns[name], is_label)):
+        cells = table.columns[name] if ways else dates_in_labels(table.columns[name])
+        if cells is not None and len(pc.unique(cells)) > 1:
+            column = dates.DateColumn(name, cells, table.source, table.lines)
+            seconds, date_format = dates.parse_dates(column)
+            return Timing(seconds, [name], date_format)
+    return None
+
+
 def _mostly(cells: Cells, test: Callable[[str], object]) -> bool:
     sample = spread(cells, 9)
     return sum(bool(test(cell)) for cell in sample) > len(sample) / 2
+
+
+def _has_dates(cells: Cells) -> bool:
+    """In 20010131T06_0, what follows the hour makes a label of the date."""
+    return _mostly(cells, dates.is_date) and not fits(cells[:1], r"\d{8}t\d+_\d+")[0]
 
 
 def _has_compact_dates(table: Table, name: str) -> bool:
@@ -89,15 +144,37 @@ def _most_varied(table: Table, names: list[str]) -> str:
         return names[0]
     counts = {name: len(pc.unique(table.columns[name])) for name in names}
     varied = [name for name in names if counts[name] > 0.9 * max(counts.values())]
-    return next(filter(names_time, varied), varied[0])
+    plain = [name for name in varied if ":" not in table.columns[name][0].as_py()]
+    starts = [name for name in varied if not is_named(name, _END_OF_PERIOD)] or varied
+    if len(varied) == 3 and len(plain) == 1 and len(starts) == 2 and plain[0] in starts:
+        return plain[0]  # Beside the two ends of a period, the date that it counts for.
+    return next(filter(names_time, starts), starts[0])
 
 
 def _from_given(table: Table, given: list[str]) -> Timing:
+    ways = given_format.spread_formats(table.source.options.date_format)
+    for way in ways[1:]:
+        if len(way) > 1 and _keep_to(table, given, way):
+            return _from_joined(table, given, way)
+    if ways and _keep_to(table, given[:1], ways[0]):
+        return _from_dates(table, given[0], given[1:] or list(table.columns), len(given) > 1)
+    is_plain = _has_dates(table.columns[given[0]])
+    if len(given) == 1 and not ways and not is_plain and (timing := _from_labels(table, given)):
+        return timing
     years = date_parts.whole_numbers(table.columns[given[0]])
     parts = date_parts.named_parts(table, given)
     if len(parts) == len(given) > 1:
         return _from_parts(table, parts)
-    if len(given) == 1 or not np.mean((years > 0) & (years < 10_000)) > 0.5:
+    if len(given) == 1:
+        return _from_dates(table, given[0], list(table.columns))
+    is_year = [date_parts.whole_numbers(table.columns[name]).max() > 999 for name in given]
+    if is_year[:3] == [False, False, True] and years.min() > 0:
+        # The year comes last. Only the values can tell the day from the month.
+        month, day = sorted(given[:2], key=lambda name: not date_parts.can_be(table, name, "month"))
+        if date_parts.can_be(table, day, "month"):
+            raise table.source.error(f"give the columns of {setting('time')} as year, month, day.")
+        given = [given[2], month, day, *given[3:]]
+    elif not np.mean((years > 0) & (years < 10_000)) > 0.5:
         return _from_dates(table, given[0], given[1:], always_clock=True)
     order = ["year", "month", "day", "hour", "minute"]
     if not date_parts.can_be(table, given[1], "month"):
