@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 from tefs.data.loading.align.records import Record, group_pieces, join_pieces, possible_names
 from tefs.data.loading.basin.reduce import BasinReducer
+from tefs.data.loading.basin.same_date import average_repeats
 from tefs.data.loading.options import ReadOptions
 from tefs.data.loading.read.model import Field, Members, Source, bare_id
+from tefs.data.loading.read.names import asks_for
 from tefs.errors import suggestion
 from tefs.settings import matches, setting
 
@@ -22,7 +24,8 @@ def read_records(
     """The records whose names fit a pattern, in file order. No other values are read."""
     _note_unused(sources, basin)
     namesakes: dict[str, list[Field]] = defaultdict(list)
-    for field in (field for source in sources for field in source.fields):
+    flags = [f for s in sources for f in s.flags if f.name != target and asks_for(f.name, patterns)]
+    for field in [field for source in sources for field in source.fields] + flags:
         if field.labels is None or field.name == target:
             namesakes[field.name].append(field)
     records = {}
@@ -33,7 +36,7 @@ def read_records(
         if not any(matches(name, patterns) for name in names):
             continue
         pieces = [basin.piece(field) for field in _fields_of_basin(fields, basin, target_ids)]
-        pieces = [piece for piece in pieces if len(piece.stamps.seconds)]
+        pieces = [average_repeats(p, basin.notes) for p in pieces if len(p.stamps.seconds)]
         if not pieces:
             basin.notes.add(f"There are no rows for '{basin.member}' of", fields[0].name)
             continue

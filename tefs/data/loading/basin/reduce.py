@@ -9,6 +9,7 @@ import numpy as np
 
 from tefs.arrays import Floats, Ints
 from tefs.data.loading.basin.file_series import FileSeries, Reduced
+from tefs.data.loading.basin.same_date import averages_repeats
 from tefs.data.loading.basin.tiles import clean, note_missing, tiles
 from tefs.data.loading.basin.weights import (
     Weights,
@@ -68,7 +69,8 @@ class BasinReducer:
             )
         if len(chosen) > 1:
             rows = np.flatnonzero(np.isin(space.of_row, chosen))
-            return self._mean_of_rows(field, rows, space.of_row[rows])
+            member = rows if averages_repeats(field) else space.of_row[rows]
+            return self._mean_of_rows(field, rows, member)
         if (space, field.stamps) not in self._own_rows:
             rows = np.flatnonzero(space.of_row == chosen[0])
             self._own_rows[space, field.stamps] = rows, field.stamps.take(rows)

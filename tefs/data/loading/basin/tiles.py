@@ -18,7 +18,7 @@ TILE_VALUES = 2**22  # 32 MB
 
 def clean(values: Floats, field: Field, rows: Ints, codes: Counter[str]) -> Floats:
     """Mask missing codes and refuse infinities. `rows` places the values in the field's time."""
-    codes.update(mask_codes(values, field.source, judge=not isinstance(field.space, Grid)))
+    codes.update(mask_codes(values, field, judge=not isinstance(field.space, Grid)))
     if np.isinf(values).any():
         at = tuple(np.argwhere(np.isinf(values))[0])
         row = rows[at[0]]

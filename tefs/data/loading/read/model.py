@@ -51,6 +51,7 @@ class Source:
     codes: tuple[float, ...] = ()  # Missing codes that the file's own text declares.
     keeps_stamps: bool = False  # Its history or the user says that no convention applies to them.
     fields: list["Field"] = field(default_factory=list)
+    flags: list["Field"] = field(default_factory=list)  # Set aside, unless asked for by name.
     release: Callable[[], None] = lambda: None  # Closes the file. A later read opens it again.
     discard: Callable[[], None] = lambda: None  # Deletes an unpacked file.
 

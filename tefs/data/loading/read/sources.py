@@ -68,7 +68,7 @@ def _read(
         else:
             read_arrays(path, source)
         _rename(source)
-    elif kind in ("text", "xlsx", "parquet"):
+    elif kind in ("text", "xls", "xlsx", "parquet"):
         version = (path, label, options, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
         for known, cached in list(_long_table):
             if known == version:
