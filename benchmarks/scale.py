@@ -1,36 +1,26 @@
-"""Many workers, many candidates and many basins.
+"""Many workers and many candidates.
 
-    python -m benchmarks.scale [workers] [candidates] [pcmci] [basins]
+    python -m benchmarks.scale [workers] [candidates] [pcmci]
 
 Times are wall-clock, so leave the machine idle.
 """
 
 import resource
-import subprocess
-import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from distributed import Client
 
 import tefs
-from benchmarks.common import TEFS, print_table, run_parts, tigramite
+from benchmarks.common import print_table, run_parts, tigramite
 from flows.cluster import local_cluster
-from tefs.pipeline import stages
 from tefs.selection.batches.cost import batch_count, block_count
-from tefs.selection.batches.pool import Here
-from tefs.study.basins import find_basins
-from tefs.study.model import Study
 from tefs.systems import autoregressive
-
-BASINS = 200
 
 
 def planted(rows: int, candidates: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray, list[int]]:
@@ -165,48 +155,5 @@ def pcmci() -> None:
     )
 
 
-def _study(folder: Path, count: int) -> Path:
-    (folder / "data").mkdir(parents=True)
-    for number in range(count):
-        X, y, _ = planted(1000, 8, number)
-        frame = pd.DataFrame(X, pd.date_range("2015-01-01", periods=1000, name="date")).add_prefix(
-            "x"
-        )
-        frame.assign(flow=y).round(4).to_csv(folder / f"data/basin-{number:03}.csv")
-    (folder / "study.yaml").write_text("basins: data/*.csv\ntarget: flow\nlags: 2\n")
-    return folder / "study.yaml"
-
-
-def _run(study: Path) -> float:
-    return timed(lambda: subprocess.run([TEFS, "run", study], check=True, capture_output=True))[0]
-
-
-def basins() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        one, many = _study(Path(folder, "one"), 1), _study(Path(folder, "many"), BASINS)
-        _run(one)
-        start_up = min(_run(one) for _ in range(3))
-        first, repeat = _run(many), min(_run(many) for _ in range(3))
-        found = find_basins(Study.read(many))
-        bare, _ = timed(lambda: [stages.analyse(basin, Here(1)) for basin in found])
-    headers = [
-        "Start-up",
-        "First run",
-        "The same work in one process",
-        "Extra per basin",
-        "Repeat",
-        "Repeat ÷ first, beyond start-up",
-    ]
-    cells = [
-        f"{start_up:.1f} s",
-        f"{first:.0f} s",
-        f"{bare:.0f} s",
-        f"{(first - start_up - bare) / BASINS:.2f} s",
-    ]
-    print_table(
-        headers, [[*cells, f"{repeat:.1f} s", f"{(repeat - start_up) / (first - start_up):.2f}"]]
-    )
-
-
 if __name__ == "__main__":
-    run_parts(workers, candidates, pcmci, basins)
+    run_parts(workers, candidates, pcmci)

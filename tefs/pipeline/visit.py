@@ -1,7 +1,6 @@
 """One run's visit to a basin, from what the store knew of it to what the store should be told."""
 
 from dataclasses import dataclass, replace
-from datetime import timedelta
 
 from tefs.checking.screen import Screening
 from tefs.data.lagging.series import Series
@@ -21,41 +20,39 @@ from tefs.study.fingerprint import Fingerprint
 class Visit:
     """It holds no connection, so a worker can make it."""
 
-    basin: Basin
+    due: Due
     run: int
     past: Past
-    previous: int | None
-    standing: bool
-    reselect_after: int | timedelta | None
-    """These three are as in `Due`."""
 
     @classmethod
     def of(cls, due: Due, run: int, store: Store) -> "Visit":
         leads = due.basin.analysis.wanted_leads
         # Enough for a year of verified ones, though some were issued twice or are not yet due.
         past = store.past(due.basin.name, len(leads) * (2 * VERIFIED_FORECASTS + max(leads)))
-        return cls(due.basin, run, past, due.previous, due.standing, due.reselect_after)
+        return cls(due, run, past)
 
     def check(self, inputs: Fingerprint, series: Series) -> tuple[Screening, list[Write], bool]:
         """And whether the earlier result stands, in which case the writes end the visit."""
-        screening = checks.screened(self.basin, series, self.past)
+        screening = checks.screened(self.due.basin, series, self.past)
         checked = checks.remembered(screening, self.run, self.past)
-        held = screening.record_is_suspect or (self.standing and bool(screening.alerts))
-        between = self.reselect_after is not None and not checked.verdict.reselect
+        held = screening.record_is_suspect or (self.due.standing and bool(screening.alerts))
+        between = self.due.reselect_after is not None and not checked.verdict.reselect
         if not (held or between) or not self.past.current:
             return screening, [checked], False
-        after = None if held else self.reselect_after
-        if night := between_selections(self.past, screening, inputs, self.basin.analysis, after):
+        after = None if held else self.due.reselect_after
+        if night := between_selections(
+            self.past, screening, inputs, self.due.basin.analysis, after
+        ):
             row = self.past.results[0].result
             news = Forecast(self.run, row["id"], row["watch"], pack(night.changes), night.entries)
             return screening, [checked, news, Ending(None)], True
         return (screening, [checked, Ending(None)], True) if held else (screening, [checked], False)
 
     def selected(self, result: Result, screening: Screening) -> list[Write]:
-        night = after_selection(result, screening, self.basin.analysis, self.past)
+        night = after_selection(result, screening, self.due.basin.analysis, self.past)
         rows = ResultRows.of(result, night.changes, self.run)
-        return [Selected(rows, night.entries, self.previous), Ending(None)]
+        return [Selected(rows, night.entries, self.due.previous), Ending(None)]
 
     def at(self, basin: Basin) -> "Visit":
         """With its files in another place."""
-        return replace(self, basin=basin)
+        return replace(self, due=replace(self.due, basin=basin))

@@ -57,7 +57,7 @@ def whole_visit(study: Study, visit: Visit, most_seconds: float, basin: Basin) -
 
 def _stages(visit: Visit, most_seconds: float, writes: list[Write]) -> Outcome:
     """What the checks found is added to `writes` even if a later stage fails."""
-    basin, pool = visit.basin, Here(1)
+    basin, pool = visit.due.basin, Here(1)
     try:
         series, inputs = read_steadily(basin)
     except InputError:

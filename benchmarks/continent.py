@@ -1,0 +1,160 @@
+"""Thousands of basins: what each costs the coordinator, and how well workers are used.
+
+    python -m benchmarks.continent [coordinator] [continent]
+
+`continent` goes by the wall clock, so leave the machine idle.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+from distributed import Client
+
+from benchmarks.common import TEFS, print_table, run_parts
+from benchmarks.gauges import PIECE_DAYS
+from tefs.pipeline.plan import Due
+from tefs.pipeline.visit import Visit
+from tefs.pipeline.whole import whole_visit
+from tefs.results.store.rows import Past
+from tefs.study.basins import Basin, find_basins
+from tefs.study.model import Study
+from tefs.systems import autoregressive
+
+FIRST_RELEASE = "6df9185"
+SOME, MORE, BASINS = 20, 220, 2000
+_CLUSTER = """
+import sys
+from flows.cluster import local_cluster
+with local_cluster(int(sys.argv[1])) as cluster:
+    print(cluster.scheduler_address, flush=True)
+    sys.stdin.read()
+"""
+
+
+def _study(folder: Path, count: int) -> Path:
+    """Five years of days, in which one of three candidates drives the flow."""
+    (folder / "data").mkdir(parents=True)
+    days = pd.date_range("2015-01-01", periods=PIECE_DAYS, name="date")
+    for number in range(count):
+        noise = np.random.default_rng(number).standard_normal((PIECE_DAYS, 4))
+        table = pd.DataFrame(autoregressive(noise[:, :3], 0.5), days, ["rain", "heat", "wind"])
+        table["flow"] = autoregressive(0.8 * np.roll(table.rain, 1) + noise[:, 3], 0.5)
+        table.round(3).to_csv(folder / f"data/basin-{number:04}.csv")
+    (folder / "study.yaml").write_text("basins: data/*.csv\ntarget: flow\nlags: 2\n")
+    return folder / "study.yaml"
+
+
+@contextmanager
+def _cluster(workers: int, source: Path) -> Iterator[str]:
+    """In processes of its own, which are not counted as the coordinator's."""
+    command = [sys.executable, "-c", _CLUSTER, str(workers)]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, cwd=source, env=_using(source), text=True, **pipes) as process:
+        yield process.stdout.readline().strip()
+
+
+def _using(source: Path) -> dict[str, str]:
+    return os.environ | {"PYTHONPATH": str(source)}
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    cpu_seconds: float
+    """With the Prefect server's."""
+    megabytes: float
+
+
+def _cost(source: Path, *arguments: object, home: Path) -> Cost:
+    environment = _using(source) | {"PREFECT_HOME": str(home)}
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    start, used, peak = time.perf_counter(), {}, 0
+    process = psutil.Popen([TEFS, *map(str, arguments)], env=environment, **quiet)
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            peak = max(peak, process.memory_info().rss)
+            for member in (process, *process.children(recursive=True)):
+                used[member.pid] = sum(member.cpu_times()[:2])
+        time.sleep(0.2)
+    if process.returncode:
+        sys.exit(f"tefs {arguments[0]} ended with status {process.returncode}.")
+    return Cost(time.perf_counter() - start, sum(used.values()), peak / 2**20)
+
+
+def _first_run(source: Path, study: Path, address: str) -> Cost:
+    shutil.rmtree(study.parent / "results", ignore_errors=True)
+    home = study.parent.parent / "prefect"
+    return _cost(source, "run", study, "--scheduler", address, "--json", home=home)
+
+
+def coordinator() -> None:
+    """The CPU time for each further basin, beside that of the first release."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "first").mkdir()
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE])
+        subprocess.run(["tar", "-xC", folder / "first"], input=archive, check=True)
+        some, more = (_study(folder / str(count), count) for count in (SOME, MORE))
+        each = []
+        for source in (folder / "first", Path.cwd()):
+            with _cluster(2, source) as address:
+                _, few, many = (_first_run(source, study, address) for study in (some, some, more))
+            each.append((many.cpu_seconds - few.cpu_seconds) / (MORE - SOME))
+    row = [f"{1e3 * each[0]:.0f} ms", f"{1e3 * each[1]:.1f} ms", f"{each[1] / each[0]:.3f}"]
+    print_table(["First release", "Now", "Relative"], [row])
+
+
+def _bare(study: Study, basin: Basin) -> str:
+    visit = Visit(Due(basin), 1, Past())
+    done = whole_visit(study, visit, np.inf, basin)
+    assert done is not None
+    return done.outcome.state
+
+
+def continent() -> None:
+    source = Path.cwd()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        tenth, whole = (_study(folder / str(count), count) for count in (BASINS // 10, BASINS))
+        with _cluster(2, source) as address:
+            small, two = (_first_run(source, study, address) for study in (tenth, whole))
+            again = _cost(source, "run", whole, "--scheduler", address, home=folder / "prefect")
+            status = _cost(source, "status", whole, home=folder / "prefect")
+            with Client(address, set_as_default=False) as client:
+                study, start = Study.read(whole), time.perf_counter()
+                states = client.gather(client.map(partial(_bare, study), find_basins(study)))
+                bare = time.perf_counter() - start
+            assert set(states) == {"computed"}
+        with _cluster(1, source) as address:
+            one = _first_run(source, whole, address)
+    figures = {
+        "One worker": f"{one.seconds:.0f} s",
+        "Two workers": f"{two.seconds:.0f} s",
+        "Times as fast": f"{one.seconds / two.seconds:.2f}",
+        "Two workers ÷ a bare Dask map": f"{two.seconds / bare:.2f}",
+        "Coordinator's CPU time for a basin": (
+            f"{1e3 * (two.cpu_seconds - small.cpu_seconds) / (BASINS - BASINS // 10):.1f} ms"
+        ),
+        "Its memory for a tenth of them, and for all": (
+            f"{small.megabytes:.0f} and {two.megabytes:.0f} MB"
+        ),
+        "Running it again, unchanged": f"{again.seconds:.0f} s",
+        "`status`": f"{status.seconds:.1f} s",
+    }
+    print_table([f"{BASINS:,} basins", ""], figures.items())
+
+
+if __name__ == "__main__":
+    run_parts(coordinator, continent)
