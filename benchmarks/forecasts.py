@@ -8,7 +8,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
-from itertools import islice
+from itertools import cycle, islice
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,7 @@ from benchmarks.common import TEFS, po_basin, print_table, reference_data, run_p
 from benchmarks.gauges import PIECE_DAYS, Gauge, pieces_of, whole_gauges
 
 LAGS, LEADS = 3, (1, 3)
-NIGHTS, FEW_BASINS, MANY_BASINS = 3, 2, 22
+NIGHTS, FEW_BASINS, MANY_BASINS = 3, 20, 60
 
 
 def _on_raw_lags(model: Any, X: pd.DataFrame, y: pd.Series, cut: int, lags: range) -> pd.Series:
@@ -159,9 +159,9 @@ def _nightly_cost(gauges: list[Gauge], keys: str) -> tuple[float, float]:
         study = f"basins: '*.csv'\ntarget: flow\nlags: 3\ntarget_lags: 3\nleads: 3\n{keys}"
         (folder / "study.yaml").write_text(study)
         for night in range(NIGHTS + 2):
-            for gauge in gauges:
+            for number, gauge in enumerate(gauges):
                 table = gauge.weather.assign(flow=gauge.flow)[: night - NIGHTS - 2]
-                table.rename_axis("date").to_csv(folder / f"{gauge.name}.csv")
+                table.rename_axis("date").to_csv(folder / f"{number}.csv")
             subprocess.run([TEFS, "run", folder / "study.yaml"], check=True, capture_output=True)
             used = os.times().children_user + os.times().children_system
             costs.append([used, (folder / "results/tefs.db").stat().st_size])
@@ -174,7 +174,7 @@ def nights() -> None:
     small = (gauge for gauge in whole_gauges() if gauge.weather.shape[1] < 10)
     pieces = (piece for gauge in small for piece in pieces_of(gauge))
     full = (p for p in pieces if len(p.flow) == PIECE_DAYS and p.flow[-10:].notna().all())
-    gauges = list(islice(full, MANY_BASINS))
+    gauges = list(islice(cycle(full), MANY_BASINS))
     per_basin = {}
     for night, keys in {"Selects": "", "Only forecasts": "reselect_after: 30d"}.items():
         few, many = (_nightly_cost(some, keys) for some in (gauges[:FEW_BASINS], gauges))
