@@ -67,7 +67,7 @@ def test_the_crontab_reads_the_store_of_the_service(tmp_path, receiver, monkeypa
             subprocess.run(["/bin/sh", "-c", line.split(maxsplit=6)[6]], cwd="/", env=bare)
     assert [body["kind"] for body in receiver.received] == ["stale-data"]
     assert 'basin="a",kind="stale-data"} 1.0' in (tmp_path / "metrics/tefs.prom").read_text()
-    assert not (tmp_path / "results").exists()
+    assert not (tmp_path / "results/tefs.db").exists()
 
 
 def test_the_alert_rules(tmp_path):

@@ -121,6 +121,7 @@ def test_init_writes_a_study_that_runs(tmp_path):
     )
 
     frame.to_csv(tmp_path / "weather.csv")
+    frame[5:].to_csv(tmp_path / "gauge.csv")
     command("init", "weather.csv", "gauge.csv", cwd=tmp_path)
     assert [one.name for one in find_basins(Study.read(tmp_path / "study.yaml"))] == [
         "weather",
