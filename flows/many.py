@@ -30,14 +30,14 @@ _BATCH_BASINS, _BATCH_SECONDS = 200, 5.0
 _SECONDS_PER_BASIN, _LARGE_SECONDS = 0.25, (2.0, 300.0)
 
 
-def members_of(cluster: Callable[[], Cluster], basins: list[Basin]) -> list[list[str]]:
+def members_of(cluster: Callable[[], Cluster], basins: list[Basin]) -> list[list[str] | None]:
     if len(basins) <= MANY_BASINS:
         return members_here(basins)
     tasks = ((basin, member_ids) for basin in basins)
     found = {basin.name: ids for basin, ids in Dispatch(cluster(), tasks)}
     found |= {basin.name: member_ids(basin) for basin in basins if found[basin.name] is None}
     # One that kills workers is not opened here. It will fail alone.
-    return [ids if isinstance(ids := found[basin.name], list) else [] for basin in basins]
+    return [ids if isinstance(ids := found[basin.name], list) else None for basin in basins]
 
 
 def on_workers(

@@ -13,7 +13,7 @@ from tefs.study.file_cache import file_cache
 from tefs.study.fingerprint import METHOD_VERSION, choices_digest, fingerprint
 from tefs.study.model import Study
 
-MembersOf = Callable[[list[Basin]], list[list[str]]]
+MembersOf = Callable[[list[Basin]], list[list[str] | None]]
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class _Last:
         return cls(result.id, seen if settled else None, choices, after)
 
 
-def members_here(basins: list[Basin]) -> list[list[str]]:
+def members_here(basins: list[Basin]) -> list[list[str] | None]:
     return list(map(member_ids, basins))
 
 
@@ -89,8 +89,8 @@ def _all_basins(study: Study, members: dict[str, list[str]], members_of: Members
     new = {key: own for key, own in zip(digests, found, strict=True) if key and key not in members}
     known = members | dict(zip(new, members_of(list(new.values())), strict=True))
     members.clear()
-    members.update({key: known[key] for key in digests if key})
-    return with_members(study, found, [members.get(key, []) for key in digests])
+    members.update({key: ids for key in digests if (ids := known.get(key)) is not None})
+    return with_members(study, found, [members.get(key) for key in digests])
 
 
 def _digests(basin: Basin) -> tuple[str, str]:

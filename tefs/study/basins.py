@@ -56,9 +56,9 @@ def split_members(study: Study, basins: list[Basin]) -> list[Basin]:
     return with_members(study, basins, list(map(member_ids, basins)))
 
 
-def with_members(study: Study, basins: list[Basin], ids: list[list[str]]) -> list[Basin]:
+def with_members(study: Study, basins: list[Basin], ids: list[list[str] | None]) -> list[Basin]:
     split = [
-        [replace(basin, name=member, member=member) for member in own] or [basin]
+        [replace(basin, name=member, member=member) for member in own or ()] or [basin]
         for basin, own in zip(basins, ids, strict=True)
     ]
     return _uniquely_named(study, [member for group in split for member in group])
@@ -109,11 +109,12 @@ def _named(study: Study, analysis: Analysis, name: str, keys: BasinKeys) -> Basi
     return replace(basin_at(paths, analysis, region, keys.member), name=name)
 
 
-def member_ids(basin: Basin) -> list[str]:
+def member_ids(basin: Basin) -> list[str] | None:
+    """None if the files cannot be read now."""
     from tefs.data.loading.load import members
 
     try:
         return members(basin.files, basin.analysis, target=basin.analysis.target)
     except InputError:
         # Reading will fail in the same way, and then for this basin alone.
-        return []
+        return None
