@@ -93,6 +93,9 @@ REAL = {
     "floods": lambda seed: np.exp(3 * np.log(series("brook", seed))).round(),
     "a month on each day": lambda seed: np.repeat(series("weather", seed)[::10] - 9, 10),
     "a switch": lambda seed: 50.0 * (series("rain", seed) > 0) - 1,
+    "a canal's summers": lambda seed: np.where(series("snow") > 15, 12, series("brook", seed)),
+    "dam releases": replaced("flow", [50, 150, 250], 150),
+    "a freezing sea": lambda seed: np.maximum(2 * series("weather", seed) - 10, -1.8).round(1),
     # Faults of a feed, which the checks must get to see.
     "stuck gauge": replaced("flow", AT_THE_END, 4.5),
     "stuck rain": replaced("rain", AT_THE_END, 5),

@@ -9,7 +9,7 @@ from tefs.data.loading.align.resample import Method
 from tefs.data.loading.read.names import plain
 
 _AMOUNT = re.compile(
-    r"prec(?!is)|prcp|(?<![dg])(?<!ter)rain|snowfall|evap|runoff|melt|sunshine"
+    r"prec(?!is)|prcp|(?<![dg])(?<!ter)rain|snowfall|(total|new)_snow(_[cm]m)?$|evap|runoff|melt|sunshine"
     r"|niederschlag|neerslag|nederb|nedb|pluie|lluvia|chuva|pioggia"
 )
 _AMOUNT_NAME = re.compile(
@@ -60,11 +60,14 @@ def _is_amount(record: Record) -> bool:
             return True
         if _STATE.search(words):
             return False
-    return bool(_AMOUNT_NAME.search(name) or is_energy or (is_depth and not _persists(record)))
+    return bool(_AMOUNT_NAME.search(name) or is_energy or (is_depth and not _is_level(record)))
 
 
-def _persists(record: Record) -> bool:
-    """A store changes little from step to step, unlike rain under a name that is not known."""
+def _is_level(record: Record) -> bool:
+    """Unlike rain under a name that is not known, it changes slowly, or its floor is not zero."""
     values = record.values()
     values = values[~np.isnan(values)]
-    return len(values) > 2 and bool(np.mean(np.diff(values) ** 2) < 0.3 * np.var(values))
+    if len(values) < 3:
+        return False
+    is_slow = np.mean(np.diff(values) ** 2) < 0.3 * np.var(values)
+    return bool(is_slow or abs(values.min()) > np.abs(values).max() / 4)

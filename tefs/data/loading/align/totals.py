@@ -69,14 +69,16 @@ def _loss(values: Floats, since: Ints) -> float:
 def _restarts(values: Floats, since: Ints) -> bool:
     """Whether the values build up within each count, and fall back when the next begins."""
     loss = _loss(values, since)
-    if loss < _NOISE:
-        return True
-    # A flux that turns at night shrinks too. Nearly every restart must then be a fall, and
-    # either hold most of the falling or be a leap that neither step beside it comes near.
     known = ~np.isnan(values)
     values, at = values[known], np.flatnonzero(np.diff(since[known])[1:-1]) + 1
     at = at[values[at] != values[at + 1]]
-    if len(at) < 5 or np.mean(np.abs(values[at + 1]) < np.abs(values[at])) < 0.7:
+    falls = np.count_nonzero(np.abs(values[at + 1]) < np.abs(values[at]))
+    if loss < _NOISE:
+        # Amounts that rise steadily do not fall back.
+        return bool(len(at) < 3 or falls > 0.2 * len(at))
+    # A flux that turns at night shrinks too. Nearly every restart must then be a fall, and
+    # either hold most of the falling or be a leap that neither step beside it comes near.
+    if len(at) < 5 or falls < 0.7 * len(at):
         return False
     leap = np.abs(np.diff(values))
     return loss < _TURNING or bool(

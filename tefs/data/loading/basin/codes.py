@@ -35,6 +35,10 @@ _FAMILY = 0.03  # Codes come in families this close together, such as 249 to 255
 _APART = (10, 10, 2)
 # A run that is still going on may be a change of units, up to ft³/s, which the checks must see.
 _APART_AT_THE_END = 40
+# A pump, a gate or a dam also leaps to one level. Unless that is written as codes are, in repeated
+# digits or at the top of 8 or 16 bits, it must be very far out, and more so if it is common.
+_LIKE_A_CODE = re.compile(r"99|888|777|(249|25[1-5])$|327[5-6]|6553")
+_APART_IF_PLAIN, _APART_IF_COMMON, _COMMON_SHARE = 20, 150, 0.15
 
 
 def mask_codes(values: Floats, field: Field, *, judge: bool) -> Counter[str]:
@@ -87,17 +91,31 @@ def mask_codes(values: Floats, field: Field, *, judge: bool) -> Counter[str]:
 def _evident_codes(values: Floats, field: Field) -> Iterator[float]:
     """Values that recur where the series cannot be. One that occurs once is for the checks."""
     levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
-    yield from _far_out(values, levels)
-    yield from (-code for code in _far_out(-values, -levels[::-1]))
+    yield from _far_out(values, levels, may_be_real=True)
+    yield from (-code for code in _far_out(-values, -levels[::-1], may_be_real=False))
     for code in _impossible(levels, counts) or _heaped(levels, counts):
         can_be_negative = any(is_named(text or "", SIGNED) for text in (field.name, field.units))
         # As in '-1 for <0.05 mm', which is a trace of rain and no gap.
         is_trace = re.search(rf"{code:g}\D{{0,8}}<", field.long_name or "")
-        if not can_be_negative and not is_trace:
+        if not (can_be_negative or is_trace or _is_reached_gradually(values, code)):
             yield code
 
 
-def _far_out(values: Floats, levels: Floats) -> list[float]:
+def _is_reached_gradually(values: Floats, code: float) -> bool:
+    """As the sea cools to its freezing point. A code comes at any level, or with a leap."""
+    series = values.T[np.isfinite(values.T)]
+    is_code, steps = series == code, np.abs(np.diff(series))
+    higher = np.maximum(series[1:], series[:-1])
+    edges = (is_code[1:] != is_code[:-1]) & (higher > max(code, -1))
+    others = series[series > code]
+    is_low = higher <= np.quantile(others, 0.25)
+    usual = steps[is_low & ~is_code[1:] & ~is_code[:-1]]
+    if edges.sum() < 4 or len(usual) < _TAIL or is_low[edges].mean() < 0.6:
+        return False
+    return bool(np.median(steps[edges]) <= 2 * np.quantile(usual, 0.9))
+
+
+def _far_out(values: Floats, levels: Floats, may_be_real: bool) -> list[float]:
     """A family of the highest `levels` with a wide, empty space below it."""
     first = max(len(levels) - _MOST_CODES, 1)
     is_leap = levels[first:] - levels[first - 1 : -1] > min(_APART) * np.abs(levels[first - 1 : -1])
@@ -115,6 +133,9 @@ def _far_out(values: Floats, levels: Floats) -> list[float]:
             continue
         is_going_on = stretch[is_there][0] == stretch[-1]
         apart = _APART_AT_THE_END if is_going_on else _APART[min(visits, len(_APART)) - 1]
+        if may_be_real and not _LIKE_A_CODE.match(f"{family[-1]:.6g}".replace(".", "").lstrip("0")):
+            is_common = is_there.mean() > _COMMON_SHARE
+            apart = max(apart, _APART_IF_COMMON if is_common else _APART_IF_PLAIN)
         if lowest - edge > apart * max(abs(edge), edge - levels[at // 2]):
             return family.tolist()
     return []

@@ -23,7 +23,10 @@ _TOTALS = re.compile(
     r"tp|cp|lsp|sf|csf|lsf|smlt|e|es|pev|eva(bs|ow|tc|vt)|s?s?ro"
     r"|[st][st]rd?c?|s[sl]hf|tisr|[fc]dir|uvb"
 )
-_MEANS_AND_EXTREMES = re.compile(r"m[xn]2t|m[xn]?tpr|fg10|ms?s?ror|msmr|mper")
+_MEANS_AND_EXTREMES = re.compile(
+    r"m[xn]2t|m[xn]?tpr|fg10|ms?s?ror|m(sm|pe|e|se|s|cp|lsp|cs|lss)r|ms[sl]hf"
+    r"|m[st](dw|dr|n)[sl]wrf(cs)?"
+)
 _INSTANTS = re.compile(r"[td]2m|[uv]10|sp|msl|skt|sd|sde|snowc|src|(swvl|stl)\d|lai_[hl]v")
 _TOTAL_UNITS = ("m", "m of water equivalent", "J m**-2")
 
@@ -40,6 +43,11 @@ def close_periods(source: Source) -> None:
     totals = set(filter(_is_total, source.fields))
 
     def placed(field: Field) -> Field:
+        # Whoever keeps one value a day has mostly made it from the hours. ERA5-Land's totals, by
+        # ECMWF's own names, are the exception. Taking a day for the one before would leak it.
+        may_be_daily = source.decisions["format"] == "GRIB" or (
+            field.step_type == "accum" or (field in totals and field.name.islower())
+        )
         if field in totals:
             field = replace(field, statistic="sum", step_type="accum")
         step_type = field.step_type
@@ -51,7 +59,8 @@ def close_periods(source: Source) -> None:
             return field
         if step_type == "instant":
             return replace(field, statistic=field.statistic or "point")
-        return replace(field, stamps=closed(field.stamps)) if step_type in _STATISTICS else field
+        ends = step_type in _STATISTICS and (may_be_daily or _shortest_gap(field.stamps) < DAY)
+        return replace(field, stamps=closed(field.stamps)) if ends else field
 
     source.fields = list(map(placed, source.fields))
 
@@ -89,12 +98,16 @@ def _is_total(field: Field) -> bool:
     return fits and _TOTALS.fullmatch(field.name.lower()) is not None
 
 
+def _shortest_gap(stamps: Stamps) -> int:
+    gaps = np.diff(np.unique(stamps.seconds))
+    return int(gaps.min()) if len(gaps) else DAY
+
+
 def _is_as_downloaded(stamps: Stamps, source: Source) -> bool:
     """Days and months that were made from the hours keep their attributes, but not their ends."""
     if source.keeps_stamps:
         return False
-    gaps = np.diff(np.unique(stamps.seconds))
-    shortest = gaps.min() if len(gaps) else DAY
+    shortest = _shortest_gap(stamps)
     # A download never counts its time in days, and what xarray has resampled does.
     counts = re.match(r"(hour|minute|second)s? since", str(source.decisions.get("date_format")))
     is_raw = counts is not None or source.decisions["format"] == "GRIB"

@@ -24,7 +24,9 @@ FLAG = re.compile(
     r"|(summary|detailed)qa|interpolation_type"
 )
 # The quality words of satellite products pack several flags, and so take many values.
-BIT_FIELD = re.compile(r"(.*_)?(detailedqa|vi_quality|fpar[a-z]+_qc|bitmask)|qa_.*|qc_(day|night)")
+BIT_FIELD = re.compile(
+    r"(.*_)?(detailedqa|vi_quality|fpar[a-z]+_qc|bitmask)|qa_(pixel|radsat|aerosol|band|\d+)|qc_(day|night)"
+)
 # Entries that show a column to name variables, where its own name does not.
 MEASUREMENT = re.compile(
     r"t(max|min|avg|mean|obs)|prcp|snwd|precip(itation)?|rain(fall)?|temp(erature)?|(stream)?flow"
@@ -32,7 +34,7 @@ MEASUREMENT = re.compile(
 )
 # Names and units of what may well fall just below zero.
 SIGNED = re.compile(
-    r".*(temp|anom|celsius|change|diff|delta|balance).*|(.*_)?(log\d*|ln|deg_?[cf]|dew)(_.*)?"
+    r".*(temp|anom|celsius|change|diff|delta|balance|sst).*|(.*_)?(log\d*|ln|deg_?[cf]|dew)(_.*)?"
     r"|t(a|as|g|n|x|air|avg|mean|2m|d|w|soil)?_?(min|max)?(_.*)?|(.*_)?[cf]"
 )
 ROW_NUMBER = re.compile(r"column_\d+|unnamed_\d+|(system_)?index(_level_0)?|row|record|n|no|nr|x|")

@@ -107,7 +107,7 @@ def join_parts(table: Table, parts: dict[str, str]) -> Timing:
             index, values["month"] = values["month"], whole_numbers(table.columns[calendar])
             first = int(values["month"][0] - index[0]) % 12 + 1
             used.append(calendar)
-        elif first == 1 and is_named(parts["year"], _WATER_YEAR) and not np.ptp(year):
+        elif first == 1 and is_named(parts["year"], _WATER_YEAR):
             first = 10
         year = calendar_years(year, values["month"], first, table.source)
     if "day of year" in values:

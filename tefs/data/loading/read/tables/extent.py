@@ -80,7 +80,10 @@ def _below_history(lines: Cells, rows: Ints, layout: Layout, source: Source) -> 
         # Files that were joined end to end repeat their header.
         if between and own_heading not in between and len(block) <= len(rows) - at:
             differs = shape(block[-1][1]) != shape(fields)
-            if any(is_heading(line, differs) for line in between):
+            # A remark between rows of one kind is no heading, unless it names their columns.
+            is_alike = [*map(is_value, block[-1][1])] == [*map(is_value, fields)] and not differs
+            headings = (line for line in between if not is_alike or len(line) == len(fields))
+            if any(is_heading(line, differs) for line in headings):
                 if not differs:
                     source.warn(
                         f"the dated lines {first + 1} to {block[-1][0] + 1} were taken for a "

@@ -22,7 +22,7 @@ from tefs.data.loading.read.tables.scenes import by_scene_date
 from tefs.data.loading.read.tables.stored import parquet_table, sheet_texts
 from tefs.data.loading.read.tables.table import Table, encode
 from tefs.data.loading.read.tables.text import parse_text
-from tefs.data.loading.read.tables.timing import find_timing
+from tefs.data.loading.read.tables.timing import find_timing, stated_periods
 from tefs.data.timeline.calendars import Stamps
 from tefs.errors import InputError, listing
 from tefs.settings import setting
@@ -87,9 +87,12 @@ def _add_fields(folded: Table) -> None:
         data[name] = replace(data[name], problem=problem)
     rows = whole_rows(table, [n for n, c in data.items() if not np.isnan(c.values).all()])
     members = _members(table, basin, numbers)
+    bounds = stated_periods(table, timing)
     site = None if members else _site(table, reasons)
     for label, subset in _rows_by_quantity(table, quantity, rows).items():
         stamps = Stamps(timing.seconds[subset], closing=source.options.stamps == "end")
+        if bounds is not None:
+            stamps = replace(stamps, bounds=bounds[subset], basis="its start and end")
         lines = table.lines[subset]
         space = members
         if members and members.of_row is not None:

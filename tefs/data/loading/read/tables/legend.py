@@ -48,6 +48,8 @@ def meaning_and_unit(
     meaning = legend.get(name) or stated(_MEANING_KEY)
     texts = [text for text in (legend.get(name), stated(_UNIT_KEY), meaning) if text]
     found = (each for text in texts for place in _UNIT_PLACES for each in re.findall(place, text))
-    in_name = _UNIT_IN_NAME.findall(name)
+    in_name = [each.strip(" .") for each in _UNIT_IN_NAME.findall(name)]
     known = filter(is_unit, [*in_name, *(each.strip(" .") for each in found if each.strip("1- "))])
-    return meaning, next(known, in_name[0] if in_name else None)
+    # Brackets may as well hold a place or a source.
+    like_units = (each for each in in_name if re.search(r"[/°%²³^]|-\d", each))
+    return meaning, next(known, next(like_units, None))

@@ -84,7 +84,7 @@ def _reason_to_set_aside(
 def _is_quality(table: Table, name: str, values: Floats, is_whole: bool) -> bool:
     """Flags that take many values: bit fields, and the share of a day's readings that are good."""
     suffix = re.fullmatch(r"(.+)[_ .-](?:qc|qa|flag)", name, re.IGNORECASE)
-    if suffix and not is_whole:
+    if suffix and not is_whole and (suffix[1] in table.columns or name.endswith("_QC")):
         shares = values[values > -99]
         return bool(((shares >= 0) & (shares <= 1)).all())
     # With no flow beside it, flow_qc is a flow that has been checked.

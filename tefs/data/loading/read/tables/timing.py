@@ -7,15 +7,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tefs.arrays import Ints
 from tefs.data.loading.read.names import is_named, names_time
 from tefs.data.loading.read.tables import date_parts, dates, given_format
 from tefs.data.loading.read.tables.clock import in_standard_time, with_clock
 from tefs.data.loading.read.tables.scenes import LABEL, dates_in_labels
 from tefs.data.loading.read.tables.table import Cells, Table, Timing, fits, spread
+from tefs.data.timeline.calendars import DAY
 from tefs.errors import InputError, listing
 from tefs.settings import setting
 
 _END_OF_PERIOD = r"(.*_)?(end|to|till|until|bis|fin)(_.*)?"
+_START_OF_PERIOD = r"(.*_)?(start|from|begin|beginn|von|fran|fra|debut)(_.*)?"
+_NEAREST_SECONDS = 300
 _FIRST_COLUMNS = 200  # Beyond these, and as many at the end, a wide table has only values.
 
 
@@ -25,6 +29,25 @@ def find_timing(table: Table) -> Timing:
     names = list(dict.fromkeys(names[:_FIRST_COLUMNS] + names[-_FIRST_COLUMNS:]))
     timing = _from_given(table, given) if given else _guess(table, names)
     return in_standard_time(table, timing, names)
+
+
+def stated_periods(table: Table, timing: Timing) -> Ints | None:
+    """The start and end of each row, where two columns give days that do not end at midnight."""
+    names = list(table.columns)[:_FIRST_COLUMNS]
+    ends = [name for name in names if is_named(name, _END_OF_PERIOD)]
+    starts = [name for name in names if is_named(name, _START_OF_PERIOD)]
+    pair = [next((n for n in own if _has_dates(table.columns[n])), "") for own in (starts, ends)]
+    if not all(pair) or table.source.options.stamps == "end":
+        return None
+    try:
+        edges = [_from_dates(table, name, []).seconds for name in pair]
+    except InputError:
+        return None
+    # As in 06:00:01, and 08:59.
+    bounds = (np.column_stack(edges) + _NEAREST_SECONDS // 2) // _NEAREST_SECONDS * _NEAREST_SECONDS
+    is_near = (np.abs(bounds[:, 0] - timing.seconds) < DAY).all()
+    is_offset = np.median(np.diff(bounds)) == DAY and np.median(bounds[:, 1] % DAY) > 0
+    return bounds if is_near and is_offset else None
 
 
 def _guess(table: Table, names: list[str]) -> Timing:
