@@ -1,21 +1,25 @@
 """Thousands of basins: what each costs the coordinator, and how well workers are used.
 
-    python -m benchmarks.continent [coordinator] [continent]
+    python -m benchmarks.continent [coordinator] [continent] [survival]
 
 `continent` goes by the wall clock, so leave the machine idle.
 """
 
+import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
+from uuid import uuid4
 
 import numpy as np
 import pandas as pd
@@ -156,5 +160,59 @@ def continent() -> None:
     print_table([f"{BASINS:,} basins", ""], figures.items())
 
 
+def _survived(study: Path, store: str) -> list[Any]:
+    """The history, after a worker, a job and the run itself were each killed along the way."""
+    environment = os.environ | {"TEFS_STORE": store}
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+    run = psutil.Popen([TEFS, "run", study], env=environment, **quiet)
+
+    def jobs() -> list[psutil.Process]:
+        running = psutil.process_iter(["cmdline"])
+        own = [p for p in running if f"{study.parent}/results" in " ".join(p.info["cmdline"] or ())]
+        assert own
+        return own
+
+    def kill_a_worker() -> None:
+        max(jobs()[0].children(), key=lambda child: child.memory_info().rss).kill()
+
+    def cancel_a_job() -> None:
+        for process in (*jobs()[-1].children(), jobs()[-1]):
+            process.kill()
+
+    faults = {1: kill_a_worker, 2: cancel_a_job, 5: run.kill}
+    count = len(list(study.parent.glob("data/*")))
+    for line in run.stderr:
+        for eighths in [n for n in faults if line.startswith(f"[{n * count // 8}/")]:
+            faults.pop(eighths)()
+    assert not faults and run.wait() == -signal.SIGKILL
+    subprocess.run([TEFS, "run", study], env=environment, check=True, capture_output=True)
+    return _history(study, environment)
+
+
+def _history(study: Path, environment: Mapping[str, str]) -> list[Any]:
+    records = json.loads(
+        subprocess.check_output([TEFS, "history", study, "--json"], env=environment)
+    )
+    kept = [record | {"run": None, "time_stored": None} for record in records]
+    return sorted(kept, key=lambda record: record["basin"])
+
+
+def survival() -> None:
+    """On two jobs of dask-jobqueue's local cluster. PostgreSQL needs TEFS_TEST_POSTGRES."""
+    with tempfile.TemporaryDirectory() as name:
+        study = _study(Path(name), MORE)
+        subprocess.run([TEFS, "run", study], check=True, capture_output=True)
+        calm = _history(study, os.environ)
+        keys = f"name: {uuid4().hex}\ncluster: {{kind: local, jobs: 2, cores: 1, memory: 4GB}}\n"
+        study.write_text(study.read_text() + keys)
+        stores = {"SQLite": f"sqlite:///{name}/other.db"}
+        stores["PostgreSQL"] = os.environ["TEFS_TEST_POSTGRES"]
+        found = {kind: _survived(study, store) for kind, store in stores.items()}
+    print_table(
+        ["Store", "Basins", "Results stored", "The same as an undisturbed run's"],
+        ([kind, MORE, len(own), own == calm] for kind, own in found.items()),
+    )
+
+
 if __name__ == "__main__":
-    run_parts(coordinator, continent)
+    run_parts(coordinator, continent, survival)

@@ -23,7 +23,7 @@ from benchmarks.common import TEFS, po_basin, print_table, reference_data, run_p
 from benchmarks.gauges import PIECE_DAYS, Gauge, pieces_of, whole_gauges
 
 LAGS, LEADS = 3, (1, 3)
-NIGHTS, FEW_BASINS, MANY_BASINS = 3, 20, 60
+NIGHTS, FEW_BASINS, MANY_BASINS = 2, 20, 100
 
 
 def _on_raw_lags(model: Any, X: pd.DataFrame, y: pd.Series, cut: int, lags: range) -> pd.Series:
@@ -158,15 +158,15 @@ def _nightly_cost(gauges: list[Gauge], keys: str) -> tuple[float, float]:
         folder = Path(name)
         study = f"basins: '*.csv'\ntarget: flow\nlags: 3\ntarget_lags: 3\nleads: 3\n{keys}"
         (folder / "study.yaml").write_text(study)
-        for night in range(NIGHTS + 2):
+        for night in range(NIGHTS + 1):
             for number, gauge in enumerate(gauges):
-                table = gauge.weather.assign(flow=gauge.flow)[: night - NIGHTS - 2]
+                table = gauge.weather.assign(flow=gauge.flow)[: night - NIGHTS - 1]
                 table.rename_axis("date").to_csv(folder / f"{number}.csv")
             subprocess.run([TEFS, "run", folder / "study.yaml"], check=True, capture_output=True)
             used = os.times().children_user + os.times().children_system
             costs.append([used, (folder / "results/tefs.db").stat().st_size])
-    seconds, size = np.subtract(costs[-1], costs[1]) / NIGHTS
-    return seconds, size
+    seconds, sizes = np.diff(costs, axis=0).T
+    return seconds.min(), sizes.mean()
 
 
 def nights() -> None:
