@@ -1,4 +1,4 @@
-"""The Dask cluster of a run: the user's, or one on this machine."""
+"""The Dask cluster of a run: the user's, one in a batch queue, or one on this machine."""
 
 import logging
 import os
@@ -11,19 +11,28 @@ from multiprocessing import resource_tracker
 import dask.config
 from distributed import Client, LocalCluster, Security
 
+from flows.batch_queue import batch_jobs
 from flows.server_process import LOOPBACK
 from flows.terminal import tell
 from tefs.errors import ClusterError
 from tefs.numerics.threads import usable_cores
 from tefs.selection.batches.cluster import Cluster
+from tefs.study.model import Study
 
 _CONNECT_SECONDS = 10
 # By address, which is all that a flow is given: its parameters are sent to Prefect's server.
 _certificates: dict[str, Security] = {}
 
 
+def is_queued(scheduler: str | None, workers: int | None, study: Study) -> bool:
+    """Whether the workers are batch jobs. Either flag overrides the study's key."""
+    return study.cluster is not None and not (scheduler or workers)
+
+
 @contextmanager
-def dask_pool(scheduler: str | None, workers: int | None) -> Iterator[Cluster]:
+def dask_pool(
+    scheduler: str | None, workers: int | None, study: Study | None = None
+) -> Iterator[Cluster]:
     # Dask logs a traceback for each worker that it replaces, and at many an orderly shutdown.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     with ExitStack() as stack:
@@ -31,6 +40,12 @@ def dask_pool(scheduler: str | None, workers: int | None) -> Iterator[Cluster]:
         stack.enter_context(
             dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"})
         )
+        if study and is_queued(scheduler, workers, study):
+            _serve_no_pages()
+            jobs = stack.enter_context(batch_jobs(study))
+            client = stack.enter_context(Client(jobs.cluster, set_as_default=False))
+            yield Cluster(client, while_empty=jobs.require_hope)
+            return
         address = scheduler or stack.enter_context(_private_cluster(workers))
         client = stack.enter_context(_connect(address))
         if not client.nthreads():
@@ -51,11 +66,15 @@ def _private_cluster(workers: int | None) -> Iterator[str]:
             del _certificates[address]
 
 
-def local_cluster(workers: int | None, security: Security | None = None) -> LocalCluster:
-    # Nobody reads the profile, which samples every task. Workers inherit the setting.
+def _serve_no_pages() -> None:
+    # Nobody reads the profile, which samples every task. Local workers inherit these settings.
     dask.config.set({"distributed.worker.profile.enabled": False})
     # The pages of status and logs are served to anyone, with TLS or without.
     dask.config.set({f"distributed.{role}.http.routes": [] for role in ("scheduler", "worker")})
+
+
+def local_cluster(workers: int | None, security: Security | None = None) -> LocalCluster:
+    _serve_no_pages()
     # The dashboards listen on every interface unless each is told otherwise.
     with _interrupts_held():
         return LocalCluster(

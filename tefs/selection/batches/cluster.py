@@ -25,11 +25,18 @@ _CONNECTION_LOST = "The connection to the Dask scheduler is lost. Check that it 
 
 
 class Cluster:
-    def __init__(self, client: Client, threads: int | None = None) -> None:
+    def __init__(
+        self,
+        client: Client,
+        threads: int | None = None,
+        while_empty: Callable[[], None] | None = None,
+    ) -> None:
+        """`while_empty` replaces the time limit on having no worker. It raises to end the wait."""
         self.threads = threads or 1
         self._client = client
         # Queued workers may take longer: this key of Dask's configuration allows for them.
         self._patience = float(dask.config.get("tefs.worker-wait", _WORKER_WAIT_SECONDS))
+        self._while_empty = while_empty or self._limit_wait
         self._admitted: set[str] = set()
         self._roster: list[str] = []
         self._empty_since: float | None = None
@@ -135,13 +142,7 @@ class Cluster:
         if time.monotonic() - self._roster_time < _ROSTER_SECONDS:
             return self._roster
         while not (threads := self._query("ncores")):
-            # Every basin that shares this cluster would otherwise wait in its turn.
-            self._empty_since = self._empty_since or time.monotonic()
-            if time.monotonic() - self._empty_since > self._patience:
-                raise ClusterError(
-                    f"The Dask scheduler has had no worker for {self._patience:g} seconds. "
-                    "Start some with `dask worker ADDRESS`."
-                )
+            self._while_empty()
             time.sleep(0.1)
         self._empty_since = None
         self._admit(sorted(threads.keys() - self._admitted))
@@ -151,6 +152,15 @@ class Cluster:
         self._roster = [name for turn in turns for name in sorted(threads) if turn < threads[name]]
         self._roster_time = time.monotonic()
         return self._roster
+
+    def _limit_wait(self) -> None:
+        # Every basin that shares this cluster would otherwise wait in its turn.
+        self._empty_since = self._empty_since or time.monotonic()
+        if time.monotonic() - self._empty_since > self._patience:
+            raise ClusterError(
+                f"The Dask scheduler has had no worker for {self._patience:g} seconds. "
+                "Start some with `dask worker ADDRESS`."
+            )
 
     def _query(self, request: str, **arguments: Any) -> Any:
         """Ask the scheduler, with a time limit."""

@@ -1,0 +1,123 @@
+"""The study key `cluster`: a Dask scheduler in this process, and its workers in batch jobs."""
+
+import logging
+import os
+import re
+import shutil
+import socket
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import dask.config
+import psutil
+from distributed import Security
+
+from flows.batch_jobs import SYSTEMS, Jobs
+from flows.server_process import LOOPBACK
+from tefs.errors import ClusterError, InputError
+from tefs.study.model import ClusterKeys, Study
+
+# As on a local cluster: no pages of status and logs, and no profile.
+_WORKER_VARIABLES = (
+    "DASK_DISTRIBUTED__WORKER__HTTP__ROUTES=[] DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED=False"
+)
+# dask-jobqueue writes paths into a shell script as they are.
+_SAFE_IN_A_SCRIPT = re.compile(r"[\w/.,:@+=-]+")
+
+
+@contextmanager
+def batch_jobs(study: Study) -> Iterator[Jobs]:
+    keys = study.cluster
+    assert keys is not None
+    try:
+        module, _, name = SYSTEMS[keys.kind].cluster_class.rpartition(".")
+        cluster_class = getattr(import_module(module), name)
+    except ImportError:
+        raise InputError(
+            f"{study.path}: the key `cluster` needs dask-jobqueue. Install tefs-pipeline with its "
+            "`cluster` extra, or give --workers to run on this machine."
+        ) from None
+    with _private_folder(study, keys) as folder:
+        logs = _beside(study, keys.log_directory) if keys.log_directory else folder
+        try:
+            cluster = cluster_class(**_options(keys, folder), log_directory=str(logs))
+        except (ValueError, TypeError, RuntimeError, OSError) as error:
+            reason = re.split(r"\. Very likely|, for example|\n", str(error))[0].rstrip(".")
+            raise InputError(
+                f"{study.path}: cluster: dask-jobqueue refuses these keys: {reason}. They are the "
+                f"arguments of its {name}."
+            ) from None
+        with cluster, Jobs(cluster, SYSTEMS[keys.kind], keys.jobs, logs) as jobs:
+            yield jobs
+
+
+def _options(keys: ClusterKeys, folder: Path) -> dict[str, Any]:
+    given = keys.for_jobqueue()
+
+    def setting(key: str) -> Any:
+        """From the study, or else from dask-jobqueue's own configuration."""
+        section = given.get("config_name", keys.kind)
+        return given.get(key) or dask.config.get(f"jobqueue.{section}.{key}", None)
+
+    # Dask's pages listen on every interface unless told otherwise, even with no dashboard.
+    scheduler = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
+    scheduler |= setting("scheduler_options") or {}
+    # A worker listens on the address by which it reaches the scheduler.
+    if keys.host or not (setting("interface") or scheduler.keys() & {"host", "interface"}):
+        scheduler["host"] = keys.host or LOOPBACK
+    no_dashboard = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+    return given | {
+        "scheduler_options": scheduler,
+        "worker_extra_args": no_dashboard + (setting("worker_extra_args") or []),
+        "python": f"env {_WORKER_VARIABLES} {setting('python') or sys.executable}",
+        "security": _temporary_certificate(folder) if keys.security else None,
+        "silence_logs": logging.CRITICAL,
+    }
+
+
+def _temporary_certificate(folder: Path) -> Security:
+    made, path = Security.temporary(), folder / "key-and-certificate.pem"
+    path.touch(0o600)
+    path.write_text(made.tls_worker_key + made.tls_worker_cert)
+    roles = ("client", "scheduler", "worker")
+    files = {f"tls_{role}_{part}": str(path) for role in roles for part in ("key", "cert")}
+    return Security(require_encryption=True, tls_ca_file=str(path), **files)
+
+
+def _beside(study: Study, path: str) -> Path:
+    return study.path.parent / Path(os.path.expandvars(path)).expanduser()
+
+
+@contextmanager
+def _private_folder(study: Study, keys: ClusterKeys) -> Iterator[Path]:
+    """Named after this process, so that a later run can tell what a killed one left behind."""
+    parent = study.results_folder
+    if keys.shared_temp_directory:
+        parent = _beside(study, keys.shared_temp_directory)
+    if not _SAFE_IN_A_SCRIPT.fullmatch(str(parent)):
+        raise InputError(
+            f"{study.path}: a batch job cannot be given the path {parent}. Under `cluster`, set "
+            "`shared_temp_directory` to a folder without spaces or brackets that the nodes see."
+        )
+    prefix = f".cluster-{socket.gethostname()}."
+    try:
+        parent.mkdir(parents=True, exist_ok=True)
+        for left in parent.iterdir():
+            owner = re.fullmatch(rf"{re.escape(prefix)}(\d+)-\w+", left.name)
+            if owner and not psutil.pid_exists(int(owner[1])):
+                shutil.rmtree(left, ignore_errors=True)
+        folder = Path(tempfile.mkdtemp(prefix=f"{prefix}{os.getpid()}-", dir=parent))
+    except OSError as error:
+        raise ClusterError(
+            f"Cannot write the cluster's certificate in {parent}: {error.strerror}. Under "
+            "`cluster`, set `shared_temp_directory` to another folder that the nodes see."
+        ) from None
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
