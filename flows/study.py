@@ -75,7 +75,7 @@ def study_flow(
     try:
         keys = Study.read(Path(study))
         with closing_if_interrupted(), Store.of(keys) as store:
-            ran, snapshot = _run(keys, store, dask_pool(scheduler, workers), force)
+            ran, snapshot = _run(keys, store, dask_pool(scheduler, workers, keys), force)
             document = to_json(ran.summary(snapshot.newest) if records else ran)
             if records:
                 document["basins"] = list(ran.whole_records(store, snapshot.newest))

@@ -119,18 +119,19 @@ def _run_flow(study: Study, scheduler: str | None, workers: int | None, force: b
     with ExitStack() as servers:
         with breaking_silence("Starting"):
             api = servers.enter_context(prefect_api())
-            from flows.cluster import dask_pool
+            from flows.cluster import dask_pool, is_queued
 
-            pool = servers.enter_context(dask_pool(scheduler, workers))
-            pool.warm_up()
+            # Batch jobs are left to the flow, which submits none unless a basin is due.
+            if not is_queued(scheduler, workers, study):
+                pool = servers.enter_context(dask_pool(scheduler, workers))
+                pool.warm_up()
+                scheduler = scheduler or pool.address
             with loading():
                 from flows.study import BasinsFailedError, study_flow
 
             api.wait()
         try:
-            return study_flow(
-                str(study.path), scheduler or pool.address, force=force, records=False
-            )
+            return study_flow(str(study.path), scheduler, force=force, records=False)
         except BasinsFailedError as failed:
             return failed.document
 
