@@ -67,13 +67,15 @@ def _options(keys: ClusterKeys, folder: Path) -> dict[str, Any]:
     # Dask's pages listen on every interface unless told otherwise, even with no dashboard.
     scheduler = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
     scheduler |= setting("scheduler_options") or {}
-    # A worker listens on the address by which it reaches the scheduler.
     if keys.host or not (setting("interface") or scheduler.keys() & {"host", "interface"}):
         scheduler["host"] = keys.host or LOOPBACK
-    no_dashboard = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+    flags = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+    # So does a worker, even where its scheduler does not.
+    if scheduler.get("host") in (LOOPBACK, "localhost") and not setting("interface"):
+        flags += ["--host", LOOPBACK]
     return given | {
         "scheduler_options": scheduler,
-        "worker_extra_args": no_dashboard + (setting("worker_extra_args") or []),
+        "worker_extra_args": flags + (setting("worker_extra_args") or []),
         "python": f"env {_WORKER_VARIABLES} {setting('python') or sys.executable}",
         "security": _temporary_certificate(folder) if keys.security else None,
         "silence_logs": logging.CRITICAL,
