@@ -4,6 +4,8 @@ import os
 import platform
 import resource
 import signal
+import subprocess
+import sys
 import time
 from contextlib import contextmanager
 from dataclasses import replace
@@ -266,3 +268,28 @@ def test_losing_every_worker_is_an_error_and_not_a_hang(client):
         pytest.raises(tefs.ClusterError, match="no worker"),
     ):
         run_selection(lag(series, Settings(), 800), Cluster(client), Observer(on_round=abandon))
+
+
+def test_an_adaptive_cluster_starts_from_no_worker():
+    with local_cluster(1) as cluster, Client(cluster, set_as_default=False) as client:
+        cluster.adapt(minimum=0, maximum=1, interval="200ms")
+        wait_until(lambda: not client.nthreads())
+        with dask.config.set({"tefs.worker-wait": 120}):
+            assert tefs.select(X, y, client=client) == tefs.select(X, y)
+
+
+def test_a_scheduler_without_the_package_is_refused(tmp_path):
+    without = "import sys; sys.modules['tefs'] = None; import dask.cli; dask.cli.run_cli()"
+    flags = "--host 127.0.0.1 --port 0 --no-dashboard --dashboard-address 127.0.0.1:0".split()
+    contact = tmp_path / "scheduler.json"
+    start = [sys.executable, "-c", without, "scheduler", *flags, "--scheduler-file", contact]
+    with subprocess.Popen(start, stderr=subprocess.DEVNULL) as scheduler:
+        try:
+            wait_until(contact.exists)
+            with (
+                Client(scheduler_file=contact, set_as_default=False) as client,
+                pytest.raises(tefs.ClusterError, match=r"scheduler at .* has no tefs-pipeline"),
+            ):
+                tefs.select(X, y, client=client)
+        finally:
+            scheduler.kill()

@@ -19,8 +19,8 @@ from tefs.version import __version__
 _WORKER_WAIT_SECONDS = 20.0
 _POLL_SECONDS = 1.0
 _ROSTER_SECONDS = 2.0
-# An expression, not a function: it must run on workers that lack this package.
-_WORKER_VERSION = "getattr(__import__('tefs'), '__version__', 'another package named tefs')"
+# An expression, not a function: it must run where this package is missing.
+_VERSION = "getattr(__import__('tefs'), '__version__', 'another package named tefs')"
 _CONNECTION_LOST = "The connection to the Dask scheduler is lost. Check that it is running."
 
 
@@ -41,6 +41,7 @@ class Cluster:
         self._roster: list[str] = []
         self._empty_since: float | None = None
         self._roster_time = -_ROSTER_SECONDS
+        self._check_scheduler()
         self._workers()
 
     @property
@@ -141,7 +142,10 @@ class Cluster:
         """An address for each worker thread, the workers taking turns."""
         if time.monotonic() - self._roster_time < _ROSTER_SECONDS:
             return self._roster
+        demand = None
         while not (threads := self._query("ncores")):
+            # An adaptive cluster starts no worker until a task is waiting.
+            demand = demand or self.submit(None, int)
             self._while_empty()
             time.sleep(0.1)
         self._empty_since = None
@@ -172,19 +176,26 @@ class Cluster:
             pass
         raise ClusterError(_CONNECTION_LOST)
 
+    def _check_scheduler(self) -> None:
+        """It unpickles every task, and so imports what they name."""
+        version: object
+        try:
+            ask = partial(self._client.run_on_scheduler, eval, _VERSION, {})
+            version = self._client.sync(ask, callback_timeout=self._patience)
+        except ImportError as error:
+            version = error
+        except (OSError, RuntimeError, AttributeError):
+            raise ClusterError(_CONNECTION_LOST) from None
+        _require_our_version(f"scheduler at {self.address}", version)
+
     def _admit(self, workers: list[str]) -> None:
         """Check the version of workers that are new to us, and set them up."""
         if not workers:
             return
-        for worker, version in self._ask(workers, eval, _WORKER_VERSION, {}).items():
+        for worker, version in self._ask(workers, eval, _VERSION, {}).items():
             if isinstance(version, OSError):
                 continue  # It has left, or soon will.
-            if version != __version__:
-                found = "no tefs-pipeline" if isinstance(version, Exception) else version
-                raise ClusterError(
-                    f"The Dask worker at {worker} has {found}, and this is tefs-pipeline "
-                    f"{__version__}. Install the same version on every worker."
-                )
+            _require_our_version(f"worker at {worker}", version)
             self._admitted.add(worker)
         self._ask(sorted(self._admitted.intersection(workers)), reuse_freed_memory)
 
@@ -200,6 +211,15 @@ class Cluster:
             ) from None
         except OSError:
             raise ClusterError(_CONNECTION_LOST) from None
+
+
+def _require_our_version(place: str, version: object) -> None:
+    if version != __version__:
+        found = "no tefs-pipeline" if isinstance(version, Exception) else version
+        raise ClusterError(
+            f"The Dask {place} has {found}, and this is tefs-pipeline {__version__}. Install the "
+            "same version on the scheduler and every worker."
+        )
 
 
 def _import_work() -> None:
