@@ -270,6 +270,16 @@ def test_losing_every_worker_is_an_error_and_not_a_hang(client):
         run_selection(lag(series, Settings(), 800), Cluster(client), Observer(on_round=abandon))
 
 
+def test_a_batch_outlives_the_only_worker():
+    with local_cluster(1) as workers, Client(workers, set_as_default=False) as client:
+        cluster = Cluster(client)
+        batch = cluster.submit(0, os.getpid)
+        (victim,) = cluster.gather([batch])
+        os.kill(victim, signal.SIGKILL)
+        wait_until(lambda: not batch.done())
+        assert cluster.gather([batch]) != [victim]
+
+
 def test_an_adaptive_cluster_starts_from_no_worker():
     with local_cluster(1) as cluster, Client(cluster, set_as_default=False) as client:
         cluster.adapt(minimum=0, maximum=1, interval="200ms")

@@ -14,6 +14,7 @@ from distributed.client import ClosedClientError
 from tefs.errors import ClusterError, listing
 from tefs.selection.batches.allocator import reuse_freed_memory
 from tefs.selection.batches.pool import DataLostError, Handle
+from tefs.selection.batches.stranded import restart_stranded
 from tefs.version import __version__
 
 _WORKER_WAIT_SECONDS = 20.0
@@ -150,6 +151,7 @@ class Cluster:
             time.sleep(0.1)
         self._empty_since = None
         self._admit(sorted(threads.keys() - self._admitted))
+        self._on_scheduler(restart_stranded)
         # Paused workers refuse data. If all are paused, the wait for results reports it.
         threads = self._query("ncores_running", workers=list(threads)) or threads
         turns = range(max(threads.values()))
@@ -167,25 +169,26 @@ class Cluster:
             )
 
     def _query(self, request: str, **arguments: Any) -> Any:
+        return self._in_time(lambda: getattr(self._client.scheduler, request)(**arguments))
+
+    def _on_scheduler(self, *call: Any) -> Any:
+        return self._in_time(partial(self._client.run_on_scheduler, *call))
+
+    def _in_time(self, request: Callable[[], Any]) -> Any:
         """Ask the scheduler, with a time limit."""
         try:
             if self._client.status == "running":
-                call = getattr(self._client.scheduler, request)
-                return self._client.sync(call, callback_timeout=self._patience, **arguments)
+                return self._client.sync(request, callback_timeout=self._patience)
         except (OSError, TimeoutError):
             pass
         raise ClusterError(_CONNECTION_LOST)
 
     def _check_scheduler(self) -> None:
         """It unpickles every task, and so imports what they name."""
-        version: object
         try:
-            ask = partial(self._client.run_on_scheduler, eval, _VERSION, {})
-            version = self._client.sync(ask, callback_timeout=self._patience)
+            version = self._on_scheduler(eval, _VERSION, {})
         except ImportError as error:
             version = error
-        except (OSError, RuntimeError, AttributeError):
-            raise ClusterError(_CONNECTION_LOST) from None
         _require_our_version(f"scheduler at {self.address}", version)
 
     def _admit(self, workers: list[str]) -> None:
