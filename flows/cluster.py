@@ -43,7 +43,10 @@ def dask_pool(
         if study and is_queued(scheduler, workers, study):
             _serve_no_pages()
             jobs = stack.enter_context(batch_jobs(study))
-            client = stack.enter_context(Client(jobs.cluster, set_as_default=False))
+            # The scheduler is in this process, so data gains nothing by passing through it.
+            client = stack.enter_context(
+                Client(jobs.cluster, set_as_default=False, direct_to_workers=True)
+            )
             yield Cluster(client, while_empty=jobs.require_hope)
             return
         address = scheduler or stack.enter_context(_private_cluster(workers))

@@ -22,7 +22,7 @@ def announcement(lagged: Lagged, scorer: PooledScorer) -> str | None:
     if work.seconds < _LONG_SECONDS / 10:
         return None
     seconds = work.estimates * _timed_estimate(scorer, lagged.settings.direction, work)
-    seconds /= min(scorer.blocks.pool.slots(), len(scorer.blocks.members))
+    seconds /= scorer.blocks.threads
     if seconds < _LONG_SECONDS:
         return None
     return (

@@ -12,8 +12,9 @@ import numpy as np
 from tefs.bounds import budget_in_nats
 from tefs.data.lagging.lag import Lagged
 from tefs.numerics.threads import serial_blas
+from tefs.selection.batches.blocks import Blocks
 from tefs.selection.batches.pool import Pool
-from tefs.selection.batches.pooled_scorer import Blocks, PooledScorer
+from tefs.selection.batches.pooled_scorer import PooledScorer
 from tefs.selection.batches.problem import Problem
 from tefs.selection.explain.caveats import caveats_of
 from tefs.selection.explain.drivers import describe_drivers

@@ -9,8 +9,9 @@ from tefs.data.lagging.series import Series
 from tefs.numerics import algebra
 from tefs.numerics.span import Span
 from tefs.numerics.threads import serial_blas
+from tefs.selection.batches.blocks import Blocks
 from tefs.selection.batches.pool import Pool
-from tefs.selection.batches.pooled_scorer import Blocks, PooledScorer
+from tefs.selection.batches.pooled_scorer import PooledScorer
 from tefs.selection.pose import pose
 from tefs.selection.search.greedy import search
 from tefs.selection.search.relevance import Relevance

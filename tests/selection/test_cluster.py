@@ -19,9 +19,10 @@ import tefs
 from flows.cluster import local_cluster
 from tefs.data.lagging.frames import series_from
 from tefs.data.lagging.lag import lag
+from tefs.selection.batches.blocks import Blocks, deal
 from tefs.selection.batches.cluster import Cluster
-from tefs.selection.batches.pool import Here
-from tefs.selection.batches.pooled_scorer import Blocks
+from tefs.selection.batches.cost import SearchCost, batch_count
+from tefs.selection.batches.pool import Here, Worker
 from tefs.selection.run import Observer, run_selection
 from tefs.settings import Settings
 from tests.support import basin, proxy_basin, split, wait_until
@@ -38,6 +39,13 @@ def wide_basin(lazy):
             series, parts=list(dask.array.from_array(series.parts[0], (50, -1)).blocks)
         )
     return lag(series, Settings(lags=2), series.steps)
+
+
+def noise(rows, count, **options):
+    """Only the first series drives the target."""
+    values = np.random.default_rng(0).standard_normal((rows, count + 1))
+    series = series_from(values[:, 0] + 2 * np.roll(values[:, 1], 1), X=values[:, 1:])
+    return lag(series, Settings(**options), rows)
 
 
 @pytest.fixture(scope="module")
@@ -77,17 +85,64 @@ def test_one_answer_where_a_proxy_is_swapped_out_and_gaps_repeat_the_search(clie
 
 
 def test_only_work_that_repays_it_is_spread_over_a_large_cluster():
-    class Large(Here):
-        def slots(self):
-            return 512
+    def used(rows, threads=1, **options):
+        workers = [Worker(str(number), threads, threads, 2**27) for number in range(512)]
+        return SearchCost.of(noise(rows, 600, **options)).workers_worth_using(workers)
 
-    def block_count(rows, **options):
-        values = np.random.default_rng(0).standard_normal((rows, 601))
-        series = series_from(values[:, 0], X=values[:, 1:])
-        return len(Blocks(Large(), lag(series, Settings(**options), rows)).members)
+    assert used(50) == 4
+    assert (
+        4
+        < used(5000, 8, estimator="ksg", budget=1)
+        < 30
+        < used(5000, estimator="ksg", budget=1)
+        < 512
+    )
 
-    assert block_count(50) == 4
-    assert 30 < block_count(5000, estimator="ksg", budget=1) < 512
+
+def test_shares_follow_threads_and_no_block_outgrows_its_room():
+    lagged, series_bytes = noise(100, 1000, lags=2), 8 * 100 * 2
+    workers = [Worker("roomy", 1, 1, 2**27), Worker("tight", 4, 4, 150 * series_bytes)]
+    blocks = deal(lagged, workers)
+    assert [block.holder.name for block in blocks] == ["roomy"] + 8 * ["tight"]
+    assert [len(block.members) for block in blocks] == [200] + 8 * [100]
+    assert np.array_equal(np.concatenate([block.members for block in blocks]), lagged.candidates)
+
+
+def test_only_a_long_batch_is_cut_up():
+    worker = Worker("any", 4, 4, 2**27)
+    assert [batch_count(worker, seconds) for seconds in (0, 30, 100, 1e6)] == [1, 1, 12, 32]
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"estimator": "ksg", "alpha": 0.5, "max_features": 1}], ids=str
+)
+def test_a_wide_search_sends_each_worker_one_batch_a_round(client, options):
+    # Wide enough for each batch to be worked through in pieces.
+    lagged, sent = noise(200, 1300, lags=10, **options), []
+
+    class Counting(Cluster):
+        def gather(self, handles):
+            sent.append(len(handles))
+            return super().gather(handles)
+
+    assert run_selection(lagged, Counting(client, threads=2)) == run_selection(lagged, Here(1))
+    assert max(sent) == 2
+
+
+def test_a_workers_memory_limit_bounds_its_batches(client):
+    def limit(size, dask_scheduler):
+        for worker in dask_scheduler.workers.values():
+            before, worker.memory_limit = worker.memory_limit, size
+        return before
+
+    before = client.run_on_scheduler(limit, 2**22)
+    try:
+        blocks = Blocks(cluster := Cluster(client), lagged := wide_basin(lazy=True))
+    finally:
+        client.run_on_scheduler(limit, before)
+    blocks.place()
+    assert max(cluster.gather([cluster.submit(None, np.size, h) for h in blocks.handles])) <= 2**14
+    assert run_selection(lagged, cluster) == run_selection(lagged, Here())
 
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="Dask tunes only glibc")
@@ -232,18 +287,20 @@ def test_a_worker_that_dies_before_its_chunk_is_sent_changes_nothing(client):
     assert victim not in client.run(os.getpid).values()
 
 
-def test_a_worker_that_joins_changes_nothing(client):
+def test_a_worker_that_joins_gets_a_share_and_changes_nothing(client):
     series = series_from(y, X=X)
-    lagged = lag(series, Settings(lags=2), series.steps)
+    lagged, cluster = lag(series, Settings(lags=2), series.steps), Cluster(client)
 
     def grow(number, _):
         if number == 0:
             client.cluster.scale(3)
-            client.wait_for_workers(3, timeout=60)
+            wait_until(lambda: cluster.slots() == 3)
 
-    assert run_selection(lagged, Cluster(client), Observer(on_round=grow)) == run_selection(
-        lagged, Here()
-    )
+    with get_task_stream(client) as stream:
+        assert run_selection(lagged, cluster, Observer(on_round=grow)) == run_selection(
+            lagged, Here()
+        )
+    assert len({task["worker"] for task in stream.data if task["key"].startswith("encode")}) == 3
 
 
 def test_a_worker_on_another_version_is_refused(client):
@@ -290,7 +347,15 @@ def test_an_adaptive_cluster_starts_from_no_worker():
 
 def test_a_scheduler_without_the_package_is_refused(tmp_path):
     without = "import sys; sys.modules['tefs'] = None; import dask.cli; dask.cli.run_cli()"
-    flags = "--host 127.0.0.1 --port 0 --no-dashboard --dashboard-address 127.0.0.1:0".split()
+    flags = [
+        "--host",
+        "127.0.0.1",
+        "--port",
+        "0",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+    ]
     contact = tmp_path / "scheduler.json"
     start = [sys.executable, "-c", without, "scheduler", *flags, "--scheduler-file", contact]
     with subprocess.Popen(start, stderr=subprocess.DEVNULL) as scheduler:

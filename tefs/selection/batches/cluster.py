@@ -1,10 +1,12 @@
 """A Dask cluster as the pool. Every wait has a way out, and workers need no shared disk."""
 
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from functools import partial
 from importlib import import_module
+from math import inf
 from typing import Any
 
 import dask.config
@@ -13,13 +15,15 @@ from distributed.client import ClosedClientError
 
 from tefs.errors import ClusterError, listing
 from tefs.selection.batches.allocator import reuse_freed_memory
-from tefs.selection.batches.pool import DataLostError, Handle
+from tefs.selection.batches.pool import DataLostError, Handle, Worker
 from tefs.selection.batches.stranded import restart_stranded
 from tefs.version import __version__
 
 _WORKER_WAIT_SECONDS = 20.0
 _POLL_SECONDS = 1.0
 _ROSTER_SECONDS = 2.0
+# Of a thread's memory. Encoding can double a batch, and briefly holds two copies of it.
+_ROOM_SHARE, _MOST_ROOM = 1 / 16, 2**27
 # An expression, not a function: it must run where this package is missing.
 _VERSION = "getattr(__import__('tefs'), '__version__', 'another package named tefs')"
 _CONNECTION_LOST = "The connection to the Dask scheduler is lost. Check that it is running."
@@ -34,11 +38,13 @@ class Cluster:
     ) -> None:
         """`while_empty` replaces the time limit on having no worker. It raises to end the wait."""
         self.threads = threads or 1
+        self._threads_asked = threads
         self._client = client
         # Queued workers may take longer: this key of Dask's configuration allows for them.
         self._patience = float(dask.config.get("tefs.worker-wait", _WORKER_WAIT_SECONDS))
         self._while_empty = while_empty or self._limit_wait
         self._admitted: set[str] = set()
+        self._memory_limits: dict[str, int | None] = {}
         self._roster: list[str] = []
         self._empty_since: float | None = None
         self._roster_time = -_ROSTER_SECONDS
@@ -53,6 +59,14 @@ class Cluster:
         """Have the workers import what they will need, while the caller does something else."""
         for slot in range(self.slots()):
             fire_and_forget(self.submit(slot, _import_work))
+
+    def workers(self) -> list[Worker]:
+        found = []
+        for name, slots in Counter(self._workers()).items():
+            share = _ROOM_SHARE * (self._memory_limits.get(name) or inf) / slots
+            room = int(min(share, _MOST_ROOM))
+            found.append(Worker(name, self._threads_asked or slots, slots, room))
+        return found
 
     def slots(self) -> int:
         return len(self._workers())
@@ -82,7 +96,8 @@ class Cluster:
     def gather(self, handles: Sequence[Handle]) -> list[Any]:
         try:
             self.wait_until(partial(self._done, handles))
-            return self._client.gather(list(handles))
+            # The scheduler knows at once when a worker has died, and a client would wait for it.
+            return self._client.gather(list(handles), direct=False)
         except KilledWorker:
             raise ClusterError(
                 "One batch killed several Dask workers in turn, most likely for want of memory. "
@@ -195,6 +210,8 @@ class Cluster:
         """Check the version of workers that are new to us, and set them up."""
         if not workers:
             return
+        known = self._query("identity", n_workers=-1)["workers"]
+        self._memory_limits |= {name: worker["memory_limit"] for name, worker in known.items()}
         for worker, version in self._ask(workers, eval, _VERSION, {}).items():
             if isinstance(version, OSError):
                 continue  # It has left, or soon will.

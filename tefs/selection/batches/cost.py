@@ -1,4 +1,4 @@
-"""Roughly how long a search will take, and so into how many blocks and batches it is cut."""
+"""Roughly how long a search will take, and so how widely it is worth spreading."""
 
 from dataclasses import dataclass
 from math import ceil, sqrt
@@ -6,18 +6,17 @@ from typing import Self
 
 from tefs.data.lagging.lag import Lagged
 from tefs.estimators.registry import estimator_class
+from tefs.selection.batches.pool import Worker
 
 ASSUMED_DRIVERS = 3
 # Of one lagged value in one regression estimate, on one core. The other estimators compare rows
 # in pairs, and cost as much at _BREAK_EVEN_ROWS. Both are good to a factor of about five.
 _SECONDS_PER_VALUE = 1e-7
 _BREAK_EVEN_ROWS = 500
-_BLOCK_SERIES = 512
-_BLOCK_VALUES = 2**20
-_LEAST_BLOCKS = 4  # a guess of the work may be too low, and so few cost little
+_LEAST_WORKERS = 4  # a guess of the work may be too low, and so few cost little
 _SECONDS_TO_SCHEDULE = 0.002  # of one batch
-_IDEAL_BATCH_SECONDS = 0.5  # longer ones balance badly
-_BATCHES_PER_SLOT = 8
+_LONGEST_BATCH_SECONDS, _MOST_TURNS = 10, 8
+_SPARE_BYTES_PER_SECOND, _SHARE_FOR_A_SPARE = 5e8, 0.1
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,7 @@ class SearchCost:
     """How many the search is assumed to find."""
     estimates: float
     seconds_per_estimate: float
+    series_bytes: int
 
     @classmethod
     def of(cls, lagged: Lagged) -> Self:
@@ -40,27 +40,30 @@ class SearchCost:
         values = rows * (1 if settings.single_lags else len(lagged.lags))
         pairs = 1 if has_test else max(rows / _BREAK_EVEN_ROWS, 1)
         return cls(
-            drivers, estimates * (1 + settings.stability), values * pairs * _SECONDS_PER_VALUE
+            drivers,
+            estimates * (1 + settings.stability),
+            values * pairs * _SECONDS_PER_VALUE,
+            series_bytes=8 * len(lagged.candidates) * lagged.series.steps,
         )
 
     @property
     def seconds(self) -> float:
         return self.estimates * self.seconds_per_estimate
 
+    def workers_worth_using(self, workers: list[Worker]) -> int:
+        """The scheduler takes batches one by one, so n finish after n × its cost + work / n."""
+        threads = sum(worker.threads for worker in workers) / len(workers)
+        on_one = self.seconds / (self.drivers + 1) / threads
+        return min(max(round(sqrt(on_one / _SECONDS_TO_SCHEDULE)), _LEAST_WORKERS), len(workers))
 
-def block_count(slots: int, lagged: Lagged) -> int:
-    """The same number for each slot that the work is worth spreading to."""
-    cost, series = SearchCost.of(lagged), len(lagged.candidates)
-    used = min(slots, max(_worth_sending(cost.seconds / (cost.drivers + 1)), _LEAST_BLOCKS))
-    size = min(_BLOCK_SERIES, max(1, _BLOCK_VALUES // (lagged.series.steps * len(lagged.lags))))
-    return min(series, used * ceil(series / size / used))
+    def affords_spare(self, threads: int) -> bool:
+        """A copy in the scheduler is slow to send. A search that would notice is brief, and so
+        loses little if a worker dies and everything is sent again."""
+        sending = self.series_bytes / _SPARE_BYTES_PER_SECOND
+        return sending < max(self.seconds / threads, 1) * _SHARE_FOR_A_SPARE
 
 
-def batch_count(slots: int, round_seconds: float) -> int:
-    balanced = min(max(round_seconds / _IDEAL_BATCH_SECONDS, slots), _BATCHES_PER_SLOT * slots)
-    return min(int(balanced), _worth_sending(round_seconds))
-
-
-def _worth_sending(seconds: float) -> int:
-    """The scheduler takes batches one by one, so n of them finish after n × its cost + work / n."""
-    return max(1, round(sqrt(seconds / _SECONDS_TO_SCHEDULE)))
+def batch_count(worker: Worker, thread_seconds: float) -> int:
+    """One for a block, unless it is long: then Dask needs some that it can give to idle workers."""
+    turns = ceil(thread_seconds / worker.threads / _LONGEST_BATCH_SECONDS)
+    return worker.slots * min(turns, _MOST_TURNS) if turns > 1 else 1

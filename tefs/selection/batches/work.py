@@ -2,34 +2,69 @@
 
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
+from math import ceil
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from tefs.arrays import Floats, Ints
+from tefs.arrays import Bools, Floats, Ints
 from tefs.estimators.base import Scores
 from tefs.estimators.regression.auto import Auto
 from tefs.estimators.regression.terms import linear
 from tefs.numerics import algebra
 from tefs.numerics.span import Span
-from tefs.numerics.threads import serial_blas
+from tefs.numerics.threads import map_threads, serial_blas
 from tefs.selection.batches.problem import Problem
 from tefs.selection.batches.surrogates import Surrogates
+from tefs.selection.search.scorer import LEAST_LIKENESS
 
 Result = TypeVar("Result")
+_PIECE_VALUES = 2**20
 _SURROGATE_VALUES = 2**22
 _LIKENESS_VALUES = 2**19
 
 
-def timed(work: Callable[..., Result], *arguments: Any) -> tuple[Result, float]:
+def timed(
+    work: Callable[..., Result], problem: Problem, threads: int, *arguments: Any
+) -> tuple[Result, float]:
+    """With the seconds that it would take one thread."""
     start = time.perf_counter()
     with serial_blas:
-        return work(*arguments), time.perf_counter() - start
+        return work(problem, threads, *arguments), (time.perf_counter() - start) * threads
 
 
-def encode(problem: Problem, series: Floats) -> Floats:
+def _in_pieces(
+    work: Callable[[Floats, int], Result], block: Floats, which: Ints, values: int, threads: int
+) -> list[Result]:
+    """`work` on these rows of a block, of so many `values` each, and on a number of threads.
+
+    A large block goes piece by piece, which bounds the memory used, and a thread takes a piece.
+    """
+
+    def rows(piece: Ints) -> Floats:
+        side_by_side = piece[-1] - piece[0] < len(piece)
+        return block[piece[0] : piece[-1] + 1] if side_by_side else block[piece]
+
+    count = ceil(len(which) * values / _PIECE_VALUES)
+    if count == 1 or len(which) == 1:
+        return [work(rows(which), threads)]
+    pieces = np.array_split(which, min(threads * ceil(count / threads), len(which)))
+    each = max(1, threads // len(pieces))
+    return map_threads(lambda piece: work(rows(piece), each), pieces, threads)
+
+
+def _values_of_feature(block: Floats) -> int:
+    return block.shape[1] * block.shape[-1]
+
+
+def encode(problem: Problem, threads: int, series: Floats) -> Floats:
+    every, values = np.arange(len(series)), len(problem.lags) * len(problem.rows)
     with serial_blas:
-        return problem.features_of(series)
+        pieces = _in_pieces(
+            lambda some, _: problem.features_of(some), series, every, values, threads
+        )
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
 
 def take(problem: Problem, series: Floats, block: Floats, which: Ints) -> Floats:
@@ -43,8 +78,8 @@ def _joined(features: list[Floats], like: Floats) -> Floats:
 def gains(
     problem: Problem, threads: int, chosen: list[Floats], block: Floats, which: Ints
 ) -> Scores:
-    candidates = block if len(which) == len(block) else block[which]
-    return problem.estimator.gains(_joined(chosen, block), candidates, threads)
+    score = partial(problem.estimator.gains, _joined(chosen, block))
+    return Scores.join(_in_pieces(score, block, which, _values_of_feature(block), threads))
 
 
 def likeness(
@@ -68,9 +103,22 @@ def likeness(
     features = np.concatenate([part[:, :lags] for part in (*map(linear, chosen), always)])
     own = np.concatenate([shapes(features), shapes(features[:, :1] ** 2)], axis=1).swapaxes(1, 2)
     size = max(1, _LIKENESS_VALUES // block[0].size)
-    parts = (which[start : start + size] for start in range(0, len(which), size))
-    pairs = np.abs(np.concatenate([shapes(linear(block[part]))[:, None] @ own for part in parts]))
-    return np.array([pairs[..., :lags, :lags].max(axis=(2, 3)), pairs.max(axis=(2, 3))])
+
+    def largest(part: Ints) -> Floats:
+        pairs = np.abs(shapes(linear(block[part]))[:, None] @ own)
+        return np.array([pairs[..., :lags, :lags].max(axis=(2, 3)), pairs.max(axis=(2, 3))])
+
+    parts = [which[start : start + size] for start in range(0, len(which), size)]
+    return np.concatenate(map_threads(largest, parts, threads), axis=1)
+
+
+def alike(
+    problem: Problem, threads: int, chosen: list[Floats], block: Floats, which: Ints
+) -> tuple[Bools, Floats]:
+    """Which candidates are at all like a chosen feature, and the likeness of those alone."""
+    found = likeness(problem, threads, chosen, block, which)[..., : len(chosen)]
+    kept = (found[1] >= LEAST_LIKENESS).any(axis=1)
+    return kept, found[:, kept]
 
 
 def refit(problem: Problem, threads: int, chosen: list[Floats]) -> float:
@@ -92,7 +140,13 @@ def surrogate_maxima(
     which: Ints,
 ) -> Floats:
     """For each shift, the largest TE among the candidates' surrogates."""
-    given, candidates = _joined(chosen, block), block[which]
+    maxima = partial(_surrogate_maxima, shifts, problem, _joined(chosen, block))
+    return np.max(_in_pieces(maxima, block, which, _values_of_feature(block), threads), axis=0)
+
+
+def _surrogate_maxima(
+    shifts: Sequence[float], problem: Problem, given: Floats, candidates: Floats, threads: int
+) -> Floats:
     surrogates = Surrogates(problem, given, candidates)
     together = max(1, _SURROGATE_VALUES // candidates.size)
     maxima = []

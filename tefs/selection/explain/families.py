@@ -7,9 +7,9 @@ import numpy as np
 
 from tefs.selection.search.relevance import FAMILY_LIKENESS, Relevance
 from tefs.selection.search.rounds import Rounds
-from tefs.selection.search.scorer import Scorer
+from tefs.selection.search.scorer import LEAST_LIKENESS, Scorer
 
-_LEAST_LIKENESS, _MOST_TRIED, _UNLIKE_TRIED = 0.3, 50, 6
+_MOST_TRIED, _UNLIKE_TRIED = 50, 6
 _TIE, _SAME_SHAPE = 0.8, 0.9
 _CARRIED_SHARE, _MOST_CARRIED = 0.5, 3
 
@@ -36,7 +36,7 @@ def families_of(chosen: list[int], scorer: Scorer, rule: Relevance) -> list[Fami
 
 
 def _family(member: int, chosen: list[int], scorer: Scorer, rule: Relevance) -> Family:
-    alike = scorer.most_alike(member, chosen, _LEAST_LIKENESS, _MOST_TRIED)
+    alike = scorer.most_alike(member, chosen, LEAST_LIKENESS, _MOST_TRIED)
     if not alike:
         return Family()
     kin = [

@@ -9,6 +9,9 @@ import numpy as np
 from tefs.arrays import Floats, Ints
 from tefs.estimators.base import Scores, Target
 
+LEAST_LIKENESS = 0.3
+"""No search asks for candidates that are less like a chosen feature."""
+
 
 class Likeness(NamedTuple):
     """How closely two features are correlated, beyond the calendar."""
@@ -25,7 +28,7 @@ class Scorer(ABC):
         self.feature_count = feature_count
         self.rows, self.classes = len(target.values), target.classes
         self.has_always = target.state is not None and len(target.state.always) > 0
-        self._likeness: dict[int, Floats] = {}
+        self._likeness: dict[int, tuple[Ints, Floats]] = {}
 
     @abstractmethod
     def gains(self, chosen: Sequence[int], candidates: Ints) -> Scores:
@@ -47,6 +50,10 @@ class Scorer(ABC):
     def likeness(self, features: Sequence[int], candidates: Ints) -> Floats:
         """(2, candidates, features and then `always` series): both measures of a `Likeness`."""
 
+    @abstractmethod
+    def alike(self, features: Sequence[int]) -> tuple[Ints, Floats]:
+        """The candidates that reach `LEAST_LIKENESS` with any of these, and their `likeness`."""
+
     def outside(self, chosen: Sequence[int]) -> Ints:
         return np.delete(np.arange(self.feature_count), list(chosen))
 
@@ -56,9 +63,10 @@ class Scorer(ABC):
         """Up to `count` features that are not chosen, the most like this chosen one first."""
         if feature not in self._likeness:
             new = [other for other in chosen if other not in self._likeness]
-            found = self.likeness(new, self.outside([]))
-            self._likeness |= dict(zip(new, found.T, strict=False))
-        rivals = self.outside(chosen)
-        pairs = self._likeness[feature][rivals]
+            close, found = self.alike(new)
+            self._likeness |= {other: (close, found[..., at].T) for at, other in enumerate(new)}
+        close, pairs = self._likeness[feature]
+        unchosen = ~np.isin(close, chosen)
+        rivals, pairs = close[unchosen], pairs[unchosen]
         nearest = np.argsort(-pairs[:, 1], kind="stable")[:count]
         return {int(rivals[at]): Likeness(*pairs[at]) for at in nearest if pairs[at, 1] >= least}
