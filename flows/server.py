@@ -130,7 +130,11 @@ def _private_server(own_home: Path, ui_port: int | None) -> Iterator[Callable[[]
         )
         bypassed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
         os.environ["no_proxy"] = ",".join(filter(None, [bypassed, LOOPBACK]))
-        yield partial(_wait_for, server, url, log_path, starting.close)
+        try:
+            yield partial(_wait_for, server, url, log_path, starting.close)
+        except Exception:
+            _send_last_records()
+            raise
         _send_last_records()
 
 
