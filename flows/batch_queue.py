@@ -4,6 +4,7 @@ import logging
 import os
 import re
 import shutil
+import signal
 import socket
 import sys
 import tempfile
@@ -34,14 +35,18 @@ _SAFE_IN_A_SCRIPT = re.compile(r"[\w/.,:@+=-]+")
 def batch_jobs(study: Study) -> Iterator[Jobs]:
     keys = study.cluster
     assert keys is not None
+    module, _, name = SYSTEMS[keys.kind].cluster_class.rpartition(".")
+    on_interrupt = signal.getsignal(signal.SIGINT)
     try:
-        module, _, name = SYSTEMS[keys.kind].cluster_class.rpartition(".")
         cluster_class = getattr(import_module(module), name)
     except ImportError:
         raise InputError(
             f"{study.path}: the key `cluster` needs dask-jobqueue. Install tefs-pipeline with its "
             "`cluster` extra, or give --workers to run on this machine."
         ) from None
+    # That import makes Ctrl-C exit as if all were well.
+    if signal.getsignal(signal.SIGINT) is not on_interrupt:
+        signal.signal(signal.SIGINT, on_interrupt)
     with _private_folder(study, keys) as folder:
         logs = _beside(study, keys.log_directory) if keys.log_directory else folder
         try:

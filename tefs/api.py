@@ -34,7 +34,7 @@ def select(
     are gaps, which no lag crosses. Bad input raises `InputError`, a `ValueError`.
 
     With a `distributed.Client`, each round is spread over its workers. `threads` limits the
-    cores used here, or by each batch on a worker. Neither changes the result.
+    cores used here, or on each worker. Neither changes the result.
 
     The other options:
     """

@@ -1,6 +1,7 @@
 """The study key `cluster`, on dask-jobqueue's local cluster, whose jobs are processes."""
 
 import os
+import signal
 import stat
 import sys
 from urllib.error import HTTPError
@@ -10,6 +11,7 @@ import psutil
 import pytest
 
 import tefs
+from flows.cli import INTERRUPTED
 from flows.cluster import dask_pool
 from tefs.study.model import Study
 from tests.support import basin, command, listeners, strict_json, wait_until, write_study
@@ -61,19 +63,22 @@ def test_jobs_are_private_and_one_that_is_killed_is_replaced(tmp_path):
         assert pool.gather([pool.submit(None, os.getppid)]) == [jobs_of(tmp_path)[0].pid]
 
 
-def test_the_next_run_deletes_the_certificate_of_a_killed_one(tmp_path, prefect_server):
-    killed_with_a_worker = (
-        "import os, flows.study\nflows.study.run_basin = lambda *_: os.kill(os.getpid(), 9)"
-    )
+def signalled_with_a_worker(number):
+    return f"""
+import os, signal, flows.batch_jobs
+signal.signal(signal.SIGINT, signal.default_int_handler)
+flows.batch_jobs.tell = lambda line: "running" in line and os.kill(os.getpid(), {number})
+"""
+
+
+def test_jobs_end_with_a_run_that_is_killed_or_interrupted(tmp_path, prefect_server):
     path = study_with(tmp_path)
-    command("run", path, before=killed_with_a_worker, status=-9)
+    command("run", path, before=signalled_with_a_worker(signal.SIGKILL), status=-signal.SIGKILL)
     wait_until(lambda: not jobs_of(tmp_path))
     assert list(tmp_path.glob("results/.cluster*/*.pem"))
-    with (
-        pytest.raises(tefs.InputError),
-        dask_pool(None, None, Study.read(study_with(tmp_path, x=1))),
-    ):
-        pass
+
+    command("run", path, before=signalled_with_a_worker(signal.SIGINT), status=INTERRUPTED)
+    wait_until(lambda: not jobs_of(tmp_path))
     assert not list(tmp_path.glob("results/.cluster*"))
 
 
