@@ -1,6 +1,7 @@
 """Real Dask workers, each in a process of its own."""
 
 import os
+import pickle
 import platform
 import resource
 import signal
@@ -19,10 +20,12 @@ import tefs
 from flows.cluster import local_cluster
 from tefs.data.lagging.frames import series_from
 from tefs.data.lagging.lag import lag
+from tefs.selection.batches import work
 from tefs.selection.batches.blocks import Blocks, deal
 from tefs.selection.batches.cluster import Cluster
 from tefs.selection.batches.cost import SearchCost, batch_count
 from tefs.selection.batches.pool import Here, Worker
+from tefs.selection.pose import pose
 from tefs.selection.run import Observer, run_selection
 from tefs.settings import Settings
 from tests.support import basin, proxy_basin, split, wait_until
@@ -106,6 +109,19 @@ def test_shares_follow_threads_and_no_block_outgrows_its_room():
     assert [block.holder.name for block in blocks] == ["roomy"] + 8 * ["tight"]
     assert [len(block.members) for block in blocks] == [200] + 8 * [100]
     assert np.array_equal(np.concatenate([block.members for block in blocks]), lagged.candidates)
+
+
+@pytest.mark.parametrize("estimator", ["auto", "gaussian"])
+def test_scores_do_not_depend_on_where_in_a_message_arrays_lie(estimator):
+    def gains(problem, series):
+        block = work.encode(problem, 1, series)
+        return work.gains(problem, 1, [block[:1]], block, np.arange(1, 500)).te
+
+    lagged, buffers = noise(1000, 500), []
+    sent = pose(lagged, estimator, with_state=False), lagged.series.read(lagged.candidates)
+    message = pickle.dumps(sent, protocol=5, buffer_callback=buffers.append)
+    unaligned = [memoryview(bytearray(1) + buffer.raw())[1:] for buffer in buffers]
+    assert np.array_equal(gains(*pickle.loads(message, buffers=unaligned)), gains(*sent))
 
 
 def test_only_a_long_batch_is_cut_up():

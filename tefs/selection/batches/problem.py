@@ -1,6 +1,8 @@
 """The training rows as an estimator takes them: scaled, and with the calendar allowed for."""
 
+import pickle
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +43,11 @@ class Problem:
     scaling: Scaling
     discrete: bool
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Dask would leave its arrays at any byte of a message, and NumPy's arithmetic on an
+        # unaligned array can differ in the last bit. This protocol gives each its own memory.
+        return _unpacked, (pickle.dumps(vars(self), protocol=4),)
+
     def encode(self, columns: Floats) -> Floats:
         return self.estimator.encode(self.scaling(columns))
 
@@ -55,3 +62,7 @@ class Problem:
         own = series[which // len(self.lags) if self.single_lags else which]
         remembered = self.encode(filled(memories(own, self.rows, self.lags)))
         return np.concatenate([features[which], remembered], axis=1)
+
+
+def _unpacked(fields: bytes) -> Problem:
+    return Problem(**pickle.loads(fields))

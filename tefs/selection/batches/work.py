@@ -43,7 +43,8 @@ def _in_pieces(
     """
 
     def rows(piece: Ints) -> Floats:
-        side_by_side = piece[-1] - piece[0] < len(piece)
+        # Picking rows copies them, which also aligns a block that Dask has left unaligned.
+        side_by_side = piece[-1] - piece[0] < len(piece) and block.flags.aligned
         return block[piece[0] : piece[-1] + 1] if side_by_side else block[piece]
 
     count = ceil(len(which) * values / _PIECE_VALUES)
