@@ -27,6 +27,9 @@ from tefs.study.model import ClusterKeys, Study
 _WORKER_VARIABLES = (
     "DASK_DISTRIBUTED__WORKER__HTTP__ROUTES=[] DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED=False"
 )
+# The workers of jobs that end die one after another, and Dask hands a task from each to the next.
+# By default it gives up on the task at the fourth.
+_DEATHS_BLAMED_ON_A_TASK = 20
 # dask-jobqueue writes paths into a shell script as they are.
 _SAFE_IN_A_SCRIPT = re.compile(r"[\w/.,:@+=-]+")
 
@@ -70,7 +73,8 @@ def _options(keys: ClusterKeys, folder: Path) -> dict[str, Any]:
         return given.get(key) or dask.config.get(f"jobqueue.{section}.{key}", None)
 
     # Dask's pages listen on every interface unless told otherwise, even with no dashboard.
-    scheduler = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
+    scheduler: dict[str, Any] = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
+    scheduler["allowed_failures"] = _DEATHS_BLAMED_ON_A_TASK
     scheduler |= setting("scheduler_options") or {}
     if keys.host or not (setting("interface") or scheduler.keys() & {"host", "interface"}):
         scheduler["host"] = keys.host or LOOPBACK

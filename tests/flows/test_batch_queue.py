@@ -63,6 +63,11 @@ def test_jobs_are_private_and_one_that_is_killed_is_replaced(tmp_path):
         assert pool.gather([pool.submit(None, os.getppid)]) == [jobs_of(tmp_path)[0].pid]
 
 
+def test_a_missing_extra_is_named(tmp_path, prefect_server):
+    absent = "import sys; sys.modules['dask_jobqueue'] = sys.modules['dask_jobqueue.local'] = None"
+    assert "`cluster` extra" in command("run", study_with(tmp_path), before=absent, status=2).stderr
+
+
 def signalled_with_a_worker(number):
     return f"""
 import os, signal, flows.batch_jobs
