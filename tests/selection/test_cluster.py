@@ -303,6 +303,23 @@ def test_a_worker_that_dies_before_its_chunk_is_sent_changes_nothing(client):
     assert victim not in client.run(os.getpid).values()
 
 
+def test_a_worker_that_dies_as_it_joins_is_no_error(client):
+    client.wait_for_workers(2, timeout=60)
+    address, victim = min(client.run(os.getpid).items())
+
+    class Killing(Cluster):
+        def _admit(self, workers):
+            if address in workers:
+                os.kill(victim, signal.SIGKILL)
+                wait_until(lambda: address not in client.nthreads())
+            super()._admit(workers)
+
+    with dask.config.set({"tefs.worker-wait": 3}):
+        cluster = Killing(client)
+    client.wait_for_workers(2, timeout=60)
+    assert cluster.gather([cluster.submit(0, abs, -1)]) == [1]
+
+
 def test_a_worker_that_joins_gets_a_share_and_changes_nothing(client):
     series = series_from(y, X=X)
     lagged, cluster = lag(series, Settings(lags=2), series.steps), Cluster(client)

@@ -225,6 +225,9 @@ class Cluster:
         try:
             return self._client.sync(run, callback_timeout=self._patience)
         except TimeoutError:
+            # Dask goes on calling a worker that has died. The others are asked again later.
+            if set(workers) - self._query("ncores").keys():
+                return {}
             raise ClusterError(
                 f"A Dask worker has not answered for {self._patience:g} seconds, among "
                 f"{listing(workers)}. Restart it, and check that the scheduler can reach it."
