@@ -2,7 +2,7 @@
 
     python -m benchmarks.workers
 
-All but the round trip are CPU times, so a busy machine changes them little.
+All but the round trip are CPU times, which a busy machine changes less than it does the clock.
 """
 
 import time
@@ -143,8 +143,8 @@ def projection(
     batches = sum(batch_count(at, costs.scoring * len(held) / ROUNDS) for at, held in blocks)
     parts = {
         "scoring": candidates * costs.scoring / (len(used) * threads),
-        # A block costs two tasks to place, and each winner one more, and one more trip.
-        "scheduling": (2 * len(blocks) + ROUNDS * (batches + 1)) * costs.task
+        # A task encodes each block, and another may carry it. A winner costs a task and a trip.
+        "scheduling": ((1 + spare) * len(blocks) + ROUNDS * (batches + 1)) * costs.task
         + 2 * ROUNDS * costs.trip,
         "sending": guess.series_bytes * costs.byte[spare],
         "judging": candidates * costs.judging,
@@ -170,7 +170,8 @@ def main() -> None:
         f"with a spare. A candidate takes {1e6 * costs.preparing:.1f} µs to prepare and "
         f"{1e6 * costs.judging:.1f} µs to judge."
     )
-    cases = [(3000, 64, 1), (3000, 512, 8), (300_000, 64, 8), (300_000, 512, 1), (300_000, 512, 8)]
+    cases = [(3000, 64, 1), (3000, 64, 8), (300_000, 64, 8)]
+    cases += [(300_000, 512, threads) for threads in (1, 8)]
     headers = ["Candidates", "Workers × threads", "Batches a round"]
     headers += ["Scoring", "Scheduling", "Sending", "Judging", "Speed-up", "With preparing"]
     print_table(headers, [projection(lagged, costs, *case) for case in cases])

@@ -74,8 +74,7 @@ class Jobs:
         self._keeper.join()
         self._cancel([place.job for place in self._places if place.job])
 
-    def require_hope(self) -> None:
-        """Raises unless a worker may yet come."""
+    def raise_if_given_up(self) -> None:
         if self._keeper.is_alive():
             return
         if self._refusal:

@@ -47,7 +47,7 @@ def dask_pool(
             client = stack.enter_context(
                 Client(jobs.cluster, set_as_default=False, direct_to_workers=True)
             )
-            yield Cluster(client, while_empty=jobs.require_hope)
+            yield Cluster(client, while_empty=jobs.raise_if_given_up)
             return
         address = scheduler or stack.enter_context(_private_cluster(workers))
         client = stack.enter_context(_connect(address))

@@ -13,7 +13,7 @@ from tefs.data.lagging.options import Preparation
 from tefs.data.loading.options import ReadOptions
 from tefs.settings import Settings
 from tefs.study.analysis import Analysis, Scope
-from tefs.study.model import AlertKeys, BasinKeys, Study
+from tefs.study.model import AlertKeys, BasinKeys, ClusterKeys, Study
 from tests.support import TEFS
 
 ROOT = Path(__file__).parent.parent
@@ -52,7 +52,7 @@ KEY_TABLES = {
     },
     **{
         model.__name__: model.model_fields
-        for model in (BasinKeys, Scope, Settings, Preparation, AlertKeys)
+        for model in (BasinKeys, Scope, Settings, Preparation, AlertKeys, ClusterKeys)
     },
 }
 

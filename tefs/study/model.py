@@ -142,7 +142,7 @@ class ClusterKeys(Options):
     cores: Count | None = Field(None, ge=1, description="Of each job.")
     memory: str | None = Field(None, description="Of each job, such as 64GB.")
     processes: Count | None = Field(
-        None, ge=1, description="The workers that share a job's cores; by default about their root."
+        None, ge=1, description="Workers in each job; by default about the square root of `cores`."
     )
     interface: str | None = Field(
         None, description="The network between the nodes, such as ib0; by default only 127.0.0.1."
