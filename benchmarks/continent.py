@@ -1,6 +1,6 @@
 """Thousands of basins: what each costs the coordinator, and how well workers are used.
 
-    python -m benchmarks.continent [coordinator] [continent] [survival]
+    python -m benchmarks.continent [coordinator] [continent] [projection] [survival]
 
 `continent` goes by the wall clock, so leave the machine idle.
 """
@@ -160,6 +160,40 @@ def continent() -> None:
     print_table([f"{BASINS:,} basins", ""], figures.items())
 
 
+def _phases(study: Path, address: str) -> np.ndarray:
+    """CPU seconds of the coordinator and its server: before the first result, to the last, after."""
+    environment = os.environ | {"PREFECT_HOME": str(study.parent / "prefect")}
+    pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+    before, count = os.times(), len(list(study.parent.glob("data/*")))
+    run = psutil.Popen([TEFS, "run", study, "--scheduler", address], env=environment, **pipes)
+    marks = [
+        sum(sum(member.cpu_times()[:4]) for member in (run, *run.children(recursive=True)))
+        for line in run.stderr
+        if line.startswith(("[1/", f"[{count}/"))
+    ]
+    assert run.wait() == 0
+    return np.diff([0, *marks, sum(os.times()[2:4]) - sum(before[2:4])])
+
+
+def projection() -> None:
+    """Workers wait before the first result and after the last, and if the coordinator is slower."""
+    basins, workers, fewer = 10 * BASINS, 64, BASINS // 10
+    with tempfile.TemporaryDirectory() as name, _cluster(2, Path.cwd()) as address:
+        few, many = (_phases(_study(Path(name, str(n)), n), address) for n in (fewer, BASINS))
+    first, handling, last = each = (many - few) / (BASINS - fewer)
+    start_up = (few - fewer * each).sum()
+    print_table(
+        ["Start-up", "Before the first result", "Handing out and storing", "After the last"],
+        [[f"{start_up:.0f} s", *(f"{1e3 * part:.1f} ms" for part in each)]],
+    )
+
+    def busy(seconds: float) -> list[str]:
+        whole = start_up + basins * (first + max(handling, seconds / workers) + last)
+        return [f"{seconds} s", f"{whole:.0f} s", f"{basins * seconds / workers / whole:.0%}"]
+
+    print_table(["A worker's time for a basin", "The run", "Busy"], map(busy, (0.27, 1.0, 1.5)))
+
+
 def _survived(study: Path, store: str) -> list[Any]:
     """The history, after a worker, a job and the run itself were each killed along the way."""
     environment = os.environ | {"TEFS_STORE": store}
@@ -215,4 +249,4 @@ def survival() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(coordinator, continent, survival)
+    run_parts(coordinator, continent, projection, survival)

@@ -12,6 +12,7 @@ from flows.progress import Progress
 from flows.terminal import breaking_silence
 from tasks import stages
 from tefs.errors import ClusterError, InputError
+from tefs.pipeline.parcel import Parcel, members_seen
 from tefs.pipeline.plan import Due, members_here
 from tefs.pipeline.visit import Visit
 from tefs.pipeline.whole import Done, whole_visit
@@ -20,11 +21,13 @@ from tefs.results.report.pages import page_of
 from tefs.results.store import Store
 from tefs.results.store.writes import Ending
 from tefs.selection.batches.cluster import Cluster
+from tefs.selection.batches.pool import DataLostError
 from tefs.study.basins import Basin, member_ids
 from tefs.study.model import Study
 from tefs.writing import write_text
 
 MANY_BASINS = 16
+_BULKS_PER_SLOT = 4
 _BATCH_BASINS, _BATCH_SECONDS = 200, 5.0
 # A search is fanned out if the other basins would be done long before it.
 _SECONDS_PER_BASIN, _LARGE_SECONDS = 0.25, (2.0, 300.0)
@@ -33,11 +36,23 @@ _SECONDS_PER_BASIN, _LARGE_SECONDS = 0.25, (2.0, 300.0)
 def members_of(cluster: Callable[[], Cluster], basins: list[Basin]) -> list[list[str] | None]:
     if len(basins) <= MANY_BASINS:
         return members_here(basins)
-    tasks = ((basin, member_ids) for basin in basins)
-    found = {basin.name: ids for basin, ids in Dispatch(cluster(), tasks)}
-    found |= {basin.name: member_ids(basin) for basin in basins if found[basin.name] is None}
-    # One that kills workers is not opened here. It will fail alone.
-    return [ids if isinstance(ids := found[basin.name], list) else None for basin in basins]
+    found = _members_in_bulk(cluster(), basins)
+    others = ((basin, member_ids) for basin in basins if basin.name not in found)
+    for basin, ids in Dispatch(cluster(), others):
+        # One that kills workers is not opened here. It will fail alone.
+        if not isinstance(ids, ClusterError):
+            found[basin.name] = member_ids(basin) if ids is None else ids
+    return [found.get(basin.name) for basin in basins]
+
+
+def _members_in_bulk(cluster: Cluster, basins: list[Basin]) -> dict[str, list[str] | None]:
+    """Of the files that workers see. A look at one costs less than a task of its own would."""
+    parcels = [parcel for basin in basins if (parcel := Parcel.of(basin, with_files=False))]
+    count = min(len(parcels), _BULKS_PER_SLOT * cluster.slots())
+    handles = [cluster.submit(None, partial(members_seen, parcels[n::count])) for n in range(count)]
+    with suppress(ClusterError, DataLostError):
+        return {name: ids for found in cluster.gather(handles) for name, ids in found.items()}
+    return {}
 
 
 def on_workers(

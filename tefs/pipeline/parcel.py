@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from tefs.data.loading.files import input_files
 from tefs.errors import InputError
-from tefs.study.basins import Basin
+from tefs.study.basins import Basin, member_ids
 from tefs.study.fingerprint import fingerprint
 
 Value = TypeVar("Value")
@@ -61,3 +61,12 @@ class Parcel:
             if fingerprint(basin).digest == self.digest:
                 return basin
         raise NotSeenError
+
+
+def members_seen(parcels: list[Parcel]) -> dict[str, list[str] | None]:
+    """By name. Those that this worker cannot see, or that fail in any way, are left out."""
+    found = {}
+    for parcel in parcels:
+        with suppress(Exception):
+            found[parcel.basin.name] = parcel.hand_to(member_ids)
+    return found
