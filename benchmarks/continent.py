@@ -161,18 +161,15 @@ def continent() -> None:
 
 
 def _phases(study: Path, address: str) -> np.ndarray:
-    """CPU seconds of the coordinator and its server: before the first result, to the last, after."""
+    """The coordinator's CPU seconds: before the first result, up to the last, and after it."""
     environment = os.environ | {"PREFECT_HOME": str(study.parent / "prefect")}
     pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
-    before, count = os.times(), len(list(study.parent.glob("data/*")))
+    ends = "[1/", f"[{len(list(study.parent.glob('data/*')))}/"
     run = psutil.Popen([TEFS, "run", study, "--scheduler", address], env=environment, **pipes)
-    marks = [
-        sum(sum(member.cpu_times()[:4]) for member in (run, *run.children(recursive=True)))
-        for line in run.stderr
-        if line.startswith(("[1/", f"[{count}/"))
-    ]
+    marks = [sum(run.cpu_times()[:2]) for line in run.stderr if line.startswith(ends)]
+    marks.append(sum(run.cpu_times()[:2]))
     assert run.wait() == 0
-    return np.diff([0, *marks, sum(os.times()[2:4]) - sum(before[2:4])])
+    return np.diff([0, *marks])
 
 
 def projection() -> None:

@@ -42,13 +42,13 @@ def pages(folder):
 def test_workers_do_all_the_work_and_one_bad_basin_fails_alone(
     tmp_path, shared, prefect_server, alone
 ):
-    path = write_study(tmp_path, EARLIER | {"short": basin(6)}, name="many")
+    path = write_study(tmp_path, EARLIER | {"short": basin(6)}, name="plenty")
     *good, short = document("run", path, shared, status=1, before=HANDS_OFF)["basins"]
     assert answers(good) == answers(document("history", path)) == alone
     assert short["error"].startswith("short.csv: Too few rows")
     command("report", path, "--out", tmp_path / "drawn-here")
     assert pages(tmp_path / "results/study-report") == pages(tmp_path / "drawn-here")
-    assert states(prefect_server[1], "many") == ["FAILED"]
+    assert states(prefect_server[1], "plenty") == ["FAILED"]
     with closing(sqlite3.connect(prefect_server[1] / "prefect.db", timeout=60)) as log:
         query = "SELECT 1 FROM log WHERE level = 40 AND message LIKE 'short: short.csv: Too few%'"
         assert wait_until(lambda: log.execute(query).fetchall())
@@ -84,11 +84,11 @@ def test_files_that_workers_cannot_see_are_sent(tmp_path, shared, alone):
 
 
 def test_a_large_basin_has_its_rounds_fanned_out(tmp_path, shared, prefect_server):
-    path = write_study(tmp_path, EARLIER | {"large": basin(2000)}, name="mixed")
+    path = write_study(tmp_path, EARLIER | {"large": basin(2000)}, name="uneven")
     lower = "import flows.many; flows.many._LARGE_SECONDS = 0.001, 0.001"
     assert document("run", path, shared, before=lower)["basins"][-1]["selected"] == ["rain", "heat"]
-    assert states(prefect_server[1], "mixed") == ["COMPLETED"] * 2
-    assert states(prefect_server[1], "mixed: large") == ["COMPLETED"]
+    assert states(prefect_server[1], "uneven") == ["COMPLETED"] * 2
+    assert states(prefect_server[1], "uneven: large") == ["COMPLETED"]
 
 
 def test_a_killed_run_stores_each_basin_once(tmp_path, shared, either_store, alone):
