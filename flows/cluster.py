@@ -78,6 +78,8 @@ def _serve_no_pages() -> None:
 
 def local_cluster(workers: int | None, security: Security | None = None) -> LocalCluster:
     _serve_no_pages()
+    # Dask would give up on a dead worker whose successor needs 15 s to start on a busy machine.
+    dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"})
     # The dashboards listen on every interface unless each is told otherwise.
     with _interrupts_held():
         return LocalCluster(
