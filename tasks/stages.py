@@ -61,10 +61,9 @@ def check(job: Job, inputs: Fingerprint, series: Series) -> tuple[Screening, Fin
     if screening.alerts:
         job.say(f"suspect data: {told(screening.alerts)}")
     current = job.visit.past.current
-    return screening, (
-        Outcome("unchanged"),
-        current.record.selected,
-    ) if stands and current else None
+    if not stands or not current:
+        return screening, None
+    return screening, (Outcome("unchanged"), current.record.selected)
 
 
 @stage()

@@ -12,7 +12,7 @@ from tefs.data.lagging.series import Series
 from tefs.data.loading.options import ReadOptions
 from tefs.errors import InputError
 from tefs.forecasting.summary import Issued
-from tefs.json_form import from_json, to_json
+from tefs.json_form import Json, from_json, to_json
 from tefs.results.store import Store
 from tefs.results.store.rows import Past
 from tefs.results.store.writes import Checked, Write
@@ -42,14 +42,16 @@ def _memory(reading: str, past: Past) -> Memory | None:
     return from_json(Seen, past.memory[0]), past.memory[1]
 
 
+def _as_stored(memory: Memory) -> tuple[Json, bytes]:
+    return to_json(memory[0]), memory[1]
+
+
 def remembered(screening: Screening, run: int, past: Past) -> Checked:
     reselect = past.verdict.reselect or screening.widely_revised or bool(screening.alerts)
     verdict = replace(past.verdict, alerts=screening.alerts, reselect=reselect)
     if screening.revision and screening.memory:
         verdict = replace(verdict, revision=screening.revision, revision_run=run)
-    return Checked(
-        verdict, screening.memory and (to_json(screening.memory[0]), screening.memory[1])
-    )
+    return Checked(verdict, screening.memory and _as_stored(screening.memory))
 
 
 def unreadable(basin: Basin, past: Past) -> list[Write]:
@@ -71,8 +73,7 @@ def accept(basin: Basin, raw: Series, store: Store) -> list[Finding]:
         )
     if findings := screening.alerts or screening.noted:
         assert screening.memory is not None
-        memory = to_json(screening.memory[0]), screening.memory[1]
-        store.feeds.accept(basin.name, _user(), findings, memory)
+        store.feeds.accept(basin.name, _user(), findings, _as_stored(screening.memory))
     return findings
 
 

@@ -51,9 +51,8 @@ class _Last:
         # Rows that only got forecasts are due a selection once `reselect_after` is gone.
         settled = seen == result.fingerprint or after is not None
         age = now() - datetime.fromisoformat(record.time_stored)
-        if (
-            isinstance(after, timedelta) and age >= after
-        ) or result.changes.method != METHOD_VERSION:
+        lapsed = isinstance(after, timedelta) and age >= after
+        if lapsed or result.changes.method != METHOD_VERSION:
             after = None
         choices = choices_digest(record.settings, record.region, record.member)
         return cls(result.id, seen if settled else None, choices, after)

@@ -17,7 +17,7 @@ def read_series(basin: Basin) -> Series:
         analysis,
         target=analysis.target,
         candidates=analysis.wanted_series,
-        suffixes=[f"_{kind}_{window}" for kind, window in analysis.trailing],
+        suffixes=[suffix for *_, suffix in analysis.trailing],
         region=basin.region,
         member=basin.member,
         cells=analysis.cells,

@@ -37,7 +37,7 @@ class Preparation(Options):
     )
 
     @property
-    def trailing(self) -> list[tuple[str, str]]:
-        """The kind and the window of each."""
-        means = [("mean", window) for window in self.trailing_means]
-        return means + [("sum", window) for window in self.trailing_sums]
+    def trailing(self) -> list[tuple[str, str, str]]:
+        """The kind and the window of each, and the suffix that it adds to a series' name."""
+        kinds = {"mean": self.trailing_means, "sum": self.trailing_sums}
+        return [(kind, own, f"_{kind}_{own}") for kind, windows in kinds.items() for own in windows]

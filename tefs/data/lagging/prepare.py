@@ -37,8 +37,8 @@ def only_named(series: Series, patterns: tuple[str, ...]) -> Series:
     """Once a glob names derived series alone, the candidates are just what the globs name."""
 
     def fit(globs: tuple[str, ...]) -> set[Hashable]:
-        # Namesakes in several files have a prefix, and a grid's cells go by their variable.
-        variables = {name: str(series.places.get(name, [name])[0]) for name in series.names}
+        # Namesakes in several files have a prefix.
+        variables = {name: _variable(series, name) for name in series.names}
         return {
             name
             for name, own in variables.items()
@@ -121,18 +121,18 @@ def _with_trailing(series: Series, preparation: Preparation) -> Series:
     _require_matches("trailing_of", preparation.trailing_of, list(series.names))
     names, parts, places = list(series.names), list(series.parts), dict(series.places)
     made: dict[Hashable, Window] = {}
-    for kind, window in preparation.trailing:
+    for kind, window, suffix in preparation.trailing:
         trailing = Window("", _steps(window, series), mean=kind == "mean")
         for part, part_names, wanted in _parts(series, preparation.trailing_of):
             if not wanted.any():
                 continue
             parts.append(_mapped(trailing.over, part[wanted]))
             for name in (name for name, keep in zip(part_names, wanted, strict=True) if keep):
-                names.append(f"{name}_{kind}_{window}")
+                names.append(f"{name}{suffix}")
                 made[names[-1]] = replace(trailing, source=str(name))
                 if name in series.places:
                     variable, *place = series.places[name]
-                    places[names[-1]] = (f"{variable}_{kind}_{window}", place[0], place[1])
+                    places[names[-1]] = (f"{variable}{suffix}", place[0], place[1])
     if len(set(names)) < len(names):
         raise InputError("A trailing window would repeat a series' name. List each window once.")
     return replace(series, names=names, parts=parts, places=places, windows=made)
@@ -153,12 +153,17 @@ def _steps(window: str, series: Series) -> int:
     return steps
 
 
+def _variable(series: Series, name: Hashable) -> str:
+    """A grid's cells go by their variable."""
+    return str(series.places.get(name, [name])[0])
+
+
 def _parts(series: Series, patterns: tuple[str, ...]) -> list[tuple[Any, list[Hashable], Any]]:
-    """Each part with its names, and which of them match. A grid's cells go by their variable."""
+    """Each part with its names, and which of them match."""
     start, parts = 0, []
     for part in series.parts:
         names = list(series.names[start : start + len(part)])
-        variables = [str(series.places.get(name, [name])[0]) for name in names]
+        variables = [_variable(series, name) for name in names]
         parts.append((part, names, np.array([matches(name, patterns) for name in variables])))
         start += len(part)
     return parts
