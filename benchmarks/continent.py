@@ -231,7 +231,7 @@ def _history(study: Path, environment: Mapping[str, str]) -> list[Any]:
 def survival() -> None:
     """On two jobs of dask-jobqueue's local cluster. PostgreSQL needs TEFS_TEST_POSTGRES."""
     with tempfile.TemporaryDirectory() as name:
-        study = _study(Path(name), MORE)
+        study = _study(Path(name), BASINS)
         subprocess.run([TEFS, "run", study], check=True, capture_output=True)
         calm = _history(study, os.environ)
         keys = f"name: {uuid4().hex}\ncluster: {{kind: local, jobs: 2, cores: 1, memory: 4GB}}\n"
@@ -241,7 +241,7 @@ def survival() -> None:
         found = {kind: _survived(study, store) for kind, store in stores.items()}
     print_table(
         ["Store", "Basins", "Results stored", "The same as an undisturbed run's"],
-        ([kind, MORE, len(own), own == calm] for kind, own in found.items()),
+        ([kind, BASINS, len(own), own == calm] for kind, own in found.items()),
     )
 
 
