@@ -21,7 +21,8 @@ from distributed import Security
 from flows.batch_jobs import SYSTEMS, Jobs
 from flows.server_process import LOOPBACK
 from tefs.errors import ClusterError, InputError
-from tefs.study.model import ClusterKeys, Study
+from tefs.study.cluster_keys import ClusterKeys
+from tefs.study.model import Study
 
 # As on a local cluster: no pages of status and logs, and no profile.
 _WORKER_VARIABLES = (

@@ -13,7 +13,8 @@ from tefs.data.lagging.options import Preparation
 from tefs.data.loading.options import ReadOptions
 from tefs.settings import Settings
 from tefs.study.analysis import Analysis, Scope
-from tefs.study.model import AlertKeys, BasinKeys, ClusterKeys, Study
+from tefs.study.cluster_keys import ClusterKeys
+from tefs.study.model import AlertKeys, BasinKeys, Study
 from tests.support import TEFS
 
 ROOT = Path(__file__).parent.parent

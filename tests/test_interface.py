@@ -32,12 +32,12 @@ ANALYSIS = words("""
 RECORD = words("""
     basin state error target selected steps rows scores warnings drivers declined gain bound
     stability maps classes lags target_lags test_from data settings region member inputs version
-    minor minor_reasons units forecast
+    minor minor_reasons units forecast driver_units place
 """)
 STEP = words("feature action te p_value scores p_values")
 DRIVER = words("""
     feature series te p_value lags te_by_lag effect effect_error sign stand_ins invariance_p
-    share information duration shape response carries
+    share information duration shape response carries memory
 """)
 SIGNATURES = {
     "select": SELECTION | words("X y client threads"),
@@ -113,7 +113,7 @@ def test_flags(name):
 
 def test_study_keys():
     own = words("name basins region store schedule timezone alerts basins_at_once per_file rename")
-    own |= {"reselect_after", "cluster"}
+    own |= {"reselect_after", "cluster", "units", "gauges"}
     assert set(Study.model_fields) == SELECTION | READING | ANALYSIS | own
     assert set(BasinKeys.model_fields) == words("files region member target")
     limits = words("overdue_after stale_after max_data_age missing_share error_ratio webhook")

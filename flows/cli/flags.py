@@ -38,7 +38,6 @@ Workers = Annotated[
 ]
 
 _WRITTEN_AS_ONE = ("lags", "target_lags", "leads", "months")
-_STUDY_ONLY = ("rename", "per_file")
 
 
 def with_flags(
@@ -52,7 +51,7 @@ def with_flags(
             _flag(name, field, panel)
             for panel, model in panels.items()
             for name, field in model.model_fields.items()
-            if name not in _STUDY_ONLY
+            if get_origin(field.annotation) is not dict
         ]
         command.__signature__ = signature(command).replace(parameters=[*own, *flags])  # type: ignore[attr-defined]
         command.__annotations__ = {

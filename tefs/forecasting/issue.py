@@ -10,8 +10,6 @@ from tefs.forecasting.summary import MEDIAN, QUANTILES, Issued, Tested
 from tefs.forecasting.verify import Cases
 
 _DIGITS = 9
-_LEAST_SKILL = 0.02
-_RIVALS = {"skill_over_last_value": "the last value", "skill_over_climatology": "climatology"}
 
 
 def upcoming(outlook: Outlook, lead: int) -> Cases:
@@ -51,6 +49,5 @@ def _doubts(outlook: Outlook, test: Tested) -> Iterator[str]:
         yield f"Recent values of {listing(late)} are missing, which {effect} for."
     if not test.rows:
         yield "The model is untested, since the test period has no rows."
-    skills = {rival: test.scores["selected"][key] for key, rival in _RIVALS.items()}
-    if unbeaten := [r for r, skill in skills.items() if skill is not None and skill < _LEAST_SKILL]:
-        yield f"The model has no skill: on the test rows it did not beat {' or '.join(unbeaten)}."
+    if rivals := " or ".join(test.unbeaten):
+        yield f"The model has no skill: in the test period it did not beat {rivals}."

@@ -4,6 +4,10 @@ from dataclasses import dataclass, field
 
 QUANTILES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
 MEDIAN = QUANTILES.index(0.5)
+BAND = ("0.05", "0.5", "0.95")
+"""The median, between the edges of the 90% band."""
+_LEAST_SKILL = 0.02
+_RIVALS = {"skill_over_last_value": "the last value", "skill_over_climatology": "climatology"}
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,12 @@ class Tested:
     rows: int
     scores: dict[str, dict[str, float | None]]
     """Of `selected`, `autoregression` and `all`, on the test rows."""
+
+    @property
+    def unbeaten(self) -> list[str]:
+        """The plain forecasts that do as well as ours. With any, the model has no skill."""
+        skills = {rival: self.scores["selected"][key] for key, rival in _RIVALS.items()}
+        return [name for name, own in skills.items() if own is not None and own < _LEAST_SKILL]
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from tefs.pipeline.checks import vetted
 from tefs.pipeline.reading import own_steps
 from tefs.results.arrivals import arrivals
 from tefs.results.changes import changes_since, is_comparable, newest_row_since
+from tefs.results.hydrograph import hydrograph_of
 from tefs.results.ledger import Ledger, subject_of
 from tefs.results.record import Changes, Night, Result, StoredResult
 from tefs.results.recording import coverage
@@ -99,4 +100,5 @@ def _night(
             arrived = arrivals(previous, stored, then, ledger.cases(issued[0].lead))
         except InputError:
             pass
-    return Night(replace(changes, arrived=arrived, forecast=forecasts), ledger.to_store)
+    changes = replace(changes, arrived=arrived, forecast=forecasts)
+    return Night(changes, hydrograph_of(screening, model, ledger.entries), ledger.to_store)

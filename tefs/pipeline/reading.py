@@ -1,5 +1,7 @@
 """A basin's files as series."""
 
+from dataclasses import replace
+
 from tefs.data.lagging.cells import series_from_basin
 from tefs.data.lagging.series import Series
 from tefs.data.loading.load import load_basin
@@ -23,7 +25,8 @@ def read_series(basin: Basin) -> Series:
         cells=analysis.cells,
         beyond=_is_nowcast(analysis),
     )
-    return series_from_basin(dataset, analysis.target)
+    series = series_from_basin(dataset, analysis.target)
+    return replace(series, units_of=series.units_of | analysis.units)
 
 
 def read_steadily(basin: Basin) -> tuple[Series, Fingerprint]:

@@ -44,13 +44,14 @@ class Visit:
             self.past, screening, inputs, self.due.basin.analysis, after
         ):
             row = self.past.results[0].result
-            news = Forecast(self.run, row["id"], row["watch"], pack(night.changes), night.entries)
+            packed = pack(night.changes), pack(night.hydrograph)
+            news = Forecast(self.run, row["id"], row["watch"], *packed, night.entries)
             return screening, [checked, news, Ending(None)], True
         return (screening, [checked, Ending(None)], True) if held else (screening, [checked], False)
 
     def selected(self, result: Result, screening: Screening) -> list[Write]:
         night = after_selection(result, screening, self.due.basin.analysis, self.past)
-        rows = ResultRows.of(result, night.changes, self.run)
+        rows = ResultRows.of(result, night.changes, night.hydrograph, self.run)
         return [Selected(rows, night.entries, self.due.previous), Ending(None)]
 
     def at(self, basin: Basin) -> "Visit":

@@ -19,7 +19,7 @@ from tefs.study.model import Study
 from tefs.writing import replacing
 
 Rows = Iterator[dict[str, Any]]
-_NESTED = ("te_by_lag", "response")
+_NESTED = ("memory", "te_by_lag", "response")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 

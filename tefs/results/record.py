@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
+from tefs.checking.findings import Finding
+from tefs.data.place import Place
 from tefs.forecasting.summary import Forecasts
 from tefs.json_form import Json
 from tefs.selection.result import Bound, Driver
@@ -79,6 +81,7 @@ class Record:
     """None in a result of the first format."""
     warnings: list[str]
     drivers: list[Annotated[Driver, BeforeValidator(_with_shape)]]
+    driver_units: dict[Hashable, str] = field(default_factory=dict)
     minor: list[Hashable] = field(default_factory=list)
     minor_reasons: dict[Hashable, str] = field(default_factory=dict)
     declined: list[Step]
@@ -94,6 +97,7 @@ class Record:
     settings: Json
     region: list[float] | str | None
     member: str | None
+    place: Place | None = None
     inputs: dict[str, str]
     version: str
 
@@ -210,8 +214,32 @@ class Entry:
 
 
 @dataclass(frozen=True)
+class Rain:
+    name: str
+    units: str | None
+    values: list[float | None]
+
+
+@dataclass(frozen=True)
+class Hydrograph:
+    """The newest steps of the files as a run last read them. Each series has one value a step."""
+
+    time: list[str]
+    target: list[float | None]
+    """Suspect values included. With `labels`, places in those."""
+    labels: tuple[str, ...] | None
+    left_out: list[int]
+    """The steps at which the target is suspect."""
+    suspect: list[Finding]
+    rain: Rain | None
+    forecast: dict[str, list[float | None]]
+    """Of the shortest lead, by quantile or by class."""
+
+
+@dataclass(frozen=True)
 class Night:
     changes: Changes
+    hydrograph: Hydrograph
     entries: list[Entry]
     """Those to add, and those whose observation has come."""
 

@@ -5,7 +5,7 @@ from collections.abc import Container, Hashable, Sequence
 import numpy as np
 
 from tefs.data.lagging.lag import Lagged
-from tefs.data.lagging.series import Series
+from tefs.data.lagging.series import Series, Window
 from tefs.forecasting.basin_model import BasinModel
 from tefs.forecasting.issue import rounded
 from tefs.forecasting.summary import Forecasts
@@ -13,6 +13,7 @@ from tefs.json_form import to_json
 from tefs.results.record import RECENT_STEPS, CellMap, Coverage, Gain, Gaps, Record, Result, Rows
 from tefs.scoring.score import ModelScores
 from tefs.selection.result import Selection
+from tefs.settings import matches
 from tefs.study.basins import Basin
 from tefs.study.fingerprint import Fingerprint
 from tefs.version import __version__
@@ -41,6 +42,11 @@ def result_of(
         forecast=forecasts,
         warnings=[*selection.warnings, *scores.warnings],
         drivers=selection.drivers,
+        driver_units={
+            driver.feature: units
+            for driver in selection.drivers
+            if (units := _units(series, str(driver.series), basin.analysis.anomalies))
+        },
         minor=selection.minor,
         minor_reasons=selection.minor_reasons,
         declined=selection.declined,
@@ -56,12 +62,23 @@ def result_of(
         settings=basin.analysis.differences(),
         region=inputs.region,
         member=basin.member,
+        place=series.basin_place,
         inputs=inputs.inputs,
         version=__version__,
     )
     predictions = {name: rounded(values) for name, values in scores.predictions.items()}
     times = [series.place(step) for step in lagged.test]
     return Result(record, inputs.digest, to_json(model), {"time": times, **predictions})
+
+
+def _units(series: Series, name: str, anomalies: Sequence[str]) -> str | None:
+    window = series.windows.get(name, Window(name))
+    is_cell = name in series.places
+    variable = window.source.rpartition("@")[0] if is_cell else window.source
+    if not (units := series.units_of.get(variable)):
+        return None
+    units = f"{units} above normal" if matches(variable, anomalies) else units
+    return units if window.mean or window.steps == 1 else f"sum of {units}"
 
 
 def _maps(lagged: Lagged, selection: Selection, chosen: set[Hashable]) -> dict[str, CellMap]:

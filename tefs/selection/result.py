@@ -1,7 +1,7 @@
 """What a selection returns."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -69,6 +69,8 @@ class Driver:
     carries: tuple[Hashable, ...] = ()
     """Other features, selected or not, that carry much the same signal, as rain does for topsoil
     water. Unlike stand-ins, they need not move with it."""
+    memory: dict[int, float] = field(default_factory=dict)
+    """By steps after one pulse, its effect as a share of the greatest. Empty without `duration`."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from tefs.data.lagging.options import Preparation
-from tefs.data.loading.options import ReadOptions
+from tefs.data.loading.options import Name, ReadOptions
 from tefs.settings import PRESET_KEYS, Leads, Options, Settings, Texts
 
 _STAMP = re.compile(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?)(?:[T ](\d\d?):(\d\d)(?::(\d\d))?)?)?)?")
@@ -39,13 +39,17 @@ class Scope(Options):
     leads: Leads = Field(
         (), description="Steps ahead to forecast, written like lags; by default the one `horizon`."
     )
+    units: dict[Name, Name] = Field(
+        default_factory=dict,
+        description="Units to show for series, such as `{flow: m³/s}`. Nothing is converted.",
+    )
     cells: bool = Field(False, description="Make each cell of a grid a candidate of its own.")
     checks: bool = Field(True, description="Check the data, and leave out what is suspect.")
     boosted: bool = Field(False, description="Also score gradient-boosted trees.")
 
 
 class Analysis(Preparation, ReadOptions, Settings, Scope):
-    """Each field is a study key and, but for `rename` and `per_file`, a flag of `tefs select`."""
+    """Each field is a study key and, unless it is a mapping, a flag of `tefs select`."""
 
     @model_validator(mode="after")
     def _check_threshold(self) -> Self:

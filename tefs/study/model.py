@@ -5,14 +5,13 @@ import re
 from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from cronsim import CronSim, CronSimError
 from pydantic import (
     AfterValidator,
     BeforeValidator,
-    ConfigDict,
     Discriminator,
     Field,
     PrivateAttr,
@@ -25,6 +24,7 @@ from tefs.data.loading.options import Region
 from tefs.errors import InputError
 from tefs.settings import Count, Options, Texts, validated
 from tefs.study.analysis import Analysis
+from tefs.study.cluster_keys import ClusterKeys
 from tefs.study.plain_yaml import read_yaml
 
 # Marks that pydantic adds to the place of an error start with a bracket, and are not shown.
@@ -134,55 +134,6 @@ class BasinKeys(Options):
         return given if isinstance(given, dict) else {"files": given}
 
 
-class ClusterKeys(Options):
-    model_config = ConfigDict(extra="allow")
-
-    kind: Literal["slurm", "pbs", "lsf", "sge", "local"] = Field(description="The batch system.")
-    jobs: Count = Field(1, ge=1, description="How many jobs are kept in the queue.")
-    cores: Count | None = Field(None, ge=1, description="Of each job.")
-    memory: str | None = Field(None, description="Of each job, such as 64GB.")
-    processes: Count | None = Field(
-        None, ge=1, description="Workers in each job; by default about the square root of `cores`."
-    )
-    interface: str | None = Field(
-        None, description="The network between the nodes, such as ib0; by default only 127.0.0.1."
-    )
-    host: str | None = Field(
-        None, description="This machine's address, where its interface is named otherwise."
-    )
-    security: bool = Field(True, description="Require TLS, with a certificate made for the run.")
-    shared_temp_directory: str | None = Field(
-        None, description="Where the nodes can read that certificate; by default in results."
-    )
-    log_directory: str | None = Field(
-        None, description="Keeps the jobs' logs, which by default are deleted after the run."
-    )
-    worker_extra_args: Texts = Field((), description="More arguments for `dask worker`.")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _counted_in_jobs(cls, given: Any) -> Any:
-        if isinstance(given, dict) and "n_workers" in given:
-            raise ValueError("give the number of `jobs` in place of n_workers")
-        return given
-
-    def for_jobqueue(self) -> dict[str, Any]:
-        """The keys that dask-jobqueue takes as they are, with the types that it expects."""
-        ours = {"kind", "jobs", "host", "security", "shared_temp_directory", "log_directory"}
-        return _typed(self.model_dump(mode="json", exclude=ours, exclude_none=True))
-
-
-def _typed(value: Any) -> Any:
-    """A study's values are all read as text. An account such as 0042 must stay so."""
-    if isinstance(value, dict):
-        return {key: _typed(item) for key, item in value.items()}
-    if not isinstance(value, str):
-        return value
-    if re.fullmatch(r"0|[1-9][0-9]{0,17}", value):
-        return int(value)
-    return {"true": True, "false": False}.get(value.lower(), value)
-
-
 class Study(Analysis):
     name: str = Field(
         min_length=1, max_length=200, description="Results go by it; by default the file's name."
@@ -196,6 +147,9 @@ class Study(Analysis):
     )
     region: RegionKey = Field(
         None, description="An outline file, or west, south, east, north, to average grids over."
+    )
+    gauges: Texts = Field(
+        (), description="Globs of tables that give each basin's id, latitude and longitude."
     )
     store: SecretStr | None = Field(
         None, description="A database URL; TEFS_STORE overrides it. By default results/tefs.db."

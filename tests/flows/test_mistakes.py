@@ -34,7 +34,7 @@ def test_a_name_that_fits_nothing(table, key):
 
 
 def test_a_region_that_is_unused_or_inside_out(table, tmp_path):
-    assert "region was not used" in warnings_on([table], (8, 45, 10, 47))
+    assert "region is used only for the map" in warnings_on([table], (8, 45, 10, 47))
     axes = {"time": X.index.rename("time"), "lat": [45.0, 47.0], "lon": np.arange(0.0, 360, 10)}
     xr.DataArray(np.ones((400, 2, 36)), axes, name="snow").to_netcdf(grid := tmp_path / "grid.nc")
     assert "round the globe" in warnings_on([table, grid], (10, 45, 8, 47))

@@ -102,7 +102,7 @@ def test_a_newer_store_is_refused_untouched(study, either_store):
 
 
 def save_as(store, run, result, previous, **changed):
-    rows = ResultRows.of(replace(result, **changed), result.changes, run)
+    rows = ResultRows.of(replace(result, **changed), result.changes, None, run)
     return store.save({result.record.basin: [Selected(rows, [], previous)]})
 
 
@@ -136,7 +136,7 @@ def test_a_migration_can_alter_a_table_that_others_refer_to(study, either_store,
 
     compute(study)
     before = contents(either_store)
-    monkeypatch.setattr(database, "FORMAT", "3")
+    monkeypatch.setattr(database, "FORMAT", "99")
     monkeypatch.setattr(database, "_migrate", migrate)
     with opened(study) as store, pytest.raises(tefs.StoreError, match=r"(?i)foreign key"):
         (first,) = store.results()

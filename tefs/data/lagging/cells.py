@@ -1,7 +1,6 @@
 """xarray data as candidate series. Each cell of a grid is a series, named by where it lies."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -29,11 +28,20 @@ def series_from_basin(basin: xr.Dataset, target: str) -> Series:
             names.append(_cell_name(name, (lat, lon)))
             places[names[-1]] = (name, float(lat), float(lon))
         parts += list(grid.transpose(cell, "time").chunk(time=-1).data.blocks)
-    outcome = basin[target]
-    labels, dates = outcome.attrs.get("labels"), Dates(basin["time"].values)
-    warnings, units = tuple(basin.attrs["warnings"]), outcome.attrs.get("units")
-    series = Series(names, parts, outcome.values, target, labels, dates, warnings, places, units)
-    return replace(series, by_file=basin.encoding.get("by_file", {}))
+    return Series(
+        names,
+        parts,
+        basin[target].values,
+        target,
+        labels=basin[target].attrs.get("labels"),
+        dates=Dates(basin["time"].values),
+        warnings=tuple(basin.attrs["warnings"]),
+        places=places,
+        units_of={str(n): own.attrs["units"] for n, own in basin.items() if "units" in own.attrs},
+        by_file=basin.encoding.get("by_file", {}),
+        rains=tuple(name for name in basin.encoding.get("rains", ()) if name in plain),
+        basin_place=basin.encoding.get("place"),
+    )
 
 
 def frame_from_xarray(data: xr.Dataset | xr.DataArray, role: str) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from tefs.arrays import Bools, Floats, Ints
 from tefs.data.lagging.dates import Dates
+from tefs.data.place import Place
 from tefs.errors import InputError, suggestion
 
 
@@ -66,17 +67,24 @@ class Series:
     warnings: tuple[str, ...] = ()
     places: dict[Hashable, tuple[str, float, float]] = field(default_factory=dict)
     """Variable, latitude and longitude of each candidate that is a grid cell."""
-    units: str | None = None
-    """Of the target."""
+    units_of: dict[str, str] = field(default_factory=dict)
+    """Of the target and the files' other variables, where they are known."""
     windows: dict[Hashable, Window] = field(default_factory=dict)
     """How each trailing mean or sum among the candidates was made."""
     by_file: dict[str, list[str]] = field(default_factory=dict)
     """The series that each file gave, by its name."""
+    rains: tuple[str, ...] = ()
+    """The candidates that are named like precipitation."""
+    basin_place: Place | None = None
     _last_read: dict[int, Floats] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def steps(self) -> int:
         return len(self.target)
+
+    @property
+    def units(self) -> str | None:
+        return self.units_of.get(self.target_name)
 
     @property
     def in_memory(self) -> bool:

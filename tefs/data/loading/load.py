@@ -8,9 +8,11 @@ import xarray as xr
 
 from tefs.arrays import Floats
 from tefs.data.loading.align.aligner import Aligner
+from tefs.data.loading.align.amounts import is_rain
 from tefs.data.loading.align.cells import lazy_cells
 from tefs.data.loading.align.gather import read_records
 from tefs.data.loading.align.records import Record, possible_names
+from tefs.data.loading.basin.locate import locate
 from tefs.data.loading.basin.reduce import BasinReducer
 from tefs.data.loading.options import ReadOptions, Region
 from tefs.data.loading.read.grid import Grid
@@ -66,6 +68,9 @@ def load_basin(
         variables[target].attrs["labels"] = _labels(records[target], variables[target].values)
     used = {piece.field.source for record in records.values() for piece in record.pieces}
     dataset = xr.Dataset(variables, {"time": aligner.time})
+    fields = [record.field for record in records.values()]
+    dataset.encoding["place"] = locate(records[target].field, fields, basin)
+    dataset.encoding["rains"] = [name for name, record in records.items() if is_rain(record)]
     dataset.encoding["by_file"] = by_file = defaultdict(list)
     for name, record in records.items():
         for piece in record.pieces:

@@ -10,7 +10,7 @@ from typing import Any, Self
 from tefs.checking.findings import Verdict
 from tefs.json_form import Json, from_json, to_text
 from tefs.results.clock import now, stamp
-from tefs.results.record import Changes, Entry, Result, StoredRecord, StoredResult
+from tefs.results.record import Changes, Entry, Hydrograph, Result, StoredRecord, StoredResult
 from tefs.selection.steps import in_order
 
 ENTRY_LISTS = ("classes", "values", "climatology")
@@ -37,7 +37,7 @@ class ResultRows:
     predictions: list[Json] = field(default_factory=list)
 
     @classmethod
-    def of(cls, result: Result, changes: Changes, run: int) -> Self:
+    def of(cls, result: Result, changes: Changes, hydrograph: Hydrograph | None, run: int) -> Self:
         record = result.record
         summary = replace(record, steps=[], declined=[], scores={}, forecast=None)
         row = {"run_id": run, "stored": stamp(now()), "fingerprint": result.fingerprint}
@@ -49,17 +49,23 @@ class ResultRows:
             for model, by_metric in record.scores.items()
             for metric, value in by_metric.items()
         ]
-        models = [{"model": pack(result.model), "predictions": pack(result.predictions)}]
-        return cls(row, rounds, scores, models)
+        bulky = {"model": result.model, "predictions": result.predictions, "hydrograph": hydrograph}
+        return cls(row, rounds, scores, [{key: pack(value) for key, value in bulky.items()}])
 
     def unpacked(self, brief: bool = False, forecast: bool = True) -> StoredResult:
-        """`brief` leaves out what only a basin's own page shows: curves, maps and input hashes."""
+        """`brief` leaves out what only a basin's own page shows: curves, maps and input hashes.
+
+        Without `forecast`, the record has only the shortest lead.
+        """
         row, watch = self.result, unpack(self.result["watch"])
-        watch = watch if forecast else watch | {"forecast": None}
+        forecasts = watch.get("forecast")
+        if forecasts and not forecast:
+            forecasts, watch["forecast"] = {key: own[:1] for key, own in forecasts.items()}, None
         record = unpack(row["summary"]) | {"run": row["run_id"], "time_stored": row["stored"]}
-        record |= {"forecast": watch.get("forecast"), "steps": [], "declined": [], "scores": {}}
+        record |= {"forecast": forecasts, "steps": [], "declined": [], "scores": {}}
         if brief:
-            drivers = [own | {"response": (), "te_by_lag": {}} for own in record["drivers"]]
+            curves: Json = {"response": (), "te_by_lag": {}, "memory": {}}
+            drivers = [own | curves for own in record["drivers"]]
             record |= {"drivers": drivers, "maps": {}, "inputs": {}, "minor_reasons": {}}
         for played in self.rounds:
             record["steps" if played["taken"] else "declined"].append(unpack(played["step"]))
@@ -90,6 +96,12 @@ class Past:
     @cached_property
     def current(self) -> StoredResult | None:
         return self.results[0].unpacked() if self.results else None
+
+    def hydrograph(self) -> Hydrograph | None:
+        """None for a result that was stored before format 3."""
+        stored = self.results[0].models if self.results else []
+        drawn = stored and unpack(stored[0]["hydrograph"])
+        return from_json(Hydrograph, drawn) if drawn else None
 
     def records(self) -> list[StoredRecord]:
         return [rows.unpacked(brief=True, forecast=False).record for rows in self.results]

@@ -6,7 +6,7 @@
 import sqlalchemy as sa
 from sqlalchemy import JSON, Column, Integer, Table, Text
 
-FORMAT = "2"
+FORMAT = "3"
 VERSION_TABLE = "tefs_version"
 metadata = sa.MetaData()
 
@@ -68,6 +68,7 @@ models = Table(
     _result_id(),
     Column("model", JSON, nullable=False),
     Column("predictions", JSON, nullable=False),
+    Column("hydrograph", JSON),
 )
 # The columns are the fields of `Entry`.
 forecasts = Table(

@@ -98,6 +98,7 @@ class Forecast:
     result: int
     watch_before: Json | str
     watch: str
+    hydrograph: str
     entries: list[Entry]
 
     def carry_out(self, connection: sa.Connection, study: str, basin: str) -> bool:
@@ -106,12 +107,15 @@ class Forecast:
         if stored != self.watch_before:
             return False
         connection.execute(table.update().filter_by(id=self.result), {"watch": self.watch})
+        drawn = {"hydrograph": self.hydrograph}
+        connection.execute(schema.models.update().filter_by(result_id=self.result), drawn)
         _save_entries(connection, self.entries, run_id=self.run, result_id=self.result)
         return True
 
     def after(self, past: Past) -> Past:
         newest, *older = past.results
-        newest = replace(newest, result=newest.result | {"watch": self.watch})
+        models = [row | {"hydrograph": self.hydrograph} for row in newest.models]
+        newest = replace(newest, result=newest.result | {"watch": self.watch}, models=models)
         return replace(past, results=[newest, *older])
 
 

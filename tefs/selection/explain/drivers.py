@@ -18,7 +18,7 @@ from tefs.estimators.regression.model import Model
 from tefs.numerics.threads import serial_blas
 from tefs.selection.batches.problem import Problem
 from tefs.selection.explain import effects
-from tefs.selection.explain.duration import durations
+from tefs.selection.explain.duration import Pulse, pulses
 from tefs.selection.explain.families import Family
 from tefs.selection.explain.response import Direction, Scales, response
 from tefs.selection.explain.shares import shares_of
@@ -54,7 +54,7 @@ def describe_drivers(
         _acting(lagged, estimator, fit, at, features[at], columns[at], feature)
         for at, feature in enumerate(chosen)
     ]
-    lasting = durations(lagged, estimator.target, chosen, [act.lags for act in acts])
+    lasting = pulses(lagged, estimator.target, chosen, [act.lags for act in acts])
 
     drivers = []
     for at, (feature, effect) in enumerate(zip(chosen, overall, strict=True)):
@@ -66,6 +66,7 @@ def describe_drivers(
             shape = "mixed"
         elif direction == "unclear" and shares.of_spread[at] > abs(shares.of_mean[at]):
             shape = "spread"
+        pulse = lasting[at] if shape in _SIGNS else Pulse()
         carried = [*compress(chosen, shares.overlaps[at]), *families[at].carried]
         drivers.append(
             Driver(
@@ -82,10 +83,11 @@ def describe_drivers(
                 invariance_p=effects.invariance_p(by_period[at]) if by_period else None,
                 share=float(shares.fractions[at]),
                 information=float(shares.nats[at]),
-                duration=lasting[at] if shape in _SIGNS else None,
+                duration=pulse.duration,
                 shape=shape,
                 response=act.curves,
                 carries=tuple(names[number] for number in carried),
+                memory=pulse.memory,
             )
         )
     return drivers

@@ -4,6 +4,7 @@ The fit is in the target's own units. A log would let the slow recessions of dry
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,17 +21,25 @@ _FADED = 0.1
 _ROWS_PER_TERM = 4
 
 
-def durations(
-    lagged: Lagged, target: Target, chosen: list[int], carrying: Sequence[Sequence[int]]
-) -> list[int | None]:
-    """For each driver, the last step at which a pulse still has a tenth of its greatest effect.
+@dataclass(frozen=True)
+class Pulse:
+    duration: int | None = None
+    """The last step at which it still has a tenth of its greatest effect, if that can be seen."""
+    memory: dict[int, float] = field(default_factory=dict)
+    """Its effect at each step, as a share of the greatest, until somewhat after `duration`."""
 
-    None where that is too far off to see. A lag that does not carry the transfer, or a memory,
-    is in the fit only if it beats chance, since its noise would pass for a lasting effect.
+
+def pulses(
+    lagged: Lagged, target: Target, chosen: list[int], carrying: Sequence[Sequence[int]]
+) -> list[Pulse]:
+    """One for each driver.
+
+    A lag that does not carry the transfer, or a memory, is in the fit only if it beats chance,
+    since its noise would pass for a lasting effect.
     """
     rows, history = lagged.train, lagged.outcome.history
     if len(history) > 1:
-        return [None] * len(chosen)
+        return [Pulse()] * len(chosen)
     past, window = _in_ranges(history, lagged.first_test), lagged.target_lags
     blocks = [_columns(past, rows, window, window)]
     kernels = [_kernels(window, window, 0)]
@@ -50,16 +59,23 @@ def durations(
     for step in range(1, _STEPS_FOLLOWED):
         echo[step] = np.clip(feedback[1 : step + 1] @ echo[step - 1 :: -1], -1e9, 1e9)
 
-    lasting: list[int | None] = []
-    for feature, pulse in zip(chosen, inputs, strict=True):
-        effect, lags = np.convolve(pulse, echo)[:_STEPS_FOLLOWED], lagged.feature(feature)[1]
-        peak = int(np.abs(effect).argmax())
-        strong = effect * np.sign(effect[peak]) >= _FADED * abs(effect[peak])
-        # It may dip between its lags. A later rebound, as when melt leaves less snow, is not it.
-        start = max([peak, *np.flatnonzero(strong[: max(lags) - min(lags) + 1])])
-        faded = np.flatnonzero(~strong[start:])
-        lasting.append(int(min(lags) + start + faded[0] - 1) if len(faded) else None)
-    return lasting
+    return [
+        _pulse(np.convolve(own, echo)[:_STEPS_FOLLOWED], lagged.feature(feature)[1])
+        for feature, own in zip(chosen, inputs, strict=True)
+    ]
+
+
+def _pulse(effect: Floats, lags: Sequence[int]) -> Pulse:
+    """`effect` starts at the shortest lag."""
+    peak = int(np.abs(effect).argmax())
+    strong = effect * np.sign(effect[peak]) >= _FADED * abs(effect[peak])
+    # It may dip between its lags. A later rebound, as when melt leaves less snow, is not it.
+    start = max([peak, *np.flatnonzero(strong[: max(lags) - min(lags) + 1])])
+    if not len(faded := np.flatnonzero(~strong[start:])):
+        return Pulse()
+    steps = int(start + faded[0])
+    shares = np.round(effect[: steps + steps // 3 + 3] / effect[peak], 2) + 0.0
+    return Pulse(min(lags) + steps - 1, dict(enumerate(shares.tolist(), min(lags))))
 
 
 def _in_ranges(series: Floats, first_test: int) -> Floats:

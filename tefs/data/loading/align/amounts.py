@@ -8,12 +8,14 @@ from tefs.data.loading.align.records import Record
 from tefs.data.loading.align.resample import Method
 from tefs.data.loading.read.names import plain
 
-_AMOUNT = re.compile(
-    r"prec(?!is)|prcp|(?<![dg])(?<!ter)rain|snowfall|(total|new)_snow(_[cm]m)?$|evap|runoff|melt|sunshine"
+_RAIN = (
+    r"prec(?!is)|prcp|(?<![dg])(?<!ter)rain"
     r"|niederschlag|neerslag|nederb|nedb|pluie|lluvia|chuva|pioggia"
 )
+_RAIN_NAMES = "p|pr|pp|ppt|pcp|tp|rr|rsk"
+_AMOUNT = re.compile(rf"{_RAIN}|snowfall|(total|new)_snow(_[cm]m)?$|evap|runoff|melt|sunshine")
 _AMOUNT_NAME = re.compile(
-    r"(^|_)(p|pr|pp|ppt|pcp|tp|cp|sf|rr|rsk|et|eto|et0|pet|aet|pev|ro|sro|ssro|sum)(_|$)"
+    rf"(^|_)({_RAIN_NAMES}|cp|sf|et|eto|et0|pet|aet|pev|ro|sro|ssro|sum)(_|$)"
 )
 _NOT_AMOUNT = re.compile(
     r"rate(_|$)|intensity|anom|index|max|column|precipitable|frac|prob|type"
@@ -42,6 +44,11 @@ def method_of(record: Record) -> Method:
     if field.statistic in ("sum", "mean", "median", "maximum", "minimum"):
         return "sum" if field.statistic == "sum" else "mean"
     return "sum" if _is_amount(record) else "mean"
+
+
+def is_rain(record: Record) -> bool:
+    words = f"{plain(record.field.name)}_{plain(record.field.long_name or '')}"
+    return bool(re.search(rf"{_RAIN}|^({_RAIN_NAMES})_", words))
 
 
 def _is_amount(record: Record) -> bool:

@@ -54,7 +54,7 @@ def _note_unused(sources: list[Source], basin: BasinReducer) -> None:
     """Only a warning, since a study's basins need not have the same columns."""
     fields = [field for source in sources for field in source.fields]
     if basin.region is not None and not any(field.space for field in fields):
-        basin.notes.add("The region was not used, since no file has a grid or stations")
+        basin.notes.add("No file has a grid or stations, so the region is used only for the map")
     names = [field.name for field in fields] + [n for source in sources for n in source.set_aside]
     for key in ("ignore", "keep", "sums", "means", "running_totals"):
         for pattern in dict.fromkeys(p for s in sources for p in getattr(s.options, key)):

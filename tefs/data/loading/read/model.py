@@ -7,6 +7,7 @@ from typing import Any
 from tefs.arrays import Floats, Ints
 from tefs.data.loading.options import ReadOptions
 from tefs.data.loading.read.grid import Grid
+from tefs.data.place import Point
 from tefs.data.timeline.calendars import Stamps
 from tefs.errors import InputError
 
@@ -78,6 +79,7 @@ class Field:
     units: str | None = None
     space: Grid | Members | None = None
     site: str | None = None  # Tells apart fields of one name from different places.
+    point: Point | None = None  # Where it was measured, if it has no `space`.
     long_name: str | None = None  # What the file says that the values are.
     statistic: str | None = None  # How they were taken over time: "sum", "mean", "point"...
     step_type: str | None = None  # GRIB's word for that.

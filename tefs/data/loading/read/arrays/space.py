@@ -13,6 +13,7 @@ from tefs.data.loading.read.arrays.packing import coordinate_values, is_packed
 from tefs.data.loading.read.grid import Grid, curved_grid, regular_grid
 from tefs.data.loading.read.model import Members, Source
 from tefs.data.loading.read.names import is_named
+from tefs.data.place import Point
 
 _LAYER = re.compile(
     r".*(lev|level|depth|height|layer|soil|band|lead|step|quantile)s?\d*|z|number|realization"
@@ -27,6 +28,7 @@ class Space:
     dimensions: tuple[str, ...] = ()
     layout: Grid | Members | None = None
     site: str | None = None
+    point: Point | None = None
 
 
 def find_space(
@@ -48,7 +50,10 @@ def find_space(
     if not possible or given == "none":  # Then each member becomes a variable, like a layer.
         if lat is None or lon is None:
             return Space()
-        return Space(site=_site(coordinate_values(lat), coordinate_values(lon)))
+        y, x = coordinate_values(lat), coordinate_values(lon)
+        return Space(
+            site=_site(y, x), point=(x.item(), y.item()) if x.size == y.size == 1 else None
+        )
     dimension = max(possible, key=lambda name: is_named(name, names.BASIN))
     return Space((dimension,), _members(dataset, dimension, source))
 

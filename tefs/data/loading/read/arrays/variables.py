@@ -122,6 +122,7 @@ def _fields(dataset: xr.Dataset, own: dict[str, str], source: Source) -> Iterato
                 units=None if units is None else str(units),
                 space=space.layout,
                 site=space.site,
+                point=space.point,
                 long_name=long_name,
                 statistic=statistic,
                 step_type=step_type,

@@ -1,0 +1,64 @@
+"""The record as the report draws it: the target, its rain, its forecasts and what is suspect."""
+
+from collections.abc import Container, Sequence
+
+import numpy as np
+
+from tefs.arrays import Floats
+from tefs.checking.screen import Screening
+from tefs.data.lagging.series import Series
+from tefs.forecasting.basin_model import BasinModel
+from tefs.forecasting.summary import BAND, QUANTILES
+from tefs.results.record import Entry, Hydrograph, Rain
+
+MOST_STEPS = 20_000
+_DIGITS = 5
+
+
+def hydrograph_of(screening: Screening, model: BasinModel, issued: Sequence[Entry]) -> Hydrograph:
+    raw, clean = screening.raw, screening.clean
+    assert raw.dates is not None
+    drawn = slice(-MOST_STEPS, None)
+    time, target = raw.dates.stamps[drawn], raw.target[drawn]
+    sources = {window.source for window in model.inputs.drivers.values()}
+    return Hydrograph(
+        time=list(time),
+        target=_listed(target),
+        labels=raw.labels,
+        left_out=np.flatnonzero(np.isnan(clean.target[drawn]) & ~np.isnan(target)).tolist(),
+        suspect=[*screening.alerts, *screening.noted],
+        rain=_rain(clean, sources, drawn),
+        forecast=_forecasts(time, model, issued),
+    )
+
+
+def _rain(series: Series, drivers: Container[str], drawn: slice) -> Rain | None:
+    for name in sorted(series.rains, key=lambda name: name not in drivers):
+        values = series.read([series.position(name, "rain")])[0, drawn]
+        known = values[~np.isnan(values)]
+        # A name is not proof: an anomaly goes well below zero, and a pressure stays far above it.
+        if len(known) and -known.max() / 100 <= known.min() < known.mean() / 2:
+            return Rain(name, series.units_of.get(name), _listed(values))
+    return None
+
+
+def _forecasts(
+    time: Sequence[str], model: BasinModel, issued: Sequence[Entry]
+) -> dict[str, list[float | None]]:
+    """Of the shortest lead: those of the test period, and after it those that runs issued."""
+    classes, tested = model.model.layout.classes, model.tested
+    names = classes or [str(level) for level in QUANTILES]
+    step_of = {stamp: step for step, stamp in enumerate(time)}
+    by_time = {
+        entry.time: entry.values
+        for entry in issued
+        if entry.lead == min(model.model.leads) and entry.classes == list(classes or ())
+    } | dict(zip(tested.time, tested.forecast.T.tolist(), strict=True))
+    columns = np.full((len(names), len(time)), np.nan)
+    for stamp in by_time.keys() & step_of.keys():
+        columns[:, step_of[stamp]] = by_time[stamp]
+    return {name: _listed(columns[names.index(name)]) for name in classes or BAND}
+
+
+def _listed(values: Floats) -> list[float | None]:
+    return [None if value != value else float(f"{value:.{_DIGITS}g}") for value in values.tolist()]

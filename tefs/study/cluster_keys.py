@@ -1,0 +1,57 @@
+"""The keys under a study's `cluster`."""
+
+import re
+from typing import Any, Literal
+
+from pydantic import ConfigDict, Field, model_validator
+
+from tefs.settings import Count, Options, Texts
+
+
+class ClusterKeys(Options):
+    model_config = ConfigDict(extra="allow")
+
+    kind: Literal["slurm", "pbs", "lsf", "sge", "local"] = Field(description="The batch system.")
+    jobs: Count = Field(1, ge=1, description="How many jobs are kept in the queue.")
+    cores: Count | None = Field(None, ge=1, description="Of each job.")
+    memory: str | None = Field(None, description="Of each job, such as 64GB.")
+    processes: Count | None = Field(
+        None, ge=1, description="Workers in each job; by default about the square root of `cores`."
+    )
+    interface: str | None = Field(
+        None, description="The network between the nodes, such as ib0; by default only 127.0.0.1."
+    )
+    host: str | None = Field(
+        None, description="This machine's address, where its interface is named otherwise."
+    )
+    security: bool = Field(True, description="Require TLS, with a certificate made for the run.")
+    shared_temp_directory: str | None = Field(
+        None, description="Where the nodes can read that certificate; by default in results."
+    )
+    log_directory: str | None = Field(
+        None, description="Keeps the jobs' logs, which by default are deleted after the run."
+    )
+    worker_extra_args: Texts = Field((), description="More arguments for `dask worker`.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _counted_in_jobs(cls, given: Any) -> Any:
+        if isinstance(given, dict) and "n_workers" in given:
+            raise ValueError("give the number of `jobs` in place of n_workers")
+        return given
+
+    def for_jobqueue(self) -> dict[str, Any]:
+        """The keys that dask-jobqueue takes as they are, with the types that it expects."""
+        ours = {"kind", "jobs", "host", "security", "shared_temp_directory", "log_directory"}
+        return _typed(self.model_dump(mode="json", exclude=ours, exclude_none=True))
+
+
+def _typed(value: Any) -> Any:
+    """A study's values are all read as text. An account such as 0042 must stay so."""
+    if isinstance(value, dict):
+        return {key: _typed(item) for key, item in value.items()}
+    if not isinstance(value, str):
+        return value
+    if re.fullmatch(r"0|[1-9][0-9]{0,17}", value):
+        return int(value)
+    return {"true": True, "false": False}.get(value.lower(), value)
