@@ -17,7 +17,7 @@ from tefs.pipeline.plan import Due, members_here
 from tefs.pipeline.visit import Visit
 from tefs.pipeline.whole import Done, whole_visit
 from tefs.results.record import Outcome
-from tefs.results.report.pages import page_of
+from tefs.results.report.folder import page_of
 from tefs.results.store import Store
 from tefs.results.store.writes import Ending
 from tefs.selection.batches.cluster import Cluster

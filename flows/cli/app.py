@@ -6,6 +6,7 @@ import typer
 
 from flows.cli import accept, explore, operate, read_results
 from flows.cli.flags import switch
+from flows.cli.help import Command, Group
 from flows.terminal import tell
 from tefs.errors import ClusterError, InputError, StoreError
 from tefs.version import __version__
@@ -13,6 +14,7 @@ from tefs.version import __version__
 BAD_INPUT = 2
 
 app = typer.Typer(
+    cls=Group,
     help="Find which few series drive a basin's target, by transfer-entropy feature selection. "
     "Try `tefs demo` first.",
     no_args_is_help=True,
@@ -34,7 +36,7 @@ for panel, commands in {
     ),
 }.items():
     for command in commands:
-        app.command(rich_help_panel=panel)(command)
+        app.command(cls=Command, rich_help_panel=panel)(command)
 
 
 def _show_version(asked: bool) -> None:

@@ -11,8 +11,8 @@ from pydantic.fields import FieldInfo
 
 
 def switch(flag: str, text: str, **options: Any) -> Any:
-    """A flag without a value. Typer's help would show it as taking a <bool>."""
-    return typer.Option(flag, help=text, metavar="", **options)
+    """A flag without a value."""
+    return typer.Option(flag, help=text, **options)
 
 
 Files = Annotated[
@@ -70,9 +70,10 @@ def _flag(name: str, field: FieldInfo, panel: str) -> Parameter:
     word, annotation = name.replace("_", "-"), field.annotation
     flag = f"--{word}/--no-{word}" if field.default is True else f"--{word}"
     kind: Any = str
-    text, metavar = field.description, "VALUE"
+    text = field.description
+    metavar: str | None = "VALUE"
     if annotation is bool:
-        kind, metavar = bool, ""
+        kind, metavar = bool, None
     elif get_origin(annotation) is tuple and name not in _WRITTEN_AS_ONE:
         kind, text = list[str], f"{text} Repeatable."
     elif get_origin(annotation) is Literal:

@@ -36,7 +36,7 @@ def demo(
     workers: Workers = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write simulated basins with known drivers, run them, and show found beside true."""
+    """Run four simulated rivers: their drivers, a forecast, and a fault that is caught."""
     from tefs.study.demo import TRUE_DRIVERS, write_demo
 
     study = Study.read(write_demo(folder))
@@ -139,6 +139,8 @@ def _run_flow(study: Study, scheduler: str | None, workers: int | None, force: b
 def _finish(
     study: Study, document: Json, as_json: bool, truth: dict[str, list[str]] | None = None
 ) -> None:
+    from tefs.results.clock import now
+    from tefs.results.health import alerts_of
     from tefs.results.store import Store
     from tefs.results.summary import Ran
 
@@ -151,6 +153,11 @@ def _finish(
             show.as_json(whole | ({"true": truth} if truth else {}))
         else:
             show.run(summary, truth)
+            if truth:
+                show.next_forecasts(newest[name].record for name in ran.states if name in newest)
+                show.alert_table(alerts_of(study, store.snapshot(), now()))
+            else:
+                show.new_warnings(summary)
             if page.exists():
                 show.line(f"Report: {os.path.relpath(page)}")
     for failed in summary.failures:

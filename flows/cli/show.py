@@ -1,8 +1,10 @@
 """Results on standard output: tables for people, strict JSON for programs."""
 
+import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
+from textwrap import fill
 from typing import TYPE_CHECKING, Any, cast
 
 from rich import box
@@ -13,18 +15,17 @@ from rich.text import Text
 from flows.terminal import printable
 from tefs.errors import listing
 from tefs.json_form import to_text
-from tefs.results import wording
-from tefs.results.record import Failure, Record, RunSummary, StoredRecord
-from tefs.results.wording import Row, number
-from tefs.selection.steps import Step, outcomes, ranked
+from tefs.results import sentences, wording
+from tefs.results.record import Record, RunSummary, StoredRecord
+from tefs.results.wording import Row
 
 if TYPE_CHECKING:
-    from tefs.forecasting.summary import Forecasts, Issued
+    from tefs.forecasting.summary import Issued
     from tefs.pipeline.predict import Prediction
     from tefs.results.health import Alert
 
 _PIPED_WIDTH = 160
-_RIVALS_SHOWN = 3
+_PROSE_WIDTH = 96
 
 
 def as_json(document: Any) -> None:
@@ -61,73 +62,70 @@ def table(rows: Sequence[Row]) -> None:
     for row in rows:
         grid.add_row(*(Text("" if row.get(h) is None else printable(row[h])) for h in headings))
     console = Console()
-    console.width = console.width if console.is_terminal else _PIPED_WIDTH
+    if not console.is_terminal and "COLUMNS" not in os.environ:
+        console.width = _PIPED_WIDTH
     console.print(grid)
     line()
 
 
 def record(result: Record, with_rounds: bool) -> None:
-    line(f"{result.basin}: {wording.answer(result)}")
+    line(f"{result.basin}: {sentences.answer(result)}")
     line()
     table(wording.driver_rows(result))
-    _paragraph(wording.families(result))
+    effects = [sentences.effect(result, driver) for driver in wording.by_share(result)]
+    _paragraph([*map(" ".join, effects), *sentences.families(result)])
+    if result.forecast:
+        table(wording.forecast_rows(result.forecast.issued, result.units))
+        _paragraph([" ".join(sentences.trust(result))])
+        table(wording.worth_rows(result))
+        if result.forecast.verified:
+            line("Forecasts that runs issued, against what arrived:")
+            table(wording.verified_rows(result))
     table(wording.score_rows(result))
-    for sentence in [*wording.gain(result), wording.setting(result)]:
+    for sentence in [*sentences.gain(result), sentences.setting(result)]:
         line(sentence)
     _warnings(result.warnings)
-    if result.forecast:
-        line()
-        _forecasts(result.forecast, result.units)
+    _warnings(wording.forecast_warnings(result.forecast.issued if result.forecast else ()))
     if with_rounds:
         line()
         _rounds(result)
 
 
-def _forecasts(forecasts: "Forecasts", units: str | None) -> None:
-    table(wording.forecast_rows(forecasts.issued, units))
-    line(f"Forecasts of the test rows. {wording.SKILL}")
-    table(wording.worth_rows(forecasts))
-    if forecasts.verified:
-        line("Forecasts that runs issued, against what arrived.")
-        table(wording.verified_rows(forecasts))
-    _warnings(wording.forecast_warnings(forecasts.issued))
-
-
 def _rounds(result: Record) -> None:
-    played = outcomes(result.steps, result.declined)
-    table(
-        [{"Round": at, "Outcome": how, **_round(step)} for at, (step, how) in enumerate(played, 1)]
-    )
-    if any(step.p_values and step.action == "add" for step, _ in played):
-        _paragraph(["A feature may enter with p above alpha, and is then tested again."])
+    table(wording.round_rows(result))
+    if any(step.p_values and step.action == "add" for step in (*result.steps, *result.declined)):
+        _paragraph(["A candidate may be added with p above alpha, and is then tested again."])
     table([{"Minor": n, "Why it is not selected": why} for n, why in result.minor_reasons.items()])
-    _paragraph(wording.bound(result))
+    _paragraph(sentences.bound(result))
 
 
-def _paragraph(sentences: Sequence[str]) -> None:
-    for sentence in [*sentences, ""] if sentences else []:
-        line(sentence)
-
-
-def _round(step: Step) -> Row:
-    rivals = (f"{name} {number(step.scores[name])}" for name in ranked(step)[1:][:_RIVALS_SHOWN])
-    te, p = number(step.te), wording.p_value(step.p_value)
-    return {"TE (nats)": te, "p": p, "Nearest rivals (TE)": ", ".join(rivals)}
+def _paragraph(texts: Sequence[str]) -> None:
+    for text in [*texts, ""] if texts else []:
+        line(fill(text, _PROSE_WIDTH, break_long_words=False, break_on_hyphens=False))
 
 
 def run(summary: RunSummary, true_drivers: Mapping[str, list[str]] | None = None) -> None:
     records, states = summary.basins, dict.fromkeys(summary.forecast_only, "forecast only")
     truth = {name: listing(drivers) or "none" for name, drivers in (true_drivers or {}).items()}
-    rows = [
-        {"Basin": r.basin, "State": states.get(r.basin, r.state), "Drivers found": _found(r)}
-        | {"True drivers": truth.get(r.basin), **scores}
-        for r, scores in zip(records, _headlines(records), strict=True)
+    rows: list[Row] = [
+        {"Basin": r.basin, "State": states.get(r.basin, r.state), "Drivers found": None}
+        for r in records
     ]
+    for row, r in zip(rows, records, strict=True):
+        row["True drivers"] = truth.get(r.basin)
+        if isinstance(r, Record):
+            row |= {"Drivers found": wording.found(r), **wording.headline(r)}
     table(rows)
-    for sentence in wording.differing_effects(summary.invariance):
-        line(sentence)
-    computed = [result for result in records if result.state == "computed"]
+
+
+def new_warnings(summary: RunSummary) -> None:
+    computed = [result for result in summary.basins if result.state == "computed"]
     _warnings(f"{result.basin}: {warning}" for result in computed for warning in result.warnings)
+
+
+def next_forecasts(records: Iterable[Record]) -> None:
+    firsts = [(r, r.forecast.issued[0]) for r in records if r.forecast]
+    table([{"Basin": r.basin} | wording.forecast_cells(first, r.units) for r, first in firsts])
 
 
 def history(records: list[StoredRecord]) -> None:
@@ -137,8 +135,8 @@ def history(records: list[StoredRecord]) -> None:
     rows = [
         {"Run": r.run, "Stored": wording.moment(r.time_stored), "Basin": r.basin}
         | {"Target": r.target if several_targets else "", "Data to": r.data.end}
-        | {"Drivers": _found(r), **scores, "Forecast": _next_value(r)}
-        for r, scores in zip(records, _headlines(records), strict=True)
+        | {"Drivers": wording.found(r), **wording.headline(r), "Forecast": _next_value(r)}
+        for r in records
     ]
     table(rows)
 
@@ -148,22 +146,14 @@ def _next_value(result: Record) -> str:
     return f"{cells['Forecast']} for {cells['For']}" if "Forecast" in cells else ""
 
 
-def _found(result: Record | Failure) -> str:
-    return "" if result.error else listing(result.selected) or "none"
-
-
-def _headlines(records: Sequence[Record | Failure]) -> Iterator[Row]:
-    metrics = {wording.METRICS[r.headline_metric] for r in records if isinstance(r, Record)}
-    test = f"Test {' or '.join(sorted(metrics))}"
-    models = {test: "selected", "Past alone": "autoregression", "All": "all"}
-    for r in records:
-        yield {h: number(r.headline(m)) for h, m in models.items()} if isinstance(r, Record) else {}
-
-
-def status(alerts: list["Alert"], basins: int, last_run: str | None) -> None:
+def alert_table(alerts: list["Alert"]) -> None:
     table(
         [{"Basin": a.basin or "(all)", "Alert": a.kind, "What happened": a.message} for a in alerts]
     )
+
+
+def status(alerts: list["Alert"], basins: int, last_run: str | None) -> None:
+    alert_table(alerts)
     health = f"Alerts: {len(alerts)}." if alerts else "Healthy."
     line(
         f"{health} Basins: {basins}. Last run: {wording.moment(last_run) if last_run else 'none'}."
@@ -187,9 +177,7 @@ def description(read: dict[str, Any]) -> None:
     gaps, span = read["gaps"], f"from {read['start']} to {read['end']}"
     line(f"{read['steps']:,} steps of {read['step']}, {span} ({read['calendar']} calendar).")
     if gaps["count"]:
-        line(
-            "Absent steps: {absent_steps:,}, in {count:,} gaps of up to {longest:,}.".format(**gaps)
-        )
+        line("Absent steps: {absent_steps:,}. The longest gap: {longest:,}.".format(**gaps))
     if read["region"]:
         line("Region: longitude {0:g} to {2:g}, latitude {1:g} to {3:g}.".format(*read["region"]))
     line()
@@ -201,7 +189,7 @@ def description(read: dict[str, Any]) -> None:
             "Mean": "" if facts["mean"] is None else f"{facts['mean']:.6g}",
             "Step": facts["step"] if facts["step"] != read["step"] else "",
             "Period": facts["period"],
-            "Coarsened by": facts["over_longer_steps"],
+            "Sum or mean": facts["over_longer_steps"],
             "Taken as missing": _plain(facts["missing_codes"]),
             "Note": facts["state"] if facts["state"] != "varies" else "",
         }

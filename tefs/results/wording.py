@@ -1,27 +1,29 @@
-"""A record in words and table cells, the same in the terminal and in the report."""
+"""A record as numbers and table cells, the same in the terminal and in the report."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import astuple
+from collections.abc import Sequence
 from itertools import pairwise
+from math import floor, log10
 from typing import Any
 
 from tefs.errors import listing
-from tefs.forecasting.summary import Forecasts, Issued
-from tefs.results.record import Invariance, Record
+from tefs.forecasting.summary import BAND, Issued, Tested
+from tefs.results.record import Record
 from tefs.selection.result import Driver
+from tefs.selection.steps import outcomes, ranked
 
 Row = dict[str, Any]
 """A table's cells, by their headings."""
-MODELS = {
-    "selected": "Selected features",
+_MODELS = {
+    "selected": "With the drivers",
     "autoregression": "Target's past alone",
-    "all": "All features",
+    "all": "All candidates",
     "persistence": "Last value",
-    "boosted": "Selected, boosted trees",
+    "boosted": "With the drivers, boosted trees",
     "boosted_autoregression": "Past alone, boosted trees",
 }
 METRICS = {
-    "r2": "R²",
+    "r2": "R² (NSE)",
+    "nse": "NSE",
     "rmse": "RMSE",
     "mae": "MAE",
     "kge": "KGE",
@@ -29,24 +31,10 @@ METRICS = {
     "balanced_accuracy": "Balanced accuracy",
     "brier": "Brier score",
 }
-_FORECAST_SCORES = {
-    "skill_over_last_value": "Skill",
-    "skill_over_climatology": "Over climatology",
-    "mae": "MAE",
-    "brier": "Brier score",
-    "nse": "NSE",
-    "kge": "KGE",
-}
-SKILL = "Skill is the share of the last value's error that the forecast saves."
-LINES = {
-    **MODELS,
-    "observed": "Observed",
-    "any": "At any level of the target",
-    "low": "When the target is low",
-    "high": "When the target is high",
-}
-_NAMES_SHOWN = 3
-_DIFFERENCE_LEVEL = 0.05
+_IN_UNITS = ("rmse", "mae")
+_DAYS_IN = {"year": 365.25, "month": 30.44, "day": 1, "hour": 1 / 24, "minute": 1 / 1440}
+_LEAST_VERIFIED = 20
+_RIVALS_SHOWN = 3
 
 
 def headings(rows: Sequence[Row]) -> list[str]:
@@ -55,10 +43,23 @@ def headings(rows: Sequence[Row]) -> list[str]:
     return [key for key in columns if any(row.get(key) not in (None, "") for row in rows)]
 
 
-def number(value: float | None) -> str:
+def number(value: float | None, decimals: int = 3) -> str:
     if value is None:
         return "n/a"
-    return f"{value:z.3f}" if abs(value) < 1000 else f"{value:.4g}"
+    return f"{value:z.{decimals}f}" if abs(value) < 1000 else f"{value:.4g}"
+
+
+def score(value: float | None) -> str:
+    return number(value, 2)
+
+
+def amount(value: float, spread: float = 0) -> str:
+    """To three digits, or else to two of its `spread` or of itself, whichever is finer."""
+    size = 10 * min(spread, abs(value) or spread) or abs(value)
+    if not 1e-5 < size < 1e9:
+        return f"{value:z.3g}"
+    written = f"{value:z,.{max(2 - floor(log10(size)), 0)}f}"
+    return written if spread or "." not in written else written.rstrip("0").rstrip(".")
 
 
 def p_value(value: float | None) -> str:
@@ -71,35 +72,49 @@ def moment(stamp: str) -> str:
     return f"{stamp[:10]} {stamp[11:16]} UTC"
 
 
-def answer(record: Record) -> str:
-    names, target = record.selected, record.target
-    if not names:
-        return f"No candidate was found to drive {target}, among {record.data.candidates:,}."
-    joined = (
-        listing(names) if not 1 < len(names) <= 12 else f"{listing(names[:-1])} and {names[-1]}"
-    )
-    verb = "drives" if len(names) == 1 else "drive"
-    among = f", out of {count:,} candidates" if (count := record.data.candidates) > 1 else ""
-    return f"{joined} {verb} {target}{among}."
+def time_unit(step_days: float) -> tuple[int, str]:
+    """The longest unit that fits in a step, and how many times it does."""
+    unit = next((unit for unit, days in _DAYS_IN.items() if step_days > 0.95 * days), None)
+    return (round(step_days / _DAYS_IN[unit]), unit) if unit else (1, "step")
 
 
-def setting(record: Record) -> str:
-    rows = record.rows
-    parts = [
-        f"{rows.train:,} training rows",
-        f"{rows.test:,} test rows from {record.test_from}",
-        f"lags {listing(record.lags)}",
-        f"target lags {listing(record.target_lags) or 'none'}",
-    ]
-    if record.classes:
-        parts.append(f"classes {listing(record.classes)}")
-    if record.settings.get("log_target"):
-        parts.append("on the target's log")
-    return "; ".join(parts) + "."
+def span(steps: int, step_days: float) -> str:
+    per_step, unit = time_unit(step_days)
+    return f"{steps * per_step:,} {unit}{'' if steps * per_step == 1 else 's'}"
+
+
+def by_share(record: Record) -> list[Driver]:
+    return sorted(record.drivers, key=lambda driver: -(driver.share or 0))
+
+
+def found(record: Record) -> str:
+    return listing(driver.feature for driver in by_share(record)) or "none"
+
+
+def share(driver: Driver) -> str:
+    return "" if driver.share is None else f"{driver.share:.0%}"
+
+
+def first_test(record: Record) -> Tested | None:
+    """Of the shortest lead. The first format stored none."""
+    return record.forecast.tested[0] if record.forecast else None
+
+
+def headline(record: Record) -> Row:
+    if not (test := first_test(record)):
+        heading = f"{METRICS[record.headline_metric]}, least squares"
+        return {heading: number(record.headline("selected"))}
+    own, metric = test.scores["selected"], "brier" if record.classes else "nse"
+    return _skills(test, "selected", "autoregression") | {METRICS[metric]: score(own[metric])}
+
+
+def _skills(test: Tested, *models: str) -> Row:
+    names = {"selected": "Skill", "autoregression": "Without drivers", "all": "With all"}
+    return {names[model]: score(test.scores[model]["skill_over_last_value"]) for model in models}
 
 
 def driver_rows(record: Record) -> list[Row]:
-    stability = record.stability
+    stability, step = record.stability, record.data.step_days
     chance = f" the chance of '{record.classes[1]}'" if record.classes else ""
     return [
         {
@@ -107,54 +122,43 @@ def driver_rows(record: Record) -> list[Row]:
             "Share": share(driver),
             "Effect": driver.shape + (chance if driver.shape in ("raises", "lowers") else ""),
             "Lags": listing(driver.lags),
-            "Lasts": _lasting(driver.duration, record.data.step_days),
+            "Lasts": "" if driver.duration is None else span(driver.duration, step),
             "TE (nats)": number(driver.te),
             "p": p_value(driver.p_value),
             "Stability": "" if stability is None else f"{stability.get(driver.feature, 0):.0%}",
             "Invariance p": p_value(driver.invariance_p),
         }
-        for driver in sorted(record.drivers, key=lambda driver: -(driver.share or 0))
+        for driver in by_share(record)
     ]
 
 
-def share(driver: Driver) -> str:
-    return "" if driver.share is None else f"{driver.share:.0%}"
+def round_rows(record: Record) -> list[Row]:
+    return [
+        {
+            "Round": at,
+            "Outcome": outcome,
+            "TE (nats)": number(step.te),
+            "p": p_value(step.p_value),
+            "Runners-up (TE)": ", ".join(
+                f"{name} {number(step.scores[name])}" for name in ranked(step)[1:][:_RIVALS_SHOWN]
+            ),
+        }
+        for at, (step, outcome) in enumerate(outcomes(record.steps, record.declined), 1)
+    ]
 
 
-def _lasting(steps: int | None, step_days: float) -> str:
-    if steps is None:
-        return ""
-    count, unit = (round(steps * step_days), "day") if step_days > 0.9 else (steps, "step")
-    return f"{count:,} {unit}{'' if count == 1 else 's'}"
-
-
-def _some(names: Sequence[Hashable]) -> str:
-    more = len(names) - _NAMES_SHOWN
-    return listing(names) if more < 2 else f"{listing(names[:_NAMES_SHOWN])} and {more} more"
-
-
-def families(record: Record) -> list[str]:
-    """What each driver stands for, and what was significant and is no driver."""
-    sentences, told = [], set()
-    for driver in record.drivers:
-        told.add(name := driver.feature)
-        if driver.stand_ins:
-            sentences.append(f"{name} also stands for {_some(driver.stand_ins)}.")
-        if carried := [other for other in driver.carries if other not in told]:
-            sentences.append(f"{name} shares much of its signal with {_some(carried)}.")
-    stand_ins = {name for driver in record.drivers for name in driver.stand_ins}
-    if minor := [name for name in record.minor if name not in stand_ins]:
-        sentences.append(f"Significant, but too small or explained away: {_some(minor)}.")
-    return sentences
-
-
-def _score(metric: str, value: float | None) -> str:
-    return f"{value:.4g}" if value is not None and metric in ("rmse", "mae") else number(value)
+def _metric(key: str, value: float | None, units: str | None, decimals: int = 2) -> Row:
+    if key not in _IN_UNITS:
+        return {METRICS[key]: number(value, decimals)}
+    heading = f"{METRICS[key]} ({units})" if units else METRICS[key]
+    return {heading: number(None) if value is None else amount(value)}
 
 
 def score_rows(record: Record) -> list[Row]:
+    units = "of the log" if record.settings.get("log_target") else record.units
     return [
-        {"Test rows": MODELS[model], **{METRICS[key]: _score(key, own[key]) for key in own}}
+        {"Least squares": _MODELS[model]}
+        | {h: cell for key in own for h, cell in _metric(key, own[key], units, 3).items()}
         for model, own in record.scores.items()
     ]
 
@@ -164,10 +168,12 @@ def forecast_cells(forecast: Issued, units: str | None) -> Row:
     row: Row = {"Lead": forecast.lead, "For": forecast.time}
     if forecast.probabilities:
         row["Forecast"] = f"{forecast.value} ({max(forecast.probabilities.values()):.0%})"
+    elif band := forecast.quantiles:
+        width = band["0.95"] - band["0.05"]
+        low, median, high = (amount(band[level], width) for level in BAND)
+        row |= {"Forecast": median, "90% band": f"{low} to {high}", "Units": units}
     elif forecast.value is not None:
-        row |= {"Forecast": f"{forecast.value:.5g}", "90% band": None, "Units": units}
-    if band := forecast.quantiles:
-        row["90% band"] = f"{band['0.05']:.5g} to {band['0.95']:.5g}"
+        row |= {"Forecast": f"{forecast.value:.5g}", "Units": units}
     return row | {"Why not": forecast.error}
 
 
@@ -191,57 +197,35 @@ def forecast_warnings(issued: Sequence[Issued]) -> list[str]:
     ]
 
 
-def worth_rows(forecasts: Forecasts) -> list[Row]:
+def worth_rows(record: Record) -> list[Row]:
     """What the drivers are worth: the skill with them, without them, and with all candidates."""
-    rivals = {"Skill": "selected", "Past alone": "autoregression", "All features": "all"}
     return [
-        {"Lead": test.lead, "Model": test.model}
-        | {h: number(test.scores[model]["skill_over_last_value"]) for h, model in rivals.items()}
-        | _forecast_scores(test.scores["selected"])
-        for test in forecasts.tested
+        {"Ahead": span(test.lead, record.data.step_days)}
+        | _skills(test, "selected", "autoregression", "all")
+        | _forecast_scores(test.scores["selected"], record.units)
+        for test in (record.forecast.tested if record.forecast else ())
     ]
 
 
-def verified_rows(forecasts: Forecasts) -> list[Row]:
-    return [
-        {"Lead": own.lead, "Verified": own.rows, **_forecast_scores(own.scores)}
-        for own in forecasts.verified
-    ]
+def verified_rows(record: Record) -> list[Row]:
+    """A ratio of a few errors can be anything, so skill waits until there are enough."""
+    rows = []
+    for own in record.forecast.verified if record.forecast else ():
+        scores, skill = own.scores, score(own.scores["skill_over_last_value"])
+        if own.rows < _LEAST_VERIFIED:
+            scores = {key: scores[key] for key in ("mae", "brier", "coverage") if key in scores}
+            skill = f"needs {_LEAST_VERIFIED}"
+        ahead = span(own.lead, record.data.step_days)
+        cells = {"Ahead": ahead, "Forecasts checked": own.rows, "Skill": skill}
+        rows.append(cells | _forecast_scores(scores, record.units))
+    return rows
 
 
-def _forecast_scores(scores: dict[str, float | None]) -> Row:
-    row = {h: _score(key, scores[key]) for key, h in _FORECAST_SCORES.items() if key in scores}
-    return row | {
-        "In the band": "" if (share := scores.get("coverage")) is None else f"{share:.0%}"
-    }
-
-
-def gain(record: Record) -> list[str]:
-    if not record.selected or record.gain.low is None:
-        return []
-    value, low, high = map(number, astuple(record.gain))
-    return [
-        f"Gain in {METRICS[record.headline_metric]} over the target's past alone: {value} "
-        f"(95% interval {low} to {high})."
-    ]
-
-
-def bound(record: Record) -> list[str]:
-    if not record.bound:
-        return []
-    te, excess = number(record.bound.discarded_te), record.bound.excess_error
-    error = "error rate" if record.classes else "mean squared error"
-    return [
-        f"The discarded features hold about {te} nats, which bounds "
-        f"the excess {error} by {excess:.3g}: an estimate, not a guarantee."
-    ]
-
-
-def differing_effects(invariance: list[Invariance]) -> list[str]:
-    return [
-        f"The standardised effect of {test.feature} differs between basins: "
-        f"from {min(test.effects.values()):.2f} to {max(test.effects.values()):.2f} "
-        f"(p {p_value(test.p_value)})."
-        for test in invariance
-        if test.p_value is not None and test.p_value < _DIFFERENCE_LEVEL / len(invariance)
-    ]
+def _forecast_scores(scores: dict[str, float | None], units: str | None) -> Row:
+    row: Row = {}
+    if "skill_over_climatology" in scores:
+        row["Over climatology"] = score(scores["skill_over_climatology"])
+    for key in (key for key in ("mae", "brier", "nse", "kge") if key in scores):
+        row |= _metric(key, scores[key], units)
+    inside = scores.get("coverage")
+    return row | {"In the band": "" if inside is None else f"{inside:.0%}"}

@@ -37,7 +37,7 @@ def find_basins(study: Study) -> list[Basin]:
         return [_named(study, analysis, name, keys) for name, keys in study.basins.items()]
     paths = []
     for pattern in study.basins:
-        found = _expand(study, pattern)
+        found = expand(study, pattern)
         if not found:
             raise InputError(
                 f"{study.path}: basins: nothing matches '{pattern}'. "
@@ -74,7 +74,7 @@ def _uniquely_named(study: Study, basins: list[Basin]) -> list[Basin]:
     return basins
 
 
-def _expand(study: Study, pattern: str) -> list[Path]:
+def expand(study: Study, pattern: str) -> list[Path]:
     """A name that exists is taken as it is, whatever brackets it has."""
     folder, wanted = study.path.parent, Path(pattern).expanduser()
     if (folder / wanted).exists():
@@ -103,7 +103,7 @@ def basin_at(
 def _named(study: Study, analysis: Analysis, name: str, keys: BasinKeys) -> Basin:
     folder = study.path.parent
     # A pattern that matches nothing stays as a path, so that this basin alone fails for it.
-    paths = [path for given in keys.files for path in _expand(study, given) or [folder / given]]
+    paths = [path for given in keys.files for path in expand(study, given) or [folder / given]]
     analysis = analysis.model_copy(update={"target": keys.target or analysis.target})
     region = region_from(keys.region or study.region, folder)
     return replace(basin_at(paths, analysis, region, keys.member), name=name)

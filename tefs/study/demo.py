@@ -1,34 +1,50 @@
-"""Simulated basins with known drivers, for `tefs demo`. None of this is observed data."""
+"""The files and the study that `tefs demo` writes."""
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from tefs.arrays import Floats
 from tefs.errors import InputError
-from tefs.systems import autoregressive
+from tefs.study.demo_rivers import UNITS, Catchment, river
 from tefs.writing import replacing, write_text
 
 TRUE_DRIVERS = {
-    "dry-plain": ["rain", "soil_moisture"],
+    "dry-plain": ["rain"],
     "rainy-hills": ["rain"],
     "snowy-peaks": ["rain", "temperature"],
     "spring-fed": [],
 }
-_NETCDF = ("dry-plain", "snowy-peaks")
-_UNITS = {"flow": "m3 s-1", "rain": "mm", "temperature": "degC", "wind": "m s-1"}
+_CATCHMENTS = {
+    # Area, temperature, wet days, wet summer, soil, evaporation, quick share and its rate.
+    "dry-plain.nc": Catchment(2400, 18, 0.16, -0.4, 110, 3.2, 0.85, 0.55),
+    "rainy-hills.csv": Catchment(620, 15, 0.5, -0.2, 160, 1.7, 0.6, 0.35),
+    "snowy-peaks.nc": Catchment(450, 2, 0.45, 0.1, 120, 1.1, 0.6, 0.25),
+    "spring-fed.csv": Catchment(300, 13, 0.4, 0, 200, 1.8, 0, 0),
+}
+_HIGH_VALLEY = Catchment(280, 3, 0.45, 0, 130, 1.1, 0.6, 0.28)
+_SIMULATED = "Simulated by `tefs demo`"
 _MARK = "# Simulated basins, written by `tefs demo`."
 _STUDY = f"""\
 {_MARK}
 name: demo
 basins: data/*
+gauges: gauges.csv
 target: flow
+units: {{flow: m³/s, rain: mm}}
 lags: 3
 target_lags: 2
 schedule: "0 6 * * *"
+leads: 3
 """
-_DAYS = pd.date_range("2019-01-01", "2024-12-31", name="time")
+_GAUGES = f"""\
+# {_SIMULATED}. The places are made up.
+gauge_id,lat,lon
+dry-plain,44.2,9.9
+rainy-hills,44.9,8.6
+snowy-peaks,45.9,8.1
+spring-fed,45.2,10.4
+"""
+_CUBIC_FEET = 35.31
 
 
 def write_demo(folder: Path) -> Path:
@@ -36,50 +52,27 @@ def write_demo(folder: Path) -> Path:
     study = folder / "study.yaml"
     if study.is_file() and study.read_bytes().startswith(_MARK.encode()):
         return study
-    if study.exists() or (folder / "data").exists():
+    files = {f"data/{name}": river(own, n) for n, (name, own) in enumerate(_CATCHMENTS.items())}
+    # The fault for the checks to catch.
+    files["data/dry-plain.nc"].loc["2024-12-26":"2024-12-28", "flow"] *= _CUBIC_FEET
+    # For the tutorial: a basin whose agency has other names for the series.
+    other_names = {"flow": "Q", "rain": "P", "temperature": "T"}
+    files["high-valley.csv"] = river(_HIGH_VALLEY, len(files)).rename(columns=other_names)
+    if any((folder / name).exists() for name in (study.name, "data", "gauges.csv", *files)):
         raise InputError(f"{folder} has a study or data of its own. Name an empty folder.")
-    for seed, name in enumerate(TRUE_DRIVERS):
-        basin = _basin(name, np.random.default_rng(seed))
-        with replacing(folder / "data" / f"{name}.{'nc' if name in _NETCDF else 'csv'}") as draft:
-            if name in _NETCDF:
-                dataset = basin.to_xarray().assign_attrs(source="Simulated by `tefs demo`")
-                for variable, units in _UNITS.items():
-                    dataset[variable].attrs["units"] = units
-                dataset.to_netcdf(draft)
-            else:
-                draft.write_text("# Simulated by `tefs demo`\n" + basin.to_csv(index_label="date"))
+    for name, basin in files.items():
+        _write(folder / name, basin)
+    write_text(folder / "gauges.csv", _GAUGES)
     write_text(study, _STUDY)
     return study
 
 
-def _basin(name: str, random: np.random.Generator) -> pd.DataFrame:
-    days = len(_DAYS)
-    summer = -np.cos(2 * np.pi * _DAYS.day_of_year.to_numpy() / 365.25)
-
-    def weather(memory: float) -> Floats:
-        return autoregressive(random.standard_normal(days), memory)
-
-    wetness = weather(0.5)
-    rain = (wetness > 0.3) * random.gamma(0.9, 6.0, days)
-    temperature = 6 + 9 * summer + 4 * weather(0.75)
-    soil = 0.3 + 0.07 * weather(0.9)
-    inflow = {
-        "rainy-hills": 0.45 * np.roll(rain, 1) + 0.25 * np.roll(rain, 2),
-        # Snow melts only above freezing, and dry soil swallows rain.
-        "snowy-peaks": 0.25 * np.roll(rain, 1) + 0.4 * np.maximum(np.roll(temperature, 2), 0),
-        "dry-plain": 8 * np.roll(rain, 1) * np.maximum(np.roll(soil, 1) - 0.25, 0),
-        "spring-fed": 0.5 * summer,
-    }[name]
-    flow = 15 + autoregressive(inflow + 1.5 * random.standard_normal(days), 0.7)
-    series = {
-        "flow": flow,
-        "rain": rain,
-        "temperature": temperature,
-        "soil_moisture": soil,
-        # Decoys: one goes with the rain, one with the season, and one follows the river.
-        "humidity": 70 + 8 * wetness + 5 * weather(0.6),
-        "radiation": 160 + 90 * summer + 30 * weather(0.5),
-        "level_downstream": 0.1 * np.roll(flow, 1) + 0.1 * weather(0.3),
-        "wind": np.exp(1 + 0.4 * weather(0.4)),
-    }
-    return pd.DataFrame(series, _DAYS).round(3)
+def _write(path: Path, basin: pd.DataFrame) -> None:
+    if path.suffix == ".csv":
+        write_text(path, f"# {_SIMULATED}\n{basin.to_csv(index_label='date')}")
+        return
+    dataset = basin.to_xarray().assign_attrs(source=_SIMULATED)
+    for variable, units in UNITS.items():
+        dataset[variable].attrs["units"] = units
+    with replacing(path) as draft:
+        dataset.to_netcdf(draft)

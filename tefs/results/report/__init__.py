@@ -1,4 +1,4 @@
-"""The report: static pages with inline charts, no script and no request."""
+"""The report: web pages that work from their own folder, with no network."""
 
 from tefs.results.report.pages import write_report
 

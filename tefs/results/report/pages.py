@@ -1,8 +1,7 @@
 """An overview, and a page for each basin."""
 
 import hashlib
-import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -10,26 +9,28 @@ from typing import Any
 
 import jinja2
 
-from tefs.errors import listing
-from tefs.results import wording
+from tefs.errors import InputError, listing
+from tefs.results import sentences, wording
 from tefs.results.across_basins import invariance
 from tefs.results.clock import now, stamp
 from tefs.results.health import Alert
 from tefs.results.record import RECENT_STEPS, StoredResult
-from tefs.results.report import charts, maps
+from tefs.results.report import cell_map, driver_figures, overview, time_figures
+from tefs.results.report.basin_map import basin_map
+from tefs.results.report.folder import page_of, write_scripts
 from tefs.results.store import Snapshot, Store
 from tefs.results.store.rows import Past
-from tefs.selection import steps
+from tefs.study.gauges import gauges_of
 from tefs.study.model import Study
 from tefs.version import __version__
 from tefs.writing import write_text
-
-_MATRIX_COLUMNS = 30
 
 
 def write_report(
     study: Study, store: Store, snapshot: Snapshot, alerts: list[Alert], folder: Path
 ) -> None:
+    """A bad table of gauges is raised last, since only the map needs it."""
+    write_scripts(folder)
     by_basin = defaultdict(list)
     for alert in alerts:
         by_basin[alert.basin].append(alert)
@@ -37,33 +38,41 @@ def write_report(
         path = folder / page_of(name)
         if not _shows(path, _edition(study, state.result, by_basin[name])):
             write_text(path, basin_page(study, name, store.past(name), by_basin[name]))
-    records = {name: state.result.record for name, state in snapshot.basins.items() if state.result}
-    popularity = Counter(feature for record in records.values() for feature in record.selected)
-    overview = _page(
+    gauges, fault = {}, None
+    try:
+        gauges = gauges_of(study, list(snapshot.basins))
+    except InputError as error:
+        fault = error
+    basins = overview.listed(snapshot, by_basin, gauges)
+    records = [basin.record for basin in basins if basin.record]
+    page = _page(
         "overview",
         study,
-        snapshot=snapshot,
-        alerts=alerts,
-        records=records,
-        features=[feature for feature, _ in popularity.most_common(_MATRIX_COLUMNS)],
-        differences=wording.differing_effects(invariance(records.values())),
+        last_run=snapshot.last_finished,
         written=stamp(now()),
+        alerts=alerts,
+        basins=basins,
+        leaders=overview.leaders(basins),
+        basin_map=basin_map(basins),
+        map_fault=fault,
+        differences=sentences.differing_effects(invariance(records)),
     )
-    write_text(folder / "index.html", overview)
-
-
-def page_of(basin: str) -> str:
-    """A safe file name for any basin name. The hash keeps similar names apart."""
-    words = "-".join(re.findall("[a-z0-9]+", basin.lower()))[:60] or "basin"
-    return f"basins/{words}-{hashlib.sha256(basin.encode()).hexdigest()[:8]}.html"
+    write_text(folder / "index.html", page)
+    if fault:
+        raise fault
 
 
 def basin_page(study: Study, name: str, past: Past, alerts: list[Alert]) -> str:
-    records, result = past.records(), past.current
-    records = [record for record in records if record.target == records[0].target]
-    edition = _edition(study, result, alerts)
+    records = past.records()
     return _page(
-        "basin", study, name=name, edition=edition, alerts=alerts, result=result, past=records
+        "basin",
+        study,
+        name=name,
+        edition=_edition(study, past.current, alerts),
+        alerts=alerts,
+        result=past.current,
+        drawn=past.hydrograph(),
+        past=[record for record in records if record.target == records[0].target],
     )
 
 
@@ -94,16 +103,16 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.globals.update(
-        charts=charts,
-        maps=maps,
-        steps=steps,
+        cell_map=cell_map,
+        driver_figures=driver_figures,
+        time_figures=time_figures,
+        sentences=sentences,
         wording=wording,
         page_of=page_of,
         listing=listing,
         recent_steps=RECENT_STEPS,
         version=__version__,
     )
-    environment.filters.update(
-        number=wording.number, p_value=wording.p_value, moment=wording.moment
-    )
+    environment.filters.update(moment=wording.moment)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment

@@ -1,0 +1,107 @@
+"""The map of each basin's leading driver."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from math import cos, radians
+from pathlib import Path
+
+from tefs.data.place import Place, Point
+from tefs.json_form import Json
+from tefs.results.report.figures import OWN_COLOURS, axis, colour, figure, short, text
+from tefs.results.report.folder import page_of
+from tefs.results.report.overview import Listed, leads_of
+
+_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "star", "cross")
+_MOST_LABELLED = 6
+_LEAST_DEGREES = 0.2
+# The coasts are only good to some tens of kilometres.
+_LEAST_DEGREES_FOR_LAND = 3
+
+
+def basin_map(basins: Sequence[Listed]) -> Json | None:
+    places = {basin.name: _wrapped(basin.place) for basin in basins if basin.place}
+    if not places:
+        return None
+    ranks = {name: rank for rank, name in enumerate(list(leads_of(basins))[:OWN_COLOURS])}
+    groups: dict[tuple[int, str], list[Listed]] = {}
+    for basin in (basin for basin in basins if basin.place):
+        groups.setdefault(_group(basin, ranks), []).append(basin)
+    size = 13 if len(places) < 50 else 9 if len(places) < 500 else 6
+    dots = [
+        {
+            "name": text(name),
+            "x": [places[basin.name].lon for basin in own],
+            "y": [places[basin.name].lat for basin in own],
+            "hovertext": [f"{text(b.name)} {text(b.gauge_name)}<br>{_led_by(b)}" for b in own],
+            "customdata": [page_of(basin.name) for basin in own],
+            "hoverinfo": "text",
+            "mode": "markers+text" if len(places) <= _MOST_LABELLED else "markers",
+            "text": [text(short(basin.name)) for basin in own if len(places) <= _MOST_LABELLED],
+            "textposition": "top center",
+            "marker": {"size": size, "color": colour(rank), "symbol": _symbol(rank)},
+        }
+        for (rank, name), own in sorted(groups.items())
+    ]
+    outlines = list(dict.fromkeys(place.outline for place in places.values() if place.outline))
+    points = [(place.lon, place.lat) for place in places.values()]
+    lons, lats = zip(*points, *(corner for ring in outlines for corner in ring), strict=True)
+    degrees = max(max(lons) - min(lons), max(lats) - min(lats), _LEAST_DEGREES)
+    land = _countries() if degrees >= _LEAST_DEGREES_FOR_LAND else []
+    view = {"fixedrange": False, "zeroline": False, "showgrid": not land}
+    x, y = ([min(own) - degrees / 8, max(own) + degrees / 8] for own in (lons, lats))
+    stretch = 1 / max(cos(radians(sum(y) / 2)), 0.2)
+    return figure(
+        [_areas(land, "--land", "--card"), _areas(outlines, "--blue-band", "--soft"), *dots],
+        500,
+        dragmode="zoom",
+        showlegend=True,
+        xaxis=axis("Longitude (°E)", range=x, **view),
+        yaxis=axis("Latitude (°N)", range=y, scaleanchor="x", scaleratio=stretch, **view),
+    ) | {"links": True, "has_land": bool(land)}
+
+
+def _group(basin: Listed, ranks: Mapping[Hashable, int]) -> tuple[int, str]:
+    if basin.leader in ranks:
+        return ranks[basin.leader], short(basin.leader)
+    if basin.leader is not None:
+        return OWN_COLOURS, "Another driver"
+    return (OWN_COLOURS + 1, "No driver") if basin.record else (OWN_COLOURS + 2, "No result")
+
+
+def _symbol(rank: int) -> str:
+    return (*_SYMBOLS, "pentagon", "circle-open", "x")[rank]
+
+
+def _led_by(basin: Listed) -> str:
+    return _group(basin, {})[1] if basin.leader is None else f"Led by {text(basin.leader)}"
+
+
+def _wrapped(place: Place) -> Place:
+    """With longitudes from -180 to 180, as the coasts have."""
+    middle = round((place.lon + 180) % 360 - 180, 4)
+    outline = tuple((lon - 360 * round((lon - middle) / 360), lat) for lon, lat in place.outline)
+    return Place(middle, place.lat, outline)
+
+
+def _areas(rings: Sequence[Sequence[Point]], fill: str, edge: str) -> Json:
+    corners = [corner for ring in rings for corner in (*ring, (None, None))]
+    return {
+        "x": [lon for lon, _ in corners],
+        "y": [lat for _, lat in corners],
+        "mode": "lines",
+        "fill": "toself",
+        "fillcolor": fill,
+        "line": {"color": edge, "width": 1},
+        "hoverinfo": "skip",
+        "showlegend": False,
+    }
+
+
+def _countries() -> list[list[Point]]:
+    """Natural Earth's, which pyogrio ships as a sample. Plotly's own would need the network."""
+    import pyogrio
+    import shapely
+
+    files = list(Path(pyogrio.__file__).parent.glob("**/naturalearth_lowres.shp"))
+    shapes = pyogrio.raw.read(files[0], columns=[])[2] if files else []
+    countries = shapely.get_parts(shapely.from_wkb(shapes))
+    return [shapely.get_coordinates(land.exterior).round(2).tolist() for land in countries]

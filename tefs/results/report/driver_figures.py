@@ -1,0 +1,56 @@
+"""A driver's figures: how the target answers it, and for how long."""
+
+import numpy as np
+
+from tefs.json_form import Json
+from tefs.results.record import Record
+from tefs.results.report.figures import axis, band, figure, line, short, titled
+from tefs.results.sentences import Change
+from tefs.results.wording import time_unit
+from tefs.selection.result import Driver
+
+_STATES = {
+    "any": ("", "--blue"),
+    "low": ("{} is low", "--orange"),
+    "high": ("{} is high", "--blue"),
+}
+_HEIGHT = 250
+
+
+def response(record: Record, driver: Driver) -> Json:
+    change, traces = Change(record), []
+    for curve in driver.response:
+        name, shade = _STATES[curve.state]
+        changes, reach = np.array(curve.changes), 2 * np.array(curve.errors)
+        low, best, high = (change.of(changes + side * reach).tolist() for side in (-1, 0, 1))
+        stroke = {"dash": "dash" if curve.state == "low" else "solid"}
+        hover = {"hovertemplate": "%{x:.3g}: %{y:+.3g}", "mode": "lines+markers"}
+        label = name.format(short(record.target))
+        traces += [
+            band("", curve.values, low, high, f"{shade}-band") | {"showlegend": False},
+            line(label, best, shade, 2, x=curve.values, line=stroke, **hover),
+        ]
+    return figure(
+        traces,
+        _HEIGHT,
+        showlegend=len(driver.response) > 1,
+        xaxis=axis(titled(driver.feature, record.driver_units.get(driver.feature)), zeroline=False),
+        yaxis=axis(titled("Change", change.units)),
+    )
+
+
+def memory(record: Record, driver: Driver) -> Json:
+    """Where a pulse has no effect of one direction, what each lag tells stands in for it."""
+    by_lag, title = driver.te_by_lag, "Information, TE (nats)"
+    if driver.memory:
+        by_lag = {lag: round(100 * share) for lag, share in driver.memory.items()}
+        title = "Effect (% of its peak)"
+    per_step, unit = time_unit(record.data.step_days)
+    bars = {"type": "bar", "marker": {"color": "--blue"}, "name": "", "yhoverformat": ".3~g"}
+    ticks = {"dtick": per_step, "tick0": 0} if len(by_lag) < 8 else {}
+    return figure(
+        [{"x": [lag * per_step for lag in by_lag], "y": [*by_lag.values()], **bars}],
+        _HEIGHT,
+        xaxis=axis(f"Time after the driver ({unit}s)", zeroline=False, **ticks),
+        yaxis=axis(title),
+    )

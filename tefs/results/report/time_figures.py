@@ -1,0 +1,211 @@
+"""A basin's figures over time: the hydrograph, the forecast, and its runs."""
+
+from bisect import bisect_left
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tefs.forecasting.summary import BAND, Issued
+from tefs.json_form import Json
+from tefs.results.record import Hydrograph, Record, StoredRecord, StoredResult
+from tefs.results.report.figures import (
+    Values,
+    axis,
+    band,
+    colour,
+    figure,
+    line,
+    short,
+    text,
+    titled,
+)
+from tefs.results.wording import first_test, span
+
+_STEPS_BEFORE_A_FORECAST = 30
+_FLASHY = 10
+"""The highest hundredth of the values, over their median."""
+_DATES = {"type": "date", "hoverformat": "%Y-%m-%d"}
+_OBSERVED = "Observed"
+_SKILLS = {"selected": ("Skill", "solid"), "autoregression": ("Skill without drivers", "dot")}
+
+
+@dataclass
+class _Panels:
+    """Rain above the target, and below it the chances of its classes, on one time axis."""
+
+    record: Record
+    drawn: Hydrograph
+    steps: slice
+    forecasts: list[Json] = field(default_factory=list)
+
+    def figure(self, height: int, **across: object) -> Json:
+        drawn, record = self.drawn, self.record
+        bottom, top = (0.36 if record.classes else 0), (0.76 if drawn.rain else 1)
+        target = axis(titled(record.target, record.units), domain=[bottom, top], zeroline=False)
+        if drawn.labels:
+            names = [text(short(label)) for label in drawn.labels]
+            ticks = {"tickvals": [*range(len(names))], "ticktext": names}
+            target = axis(short(record.target), domain=[bottom, top], zeroline=False, **ticks)
+        dates = _DATES if record.data.step_days > 0.9 else {"type": "date"}
+        axes = {"xaxis": axis("Date", anchor="free", **dates) | across, "yaxis": target}
+        traces = [*self.forecasts, *self._target()]
+        if drawn.rain:
+            # A filled staircase looks like bars, and is far quicker to draw than thousands.
+            bars = {"fill": "tozeroy", "fillcolor": "--sky", "line": {"shape": "hvh"}}
+            rain = drawn.rain.values[self.steps]
+            traces.append(line(short(drawn.rain.name), rain, "--sky", 0.5, yaxis="y2", **bars))
+            title = titled("Rain", drawn.rain.units or "no units")
+            axes["yaxis2"] = axis(title, domain=[0.8, 1], autorange="reversed", nticks=4)
+        if record.classes:
+            axes["yaxis3"] = axis("Chance (%)", domain=[0, 0.31], range=[-3, 103], nticks=4)
+        drawing = figure(traces, height, hovermode="x unified", hoversubplots="axis", **axes)
+        drawing["layout"]["shapes"] = self._marks()
+        return drawing | {"x": drawn.time[self.steps]}
+
+    def _target(self) -> list[Json]:
+        drawn, steps = self.drawn, range(len(self.drawn.time))[self.steps]
+        left_out = set(drawn.left_out).intersection(steps)
+        values = [None if step in left_out else drawn.target[step] for step in steps]
+        traces = [line(_OBSERVED, values, "--ink", 1.1, legendrank=1)]
+        if drawn.labels:
+            traces[0]["line"]["shape"] = "hvh"
+        if len(steps) <= _STEPS_BEFORE_A_FORECAST:
+            traces[0] |= {"mode": "lines+markers", "marker": {"size": 4}}
+        if left_out:
+            x, y = zip(*((drawn.time[n], drawn.target[n]) for n in sorted(left_out)), strict=True)
+            crosses = {"mode": "markers", "marker": {"symbol": "x", "size": 8, "color": "--red"}}
+            traces.append({"name": "Suspect, left out", "x": x, "y": y, **crosses})
+        return traces
+
+    def _marks(self) -> list[Json]:
+        time, settings = self.drawn.time[self.steps], self.record.settings
+        wash = {"fillcolor": "--red-wash", "line": {"color": "--red-wash", "width": 5}}
+        marks: list[Json] = [
+            {"type": "rect", "layer": "below", "yref": "paper", "y0": 0, "y1": 1, **wash}
+            | {"x0": max(finding.start, time[0]), "x1": finding.end}
+            for finding in self.drawn.suspect
+            if time[0] <= finding.end <= time[-1]
+        ]
+        if (level := settings.get("threshold")) is not None and not settings.get("anomalies"):
+            across = {"xref": "paper", "x0": 0, "x1": 1, "y0": level, "y1": level}
+            stroke = {"color": "--orange", "dash": "dash", "width": 1}
+            named = {"name": f"Threshold, {level:g}", "showlegend": True}
+            marks.append({"type": "line", "line": stroke, **across, **named})
+        return marks
+
+
+def hydrograph(record: Record, drawn: Hydrograph) -> Json:
+    panels, test = _Panels(record, drawn, slice(None)), first_test(record)
+    start = min(bisect_left(drawn.time, record.test_from or ""), len(drawn.time) - 1)
+    time, columns = drawn.time[start:], {key: own[start:] for key, own in drawn.forecast.items()}
+    if test and record.classes:
+        panels.forecasts = _chances(time, columns, "lines")
+    elif test:
+        low, median, high = (columns[level] for level in BAND)
+        name = f"Forecast {span(test.lead, record.data.step_days)} ahead"
+        panels.forecasts = [
+            band("90% band", time, low, high, "--orange-band"),
+            line(name, median, "--orange", 1.2, x=time),
+        ]
+    drawing = panels.figure(470, fixedrange=False, range=[drawn.time[0], drawn.time[-1]])
+    drawing["layout"]["dragmode"] = "zoom"
+    step_days = record.data.step_days
+    last = {f"Last {span(60, step_days)}": 60, "Last year": round(365.25 / step_days)}
+    last["Test period"] = len(time)
+    counts = sorted((count, name) for name, count in last.items() if 10 < count < len(drawn.time))
+    zooms = [(name, drawn.time[-count]) for count, name in counts]
+    return drawing | {"zooms": [*zooms, ("All", drawn.time[0])], "log": _wants_log(record, drawn)}
+
+
+def _wants_log(record: Record, drawn: Hydrograph) -> bool | None:
+    """None where the target has no log."""
+    values = np.delete(np.array(drawn.target, dtype=float), drawn.left_out)
+    values = values[~np.isnan(values)]
+    if drawn.labels or not len(values) or values.min() < 0 or values.max() == 0:
+        return None
+    middle, high = np.quantile(values, [0.5, 0.99])
+    return bool(record.settings.get("log_target") or high > _FLASHY * middle > 0)
+
+
+def forecast(record: Record, drawn: Hydrograph, issued: Sequence[Issued]) -> Json | None:
+    if not (issued := [one for one in issued if not one.error]):
+        return None
+    panels = _Panels(record, drawn, slice(-_STEPS_BEFORE_A_FORECAST, None))
+    time = [one.time for one in issued]
+    if record.classes:
+        known = issued[0].probabilities or {}
+        chances = {name: [(one.probabilities or {})[name] for one in issued] for name in known}
+        panels.forecasts = _chances(time, chances, "lines+markers")
+        return panels.figure(380)
+    # The band opens from the last value, from which the forecasts start.
+    last = max(step for step, value in enumerate(drawn.target) if value is not None)
+
+    def at(level: str) -> Values:
+        return [drawn.target[last], *((one.quantiles or {})[level] for one in issued)]
+
+    fan = [drawn.time[last], *time]
+    low, median, high = (at(level)[1:] for level in BAND)
+    told = "%{y:.4g} (%{customdata[0]:.4g} to %{customdata[1]:.4g})"
+    dots = {"mode": "lines+markers", "customdata": [*zip(low, high, strict=True)]}
+    panels.forecasts = [
+        band("90% band", fan, at("0.05"), at("0.95"), "--orange-band"),
+        line("Forecast", median, "--orange", 2, x=time, hovertemplate=told, **dots),
+    ]
+    return panels.figure(320)
+
+
+def _chances(time: Sequence[str], by_class: dict[str, list], mode: str) -> list[Json]:
+    """Of two classes, the second says it all."""
+    names = list(by_class)[1:] if len(by_class) == 2 else list(by_class)
+    return [
+        line(
+            f"Chance of '{name}'",
+            [None if chance is None else round(100 * chance, 1) for chance in by_class[name]],
+            colour(rank),
+            x=time,
+            yaxis="y3",
+            mode=mode,
+        )
+        for rank, name in enumerate(names)
+    ]
+
+
+def runs(records: Sequence[StoredRecord]) -> Json:
+    """Oldest first: each driver's share above, and the forecast's skill below."""
+    numbers, traces = [str(record.run) for record in records], []
+    shares: list[dict[Hashable, float]] = [
+        {own.feature: 100 * (own.share or 1 / len(record.drivers)) for own in record.drivers}
+        for record in records
+    ]
+    for rank, name in enumerate(dict.fromkeys(name for own in shares[::-1] for name in own)):
+        heights = [round(own[name]) if name in own else None for own in shares]
+        bars = {"type": "bar", "marker": {"color": colour(rank)}}
+        traces.append({"name": text(short(name)), "y": heights, **bars})
+    tests = [first_test(record) for record in records]
+    for model, (name, dash) in _SKILLS.items():
+        skill = [test.scores[model]["skill_over_last_value"] if test else None for test in tests]
+        dots: Json = {"mode": "lines+markers", "line": {"dash": dash}}
+        traces.append(line(name, skill, "--ink", yaxis="y2", yhoverformat=".2f", **dots))
+    axes = {
+        "xaxis": axis("Run", type="category", anchor="y2", tickangle=0),
+        "yaxis": axis("Share (%)", domain=[0.52, 1], range=[0, 100]),
+        "yaxis2": axis("Skill (1 is perfect)", domain=[0, 0.45], rangemode="tozero"),
+    }
+    return figure(traces, 340, barmode="stack", hovermode="x unified", **axes) | {"x": numbers}
+
+
+def least_squares(result: StoredResult) -> Json:
+    record, columns = result.record, result.predictions
+    title = titled(record.target, record.units)
+    if record.classes:
+        two = len(record.classes) == 2
+        title = f"Chance of '{record.classes[1]}' (0 to 1)" if two else "Class, counted from 0"
+    elif record.settings.get("log_target"):
+        title = f"ln of {title}"
+    traces = [
+        line(_OBSERVED, columns["observed"], "--ink", 1),
+        line("With the drivers", columns["selected"], "--orange"),
+    ]
+    axes = {"xaxis": axis("Date", fixedrange=False, **_DATES), "yaxis": axis(title)}
+    return figure(traces, 280, hovermode="x", dragmode="zoom", **axes) | {"x": columns["time"]}
