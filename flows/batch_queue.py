@@ -10,6 +10,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from distributed import Security
 
 from flows.batch_jobs import SYSTEMS, Jobs
 from flows.server_process import LOOPBACK
+from flows.terminal import tell
 from tefs.errors import ClusterError, InputError
 from tefs.study.cluster_keys import ClusterKeys
 from tefs.study.model import Study
@@ -33,6 +35,19 @@ _WORKER_VARIABLES = (
 _DEATHS_BLAMED_ON_A_TASK = 20
 # dask-jobqueue writes paths into a shell script as they are.
 _SAFE_IN_A_SCRIPT = re.compile(r"[\w/.,:@+=-]+")
+# It would take a text for a list of characters. The last three are old names of the others.
+_LISTS = (
+    "job_script_prologue",
+    "job_extra_directives",
+    "job_directives_skip",
+    "env_extra",
+    "job_extra",
+    "header_skip",
+)
+_SGE_RESERVES_NOTHING = (
+    "warning: SGE reserves neither `cores` nor `memory`. Under `cluster`, ask for them by your "
+    "site's names, such as `job_extra_directives: -pe smp 8` and `resource_spec: h_vmem=2G`."
+)
 
 
 @contextmanager
@@ -51,11 +66,14 @@ def batch_jobs(study: Study) -> Iterator[Jobs]:
     # That import makes Ctrl-C exit as if all were well.
     if signal.getsignal(signal.SIGINT) is not on_interrupt:
         signal.signal(signal.SIGINT, on_interrupt)
+    _check_resources(study, keys)
     with _private_folder(study, keys) as folder:
         logs = _beside(study, keys.log_directory) if keys.log_directory else folder
+        _check_path(study, logs, "log_directory")
+        options = _options(study, keys, folder)
         try:
-            cluster = cluster_class(**_options(keys, folder), log_directory=str(logs))
-        except (ValueError, TypeError, RuntimeError, OSError) as error:
+            cluster = cluster_class(**options, log_directory=str(logs))
+        except Exception as error:  # It checks few values, so a bad one can raise anything.
             reason = re.split(r"\. Very likely|, for example|\n", str(error))[0].rstrip(".")
             raise InputError(
                 f"{study.path}: cluster: dask-jobqueue refuses these keys: {reason}. They are the "
@@ -65,14 +83,41 @@ def batch_jobs(study: Study) -> Iterator[Jobs]:
             yield jobs
 
 
-def _options(keys: ClusterKeys, folder: Path) -> dict[str, Any]:
+def _setting(keys: ClusterKeys, key: str) -> Any:
+    """From the study, or else from dask-jobqueue's own configuration."""
     given = keys.for_jobqueue()
+    section = given.get("config_name", keys.kind)
+    value = given.get(key) or dask.config.get(f"jobqueue.{section}.{key}", None)
+    return value.splitlines() if key in _LISTS and isinstance(value, str) else value
 
-    def setting(key: str) -> Any:
-        """From the study, or else from dask-jobqueue's own configuration."""
-        section = given.get("config_name", keys.kind)
-        return given.get(key) or dask.config.get(f"jobqueue.{section}.{key}", None)
 
+def _check_resources(study: Study, keys: ClusterKeys) -> None:
+    setting = partial(_setting, keys)
+    processes, cores = setting("processes"), setting("cores")
+    if processes and cores and processes > cores:
+        raise InputError(
+            f"{study.path}: cluster.processes is {processes}, and each needs a core. Lower it to "
+            f"{cores}, or raise `cores`."
+        )
+    reserved = setting("resource_spec") or "-pe " in str(setting("job_extra_directives"))
+    if keys.kind == "sge" and not reserved:
+        tell(_SGE_RESERVES_NOTHING)
+
+
+def _check_path(study: Study, path: Path | str, key: str) -> None:
+    if not _SAFE_IN_A_SCRIPT.fullmatch(str(path)):
+        raise InputError(
+            f"{study.path}: a batch job cannot be given the path {path}. Under `cluster`, set "
+            f"`{key}` to a path without spaces or brackets that the nodes see."
+        )
+
+
+def _options(study: Study, keys: ClusterKeys, folder: Path) -> dict[str, Any]:
+    setting = partial(_setting, keys)
+    python = str(setting("python") or sys.executable)
+    # If it is not one file, it is a command with arguments, such as a container's.
+    if shutil.which(python):
+        _check_path(study, python, "python")
     # Dask's pages listen on every interface unless told otherwise, even with no dashboard.
     scheduler: dict[str, Any] = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
     scheduler["allowed_failures"] = _DEATHS_BLAMED_ON_A_TASK
@@ -83,10 +128,11 @@ def _options(keys: ClusterKeys, folder: Path) -> dict[str, Any]:
     # So does a worker, even where its scheduler does not.
     if scheduler.get("host") in (LOOPBACK, "localhost") and not setting("interface"):
         flags += ["--host", LOOPBACK]
-    return given | {
+    return keys.for_jobqueue() | {
+        **{key: setting(key) for key in _LISTS},
         "scheduler_options": scheduler,
         "worker_extra_args": flags + (setting("worker_extra_args") or []),
-        "python": f"env {_WORKER_VARIABLES} {setting('python') or sys.executable}",
+        "python": f"env {_WORKER_VARIABLES} {python}",
         "security": _temporary_certificate(folder) if keys.security else None,
         "silence_logs": logging.CRITICAL,
     }
@@ -111,11 +157,7 @@ def _private_folder(study: Study, keys: ClusterKeys) -> Iterator[Path]:
     parent = study.results_folder
     if keys.shared_temp_directory:
         parent = _beside(study, keys.shared_temp_directory)
-    if not _SAFE_IN_A_SCRIPT.fullmatch(str(parent)):
-        raise InputError(
-            f"{study.path}: a batch job cannot be given the path {parent}. Under `cluster`, set "
-            "`shared_temp_directory` to a folder without spaces or brackets that the nodes see."
-        )
+    _check_path(study, parent, "shared_temp_directory")
     prefix = f".cluster-{socket.gethostname()}."
     try:
         parent.mkdir(parents=True, exist_ok=True)

@@ -1,11 +1,14 @@
 """The keys under a study's `cluster`."""
 
 import re
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from tefs.settings import Count, Options, Texts
+
+# A bare number counts bytes, so a short one is a mistake.
+_MEMORY = re.compile(r"[\d.]+ *([kmgtp]i?b?|e\d+)|\d{9,} *b?", re.IGNORECASE)
 
 
 class ClusterKeys(Options):
@@ -33,12 +36,24 @@ class ClusterKeys(Options):
     )
     worker_extra_args: Texts = Field((), description="More arguments for `dask worker`.")
 
-    @model_validator(mode="before")
+    @field_validator("memory")
     @classmethod
-    def _counted_in_jobs(cls, given: Any) -> Any:
-        if isinstance(given, dict) and "n_workers" in given:
+    def _has_a_unit(cls, memory: str | None) -> str | None:
+        if memory is not None and not _MEMORY.fullmatch(memory):
+            raise ValueError("give a number and its unit, such as 64GB")
+        return memory
+
+    @model_validator(mode="after")
+    def _check_other_keys(self) -> Self:
+        """Those whose mistakes dask-jobqueue does not explain."""
+        given = self.for_jobqueue()
+        if "n_workers" in given:
             raise ValueError("give the number of `jobs` in place of n_workers")
-        return given
+        if not re.match("[kmgtpez]", str(given.get("lsf_units", "kb")), re.IGNORECASE):
+            raise ValueError("set `lsf_units` to the unit of LSF's limits, such as kb, mb or gb")
+        if not isinstance(given.get("scheduler_options") or {}, dict):
+            raise ValueError("write keys under `scheduler_options`, such as `port: 8786`")
+        return self
 
     def for_jobqueue(self) -> dict[str, Any]:
         """The keys that dask-jobqueue takes as they are, with the types that it expects."""

@@ -1,9 +1,10 @@
-"""The study key `cluster`, on dask-jobqueue's local cluster, whose jobs are processes."""
+"""The study key `cluster`, on jobs that are local processes and on a mock queue."""
 
 import os
 import signal
 import stat
 import sys
+from contextlib import contextmanager
 from urllib.error import HTTPError
 from urllib.request import urlopen
 
@@ -11,12 +12,50 @@ import psutil
 import pytest
 
 import tefs
+from flows.batch_queue import batch_jobs
 from flows.cli import INTERRUPTED
 from flows.cluster import dask_pool
 from tefs.study.model import Study
 from tests.support import basin, command, listeners, strict_json, wait_until, write_study
 
 LOCAL = {"kind": "local", "cores": 1, "memory": "2GB"}
+# A job is a file `queued.NUMBER` that holds its script. It never starts.
+SUBMIT = """number=$(($(cat last) + 1)); echo $number > last
+cat "$@" > queued.$number; . ./after-submit; echo "Job <$number> is submitted"
+"""
+QUEUE_COMMANDS = {
+    ("sbatch", "qsub", "bsub"): f". ./before-submit; {SUBMIT}",
+    ("squeue", "qstat", "bjobs"): ". ./before-list; ls | sed -n 's/^queued.//p'",
+    ("scancel", "qdel", "bkill"): "rm -f queued.$1",
+}
+
+
+@pytest.fixture
+def queue(tmp_path, monkeypatch):
+    """The mock queue's folder. A test steers the commands through the files that they source."""
+    (folder := tmp_path / "queue").mkdir()
+    for names, script in QUEUE_COMMANDS.items():
+        for name in names:
+            (folder / name).write_text(f"#!/bin/sh\ncd {folder}\n{script}")
+            (folder / name).chmod(0o700)
+    for name in ("before-submit", "after-submit", "before-list"):
+        (folder / name).touch()
+    (folder / "last").write_text("100")
+    monkeypatch.setenv("PATH", f"{folder}:{os.environ['PATH']}")
+    for name in ("LOOK", "FIRST_PAUSE", "LONGEST_PAUSE"):
+        monkeypatch.setattr(f"flows.batch_jobs._{name}_SECONDS", 0.01)
+    return folder
+
+
+def queued(queue):
+    return sorted(int(job.suffix[1:]) for job in queue.glob("queued.*"))
+
+
+@contextmanager
+def submitting(queue, kind="slurm", **keys):
+    with batch_jobs(Study.read(study_with(queue.parent, kind=kind, **keys))) as jobs:
+        yield jobs
+    assert not queued(queue)
 
 
 def study_with(folder, **keys):
@@ -96,11 +135,16 @@ def test_jobs_end_with_a_run_that_is_killed_or_interrupted(tmp_path, prefect_ser
         ({"kind": "slurm", "partition": "fast"}, "'partition'.*SLURMCluster"),
         ({"interface": "absent0"}, "absent0"),
         ({"shared_temp_directory": "my files"}, "without spaces"),
+        ({"log_directory": "my logs"}, "study.yaml.*`log_directory` to a path without spaces"),
+        ({"memory": 64}, "study.yaml: cluster.memory is '64'.*64GB"),
+        ({"processes": 2}, "study.yaml: cluster.processes is 2.*Lower it to 1"),
+        ({"kind": "lsf", "lsf_units": "x"}, "study.yaml.*`lsf_units`.*mb"),
+        ({"scheduler_options": "foo"}, "study.yaml.*keys under `scheduler_options`"),
         ({"python": f"{sys.executable}-absent"}, "Cannot submit a local job"),
     ],
     ids=lambda value: next(reversed(value)) if isinstance(value, dict) else "",
 )
-def test_mistakes_are_explained(tmp_path, keys, message):
+def test_mistakes_are_explained(tmp_path, queue, keys, message):
     with (
         pytest.raises((tefs.InputError, tefs.ClusterError), match=message),
         dask_pool(None, None, Study.read(study_with(tmp_path, **keys))),
@@ -111,3 +155,33 @@ def test_mistakes_are_explained(tmp_path, keys, message):
 def test_other_keys_reach_jobqueue_with_their_types(tmp_path):
     keys = {"job_cpu": 4, "nanny": False, "account": "0042", "walltime": "02:00:00"}
     assert Study.read(study_with(tmp_path, **keys)).cluster.for_jobqueue().items() >= keys.items()
+
+
+@pytest.mark.parametrize("memory", ["64GB", "1.5 GiB", "500m", "64e9", "64000000000"])
+def test_memory_is_written_as_dask_reads_it(tmp_path, memory):
+    assert Study.read(study_with(tmp_path, memory=memory)).cluster.memory == memory
+
+
+def test_a_python_in_a_folder_with_spaces_is_refused(queue, monkeypatch):
+    (python := queue / "my python").symlink_to(sys.executable)
+    monkeypatch.setattr(sys, "executable", str(python))
+    with pytest.raises(tefs.InputError, match="`python` to a path without"), submitting(queue):
+        pass
+    with submitting(queue, python="srun python") as jobs:
+        assert " srun python -m " in jobs.cluster.job_script()
+
+
+def test_one_text_stands_for_a_list_of_its_lines(queue):
+    keys = {"job_extra_directives": "--qos=long\n--nice", "job_directives_skip": "--mem"}
+    with submitting(queue, job_script_prologue="module load hdf5", **keys) as jobs:
+        lines = jobs.cluster.job_script().splitlines()
+    assert {"module load hdf5", "#SBATCH --qos=long", "#SBATCH --nice", "#SBATCH -n 1"} < set(lines)
+    assert not any(line.startswith("#SBATCH --mem") for line in lines)
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"resource_spec": "h_vmem=2G"}, {"job_extra_directives": "-pe smp 1"}]
+)
+def test_sge_jobs_that_reserve_nothing_are_warned_of(queue, capsys, keys):
+    with submitting(queue, "sge", **keys):
+        assert ("SGE reserves neither" in capsys.readouterr().err) == (not keys)
