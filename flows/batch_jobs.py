@@ -1,7 +1,8 @@
-"""Keeps a number of worker jobs in a batch queue. dask-jobqueue only submits and cancels them."""
+"""Keeps a number of worker jobs in a batch queue. dask-jobqueue writes and cancels them."""
 
 import asyncio
 import re
+import shlex
 import subprocess
 import threading
 import time
@@ -22,6 +23,8 @@ _LOOK_SECONDS = 0.5
 # A queue serves many users, so it is asked less and less often while nothing changes.
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 1, 30
 _COMMAND_SECONDS = 120
+# SGE goes on listing a job that it could not start, in a state such as Eqw.
+_LIVE_JOB = re.compile(r"^\s*(\d+)(?!.* E\w*qw\b)", re.MULTILINE)
 _LOOPBACK_ONLY = (
     f"The scheduler listens on {LOOPBACK}, which only jobs on this machine can reach. For other "
     "nodes, name their network under `cluster`, such as `interface: ib0`."
@@ -50,7 +53,24 @@ class _Place:
 
     job: Any = None
     tries: int = 0
-    """Submissions since a worker last came of one."""
+    """Jobs accepted since a worker last came of one."""
+
+
+def _answer(command: list[str], **options: Any) -> str:
+    """What a command of the queue prints. If it fails, the error's text is its reason."""
+    options |= {"capture_output": True, "errors": "replace", "timeout": _COMMAND_SECONDS}
+    try:
+        done = subprocess.run(command, **options)
+    except subprocess.TimeoutExpired:
+        raise TimeoutError from None
+    # To LSF, an empty list can be an error.
+    if done.returncode and "No unfinished job" not in done.stderr:
+        raise OSError(done.stderr or done.stdout or f"{command[0]} gave status {done.returncode}")
+    return done.stdout
+
+
+def _reason(error: Exception) -> str:
+    return " ".join(str(error).split()).rstrip(".") or "the queue does not answer"
 
 
 class Jobs:
@@ -59,7 +79,10 @@ class Jobs:
         self._system, self._logs = system, logs
         self._places = [_Place() for _ in range(wanted)]
         self._numbers = count()
+        self._accepted: list[str] = []
         self._refusal: str | None = None
+        self._refusals = 0
+        self._warned_of_listing = False
         self._over = threading.Event()
         self._keeper = threading.Thread(target=self._keep, daemon=True)
         on_loopback = get_address_host(cluster.scheduler_address) == LOOPBACK
@@ -71,13 +94,16 @@ class Jobs:
 
     def __exit__(self, *_: object) -> None:
         self._over.set()
-        self._keeper.join()
-        self._cancel([place.job for place in self._places if place.job])
+        try:
+            # A submission may be under way, and its job can be cancelled only once it has a number.
+            self._keeper.join()
+        finally:
+            self._cancel([place.job for place in self._places if place.job])
 
     def raise_if_given_up(self) -> None:
         if self._keeper.is_alive():
             return
-        if self._refusal:
+        if not self._accepted:
             raise ClusterError(
                 f"Cannot submit a {self._system.name} job: {self._refusal}. Check the keys under "
                 "`cluster`, or give --workers to run on this machine."
@@ -90,25 +116,39 @@ class Jobs:
 
     def _keep(self) -> None:
         self._submit(self._places)
-        if self._unreachable and not self._refusal:
+        if self._unreachable and self._accepted:
             tell(_LOOPBACK_ONLY)
-        running, pause, asked = -1, _FIRST_PAUSE_SECONDS, time.monotonic()
+        state, pause, asked = "", _FIRST_PAUSE_SECONDS, time.monotonic()
         with ExitStack() as reminders:
-            while any(place.job or place.tries < _TRIES for place in self._places):
+            while self._has_hope():
                 idle = self._without_workers()
-                if running != (running := len(self._places) - len(idle)):
+                running = len(self._places) - len(idle)
+                if state != (state := self._state(running)):
                     pause = _FIRST_PAUSE_SECONDS
                     reminders.close()
-                    if running:
-                        tell(f"{self._system.name} jobs running: {running} of {len(self._places)}")
-                    elif not self._refusal:
-                        tell(waiting := f"Waiting in the {self._system.name} queue")
-                        reminders.enter_context(breaking_silence(waiting))
+                    tell(state)
+                    if not running:
+                        reminders.enter_context(breaking_silence(state))
+                if self._refusal and self._accepted:
+                    pause = _LONGEST_PAUSE_SECONDS
                 if idle and time.monotonic() - asked > pause:
                     self._replace_ended(idle)
                     pause, asked = min(2 * pause, _LONGEST_PAUSE_SECONDS), time.monotonic()
                 if self._over.wait(_LOOK_SECONDS):
                     return
+
+    def _has_hope(self) -> bool:
+        # One accepted job shows that the keys are right, so a refusal is an outage or a quota.
+        if not self._accepted:
+            return self._refusals < _TRIES
+        return any(place.job or place.tries < _TRIES for place in self._places)
+
+    def _state(self, running: int) -> str:
+        if running:
+            return f"{self._system.name} jobs running: {running} of {len(self._places)}"
+        if any(place.job for place in self._places):
+            return f"Waiting in the {self._system.name} queue"
+        return f"Waiting for {self._system.name} to accept a job"
 
     def _without_workers(self) -> list[_Place]:
         # A job of several workers numbers them after a dash.
@@ -136,33 +176,58 @@ class Jobs:
         """None of them, if the queue does not answer."""
         if self._system.list_jobs is None:
             return [job for job in jobs if job.process.proc.poll() is not None]
-        with suppress(OSError, subprocess.TimeoutExpired):
-            command = self._system.list_jobs.split()
-            answer = subprocess.run(command, capture_output=True, timeout=_COMMAND_SECONDS)
-            # To LSF, an empty list can be an error.
-            if answer.returncode == 0 or b"No unfinished job" in answer.stderr:
-                listed = re.findall(rb"^\s*(\d+)", answer.stdout, re.MULTILINE)
-                return [job for job in jobs if job.job_id.encode() not in listed]
-        return []
+        try:
+            listed = _LIVE_JOB.findall(_answer(self._system.list_jobs.split()))
+        except OSError as error:
+            # Ctrl-C ends the command too, a moment before it ends the run.
+            if not self._warned_of_listing and not self._over.wait(_LOOK_SECONDS):
+                self._warned_of_listing = True
+                tell(
+                    f"warning: `{self._system.list_jobs}` failed: {_reason(error)}. Until it "
+                    "works, a job that ends is not replaced."
+                )
+            return []
+        return [job for job in jobs if job.job_id not in listed]
 
     def _submit(self, places: list[_Place]) -> None:
-        spec, scheduler, submitted = self.cluster.new_spec, self.cluster.scheduler, []
+        spec, scheduler = self.cluster.new_spec, self.cluster.scheduler
+        before, refusal = len(self._accepted), None
         for place in places:
             if self._over.is_set():
                 return
-            place.tries += 1
             address = scheduler.contact_address or scheduler.address
             job = spec["cls"](address, name=f"job{next(self._numbers)}", **spec["options"])
             try:
-                self.cluster.sync(job.start, callback_timeout=_COMMAND_SECONDS)
+                self._start(job)
             except Exception as error:  # dask-jobqueue raises plain ones too.
-                reason = " ".join(str(error).rpartition("stderr:")[2].split()).rstrip(".")
-                self._refusal = reason or "the queue does not answer"
-            else:
-                place.job, self._refusal = job, None
-                submitted.append(job.job_id)
-        if submitted:
+                refusal = _reason(error)
+                self._refusals += 1
+                # The jobs are all alike, so the rest would be refused too.
+                break
+            place.job = job
+            place.tries += 1
+            self._accepted.append(job.job_id)
+        if submitted := self._accepted[before:]:
             tell(f"{self._system.name} jobs submitted: {listing(submitted)}")
+        if refusal and refusal != self._refusal and self._accepted:
+            tell(
+                f"warning: {self._system.name} refused a job: {refusal}. Trying again every "
+                f"{_LONGEST_PAUSE_SECONDS} seconds."
+            )
+        self._refusal = refusal
+
+    def _start(self, job: Any) -> None:
+        """dask-jobqueue's own way discards LSF's reasons, and lets Ctrl-C lose a job's number."""
+        if self._system.list_jobs is None:
+            self.cluster.sync(job.start, callback_timeout=_COMMAND_SECONDS)
+            return
+        with job.job_file() as script:
+            arguments = [] if getattr(job, "use_stdin", False) else [script]
+            command = shlex.split(job.submit_command) + arguments
+            printed = _answer(command, input=job.job_script(), start_new_session=True)
+        if not (number := re.search(job.job_id_regexp, printed)):
+            raise OSError(f"{command[0]} printed no job number. {printed}")
+        job.job_id = number["job_id"]
 
     def _cancel(self, jobs: list[Any]) -> None:
         if self._system.list_jobs is None:

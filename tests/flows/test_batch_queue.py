@@ -58,6 +58,16 @@ def submitting(queue, kind="slurm", **keys):
     assert not queued(queue)
 
 
+def wait_for_lines(path, count):
+    wait_until(lambda: path.exists() and len(path.read_text().splitlines()) >= count)
+
+
+def failure(queue, kind="slurm", **keys):
+    with pytest.raises(tefs.ClusterError) as caught, submitting(queue, kind, **keys) as jobs:
+        wait_until(jobs.raise_if_given_up)
+    return str(caught.value)
+
+
 def study_with(folder, **keys):
     return write_study(folder, {"a": basin()}, cluster=LOCAL | keys)
 
@@ -185,3 +195,65 @@ def test_one_text_stands_for_a_list_of_its_lines(queue):
 def test_sge_jobs_that_reserve_nothing_are_warned_of(queue, capsys, keys):
     with submitting(queue, "sge", **keys):
         assert ("SGE reserves neither" in capsys.readouterr().err) == (not keys)
+
+
+@pytest.mark.parametrize("kind", ["slurm", "pbs", "lsf"])
+def test_a_queue_that_accepts_no_job_is_quoted(queue, kind):
+    (queue / "before-submit").write_text("echo >> refused; echo 'No such queue.' >&2; exit 1")
+    assert "job: No such queue. Check the keys" in failure(queue, kind, jobs=2)
+    assert (queue / "refused").read_text() == "\n" * 3
+
+
+def test_lsf_reads_the_script_from_its_input(queue):
+    (queue / "before-submit").write_text("[ $# = 0 ] || exit 1")
+    with submitting(queue, "lsf"):
+        wait_until(lambda: queued(queue) and "#BSUB -n 1" in (queue / "queued.101").read_text())
+
+
+def test_jobs_over_a_quota_are_reported_and_submitted_later(queue, capsys):
+    quota = queue / "before-submit"
+    quota.write_text("if [ -e queued.101 ]; then echo >> refused; echo Quota >&2; exit 1; fi")
+    with submitting(queue, jobs=3):
+        wait_for_lines(queue / "refused", 10)
+        told = capsys.readouterr().err
+        assert told.count("Slurm refused a job: Quota.") == 1
+        assert "Waiting in the Slurm queue" in told
+        quota.write_text("")
+        wait_until(lambda: queued(queue) == [101, 102, 103])
+
+
+def test_an_outage_is_waited_out_once_a_job_was_accepted(queue, capsys):
+    with submitting(queue) as jobs:
+        wait_until(lambda: queued(queue))
+        (queue / "before-submit").write_text("echo >> refused; echo Down >&2; exit 1")
+        (queue / "queued.101").unlink()
+        wait_for_lines(queue / "refused", 5)
+        jobs.raise_if_given_up()
+        assert "Waiting for Slurm to accept a job" in capsys.readouterr().err
+        (queue / "before-submit").write_text("")
+        wait_until(lambda: queued(queue) == [102])
+
+
+def test_a_listing_that_fails_is_warned_of_once(queue, capsys):
+    (queue / "before-list").write_text("echo >> asked; echo 'unknown option' >&2; exit 1")
+    with submitting(queue):
+        wait_for_lines(queue / "asked", 3)
+        assert queued(queue) == [101]
+    assert capsys.readouterr().err.count("failed: unknown option") == 1
+
+
+def test_an_sge_job_in_error_is_replaced(queue):
+    rows = "  101 0.5 dask-worke me Eqw 01/02/2026\n  102 0.5 dask-worke me qw 01/02/2026"
+    (queue / "before-list").write_text(f"echo >> asked; echo '{rows}'; exit")
+    with submitting(queue, "sge"):
+        wait_for_lines(queue / "asked", 5)
+        assert queued(queue) == [102]
+
+
+def test_ctrl_c_during_a_submission_leaves_no_job(queue, prefect_server):
+    # As a terminal does, this signals the whole group of the run, which is the command's parent.
+    (queue / "after-submit").write_text("kill -INT -$PPID; sleep 0.5")
+    before = "import os, signal; os.setsid(); signal.signal(2, signal.default_int_handler)"
+    command("run", study_with(queue.parent, kind="slurm"), before=before, status=INTERRUPTED)
+    assert (queue / "last").read_text() == "101\n"
+    assert not queued(queue)
