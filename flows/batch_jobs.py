@@ -25,6 +25,7 @@ _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 1, 30
 _COMMAND_SECONDS = 120
 # SGE goes on listing a job that it could not start, in a state such as Eqw.
 _LIVE_JOB = re.compile(r"^\s*(\d+)(?!.* E\w*qw\b)", re.MULTILINE)
+_FAULT = re.compile("error|timed out|not found|no such|no module|denied|killed", re.IGNORECASE)
 _LOOPBACK_ONLY = (
     f"The scheduler listens on {LOOPBACK}, which only jobs on this machine can reach. For other "
     "nodes, name their network under `cluster`, such as `interface: ib0`."
@@ -76,7 +77,10 @@ def _reason(error: Exception) -> str:
 class Jobs:
     def __init__(self, cluster: Any, system: System, wanted: int, logs: Path) -> None:
         self.cluster = cluster
+        self.logs_wanted = False
+        """Whether an error has sent the user to the logs."""
         self._system, self._logs = system, logs
+        self._older_files = set(logs.glob("*"))
         self._places = [_Place() for _ in range(wanted)]
         self._numbers = count()
         self._accepted: list[str] = []
@@ -108,10 +112,11 @@ class Jobs:
                 f"Cannot submit a {self._system.name} job: {self._refusal}. Check the keys under "
                 "`cluster`, or give --workers to run on this machine."
             )
+        self.logs_wanted = True
         remedy = "Check that the nodes see this Python and the results folder, and can reach us."
         raise ClusterError(
             f"{self._system.name} jobs ended {_TRIES} times in a row before a worker connected. "
-            f"{self._last_words()}{_LOOPBACK_ONLY if self._unreachable else remedy}"
+            f"{self._last_words()} {_LOOPBACK_ONLY if self._unreachable else remedy}"
         )
 
     def _keep(self) -> None:
@@ -242,11 +247,14 @@ class Jobs:
             self.cluster.sync(cancel, callback_timeout=_COMMAND_SECONDS)
 
     def _last_words(self) -> str:
-        with suppress(OSError, ValueError, IndexError):
-            logs = [
-                log for log in self._logs.iterdir() if log.suffix != ".pem" and log.stat().st_size
-            ]
-            newest = max(logs, key=lambda log: log.stat().st_mtime)
-            last = newest.read_text(errors="replace").strip().splitlines()[-1]
-            return f"The last line of the newest log is: {last.rstrip('.')}. "
-        return ""
+        lines: list[str] = []
+        with suppress(OSError):
+            files = set(self._logs.iterdir()) - self._older_files
+            # Every system puts the job's number in its log's name. Other runs may share the folder.
+            ours = [log for log in files if set(re.findall(r"\d+", log.name)) & set(self._accepted)]
+            for log in sorted(ours, key=lambda log: log.stat().st_mtime):
+                lines += filter(str.strip, log.read_text(errors="replace").splitlines())
+        if not lines:
+            return f"They left no log in {self._logs}."
+        line = (list(filter(_FAULT.search, lines)) or lines)[-1]
+        return f"Their logs are in {self._logs}, and one says: {line.strip().rstrip('.')}."

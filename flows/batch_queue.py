@@ -9,7 +9,7 @@ import socket
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -33,6 +33,7 @@ _WORKER_VARIABLES = (
 # The workers of jobs that end die one after another, and Dask hands a task from each to the next.
 # By default it gives up on the task at the fourth.
 _DEATHS_BLAMED_ON_A_TASK = 20
+_KEY_FILE = "key-and-certificate.pem"
 # dask-jobqueue writes paths into a shell script as they are.
 _SAFE_IN_A_SCRIPT = re.compile(r"[\w/.,:@+=-]+")
 # It would take a text for a list of characters. The last three are old names of the others.
@@ -67,7 +68,9 @@ def batch_jobs(study: Study) -> Iterator[Jobs]:
     if signal.getsignal(signal.SIGINT) is not on_interrupt:
         signal.signal(signal.SIGINT, on_interrupt)
     _check_resources(study, keys)
-    with _private_folder(study, keys) as folder:
+    folder = _private_folder(study, keys)
+    with ExitStack() as tidying:
+        tidying.callback(shutil.rmtree, folder, ignore_errors=True)
         logs = _beside(study, keys.log_directory) if keys.log_directory else folder
         _check_path(study, logs, "log_directory")
         options = _options(study, keys, folder)
@@ -80,7 +83,12 @@ def batch_jobs(study: Study) -> Iterator[Jobs]:
                 f"arguments of its {name}."
             ) from None
         with cluster, Jobs(cluster, SYSTEMS[keys.kind], keys.jobs, logs) as jobs:
-            yield jobs
+            try:
+                yield jobs
+            finally:
+                if jobs.logs_wanted and logs == folder:
+                    tidying.pop_all()
+                    (folder / _KEY_FILE).unlink(missing_ok=True)
 
 
 def _setting(keys: ClusterKeys, key: str) -> Any:
@@ -139,7 +147,7 @@ def _options(study: Study, keys: ClusterKeys, folder: Path) -> dict[str, Any]:
 
 
 def _temporary_certificate(folder: Path) -> Security:
-    made, path = Security.temporary(), folder / "key-and-certificate.pem"
+    made, path = Security.temporary(), folder / _KEY_FILE
     path.touch(0o600)
     path.write_text(made.tls_worker_key + made.tls_worker_cert)
     roles = ("client", "scheduler", "worker")
@@ -151,9 +159,8 @@ def _beside(study: Study, path: str) -> Path:
     return study.path.parent / Path(os.path.expandvars(path)).expanduser()
 
 
-@contextmanager
-def _private_folder(study: Study, keys: ClusterKeys) -> Iterator[Path]:
-    """Named after this process, so that a later run can tell what a killed one left behind."""
+def _private_folder(study: Study, keys: ClusterKeys) -> Path:
+    """Named after this process, so that a later run can tell what an earlier one left behind."""
     parent = study.results_folder
     if keys.shared_temp_directory:
         parent = _beside(study, keys.shared_temp_directory)
@@ -165,13 +172,9 @@ def _private_folder(study: Study, keys: ClusterKeys) -> Iterator[Path]:
             owner = re.fullmatch(rf"{re.escape(prefix)}(\d+)-\w+", left.name)
             if owner and not psutil.pid_exists(int(owner[1])):
                 shutil.rmtree(left, ignore_errors=True)
-        folder = Path(tempfile.mkdtemp(prefix=f"{prefix}{os.getpid()}-", dir=parent))
+        return Path(tempfile.mkdtemp(prefix=f"{prefix}{os.getpid()}-", dir=parent))
     except OSError as error:
         raise ClusterError(
             f"Cannot write the cluster's certificate in {parent}: {error.strerror}. Under "
             "`cluster`, set `shared_temp_directory` to another folder that the nodes see."
         ) from None
-    try:
-        yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)

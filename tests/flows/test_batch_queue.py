@@ -257,3 +257,21 @@ def test_ctrl_c_during_a_submission_leaves_no_job(queue, prefect_server):
     command("run", study_with(queue.parent, kind="slurm"), before=before, status=INTERRUPTED)
     assert (queue / "last").read_text() == "101\n"
     assert not queued(queue)
+
+
+def test_jobs_that_fail_leave_their_logs_and_no_key(queue):
+    (queue / "after-submit").write_text("""
+log=$(sed -n "s/^#SBATCH -e //p" queued.$number | sed s/%J/$number/); rm queued.$number
+printf 'Start\\nTimed out starting worker\\nEnd worker\\n' > $log""")
+    message = failure(queue)
+    (folder,) = queue.parent.glob("results/.cluster*")
+    assert f"logs are in {folder}, and one says: Timed out starting worker." in message
+    assert [log.suffix for log in folder.iterdir()] == [".err"] * 3
+
+
+def test_other_files_among_the_logs_are_not_quoted(queue):
+    (logs := queue / "logs").mkdir()
+    (logs / "gauge-101.txt").write_text("An old error")
+    (queue / "after-submit").write_text("rm queued.$number; echo error > logs/dask-worker-7101.err")
+    assert f"They left no log in {logs}." in failure(queue, log_directory=str(logs))
+    assert not list(queue.parent.glob("results/.cluster*"))
