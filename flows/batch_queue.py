@@ -20,6 +20,7 @@ import psutil
 from distributed import Security
 
 from flows.batch_jobs import SYSTEMS, Jobs
+from flows.hangup import hangup_as_termination
 from flows.server_process import LOOPBACK
 from flows.terminal import tell
 from tefs.errors import ClusterError, InputError
@@ -69,7 +70,7 @@ def batch_jobs(study: Study) -> Iterator[Jobs]:
         signal.signal(signal.SIGINT, on_interrupt)
     _check_resources(study, keys)
     folder = _private_folder(study, keys)
-    with ExitStack() as tidying:
+    with hangup_as_termination(), ExitStack() as tidying:
         tidying.callback(shutil.rmtree, folder, ignore_errors=True)
         logs = _beside(study, keys.log_directory) if keys.log_directory else folder
         _check_path(study, logs, "log_directory")

@@ -275,3 +275,33 @@ def test_other_files_among_the_logs_are_not_quoted(queue):
     (queue / "after-submit").write_text("rm queued.$number; echo error > logs/dask-worker-7101.err")
     assert f"They left no log in {logs}." in failure(queue, log_directory=str(logs))
     assert not list(queue.parent.glob("results/.cluster*"))
+
+
+ON_A_TERMINAL_THAT_CLOSES = """
+import fcntl, os, signal, termios, flows.batch_jobs
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
+os.setsid()
+far, near = os.openpty()
+fcntl.ioctl(near, termios.TIOCSCTTY, 0)
+os.dup2(near, 1), os.dup2(near, 2)
+flows.batch_jobs.tell = lambda line: "Waiting" in line and os.close(far)
+"""
+
+
+def test_a_terminal_that_closes_leaves_no_job_and_no_key(queue, prefect_server):
+    # A shell passes on a hangup of its own, which here comes while the job is being cancelled.
+    (queue / "scancel").write_text(f"#!/bin/sh\nkill -HUP -$PPID; rm {queue}/queued.$1")
+    path = study_with(queue.parent, kind="slurm")
+    command("run", path, before=ON_A_TERMINAL_THAT_CLOSES, status=-signal.SIGTERM)
+    assert (queue / "last").read_text() == "101\n"
+    assert not queued(queue)
+    assert not list(queue.parent.glob("results/.cluster*"))
+
+
+def test_a_hangup_stays_ignored_under_nohup(queue):
+    before = signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    try:
+        with submitting(queue):
+            assert signal.getsignal(signal.SIGHUP) is signal.SIG_IGN
+    finally:
+        signal.signal(signal.SIGHUP, before)
