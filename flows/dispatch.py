@@ -11,14 +11,14 @@ from distributed import KilledWorker
 
 from tefs.errors import ClusterError
 from tefs.pipeline.parcel import NotSeenError, Parcel
-from tefs.selection.batches.cluster import Cluster
+from tefs.selection.batches.cluster import WHY_WORKERS_DIE, Cluster
 from tefs.selection.batches.pool import Handle
 from tefs.study.basins import Basin
 
 Work = Callable[[Basin], Any]
 # Enough to last while a batch is stored, and for an adaptive cluster to see the need to grow.
 _QUEUED_PER_SLOT, _LEAST_QUEUED = 4, 32
-_KILLS_WORKERS = "It killed several Dask workers, most likely for want of memory. Give each more."
+_KILLS_WORKERS = f"It killed several Dask workers in turn, {WHY_WORKERS_DIE}"
 
 
 class Dispatch:

@@ -305,3 +305,12 @@ def test_a_hangup_stays_ignored_under_nohup(queue):
             assert signal.getsignal(signal.SIGHUP) is signal.SIG_IGN
     finally:
         signal.signal(signal.SIGHUP, before)
+
+
+def test_work_that_no_worker_survives_names_the_time_limit_too(tmp_path):
+    study = Study.read(study_with(tmp_path, scheduler_options={"allowed_failures": 0}))
+    with (
+        dask_pool(None, None, study) as pool,
+        pytest.raises(tefs.ClusterError, match=r"memory.*`walltime`"),
+    ):
+        pool.gather([pool.submit(None, os._exit, 1)])

@@ -27,6 +27,10 @@ _ROOM_SHARE, _MOST_ROOM = 1 / 16, 2**27
 # An expression, not a function: it must run where this package is missing.
 _VERSION = "getattr(__import__('tefs'), '__version__', 'another package named tefs')"
 _CONNECTION_LOST = "The connection to the Dask scheduler is lost. Check that it is running."
+WHY_WORKERS_DIE = (
+    "most likely for want of memory, or by outlasting the time limit of their jobs. Give each "
+    "worker more memory, or in a batch queue a longer `walltime`."
+)
 
 
 class Cluster:
@@ -100,8 +104,7 @@ class Cluster:
             return self._client.gather(list(handles), direct=False)
         except KilledWorker:
             raise ClusterError(
-                "One batch killed several Dask workers in turn, most likely for want of memory. "
-                "Give each worker more."
+                f"One batch killed several Dask workers in turn, {WHY_WORKERS_DIE}"
             ) from None
         except CancelledError as error:
             self._roster_time = -_ROSTER_SECONDS
