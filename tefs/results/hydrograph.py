@@ -18,7 +18,9 @@ _DIGITS = 5
 def hydrograph_of(screening: Screening, model: BasinModel, issued: Sequence[Entry]) -> Hydrograph:
     raw, clean = screening.raw, screening.clean
     assert raw.dates is not None
-    drawn = slice(-MOST_STEPS, None)
+    # Files often run on for years before and after the target's values.
+    first = int(np.argmax(~np.isnan(raw.target)))
+    drawn = slice(max(first, raw.newest + 1 - MOST_STEPS), raw.newest + 1)
     time, target = raw.dates.stamps[drawn], raw.target[drawn]
     sources = {window.source for window in model.inputs.drivers.values()}
     return Hydrograph(

@@ -16,6 +16,7 @@ from tefs.results.wording import (
     forecast_cells,
     number,
     p_value,
+    readable,
     span,
 )
 from tefs.selection.result import Driver
@@ -57,7 +58,7 @@ class Change:
     @property
     def units(self) -> str | None:
         if self.record.classes:
-            return "percentage points"
+            return "% points"
         return "%" if self.record.settings.get("log_target") else self.record.units
 
     def of(self, changes: Floats) -> Floats:
@@ -71,7 +72,7 @@ class Change:
 
 
 def _with_units(value: float, units: str | None) -> str:
-    return f"{amount(value)}{'' if units == '%' else ' '}{units or ''}".strip()
+    return f"{amount(value)}{'' if units == '%' else ' '}{readable(units) or ''}".strip()
 
 
 def answer(record: Record) -> str:
@@ -89,6 +90,8 @@ def answer(record: Record) -> str:
 def effect(record: Record, driver: Driver) -> list[str]:
     """By how much it moves the target, at the value where that is surest to be large."""
     change, name, curves = Change(record), driver.feature, driver.response
+    if len(record.classes or ()) > 2:
+        return [f"{name} helps to tell the classes apart. With more than two, no curve is drawn."]
     if driver.shape in _SHAPES:
         return [_SHAPES[driver.shape].format(name=name, target=change.subject)]
     told = [f"{name} {driver.shape} {change.subject}."]
@@ -108,6 +111,8 @@ def effect(record: Record, driver: Driver) -> list[str]:
         )
     if driver.duration:
         told.append(f"The effect lasts about {span(driver.duration, record.data.step_days)}.")
+    elif driver.duration == 0:
+        told.append("The effect is over within the step.")
     return told
 
 
@@ -140,7 +145,7 @@ def next_value(record: Record) -> str:
     if chances := first.probabilities:
         likeliest = f"'{first.value}', with a chance of {max(chances.values()):.0%}"
         return f"For {first.time}, {record.target} is most likely {likeliest}."
-    cells, units = forecast_cells(first, None), f" {record.units}" if record.units else ""
+    cells, units = forecast_cells(first, None), f" {readable(record.units) or ''}".rstrip()
     return (
         f"For {first.time}, {record.target} is forecast at {cells['Forecast']}{units}. "
         f"Nine times in ten it should be between {cells['90% band'].replace('to', 'and')}{units}."
@@ -170,6 +175,8 @@ def trust(record: Record) -> list[str]:
     if record.selected and skill is not None and alone is not None and alone < 1:
         saved = (skill - alone) / (1 - alone)
         told.append(f"With the drivers its error is {_less(saved)} than without them.")
+    if record.selected and record.lags[0] == 0:
+        told.append("It is a nowcast: these scores need the drivers' values of the step itself.")
     return told
 
 
@@ -209,7 +216,7 @@ def bound(record: Record) -> list[str]:
     te, error = number(record.bound.discarded_te), "error rate"
     if not record.classes:
         logged = record.settings.get("log_target") or not record.units
-        error = "mean squared error" + ("" if logged else f", in ({record.units})²,")
+        error = "mean squared error" + ("" if logged else f", in ({readable(record.units)})²,")
     return [
         f"The candidates that were left out hold about {te} nats. By the paper's bound, using them "
         f"would lower the {error} by at most {record.bound.excess_error:.3g}. That is an estimate."

@@ -1,5 +1,6 @@
 """A record as numbers and table cells, the same in the terminal and in the report."""
 
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 from math import floor, log10
@@ -56,10 +57,19 @@ def score(value: float | None) -> str:
 def amount(value: float, spread: float = 0) -> str:
     """To three digits, or else to two of its `spread` or of itself, whichever is finer."""
     size = 10 * min(spread, abs(value) or spread) or abs(value)
-    if not 1e-5 < size < 1e9:
+    if not value or not 1e-5 < size < 1e9:
         return f"{value:z.3g}"
     written = f"{value:z,.{max(2 - floor(log10(size)), 0)}f}"
     return written if spread or "." not in written else written.rstrip("0").rstrip(".")
+
+
+def readable(units: str | None) -> str | None:
+    """As a hydrologist writes them: m3 s-1 and m**3 s**-1 become m³/s."""
+    if not units:
+        return None
+    units = re.sub(r"^deg(rees?)?[ _]?(C|Celsius)\b", "°C", re.sub(r"\*\*|\^", "", units))
+    units = re.sub(r"[ .]([A-Za-z]+)-([123])\b", lambda per: f"/{per[1]}{per[2].strip('1')}", units)
+    return re.sub(r"\b(k?m|cm|ft)([23])\b", lambda power: power[1] + "²³"[power[2] == "3"], units)
 
 
 def p_value(value: float | None) -> str:
@@ -150,7 +160,7 @@ def round_rows(record: Record) -> list[Row]:
 def _metric(key: str, value: float | None, units: str | None, decimals: int = 2) -> Row:
     if key not in _IN_UNITS:
         return {METRICS[key]: number(value, decimals)}
-    heading = f"{METRICS[key]} ({units})" if units else METRICS[key]
+    heading = f"{METRICS[key]} ({readable(units)})" if units else METRICS[key]
     return {heading: number(None) if value is None else amount(value)}
 
 
@@ -171,9 +181,9 @@ def forecast_cells(forecast: Issued, units: str | None) -> Row:
     elif band := forecast.quantiles:
         width = band["0.95"] - band["0.05"]
         low, median, high = (amount(band[level], width) for level in BAND)
-        row |= {"Forecast": median, "90% band": f"{low} to {high}", "Units": units}
+        row |= {"Forecast": median, "90% band": f"{low} to {high}", "Units": readable(units)}
     elif forecast.value is not None:
-        row |= {"Forecast": f"{forecast.value:.5g}", "Units": units}
+        row |= {"Forecast": f"{forecast.value:.5g}", "Units": readable(units)}
     return row | {"Why not": forecast.error}
 
 

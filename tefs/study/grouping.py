@@ -10,6 +10,7 @@ from tefs.study.contents import Contents
 # A small q is humidity.
 _FLOW = re.compile(r"^((?i:(stream)?flow|discharge|q_?obs)|Q)(\b|_)|00060")
 _FLOW_UNITS = re.compile(r"m\W*[3³]|cf|ft|mm|l\W*s|cumec|ML", re.IGNORECASE)
+_REPEATS_TOLD = 3
 
 
 @dataclass(eq=False)
@@ -96,13 +97,19 @@ def _gauges(targets: dict[Contents, str], notes: list[str]) -> list[Group]:
     """Files that differ only by the dates in their names, and follow on, are one record."""
     pieces: dict[tuple[str, str], list[Contents]] = defaultdict(list)
     copies: dict[tuple[str, ...], Contents] = {}
-    groups = []
+    groups, repeats = [], []
+    # Of one record in two formats, the one that states more units is kept.
+    for file in sorted(targets, key=lambda file: -sum(map(bool, file.units.values()))):
+        copies.setdefault((file.path.stem, file.start, file.end, targets[file]), file)
     for file, target in targets.items():
-        first = copies.setdefault((file.path.stem, file.start, file.end, target), file)
+        first = copies[file.path.stem, file.start, file.end, target]
         if first.path.suffix != file.path.suffix:
-            notes.append(f"{file.label} is left out: it seems to be {first.label} again.")
+            repeats.append(f"{file.label} is left out: it seems to be {first.label} again.")
         else:
             pieces[file.undated, target].append(file)
+    if len(repeats) > _REPEATS_TOLD:
+        repeats[1:] = [f"So are {len(repeats) - 1:,} more files, which repeat others."]
+    notes += repeats
     for (_, target), own in pieces.items():
         last = None
         for file in sorted(own, key=lambda file: file.start):

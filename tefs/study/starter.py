@@ -27,10 +27,12 @@ basins:
 # The files hold: {variables}
 target: {target}
 {given}
-lags: 3                    # 1 to 3 steps back. Also 0-2 (a nowcast), [1, 4] or auto
-target_lags: 3             # how much of the target's own past is allowed for
+lags: 3                    # look 1 to 3 steps back. For weeks or months, 0-2 adds the same step
+target_lags: 3             # allow for the target's own last 3 values
 leads: 3                   # forecast 1 to 3 steps ahead
 
+# units: {{flow: m³/s}}      # for series whose files give none
+# gauges: gauges.csv       # each basin's id, latitude and longitude, for the map
 # candidates: ["rain*"]    # by default every other series
 # test_from: 2015-01-01    # by default the last quarter of the rows
 # alpha: 0.05              # the accepted chance of selecting any non-driver
@@ -84,7 +86,7 @@ def starter_study(
     text = _TEMPLATE.format(
         name=_yaml(out.absolute().parent.name if out.stem == "study" else out.stem),
         basins="\n".join(lines),
-        variables=listing(map(_yaml, names)),
+        variables=listing(map(_yaml, dict.fromkeys([target, *names]))),
         target=_yaml(target),
         given="".join(f"{key}: {_yaml(value)}\n" for key, value in keys.items()),
     )
@@ -96,10 +98,19 @@ def starter_study(
 def _files_or_folders(group: Group, given: list[Path]) -> list[Path]:
     """A folder stands for its files if they are all the basin's, so that new ones are picked up."""
     files = [file.path for file in (*group.records, *group.drivers)]
+    # A lone file that is named after its gauge lies where other gauges' files would.
+    of_one_gauge = [
+        [file.path]
+        for file in (*group.records, *group.drivers)
+        if file.ids.keys() & group.gauge.ids.keys()
+        and not any(each in file.path.parent.name.lower() for each in file.ids.values())
+    ]
     whole = {
         folder
         for folder in {file.parent for file in files}
-        if any(map(folder.is_relative_to, given)) and set(data_files(folder)) <= set(files)
+        if any(map(folder.is_relative_to, given))
+        and set(held := list(data_files(folder))) <= set(files)
+        and held not in of_one_gauge
     }
     return list(dict.fromkeys(file.parent if file.parent in whole else file for file in files))
 

@@ -107,3 +107,16 @@ def test_files_are_grouped(tmp_path, files, basins):
 def test_a_basins_own_folder_is_named_whole(tmp_path):
     init(tmp_path, {"q.csv": FLOW, "met.csv": WEATHER})
     assert Study.read(tmp_path / "study.yaml").basins == ("data",)
+
+
+def test_a_gauge_that_is_alone_in_a_folder_keeps_its_id(tmp_path):
+    found, _ = init(tmp_path, {"aus/aus_102101.csv": WHOLE, "lamah/lamah_1145.csv": WHOLE})
+    assert list(found) == ["aus_102101", "lamah_1145"]
+
+
+def test_of_one_record_in_two_formats_the_one_with_units_is_kept(tmp_path):
+    (tmp_path / "data/netcdf").mkdir(parents=True)
+    dataset = WHOLE.to_xarray()
+    dataset.flow.attrs["units"] = "mm/d"
+    dataset.to_netcdf(tmp_path / "data/netcdf/gb_68005.nc")
+    assert init(tmp_path, {"csv/gb_68005.csv": WHOLE})[0] == {"gb_68005": {"netcdf/gb_68005.nc"}}

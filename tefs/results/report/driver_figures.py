@@ -14,11 +14,12 @@ _STATES = {
     "low": ("{} is low", "--orange"),
     "high": ("{} is high", "--blue"),
 }
-_HEIGHT = 250
+_HEIGHT = 290
 
 
 def response(record: Record, driver: Driver) -> Json:
     change, traces = Change(record), []
+    changed = "chance" if record.classes else record.target
     for curve in driver.response:
         name, shade = _STATES[curve.state]
         changes, reach = np.array(curve.changes), 2 * np.array(curve.errors)
@@ -35,7 +36,7 @@ def response(record: Record, driver: Driver) -> Json:
         _HEIGHT,
         showlegend=len(driver.response) > 1,
         xaxis=axis(titled(driver.feature, record.driver_units.get(driver.feature)), zeroline=False),
-        yaxis=axis(titled("Change", change.units)),
+        yaxis=axis(titled(f"Change in {changed}", change.units)),
     )
 
 

@@ -8,6 +8,7 @@ from html import escape
 from typing import Any
 
 from tefs.json_form import Json
+from tefs.results.wording import readable
 
 Values = Sequence[float | None]
 _LONGEST_NAME = 26
@@ -28,7 +29,7 @@ def short(name: Hashable) -> str:
 def titled(name: Hashable, units: str | None) -> str:
     """Some names, such as prcp(mm/day), hold their units."""
     has_units = units and short(name).endswith((f"({units})", f"[{units}]"))
-    return short(name) if has_units else f"{short(name)} ({units or 'units not given'})"
+    return short(name) if has_units else f"{short(name)} ({readable(units) or 'no units given'})"
 
 
 def colour(rank: int) -> str:
@@ -36,7 +37,8 @@ def colour(rank: int) -> str:
 
 
 def axis(title: str, **more: Any) -> Json:
-    fixed = {"gridcolor": "--line", "zerolinecolor": "--grey", "automargin": True}
+    fixed: Json = {"gridcolor": "--line", "zerolinecolor": "--grey", "automargin": True}
+    fixed |= {"exponentformat": "power", "minexponent": 5}
     return {"title": {"text": text(title), "standoff": 8}, "fixedrange": True, **fixed, **more}
 
 

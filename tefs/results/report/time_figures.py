@@ -41,7 +41,9 @@ class _Panels:
 
     def figure(self, height: int, **across: object) -> Json:
         drawn, record = self.drawn, self.record
-        bottom, top = (0.36 if record.classes else 0), (0.76 if drawn.rain else 1)
+        rain = drawn.rain.values[self.steps] if drawn.rain else []
+        wettest = max(filter(None, rain), default=0)
+        bottom, top = (0.36 if record.classes else 0), (0.74 if wettest else 1)
         target = axis(titled(record.target, record.units), domain=[bottom, top], zeroline=False)
         if drawn.labels:
             names = [text(short(label)) for label in drawn.labels]
@@ -50,13 +52,12 @@ class _Panels:
         dates = _DATES if record.data.step_days > 0.9 else {"type": "date"}
         axes = {"xaxis": axis("Date", anchor="free", **dates) | across, "yaxis": target}
         traces = [*self.forecasts, *self._target()]
-        if drawn.rain:
+        if drawn.rain and wettest:
             # A filled staircase looks like bars, and is far quicker to draw than thousands.
             bars = {"fill": "tozeroy", "fillcolor": "--sky", "line": {"shape": "hvh"}}
-            rain = drawn.rain.values[self.steps]
             traces.append(line(short(drawn.rain.name), rain, "--sky", 0.5, yaxis="y2", **bars))
             title = titled("Rain", drawn.rain.units or "no units")
-            axes["yaxis2"] = axis(title, domain=[0.8, 1], autorange="reversed", nticks=4)
+            axes["yaxis2"] = axis(title, domain=[0.8, 1], range=[1.05 * wettest, 0], nticks=4)
         if record.classes:
             axes["yaxis3"] = axis("Chance (%)", domain=[0, 0.31], range=[-3, 103], nticks=4)
         drawing = figure(traces, height, hovermode="x unified", hoversubplots="axis", **axes)
@@ -69,8 +70,10 @@ class _Panels:
         values = [None if step in left_out else drawn.target[step] for step in steps]
         traces = [line(_OBSERVED, values, "--ink", 1.1, legendrank=1)]
         if drawn.labels:
-            traces[0]["line"]["shape"] = "hvh"
-        if len(steps) <= _STEPS_BEFORE_A_FORECAST:
+            named = [None if code is None else text(drawn.labels[int(code)]) for code in values]
+            traces[0] |= {"mode": "markers", "marker": {"size": 5}}
+            traces[0] |= {"customdata": named, "hovertemplate": "%{customdata}"}
+        elif len(steps) <= _STEPS_BEFORE_A_FORECAST:
             traces[0] |= {"mode": "lines+markers", "marker": {"size": 4}}
         if left_out:
             x, y = zip(*((drawn.time[n], drawn.target[n]) for n in sorted(left_out)), strict=True)
@@ -106,7 +109,7 @@ def hydrograph(record: Record, drawn: Hydrograph) -> Json:
         name = f"Forecast {span(test.lead, record.data.step_days)} ahead"
         panels.forecasts = [
             band("90% band", time, low, high, "--orange-band"),
-            line(name, median, "--orange", 1.2, x=time),
+            line(name, median, "--orange", 1.2, x=time, legendgroup="forecast"),
         ]
     drawing = panels.figure(470, fixedrange=False, range=[drawn.time[0], drawn.time[-1]])
     drawing["layout"]["dragmode"] = "zoom"
@@ -137,14 +140,13 @@ def forecast(record: Record, drawn: Hydrograph, issued: Sequence[Issued]) -> Jso
         known = issued[0].probabilities or {}
         chances = {name: [(one.probabilities or {})[name] for one in issued] for name in known}
         panels.forecasts = _chances(time, chances, "lines+markers")
-        return panels.figure(380)
+        return panels.figure(420)
     # The band opens from the last value, from which the forecasts start.
-    last = max(step for step, value in enumerate(drawn.target) if value is not None)
 
     def at(level: str) -> Values:
-        return [drawn.target[last], *((one.quantiles or {})[level] for one in issued)]
+        return [drawn.target[-1], *((one.quantiles or {})[level] for one in issued)]
 
-    fan = [drawn.time[last], *time]
+    fan = [drawn.time[-1], *time]
     low, median, high = (at(level)[1:] for level in BAND)
     told = "%{y:.4g} (%{customdata[0]:.4g} to %{customdata[1]:.4g})"
     dots = {"mode": "lines+markers", "customdata": [*zip(low, high, strict=True)]}
@@ -152,7 +154,7 @@ def forecast(record: Record, drawn: Hydrograph, issued: Sequence[Issued]) -> Jso
         band("90% band", fan, at("0.05"), at("0.95"), "--orange-band"),
         line("Forecast", median, "--orange", 2, x=time, hovertemplate=told, **dots),
     ]
-    return panels.figure(320)
+    return panels.figure(360)
 
 
 def _chances(time: Sequence[str], by_class: dict[str, list], mode: str) -> list[Json]:

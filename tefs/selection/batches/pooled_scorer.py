@@ -99,8 +99,8 @@ class PooledScorer(Scorer):
                 self.seconds_per_feature[kind] = sum(seconds) / features
                 return list(results)
         raise ClusterError(
-            "Dask workers keep dying with the data or refusing it, most likely for want of memory. "
-            "Their logs will say why."
+            "Dask workers keep dying with the data or refusing it, most likely for want of memory, "
+            "or because their jobs reach the `walltime`. Their logs will say why."
         )
 
     def _submit(self, task: Callable[..., Any], batches: list[Batch], *first: Any) -> list[Handle]:

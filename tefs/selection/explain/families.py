@@ -16,7 +16,7 @@ _CARRIED_SHARE, _MOST_CARRIED = 0.5, 3
 
 @dataclass(frozen=True)
 class Family:
-    """Features that were not selected, and would be significant in a driver's place."""
+    """Features that were not selected, and would be nearly significant in a driver's place."""
 
     stand_ins: Sequence[int] = ()
     """Those that move with it."""

@@ -26,7 +26,7 @@ async function draw(holder) {
   if (figure.zooms) addHydrographControls(holder, plot, figure);
   if (figure.links) {
     plot.on("plotly_click", ({ points }) => location.assign(points[0].customdata));
-    const { x, y } = { x: [...plot.layout.xaxis.range], y: [...plot.layout.yaxis.range] };
+    const [x, y] = [[...plot.layout.xaxis.range], [...plot.layout.yaxis.range]];
     addButton(holder, "Show all", () => Plotly.relayout(plot, { "xaxis.range": [...x], "yaxis.range": [...y] }));
   }
   holder.classList.add("drawn");
@@ -62,24 +62,21 @@ function addHydrographControls(holder, plot, figure) {
 // Plotly keeps the whole record's heights when time is zoomed, which would flatten a dry spell.
 function heights(plot, log) {
   const [start, end] = plot.layout.xaxis.range.map((date) => String(date).slice(0, 10));
-  const extent = (name, keep) => {
-    let [low, high] = [Infinity, -Infinity];
-    for (const trace of plot.data.filter((own) => (own.yaxis ?? "y") === name && !own.fill === (name === "y"))) {
-      trace.y.forEach((value, at) => {
-        const day = trace.x[at].slice(0, 10);
-        if (value === null || day < start || day > end || !keep(value)) return;
-        [low, high] = [Math.min(low, value), Math.max(high, value)];
-      });
-    }
-    return [low, high];
-  };
-  const changes = {};
-  const [low, high] = extent("y", (value) => !log || value > 0).map((value) => (log ? Math.log10(value) : value));
-  const margin = (high - low || 1) / 15;
-  if (low <= high) changes["yaxis.range"] = [low - margin, high + margin];
-  changes["yaxis.dtick"] = log && high - low > 1 ? (high - low > 2.5 ? 1 : "D2") : null;
+  const inView = (traces) =>
+    traces.flatMap(({ x, y }) => y.filter((value, at) => value !== null && start <= x[at] && x[at].slice(0, 10) <= end));
+  const least = (values) => values.reduce((a, b) => Math.min(a, b), Infinity);
+  const most = (values) => values.reduce((a, b) => Math.max(a, b), -Infinity);
+  const scaled = (values) => (log ? values.filter((value) => value > 0).map(Math.log10) : values);
+
+  const lines = plot.data.filter((trace) => !trace.yaxis && !trace.fill);
+  // A forecast of next to nothing would stretch a log scale over many empty decades.
+  const low = least(scaled(inView(lines.filter((trace) => !log || trace.legendgroup !== "forecast"))));
+  const high = most(scaled(inView(lines)));
+  const margin = (high - low || 1) / 10;
+  const changes = { "yaxis.dtick": log && high - low > 1 ? (high - low > 2.5 ? 1 : "D2") : null };
   changes["yaxis.minorloglabels"] = "complete";
-  const wettest = extent("y2", () => true)[1];
+  if (low <= high) changes["yaxis.range"] = [low - margin, high + margin];
+  const wettest = most(inView(plot.data.filter((trace) => trace.yaxis === "y2")));
   if (wettest > 0) changes["yaxis2.range"] = [1.05 * wettest, 0];
   return changes;
 }
