@@ -1,6 +1,5 @@
 """Results on standard output: tables for people, strict JSON for programs."""
 
-import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
@@ -62,8 +61,7 @@ def table(rows: Sequence[Row]) -> None:
     for row in rows:
         grid.add_row(*(Text("" if row.get(h) is None else printable(row[h])) for h in headings))
     console = Console()
-    if not console.is_terminal and "COLUMNS" not in os.environ:
-        console.width = _PIPED_WIDTH
+    console.width = console.width if console.is_terminal else _PIPED_WIDTH
     console.print(grid)
     line()
 

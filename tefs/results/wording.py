@@ -67,7 +67,8 @@ def readable(units: str | None) -> str | None:
     """As a hydrologist writes them: m3 s-1 and m**3 s**-1 become m³/s."""
     if not units:
         return None
-    units = re.sub(r"^deg(rees?)?[ _]?(C|Celsius)\b", "°C", re.sub(r"\*\*|\^", "", units))
+    units = re.sub(r"(?<=[A-Za-z])(\*\*|\^)", "", units)
+    units = re.sub(r"^deg(rees?)?[ _]?(C|Celsius)\b", "°C", units)
     units = re.sub(r"[ .]([A-Za-z]+)-([123])\b", lambda per: f"/{per[1]}{per[2].strip('1')}", units)
     return re.sub(r"\b(k?m|cm|ft)([23])\b", lambda power: power[1] + "²³"[power[2] == "3"], units)
 

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -57,23 +58,30 @@ def _gauges_in(path: Path, basins: Sequence[str]) -> Iterator[tuple[str, Gauge, 
     header, rows = _table(path)
     lat, lon, name = (_column(header, pattern) for pattern in (_LATITUDE, _LONGITUDE, _NAME))
     assert lat is not None and lon is not None
-    by_id: dict[str, list[str]] = {}
-    for basin in basins:
-        # A file's name often wraps the id, as in 01022500_streamflow.
-        for key in dict.fromkeys(map(_key, [basin, *re.findall(r"\d{5,}", basin)])):
-            by_id.setdefault(key, []).append(basin)
+
+    def owners(column: int) -> dict[str, list[str]]:
+        """The basins of each id in a column."""
+        ids, by_id = {fields[column] for _, fields in rows}, defaultdict(list)
+        by_key = {_key(each): each for each in sorted(ids)}
+        for basin in basins:
+            # A file's name often wraps the id, as in 01022500_streamflow.
+            alike = (by_key.get(_key(part)) for part in (basin, *re.findall(r"\d{5,}", basin)))
+            if own := basin if basin in ids else next(filter(None, alike), None):
+                by_id[own].append(basin)
+        return by_id
 
     def fitness(column: int) -> tuple[bool, int]:
-        count = len({_key(fields[column]) for _, fields in rows} & by_id.keys())
+        count = len(owners(column))
         return bool(count) and is_named(header[column], IDENTIFIER), count
 
     ids = max(range(len(header)), key=fitness)
+    by_id = owners(ids)
     for line, fields in rows:
-        if own := by_id.get(_key(fields[ids])):
+        if own := by_id.get(fields[ids]):
             where = f"{path.name}, line {line}"
             x, y = _degrees(fields[lon], 360, where), _degrees(fields[lat], 90, where)
             if x is not None and y is not None:
-                gauge = Gauge(Place(x, y), "" if name in (None, ids) else fields[name or 0])
+                gauge = Gauge(Place(x, y), fields[name] if name is not None and name != ids else "")
                 yield from ((basin, gauge, line) for basin in own)
 
 
@@ -89,7 +97,7 @@ def _degrees(cell: str, limit: int, where: str) -> float | None:
     if re.fullmatch(_UNKNOWN, cell, re.IGNORECASE):
         return None
     plain = cell.replace(",", ".").replace("−", "-").removesuffix("°")
-    if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)", plain) or abs(float(plain)) > limit:
+    if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?", plain) or abs(float(plain)) > limit:
         raise InputError(
             f"{where}: '{cell}' is no {'latitude' if limit == 90 else 'longitude'}. "
             "Write decimal degrees, negative for south and west."

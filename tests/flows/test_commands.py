@@ -143,3 +143,9 @@ def test_the_library_imports_neither_prefect_nor_dask():
         "print({'prefect', 'dask', 'distributed', 'numba'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize("name", [(), ("select",), ("run",), ("demo",), ("export",)], ids=str)
+def test_help_shows_no_python_type(name):
+    shown = command(*name, "--help").stdout
+    assert "--help" in shown and "<" not in shown

@@ -1,20 +1,20 @@
-"""The report in Chromium, and the exports."""
+"""Awkward names and results in the report, the terminal and the exports."""
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from playwright.sync_api import sync_playwright
 
 import tefs
 from tefs.results.store import Store
 from tefs.results.store.writes import Ending
 from tefs.study.model import Study
-from tests.conftest import program
+from tests.results.pages import WIDTHS, opened
 from tests.support import basin, command, compute, document, write_study
 
 BASINS = ["<img src=x onerror=alert(1)>", '../../up/"it\'s"', "=1+1", "[bold]a[/]\x1b[2J", "A", "a"]
-DRIVER, TARGET = "=<script>alert('x')</script>", "</svg></title><b>{{7*7}}"
+DRIVER, TARGET = "=<script>alert(1)</script>", "</svg></title><b>{{7*7}}"
+UNITS = "<b>%{x}&amp;"
 
 
 @pytest.fixture(scope="module")
@@ -22,6 +22,9 @@ def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("outputs")
     frame = basin(700).rename(columns={"rain": DRIVER, "flow": TARGET})
     keys = {"name": "<i>study", "target": TARGET, "basins": dict.fromkeys(BASINS, "data/one.csv")}
+    keys |= {"units": {DRIVER: UNITS, TARGET: UNITS}, "gauges": "gauges.csv"}
+    places = {"id": BASINS[:5], "lat": range(5), "lon": range(5), "name": "<a href='x'>gauge</a>"}
+    pd.DataFrame(places).to_csv(folder / "gauges.csv")
     for rows in (600, 700):
         compute(path := write_study(folder, {"one": frame[:rows]}, **keys))
     with Store.of(Study.read(path)) as store:
@@ -30,61 +33,30 @@ def study(tmp_path_factory):
     return path
 
 
-@pytest.fixture(scope="module")
-def browser():
-    chromium = program("chromium")
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=quiet)
-
-
-def watched_page(browser, width):
-    page, faults = browser.new_page(viewport={"width": width, "height": 700}), []
-    page.on("console", lambda message: faults.append(message.text))
-    page.on("pageerror", faults.append)
-    page.on("dialog", faults.append)
-    page.on(
-        "request",
-        lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url),
-    )
-    return page, faults
-
-
-@pytest.mark.parametrize("width", [360, 1200])
-def test_the_report_in_chromium(study, browser, tmp_path, width):
+@pytest.mark.parametrize("width", WIDTHS)
+def test_names_stay_text_in_the_report(study, browser, tmp_path, width):
     out = tmp_path / "a/b/report"
     command("report", study, "--out", out)
-    assert {path.parent for path in tmp_path.rglob("*") if path.is_file()} == {out, out / "basins"}
-    page, faults = watched_page(browser, width)
-    fits = "document.documentElement.scrollWidth <= innerWidth"
-    page.goto((out / "index.html").as_uri())
-    assert page.inner_text("h1") == "<i>study"
-    assert "<u>unreadable" in page.inner_text(".alert")
-    assert page.locator("#matrix thead th").all_text_contents() == ["Basin", DRIVER, "heat"]
-    assert page.evaluate(fits)
-    for at, name in enumerate(sorted(BASINS)):
-        page.locator("#matrix a").nth(at).click()
-        assert page.text_content("h1") == name
+    folders = {path.parent for path in tmp_path.rglob("*") if path.is_file()}
+    assert folders == {out, out / "basins", out / "scripts"}
+    markup = (
+        "img, b, u, main i:not(.share i), svg a, svg tspan[style*=bold], script:not([src], [type])"
+    )
+    with opened(browser, out / "index.html", width) as page:
+        assert page.inner_text("h1") == "<i>study"
+        assert "<u>unreadable" in page.inner_text(".alert")
+        assert DRIVER in page.text_content(".map .legend")
+        assert set(page.locator(".map .textpoint").all_text_contents()) >= {"=1+1", BASINS[1]}
+        assert page.locator(markup).count() == 0
+        links = {a.text_content(): a.get_attribute("href") for a in page.locator("#basins a").all()}
+    assert set(links) == {*BASINS, "new"} and len(set(links.values())) == len(links)
+    with opened(browser, out / links[BASINS[0]], width) as page:
+        assert page.text_content("h1") == BASINS[0]
         assert page.text_content(".answer").startswith(f"{DRIVER} and heat drive {TARGET},")
-        assert page.locator("h2").all_text_contents() == [
-            *(
-                "Drivers",
-                "Forecast",
-                "Response",
-                "TE by lag",
-                "Observed and predicted",
-                "Rounds",
-                "Past runs",
-                "Data quality",
-            )
-        ]
-        assert page.locator(".plot path").count() == 10
-        assert page.locator("script, img, b, u").count() == 0
-        assert page.evaluate(fits)
-        page.locator("nav a").click()
-    page.locator(".alert a").click()
-    assert "no result yet" in page.inner_text(".answer")
-    assert faults == []
+        assert page.text_content(".response .xtitle") == f"{DRIVER} ({UNITS})"
+        assert page.locator(markup).count() == 0
+    with opened(browser, out / links["new"], width) as page:
+        assert "no result yet" in page.inner_text(".answer")
 
 
 def test_cells_are_candidates_and_are_mapped(tmp_path, browser):
@@ -97,28 +69,30 @@ def test_cells_are_candidates_and_are_mapped(tmp_path, browser):
     path = write_study(
         tmp_path, {"gauge": flow}, basins={"a": ["data/gauge.csv", "grid.nc"]}, cells=True
     )
-    xr.DataArray(values, coordinates, name="rain").to_netcdf(tmp_path / "grid.nc")
+    grid = xr.DataArray(values, coordinates, name="rain", attrs={"units": "mm"})
+    grid.to_netcdf(tmp_path / "grid.nc")
     record = compute(path)["a"]
+    assert record["driver_units"] == {"rain@49,5": "mm"}
     assert record["selected"] == ["rain@49,5"]
     cells = pd.DataFrame(record["maps"]["rain"])
     assert cells.loc[cells.te.idxmax(), ["lat", "lon", "selected"]].tolist() == [49, 5, True]
     assert document("predict", path)[0]["time"] == "2001-02-04"
     command("report", path)
-    page, faults = watched_page(browser, 360)
-    page.goto(next((tmp_path / "results/study-report/basins").iterdir()).as_uri())
-    assert page.evaluate("document.querySelector('img').naturalWidth") > 300
-    assert faults == []
+    with opened(browser, next((tmp_path / "results/study-report/basins").iterdir()), 360) as page:
+        assert page.evaluate("document.querySelector('img').naturalWidth") > 300
 
 
 @pytest.mark.parametrize(
     "keys", [{"threshold": 0}, {"preset": "paper", "target_lags": 0}, {"max_features": 0}], ids=str
 )
-def test_other_kinds_of_result_are_shown(tmp_path, keys):
+def test_other_kinds_of_result_are_shown(tmp_path, browser, keys):
     compute(path := write_study(tmp_path, {"a": basin()}, stability=2, invariance=2, **keys))
     command("report", path)
     (page,) = (tmp_path / "results/study-report/basins").iterdir()
     metric = "Brier score" if "threshold" in keys else "R²"
-    assert metric in page.read_text()
+    with opened(browser, page, 360) as drawn:
+        assert metric in drawn.text_content("#details")
+        assert drawn.locator(".hydrograph .scatterlayer .trace").count() > 1
     shown = command("history", path, "--basin", "a").stdout
     assert metric in shown
     assert ("lowers the chance of 'below 0'" in shown) == ("threshold" in keys)

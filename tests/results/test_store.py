@@ -208,11 +208,12 @@ def restore(folder, dump):
     return file
 
 
-def test_a_store_of_format_2_opens_whole(tmp_path):
+@pytest.mark.parametrize("number", [2, 3])
+def test_a_store_of_a_later_format_opens_whole(tmp_path, number):
     frame, keys = basin(240), {"leads": 2, "reselect_after": "100d"}
     frame.iloc[225, 2] = 500
     study = write_study(tmp_path, {"alder": frame[:230]}, **keys)
-    restore(tmp_path, "format_2.sql")
+    restore(tmp_path, f"format_{number}.sql")
     assert document("history", study)[0]["scores"]["selected"]["r2"] == pytest.approx(0.8849446)
     issued = tefs.history(study, "forecasts")
     assert (issued.run.tolist(), issued.observed.count()) == ([3, 3, 2, 2, 1, 1], 4)
@@ -220,8 +221,13 @@ def test_a_store_of_format_2_opens_whole(tmp_path):
     assert len(tefs.history(study, "predictions")) == 55
     values = [entry["value"] for entry in document("predict", study)]
     assert values == pytest.approx(issued.value[:2].tolist())
+    command("report", study)
+    (page,) = (tmp_path / "results/study-report/basins").iterdir()
+    assert ('class="hydrograph"' in page.read_text()) == (number == 3)
     compute(write_study(tmp_path, {"alder": frame}, **keys))
     assert document("status", study)["healthy"]
+    command("report", study)
+    assert 'class="hydrograph"' in page.read_text()
 
 
 def test_every_field_of_format_1_is_read_as_it_was_stored(tmp_path):

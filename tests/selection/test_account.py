@@ -66,6 +66,9 @@ def test_a_linear_reservoir_lasts_until_a_tenth_of_a_pulse_is_left(retained):
     (driver,) = drivers({"rain": rain}, autoregressive(rain + 0.3 * error, retained)).values()
     expected = 1 + int(np.log(0.1) / np.log(retained)) if retained else 1
     assert driver.duration == pytest.approx(expected, rel=0.1)
+    assert max(driver.memory) > driver.duration
+    left = {lag: retained ** (lag - 1) for lag in driver.memory}
+    assert driver.memory == pytest.approx(left, abs=0.04)
 
 
 @pytest.mark.parametrize(
