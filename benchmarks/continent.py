@@ -25,6 +25,7 @@ import numpy as np
 import pandas as pd
 import psutil
 from distributed import Client
+from playwright.sync_api import sync_playwright
 
 from benchmarks.common import TEFS, print_table, run_parts
 from benchmarks.gauges import PIECE_DAYS
@@ -127,6 +128,24 @@ def _bare(study: Study, basin: Basin) -> str:
     return done.outcome.state
 
 
+def _overview_seconds(study: Path, home: Path) -> float:
+    """From asking Chromium for the overview until its figures are drawn, with a map of them all."""
+    names = sorted(file.stem for file in study.parent.glob("data/*"))
+    places = np.random.default_rng(0).uniform((30, -120), (48, -80), (len(names), 2))
+    pd.DataFrame(places, names, ["lat", "lon"]).to_csv(
+        study.parent / "gauges.csv", index_label="id"
+    )
+    study.write_text(study.read_text() + "gauges: gauges.csv\n")
+    _cost(Path.cwd(), "report", study, home=home)
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        start = time.perf_counter()
+        page.goto((study.parent / "results/study-report/index.html").as_uri())
+        page.wait_for_selector(".map.drawn")
+        page.evaluate("new Promise(requestAnimationFrame)")
+        return time.perf_counter() - start
+
+
 def continent() -> None:
     source = Path.cwd()
     with tempfile.TemporaryDirectory() as name:
@@ -141,6 +160,7 @@ def continent() -> None:
                 states = client.gather(client.map(partial(_bare, study), find_basins(study)))
                 bare = time.perf_counter() - start
             assert set(states) == {"computed"}
+        overview = _overview_seconds(whole, folder / "prefect")
         with _cluster(1, source) as address:
             one = _first_run(source, whole, address)
     figures = {
@@ -156,6 +176,7 @@ def continent() -> None:
         ),
         "Running it again, unchanged": f"{again.seconds:.0f} s",
         "`status`": f"{status.seconds:.1f} s",
+        "Opening the overview": f"{overview:.1f} s",
     }
     print_table([f"{BASINS:,} basins", ""], figures.items())
 

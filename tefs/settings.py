@@ -115,50 +115,61 @@ class Options(BaseModel):
 class Settings(Options):
     lags: Lags = Field(
         (1,),
-        description="Lags of each candidate: 3 means 1, 2, 3; 0-2 or 1,4 are exact lags, where 0 "
-        "makes a nowcast; auto picks a window from the training rows.",
+        description="How many steps back a candidate may act. 3 means 1, 2 and 3 steps. 0-2 and "
+        "1,4 name exact lags, where 0 is the same step. auto chooses from the data.",
     )
     target_lags: Lags = Field(
         (1,),
-        description="Lags of the target that are conditioned on, written like lags. 0 means none, "
-        "which is selection by conditional mutual information.",
+        description="How many of the target's own past values are allowed for, written like lags. "
+        "With 0, none are.",
     )
     direction: Literal["forward", "backward"] = Field(
-        "forward", description="Add features one by one, or start from all and drop them."
+        "forward", description="Add candidates one by one, or start from all and drop them."
     )
     estimator: Literal["auto", "gaussian", "mixed-knn", "ksg", "kernel", "discrete"] = Field(
         "auto", description="How transfer entropy is estimated."
     )
     alpha: float = Field(
-        0.05, gt=0, lt=1, description="The accepted chance of selecting any non-driver."
+        0.05,
+        gt=0,
+        lt=1,
+        description="The accepted chance of selecting even one series that is no driver.",
     )
     min_gain: float | None = Field(
         None,
         ge=0,
-        description="The nats that a driver must add on held-out rows. 0 keeps whatever is "
-        "significant. By default about 0.015, and more beside strong drivers.",
+        description="The least information, in nats, that a driver must add. By default about "
+        "0.015, and more beside strong drivers. 0 keeps whatever is significant.",
     )
     budget: float | None = Field(
         None,
         ge=0,
         allow_inf_nan=True,
-        description="Stop by summed TE, in nats, instead of by a test.",
+        description="Stop the search as the paper does, when the transfer entropy added or "
+        "dropped sums to this many nats. No significance test is then made.",
     )
-    max_features: Count | None = Field(None, ge=0, description="Select at most this many.")
-    k: Count | None = Field(None, ge=1, description="Neighbours, for mixed-knn and ksg.")
-    standardize: bool = Field(True, description="Scale each column to unit variance.")
+    max_features: Count | None = Field(None, ge=0, description="Select at most this many drivers.")
+    k: Count | None = Field(
+        None, ge=1, description="The number of neighbours, for mixed-knn and ksg."
+    )
+    standardize: bool = Field(True, description="Scale each series to a variance of 1.")
     preset: Literal["paper"] | None = Field(
         None,
-        description="paper: mixed-knn with k = 20, no scaling, no seasonal terms, and a budget of "
-        "100 nats forward or 1e-6 backward.",
+        description="paper sets the paper's method: mixed-knn with k = 20, no scaling, no "
+        "seasonal terms, and a budget of 100 nats forward or 1e-6 backward.",
     )
-    seed: Count = Field(0, ge=0, description="Seeds surrogates and resamples.")
+    seed: Count = Field(0, ge=0, description="Seeds the random numbers of tests and resampling.")
     error_budget: float | None = Field(
-        None, ge=0, description="A budget in units of error: the paper's δ (backward) or Δ."
+        None,
+        ge=0,
+        description="A budget given as an error of prediction: the paper's δ (backward) or Δ "
+        "(forward).",
     )
-    single_lags: bool = Field(False, description="Treat each lag of a series as its own feature.")
+    single_lags: bool = Field(
+        False, description="Treat each lag of a series as a candidate of its own."
+    )
     always: Annotated[tuple[str | Count, ...], BeforeValidator(one_or_many)] = Field(
-        (), description="Series that every round conditions on. They are not candidates."
+        (), description="Series that you know to matter. Candidates must add to what these tell."
     )
     seasonal: bool = Field(
         True, description="Allow for the annual cycle, in dated series of two years or more."
@@ -168,28 +179,44 @@ class Settings(Options):
         (), description="Predict the target only in these months, such as 6-9 or 12,1,2."
     )
     horizon: Count = Field(
-        1, ge=1, le=LONGEST_LAG, description="Steps ahead: every lag moves back by this, less one."
+        1,
+        ge=1,
+        le=LONGEST_LAG,
+        description="Select for this many steps ahead. With 3, the lags 1 and 2 become 3 and 4.",
     )
     task: Literal["auto", "regression", "classification"] = Field(
-        "auto", description="auto takes labels, and a target with two values, as classes."
+        "auto",
+        description="Whether the target is an amount or classes. With auto, it is classes if it "
+        "holds words or has only two values.",
     )
     threshold: float | None = Field(
-        None, description="Classify the target as below this value, or not."
+        None, description="Explain whether the target is below this value, as for a drought."
     )
     min_coverage: float = Field(
         0.5,
         ge=0,
         le=1,
-        description="Set aside candidates with less than this share of the fullest one's values.",
+        description="Leave out a candidate if it has less than this share of the values that the "
+        "most complete candidate has.",
     )
     keep_copies: bool = Field(
-        False, description="Keep candidates that look like the target in other units, or its level."
+        False,
+        description="Keep candidates that look like the target in other units, or like its gauge "
+        "level.",
     )
     stability: Count = Field(
-        0, ge=0, le=10_000, description="Repeat the search on this many block resamples."
+        0,
+        ge=0,
+        le=10_000,
+        description="Repeat the search this many times on parts of the record, and tell how often "
+        "each driver is found.",
     )
     invariance: Count = Field(
-        0, ge=0, le=100, description="Test each driver's effect for change over this many periods."
+        0,
+        ge=0,
+        le=100,
+        description="Cut the record into this many periods, and test whether a driver's effect "
+        "differs between them.",
     )
 
     @model_validator(mode="before")

@@ -15,7 +15,7 @@ from tefs.settings import Settings
 from tefs.study.analysis import Analysis, Scope
 from tefs.study.cluster_keys import ClusterKeys
 from tefs.study.model import AlertKeys, BasinKeys, Study
-from tests.support import TEFS
+from tests import forked
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("deployments/*.md")]
@@ -79,23 +79,64 @@ def test_study_examples_are_valid(page, tmp_path):
         assert Study.read(tmp_path / "study.yaml").model_fields_set >= keys.keys()
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
-def test_python_examples_run(page):
+def assert_same_output(shown, printed):
+    """But for the layout, the time of day, and digits that may depend on the processor."""
+
+    def parts(text):
+        text = " ".join(re.sub(r"─+|\S+ \d\d:\d\d UTC", " ", text).split())
+        pieces = re.split(r"((?<![\d-])-?\d+\.\d+|\d+(?=%))", text)
+        return pieces[::2], [float(number) for number in pieces[1::2]]
+
+    (words, numbers), (own_words, own_numbers) = parts(shown), parts(printed)
+    assert words == own_words, f"It now prints:\n{printed}"
+    assert numbers == pytest.approx(own_numbers, rel=0.05, abs=0.011), f"It now prints:\n{printed}"
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_python_examples_print_what_is_shown(page, capsys):
     names = {}
-    exec("\n".join(blocks(ROOT / page, "python")), names)
-    assert sorted(names["result"].selected) == names["system"].drivers
+    pattern = r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?"
+    for code, shown in re.findall(pattern, page.read_text(), re.MULTILINE | re.DOTALL):
+        exec(code, names)
+        assert_same_output(shown, capsys.readouterr().out)
 
 
-def test_the_tutorial_runs_and_the_readme_shows_its_output(tmp_path, prefect_server):
-    script = "\n".join(blocks(ROOT / "docs/tutorial.md", "sh"))
-    environment = os.environ | {"PATH": f"{Path(TEFS).parent}{os.pathsep}{os.environ['PATH']}"}
-    shown = subprocess.check_output(
-        ["bash", "-ec", script], cwd=tmp_path, env=environment, text=True
-    )
-    assert shown.splitlines()[-1].startswith("Healthy. Basins: 2.")
-    assert blocks(ROOT / "README.md", "text")[0].split() == shown.split("\n\n")[0].split()
-    for output in blocks(ROOT / "docs/tutorial.md", "text"):
-        assert " ".join(output.split()) in " ".join(shown.split())
+class Terminal:
+    """As wide as a page of the manual. `tefs` is forked, which saves seconds on each command."""
+
+    def __init__(self, folder, scheduler):
+        self.folder, self._scheduler = folder, scheduler
+
+    def type(self, line):
+        if line.startswith("cd "):
+            self.folder /= line[3:]
+            return ""
+        printed = ""
+        if own := re.fullmatch(r"tefs ([^|>]*)(.*)", line):
+            arguments = own[1].split() + [self._scheduler] * own[1].startswith("run")
+            narrow = "import flows.cli.show; flows.cli.show._PIPED_WIDTH = 100"
+            done = forked.run(arguments, self.folder, dict(os.environ), narrow)
+            assert done.returncode == ("Alerts: " in done.stdout), done.stderr
+            printed, line = done.stdout, f"cat {own[2]}"
+        return subprocess.check_output(line, shell=True, cwd=self.folder, input=printed, text=True)
+
+
+def sessions():
+    """Each page's commands with their output, and the study that the reader is to save."""
+    for name in ("README.md", "docs/forecasts.md", "docs/tutorial.md"):
+        text = (ROOT / name).read_text()
+        pattern = r"^\$ (.*)\n((?:(?!\$ |```).*\n)*)|^Save this as `(.*?)`.*\n\n```yaml\n([^`]*)"
+        for line, shown, file, content in re.findall(pattern, text, re.MULTILINE):
+            yield name, line or f"cat > {file} <<'END'\n{content}END", shown
+
+
+def test_the_commands_print_what_is_shown(tmp_path, shared):
+    terminal, typed = Terminal(tmp_path, shared), list(sessions())
+    assert len(typed) > 15
+    for _, line, shown in typed:
+        assert_same_output(shown, terminal.type(line))
 
 
 def test_the_commands_behind_the_figures_exist():

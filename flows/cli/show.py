@@ -99,7 +99,7 @@ def _rounds(result: Record) -> None:
 
 def _paragraph(texts: Sequence[str]) -> None:
     for text in [*texts, ""] if texts else []:
-        line(fill(text, _PROSE_WIDTH, break_long_words=False, break_on_hyphens=False))
+        print(fill(printable(text), _PROSE_WIDTH, break_long_words=False, break_on_hyphens=False))
 
 
 def run(summary: RunSummary, true_drivers: Mapping[str, list[str]] | None = None) -> None:

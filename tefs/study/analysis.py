@@ -31,13 +31,17 @@ def _stamp(value: Any) -> str | None:
 class Scope(Options):
     target: str = Field(min_length=1, description="The series to explain.")
     candidates: Texts = Field(
-        (), description="Glob of the series to choose from, read or derived; by default all."
+        (), description="Names or patterns of the series to choose from; by default all."
     )
     test_from: Annotated[str | None, BeforeValidator(_stamp)] = Field(
-        None, description="The first date of the test period; by default the last quarter of rows."
+        None,
+        description="The first date of the test period; by default the last quarter of the record "
+        "is tested.",
     )
     leads: Leads = Field(
-        (), description="Steps ahead to forecast, written like lags; by default the one `horizon`."
+        (),
+        description="How many steps ahead to forecast, written like lags; by default only "
+        "`horizon`.",
     )
     units: dict[Name, Name] = Field(
         default_factory=dict,

@@ -16,8 +16,8 @@ class ClusterKeys(Options):
 
     kind: Literal["slurm", "pbs", "lsf", "sge", "local"] = Field(description="The batch system.")
     jobs: Count = Field(1, ge=1, description="How many jobs are kept in the queue.")
-    cores: Count | None = Field(None, ge=1, description="Of each job.")
-    memory: str | None = Field(None, description="Of each job, such as 64GB.")
+    cores: Count | None = Field(None, ge=1, description="The cores of each job.")
+    memory: str | None = Field(None, description="The memory of each job, such as 64GB.")
     processes: Count | None = Field(
         None, ge=1, description="Workers in each job; by default about the square root of `cores`."
     )
@@ -25,14 +25,21 @@ class ClusterKeys(Options):
         None, description="The network between the nodes, such as ib0; by default only 127.0.0.1."
     )
     host: str | None = Field(
-        None, description="This machine's address, where its interface is named otherwise."
+        None,
+        description="This machine's address, if its network interface has another name than the "
+        "nodes' have.",
     )
-    security: bool = Field(True, description="Require TLS, with a certificate made for the run.")
+    security: bool = Field(
+        True, description="Encrypt connections (TLS), with a certificate made for the run."
+    )
     shared_temp_directory: str | None = Field(
-        None, description="Where the nodes can read that certificate; by default in results."
+        None,
+        description="A folder in which the nodes can read that certificate; by default in results.",
     )
     log_directory: str | None = Field(
-        None, description="Keeps the jobs' logs, which by default are deleted after the run."
+        None,
+        description="A folder that keeps the jobs' logs. Without it, they are deleted after the "
+        "run.",
     )
     worker_extra_args: Texts = Field((), description="More arguments for `dask worker`.")
 

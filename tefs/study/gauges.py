@@ -97,7 +97,10 @@ def _degrees(cell: str, limit: int, where: str) -> float | None:
     if re.fullmatch(_UNKNOWN, cell, re.IGNORECASE):
         return None
     plain = cell.replace(",", ".").replace("−", "-").removesuffix("°")
-    if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?", plain) or abs(float(plain)) > limit:
+    if (
+        not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?", plain)
+        or abs(float(plain)) > limit
+    ):
         raise InputError(
             f"{where}: '{cell}' is no {'latitude' if limit == 90 else 'longitude'}. "
             "Write decimal degrees, negative for south and west."

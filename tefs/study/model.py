@@ -103,19 +103,24 @@ RegionKey = str | tuple[float, ...] | None
 class AlertKeys(Options):
     overdue_after: Duration = Field(
         None,
-        description="How late a scheduled run may be; by default an hour, or until the next one.",
+        description="How late a scheduled run may be; by default an hour, or until the next run "
+        "is due.",
     )
     stale_after: Duration = Field(
         None,
-        description="How long a basin may go without a new row; by default three of its steps, "
-        "and at least two days, where the study has a schedule.",
+        description="How long a basin may go without a new value. With a schedule, the default is "
+        "three of its steps, and at least two days.",
     )
-    max_data_age: Duration = Field(None, description="How old a basin's newest row may be.")
+    max_data_age: Duration = Field(
+        None, description="How old the date of a basin's newest value may be."
+    )
     missing_share: float = Field(
         0.25, ge=0, le=1, description="The share of the last 30 steps that a series may lack."
     )
     error_ratio: float = Field(
-        1.5, ge=1, description="How many times its usual size the error on new rows may be."
+        1.5,
+        ge=1,
+        description="How many times as large as usual the error of recent forecasts may be.",
     )
     webhook: Annotated[SecretStr | None, AfterValidator(_web_address)] = Field(
         None, description="An address that is sent each new alert, as JSON."
@@ -123,8 +128,12 @@ class AlertKeys(Options):
 
 
 class BasinKeys(Options):
-    files: Texts = Field(min_length=1, description="Files, folders or globs.")
-    region: RegionKey = Field(None, description="Replaces the study's region.")
+    files: Texts = Field(min_length=1, description="Files, folders or patterns.")
+    region: RegionKey = Field(
+        None,
+        description="An outline file, or a box of west, south, east, north. Grids are averaged "
+        "over it.",
+    )
     member: str | None = Field(None, description="The basin's id, in files that hold several.")
     target: str | None = Field(None, description="The target's name in these files.")
 
@@ -136,38 +145,48 @@ class BasinKeys(Options):
 
 class Study(Analysis):
     name: str = Field(
-        min_length=1, max_length=200, description="Results go by it; by default the file's name."
+        min_length=1,
+        max_length=200,
+        description="The name under which results are stored; by default the file's name.",
     )
     basins: Annotated[
         Annotated[Texts, Tag(_GLOBS)] | Annotated[dict[str, BasinKeys], Tag(_MAPPING)],
         Discriminator(lambda value: _MAPPING if isinstance(value, dict) else _GLOBS),
     ] = Field(
-        description="Globs of files or folders, a basin each; or a mapping from names to `files`, "
-        "`region`, `member` and `target`.",
+        description="Patterns of files or folders, each of which is a basin; or basins by name, "
+        "as shown below.",
     )
     region: RegionKey = Field(
         None, description="An outline file, or west, south, east, north, to average grids over."
     )
     gauges: Texts = Field(
-        (), description="Globs of tables that give each basin's id, latitude and longitude."
+        (),
+        description="Tables with each basin's id, latitude and longitude, for [the "
+        "map](report.md#the-map).",
     )
     store: SecretStr | None = Field(
-        None, description="A database URL; TEFS_STORE overrides it. By default results/tefs.db."
+        None,
+        description="The URL of [a database](results.md#the-store) for the results; by default "
+        "results/tefs.db. The variable TEFS_STORE overrides it.",
     )
     schedule: Annotated[str | None, AfterValidator(_cron)] = Field(
-        None, description="When `tefs serve` runs the study, as cron."
+        None, description="When `tefs serve` runs the study, in the five fields of cron."
     )
     timezone: Annotated[str, AfterValidator(_time_zone)] = Field(
         "UTC", description="The schedule's time zone."
     )
     reselect_after: Annotated[int | timedelta | None, BeforeValidator(_steps_or_duration)] = Field(
         None,
-        description="How long a selection stands, as 30d or a number of steps. Until then, new "
-        "rows only get forecasts. By default every change selects again.",
+        description="How long to keep the drivers before selecting again, such as 30d or a number "
+        "of steps. Until then, new rows only get forecasts. By default every change "
+        "selects again.",
     )
     alerts: AlertKeys = Field(AlertKeys(), description="Thresholds for `tefs status`.")
     basins_at_once: Count | None = Field(
-        None, ge=1, description="Bounds memory; by default the workers' threads, from 4 to 8."
+        None,
+        ge=1,
+        description="The most basins that a small study works on at once; by default 4 to 8. "
+        "Lower it to save memory.",
     )
     cluster: ClusterKeys | None = Field(
         None, description="Starts the workers as [batch jobs](clusters.md#a-batch-queue)."

@@ -25,15 +25,25 @@ Windows = Annotated[tuple[str, ...], BeforeValidator(_windows)]
 
 class Preparation(Options):
     anomalies: Annotated[Texts, AfterValidator(_all_if_true)] = Field(
-        (), description="Glob of series to turn into anomalies from their training climatology."
+        (),
+        description="Names or patterns of series to replace by their departure from the usual for "
+        "the date.",
     )
     trailing_means: Windows = Field(
-        (), description="Add trailing means over this many steps (4), days (30d) or weeks (8w)."
+        (),
+        description="Add candidates that are means over the last so many steps (4), days (30d) or "
+        "weeks (8w).",
     )
-    trailing_sums: Windows = Field((), description="Add trailing sums, written like the means.")
-    trailing_of: Texts = Field(("*",), description="Glob of the candidates that get them.")
+    trailing_sums: Windows = Field(
+        (), description="Add candidates that are sums, written like the means."
+    )
+    trailing_of: Texts = Field(
+        ("*",), description="Names or patterns of the candidates that get those means and sums."
+    )
     log_target: bool = Field(
-        False, description="Work on ln(target + 1% of its training mean), scores included."
+        False,
+        description="Select and score on ln(target + 1% of its mean). Forecasts keep the target's "
+        "own units.",
     )
 
     @property
