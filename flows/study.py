@@ -17,7 +17,7 @@ from flows.cluster import dask_pool
 from flows.interrupted import closing_if_interrupted
 from flows.many import MANY_BASINS, members_of, on_workers
 from flows.progress import Progress, say
-from flows.terminal import breaking_silence
+from flows.terminal import breaking_silence, tell
 from tasks import stages
 from tasks.job import Job
 from tasks.stages import Finished
@@ -85,6 +85,8 @@ def study_flow(
             say(f"error: {error}")
         raise
     if deployment.id:
+        for failure in ran.failures:
+            tell(f"error: {failure.basin}: {failure.error}")
         say(f"{keys.name}: finished at {moment(stamp(now()))}")
     if ran.failures:
         raise BasinsFailedError(ran.failures, document)

@@ -120,8 +120,8 @@ class Settings(Options):
     )
     target_lags: Lags = Field(
         (1,),
-        description="How many of the target's own past values are allowed for, written like lags. "
-        "With 0, none are.",
+        description="How many of the target's own past values the prediction uses, written like "
+        "lags. With 0 it uses none.",
     )
     direction: Literal["forward", "backward"] = Field(
         "forward", description="Add candidates one by one, or start from all and drop them."

@@ -29,6 +29,7 @@ def key_table(fields):
     def default(field):
         if (
             field.is_required()
+            or field.default_factory
             or field.default in (None, ())
             or isinstance(field.default, AlertKeys)
         ):

@@ -115,7 +115,7 @@ def test_study_keys():
     own = words("name basins region store schedule timezone alerts basins_at_once per_file rename")
     own |= {"reselect_after", "cluster", "units", "gauges"}
     assert set(Study.model_fields) == SELECTION | READING | ANALYSIS | own
-    assert set(BasinKeys.model_fields) == words("files region member target")
+    assert set(BasinKeys.model_fields) == words("files region member target units")
     limits = words("overdue_after stale_after max_data_age missing_share error_ratio webhook")
     assert set(AlertKeys.model_fields) == limits
 

@@ -2,7 +2,7 @@
 name: drought
 basins: data/*.csv
 target: flow
-threshold: 17
+threshold: 7
 months: 5-10
 trailing_sums: [4w, 12w]
 trailing_of: [rain]

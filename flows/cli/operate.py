@@ -152,12 +152,16 @@ def _finish(
             whole = vars(summary) | {"basins": ran.whole_records(store, newest)}
             show.as_json(whole | ({"true": truth} if truth else {}))
         else:
-            show.run(summary, truth)
+            verdicts = store.feeds.verdicts()
+            suspect = {name for name in ran.states if name in verdicts and verdicts[name].alerts}
+            show.run(summary, suspect, truth)
             if truth:
                 show.next_forecasts(newest[name].record for name in ran.states if name in newest)
                 show.alert_table(alerts_of(study, store.snapshot(), now()))
             else:
                 show.new_warnings(summary)
+                if suspect:
+                    show.line("Some data is suspect. `tefs status` says which, and what to do.")
             if page.exists():
                 show.line(f"Report: {os.path.relpath(page)}")
     for failed in summary.failures:

@@ -1,7 +1,7 @@
 """Results on standard output: tables for people, strict JSON for programs."""
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 from textwrap import fill
 from typing import TYPE_CHECKING, Any, cast
@@ -102,8 +102,12 @@ def _paragraph(texts: Sequence[str]) -> None:
         print(fill(printable(text), _PROSE_WIDTH, break_long_words=False, break_on_hyphens=False))
 
 
-def run(summary: RunSummary, true_drivers: Mapping[str, list[str]] | None = None) -> None:
+def run(
+    summary: RunSummary, suspect: Container[str], true_drivers: Mapping[str, list[str]] | None
+) -> None:
     records, states = summary.basins, dict.fromkeys(summary.forecast_only, "forecast only")
+    held = (r.basin for r in records if r.state == "unchanged" and r.basin in suspect)
+    states |= dict.fromkeys(held, "suspect data")
     truth = {name: listing(drivers) or "none" for name, drivers in (true_drivers or {}).items()}
     rows: list[Row] = [
         {"Basin": r.basin, "State": states.get(r.basin, r.state), "Drivers found": None}

@@ -26,7 +26,7 @@ def read_series(basin: Basin) -> Series:
         beyond=_is_nowcast(analysis),
     )
     series = series_from_basin(dataset, analysis.target)
-    return replace(series, units_of=series.units_of | analysis.units)
+    return replace(series, units_of=analysis.units | series.units_of)
 
 
 def read_steadily(basin: Basin) -> tuple[Series, Fingerprint]:

@@ -63,4 +63,8 @@ def _forecasts(
 
 
 def _listed(values: Floats) -> list[float | None]:
-    return [None if value != value else float(f"{value:.{_DIGITS}g}") for value in values.tolist()]
+    """A level far above its datum needs more digits, to show how it moves."""
+    known, digits = values[~np.isnan(values)], _DIGITS
+    if len(known) and (spread := np.subtract(*np.quantile(known, [0.9, 0.1]))) > 0:
+        digits += int(np.log10(1 + abs(np.median(known)) / spread) + 0.5)
+    return [None if value != value else float(f"{value:.{digits}g}") for value in values.tolist()]

@@ -75,10 +75,10 @@ def _units(series: Series, name: str, anomalies: Sequence[str]) -> str | None:
     window = series.windows.get(name, Window(name))
     is_cell = name in series.places
     variable = window.source.rpartition("@")[0] if is_cell else window.source
-    if not (units := series.units_of.get(variable)):
-        return None
-    units = f"{units} above normal" if matches(variable, anomalies) else units
-    return units if window.mean or window.steps == 1 else f"sum of {units}"
+    units = series.units_of.get(variable)
+    if matches(variable, anomalies):
+        units = f"{units or ''} above normal".strip()
+    return f"sum of {units}" if units and window.steps > 1 and not window.mean else units
 
 
 def _maps(lagged: Lagged, selection: Selection, chosen: set[Hashable]) -> dict[str, CellMap]:
@@ -113,7 +113,7 @@ def coverage(
         start=series.place(0),
         end=series.place(series.newest),
         steps=series.steps,
-        step_days=round(series.dates.step_days, 4),
+        step_days=round(series.dates.step_days, 4 if series.dates.step_days > 0.01 else 12),
         candidates=candidates,
         missing=gaps
         | {str(series.names[i]): Gaps(int(missing[i]), int(lately[i])) for i in listed},

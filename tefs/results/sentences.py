@@ -1,6 +1,6 @@
 """A record in a hydrologist's words, the same in the terminal and in the report."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import astuple, dataclass
 
 import numpy as np
@@ -11,15 +11,15 @@ from tefs.results.record import Invariance, Record
 from tefs.results.wording import (
     METRICS,
     amount,
+    band_of,
     by_share,
     first_test,
-    forecast_cells,
     number,
     p_value,
     readable,
     span,
 )
-from tefs.selection.result import Driver
+from tefs.selection.result import Curve, Driver
 
 SKILL = (
     "Skill compares the forecast with simply repeating the last value: "
@@ -40,6 +40,8 @@ _SHAPES = {
     "spread": "{name} makes {target} more or less erratic, and moves its mean little.",
     "unclear": "{name} helps to predict {target}, with no one clear direction.",
 }
+_LEAST_SHARE, _NEAR_PEAK, _REBOUND = 0.1, 0.8, 0.25
+"""Shares of a pulse's greatest effect."""
 _NAMES_SHOWN = 3
 _DIFFERENCE_LEVEL = 0.05
 
@@ -63,28 +65,37 @@ class Change:
 
     def of(self, changes: Floats) -> Floats:
         if self.record.classes:
-            return 100 * changes
+            return np.clip(100 * changes, -100, 100)
         return 100 * np.expm1(changes) if self.record.settings.get("log_target") else changes
+
+    def state(self, curve: Curve) -> str:
+        """What the target last was. The past of a class is its place among the classes."""
+        classes, settings = self.record.classes, self.record.settings
+        if classes and ("threshold" not in settings or settings.get("estimator") == "discrete"):
+            return f"'{classes[curve.state == 'high']}'"
+        return curve.state
 
     def told(self, change: float) -> str:
         size = float(self.of(np.array([change]))[0])
         return f"{_with_units(abs(size), self.units)} {'higher' if size >= 0 else 'lower'}"
 
 
-def _with_units(value: float, units: str | None) -> str:
-    return f"{amount(value)}{'' if units == '%' else ' '}{readable(units) or ''}".strip()
+def _with_units(value: float, units: str | None, spread: float = 0) -> str:
+    return f"{amount(value, spread)}{'' if units == '%' else ' '}{readable(units) or ''}".strip()
 
 
 def answer(record: Record) -> str:
     names, target = [driver.feature for driver in by_share(record)], record.target
+    known = listing(record.settings.get("always", ()))
+    given = f" That is beyond {known}, which the study always includes." if known else ""
     if not names:
-        return f"No candidate was found to drive {target}, among {record.data.candidates:,}."
+        return f"No candidate was found to drive {target}, among {record.data.candidates:,}.{given}"
     joined = (
         listing(names) if not 1 < len(names) <= 12 else f"{listing(names[:-1])} and {names[-1]}"
     )
     verb = "drives" if len(names) == 1 else "drive"
     among = f", out of {count:,} candidates" if (count := record.data.candidates) > 1 else ""
-    return f"{joined} {verb} {target}{among}."
+    return f"{joined} {verb} {target}{among}.{given}"
 
 
 def effect(record: Record, driver: Driver) -> list[str]:
@@ -94,26 +105,41 @@ def effect(record: Record, driver: Driver) -> list[str]:
         return [f"{name} helps to tell the classes apart. With more than two, no curve is drawn."]
     if driver.shape in _SHAPES:
         return [_SHAPES[driver.shape].format(name=name, target=change.subject)]
-    told = [f"{name} {driver.shape} {change.subject}."]
-    if curves:
-        values, units = curves[0].values, record.driver_units.get(name)
-        middle = int(np.argmin(curves[0].errors))
-        least = np.sum([np.abs(own.changes) - 2 * np.array(own.errors) for own in curves], axis=0)
-        end = max((at for at in range(len(values)) if at != middle), key=least.__getitem__)
-        lag, sizes = curves[0].lag, [change.told(curve.changes[end]) for curve in curves]
-        when = f"{span(lag, record.data.step_days)} later" if lag else "in the same step"
-        size = sizes[0]
-        if len(sizes) == 2:
-            size = f"{sizes[0]} if {record.target} was low, and {sizes[1]} if it was high"
-        told.append(
-            f"When it is {_with_units(values[end], units)} in place of its median of "
-            f"{amount(values[middle])}, {change.subject} {when} is {size}."
-        )
-    if driver.duration:
-        told.append(f"The effect lasts about {span(driver.duration, record.data.step_days)}.")
-    elif driver.duration == 0:
-        told.append("The effect is over within the step.")
-    return told
+    if not curves:
+        return [f"{name} {driver.shape} {change.subject}.", *_timing(record, driver)]
+    values, units = curves[0].values, record.driver_units.get(name)
+    middle = int(np.argmin(curves[0].errors))
+    least = np.sum([np.abs(own.changes) - 2 * np.array(own.errors) for own in curves], axis=0)
+    end = max((at for at in range(len(values)) if at != middle), key=least.__getitem__)
+    lag, sizes = curves[0].lag, [change.told(curve.changes[end]) for curve in curves]
+    when = f"{span(lag, record.data.step_days)} later" if lag else "in the same step"
+    size = sizes[0]
+    if len(sizes) == 2:
+        low, high = map(change.state, curves)
+        size = f"{sizes[0]} if {record.target} was {low}, and {sizes[1]} if it was {high}"
+    # Beside a large median, three digits would not tell the two values apart.
+    apart = abs(values[end] - values[middle])
+    apart = apart if apart < abs(values[middle]) / 10 else 0
+    verb = "raise" if (end > middle) == (driver.shape == "raises") else "lower"
+    return [
+        f"{'High' if end > middle else 'Low'} values of {name} {verb} {change.subject}.",
+        f"When {name} is {_with_units(values[end], units, apart)} instead of its median of "
+        f"{amount(values[middle], apart)}, {change.subject} {when} is {size}.",
+        *_timing(record, driver),
+    ]
+
+
+def _timing(record: Record, driver: Driver) -> Iterator[str]:
+    if driver.duration is None:
+        return
+    memory, step = driver.memory, record.data.step_days
+    told_share = memory.get(driver.response[0].lag, 1) if driver.response else 1
+    if _LEAST_SHARE < told_share < _NEAR_PEAK:
+        peak = span(max(memory, key=memory.__getitem__), step)
+        yield f"The effect peaks after {peak}, at about {1 / told_share:.1f} times that."
+    end = f"fades after about {span(driver.duration, step)}" if driver.duration else "ends at once"
+    rebounds = any(share < -_REBOUND for lag, share in memory.items() if lag > driver.duration)
+    yield f"The effect {end}{', and is followed by an opposite one' * rebounds}."
 
 
 def _some(names: Sequence[Hashable]) -> str:
@@ -128,7 +154,7 @@ def families(record: Record) -> list[str]:
         told.add(name := driver.feature)
         if driver.stand_ins:
             alike = _some(driver.stand_ins)
-            sentences.append(f"{name} also stands for {alike}, which could take its place.")
+            sentences.append(f"{alike} could take the place of {name}: read them as one finding.")
         if carried := [other for other in driver.carries if other not in told]:
             sentences.append(f"{name} shares much of its signal with {_some(carried)}.")
     stand_ins = {name for driver in record.drivers for name in driver.stand_ins}
@@ -145,10 +171,11 @@ def next_value(record: Record) -> str:
     if chances := first.probabilities:
         likeliest = f"'{first.value}', with a chance of {max(chances.values()):.0%}"
         return f"For {first.time}, {record.target} is most likely {likeliest}."
-    cells, units = forecast_cells(first, None), f" {readable(record.units) or ''}".rstrip()
+    low, median, high = band_of(first)
+    units = f" {readable(record.units)}" if record.units else ""
     return (
-        f"For {first.time}, {record.target} is forecast at {cells['Forecast']}{units}. "
-        f"Nine times in ten it should be between {cells['90% band'].replace('to', 'and')}{units}."
+        f"For {first.time}, {record.target} is forecast at {median}{units}. "
+        f"Nine times in ten it should be between {low} and {high}{units}."
     )
 
 
@@ -174,7 +201,8 @@ def trust(record: Record) -> list[str]:
         told.append(f"Its 90% band held {inside:.0%} of them.")
     if record.selected and skill is not None and alone is not None and alone < 1:
         saved = (skill - alone) / (1 - alone)
-        told.append(f"With the drivers its error is {_less(saved)} than without them.")
+        helpers = " and ".join(["the drivers", *map(str, record.settings.get("always", ()))])
+        told.append(f"With {helpers} its error is {_less(saved)} than without them.")
     if record.selected and record.lags[0] == 0:
         told.append("It is a nowcast: these scores need the drivers' values of the step itself.")
     return told
@@ -234,9 +262,9 @@ def _error_of_a_guess(record: Record) -> float:
 
 def differing_effects(invariance: list[Invariance]) -> list[str]:
     return [
-        f"The effect of {test.feature} differs between basins (p {p_value(test.p_value)}): one "
-        f"standard deviation of it moves the target by {min(test.effects.values()):.2f} to "
-        f"{max(test.effects.values()):.2f} of its own."
+        f"The effect of {test.feature} differs between basins (p {p_value(test.p_value)}): its "
+        f"standardised regression coefficient runs from {min(test.effects.values()):.2f} to "
+        f"{max(test.effects.values()):.2f}."
         for test in invariance
         if test.p_value is not None and test.p_value < _DIFFERENCE_LEVEL / len(invariance)
     ]

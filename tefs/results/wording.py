@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from itertools import pairwise
-from math import floor, log10
+from math import floor, isclose, log10
 from typing import Any
 
 from tefs.errors import listing
@@ -84,9 +84,11 @@ def moment(stamp: str) -> str:
 
 
 def time_unit(step_days: float) -> tuple[int, str]:
-    """The longest unit that fits in a step, and how many times it does."""
-    unit = next((unit for unit, days in _DAYS_IN.items() if step_days > 0.95 * days), None)
-    return (round(step_days / _DAYS_IN[unit]), unit) if unit else (1, "step")
+    """The longest unit of which a step is about a whole number, and that number."""
+    for unit, days in _DAYS_IN.items():
+        if (count := round(step_days / days)) and isclose(count * days, step_days, rel_tol=0.04):
+            return count, unit
+    return 1, "step"
 
 
 def span(steps: int, step_days: float) -> str:
@@ -174,14 +176,19 @@ def score_rows(record: Record) -> list[Row]:
     ]
 
 
+def band_of(forecast: Issued) -> list[str]:
+    """The median between the 90% band's edges, with the digits that the band's width warrants."""
+    low, median, high = ((forecast.quantiles or {})[level] for level in BAND)
+    return [amount(value, high - low) for value in (low, median, high)]
+
+
 def forecast_cells(forecast: Issued, units: str | None) -> Row:
     """`forecast` may also be an entry of `tefs predict`, which has the same fields."""
     row: Row = {"Lead": forecast.lead, "For": forecast.time}
     if forecast.probabilities:
         row["Forecast"] = f"{forecast.value} ({max(forecast.probabilities.values()):.0%})"
-    elif band := forecast.quantiles:
-        width = band["0.95"] - band["0.05"]
-        low, median, high = (amount(band[level], width) for level in BAND)
+    elif forecast.quantiles:
+        low, median, high = band_of(forecast)
         row |= {"Forecast": median, "90% band": f"{low} to {high}", "Units": readable(units)}
     elif forecast.value is not None:
         row |= {"Forecast": f"{forecast.value:.5g}", "Units": readable(units)}

@@ -35,8 +35,8 @@ class Scope(Options):
     )
     test_from: Annotated[str | None, BeforeValidator(_stamp)] = Field(
         None,
-        description="The first date of the test period; by default the last quarter of the record "
-        "is tested.",
+        description="The first date of the test period. By default it is the last quarter of the "
+        "steps at which the target and the candidates all have values.",
     )
     leads: Leads = Field(
         (),
@@ -45,7 +45,8 @@ class Scope(Options):
     )
     units: dict[Name, Name] = Field(
         default_factory=dict,
-        description="Units to show for series, such as `{flow: m³/s}`. Nothing is converted.",
+        description="Units for series whose files give none, such as `{flow: m³/s}`. Nothing is "
+        "converted.",
     )
     cells: bool = Field(False, description="Make each cell of a grid a candidate of its own.")
     checks: bool = Field(True, description="Check the data, and leave out what is suspect.")

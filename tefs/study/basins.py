@@ -32,7 +32,7 @@ class Basin:
 
 def find_basins(study: Study) -> list[Basin]:
     """A file that holds several basins counts as one here: `split_members` opens it."""
-    analysis = part_of(study, Analysis)
+    analysis = part_of(study, Analysis).model_copy(update={"target": _renamed(study, study.target)})
     if isinstance(study.basins, dict):
         return [_named(study, analysis, name, keys) for name, keys in study.basins.items()]
     paths = []
@@ -47,6 +47,11 @@ def find_basins(study: Study) -> list[Basin]:
     region = region_from(study.region, study.path.parent)
     basins = [basin_at([path], analysis, region) for path in dict.fromkeys(paths)]
     return _uniquely_named(study, basins)
+
+
+def _renamed(study: Study, target: str) -> str:
+    """`tefs init` writes the files' own name for the target, and `rename` may be added later."""
+    return target if target in study.rename.values() else study.rename.get(target, target)
 
 
 def split_members(study: Study, basins: list[Basin]) -> list[Basin]:
@@ -104,7 +109,11 @@ def _named(study: Study, analysis: Analysis, name: str, keys: BasinKeys) -> Basi
     folder = study.path.parent
     # A pattern that matches nothing stays as a path, so that this basin alone fails for it.
     paths = [path for given in keys.files for path in expand(study, given) or [folder / given]]
-    analysis = analysis.model_copy(update={"target": keys.target or analysis.target})
+    own = {
+        "target": _renamed(study, keys.target or study.target),
+        "units": study.units | keys.units,
+    }
+    analysis = analysis.model_copy(update=own)
     region = region_from(keys.region or study.region, folder)
     return replace(basin_at(paths, analysis, region, keys.member), name=name)
 

@@ -16,9 +16,12 @@ from tefs.errors import InputError, listing
 from tefs.study.basins import expand
 from tefs.study.model import Study
 
-_LATITUDE = r"(.*_)?(lat|latitude)(_.*)?"
-_LONGITUDE = r"(.*_)?(lon|long|lng|longitude)(_.*)?"
-_NAME = r"((gauge|gage|station|site|basin|catchment)_?)?(name|nm)"
+# In the order of preference.
+_LATITUDE, _LONGITUDE = (
+    (word, rf".*_{word}", rf"(dec_)?{word}_(n|e|va|dd|deg\w*|wgs\w*|outlet|gauge|centroid)")
+    for word in ("(lat|latitude)", "(lon|long|lng|longitude)")
+)
+_NAME = (r"((gauge|gage|station|site|basin|catchment)_?)?(name|nm)",)
 _UNKNOWN = r"|na|nan|n/a|#n/a|null|none|-|-9{3,}([.,][09]*)?"
 _SEPARATORS = ",;\t| "
 
@@ -89,8 +92,9 @@ def _key(name: str) -> str:
     return bare_id(name.casefold()) or name
 
 
-def _column(header: Sequence[str], pattern: str) -> int | None:
-    return next((at for at, name in enumerate(header) if is_named(name, pattern)), None)
+def _column(header: Sequence[str], patterns: Sequence[str]) -> int | None:
+    fitting = (at for own in patterns for at, name in enumerate(header) if is_named(name, own))
+    return next(fitting, None)
 
 
 def _degrees(cell: str, limit: int, where: str) -> float | None:
@@ -135,7 +139,7 @@ def _rows(path: Path, lines: list[tuple[int, str]], separator: str, width: int) 
         if len(fields) < width or any(fields[width:]):
             raise InputError(
                 f"{path.name}, line {number} has {len(fields)} fields, and the header has {width}. "
-                "Complete the line, and put any text that holds the separator in quotes."
+                "Give each gauge one line, and put text that holds the separator in quotes."
             )
         yield number, fields
 

@@ -20,7 +20,7 @@ from pydantic import (
     model_validator,
 )
 
-from tefs.data.loading.options import Region
+from tefs.data.loading.options import Name, Region
 from tefs.errors import InputError
 from tefs.settings import Count, Options, Texts, validated
 from tefs.study.analysis import Analysis
@@ -135,7 +135,10 @@ class BasinKeys(Options):
         "over it.",
     )
     member: str | None = Field(None, description="The basin's id, in files that hold several.")
-    target: str | None = Field(None, description="The target's name in these files.")
+    target: str | None = Field(None, description="Replaces the study's target.")
+    units: dict[Name, Name] = Field(
+        default_factory=dict, description="Adds to the study's units, for this basin."
+    )
 
     @model_validator(mode="before")
     @classmethod

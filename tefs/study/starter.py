@@ -27,10 +27,11 @@ basins:
 # The files hold: {variables}
 target: {target}
 {given}
-lags: 3                    # look 1 to 3 steps back. For weeks or months, 0-2 adds the same step
+lags: 3                    # look 1 to 3 steps back. For fast rivers or long steps, try 0-3
 target_lags: 3             # allow for the target's own last 3 values
 leads: 3                   # forecast 1 to 3 steps ahead
 
+# rename: {{Q: flow}}        # one name for series that the basins spell differently
 # units: {{flow: m³/s}}      # for series whose files give none
 # gauges: gauges.csv       # each basin's id, latitude and longitude, for the map
 # candidates: ["rain*"]    # by default every other series

@@ -50,7 +50,7 @@ def test_flags_reach_every_kind_of_setting(file):
 def test_tables_for_people(file):
     shown = command("select", file, "--target", "flow", "--lags", 2).stdout
     assert shown.startswith("alder: rain and heat drive flow")
-    assert len(shown.splitlines()) < 28 and "Share" in shown and "Round" not in shown
+    assert len(shown.splitlines()) < 36 and "Share" in shown and "Round" not in shown
     in_full = command("select", file, "--target", "flow", "--lags", 2, "--rounds").stdout
     assert in_full.startswith(shown) and "Round" in in_full and "not a guarantee" in in_full
     assert command("inspect", file).stdout.startswith("400 steps of 1 day, from 2020-01-01")

@@ -9,10 +9,13 @@ import pytest
 import xarray as xr
 from playwright.sync_api import expect
 
+from tefs.data.place import Place
 from tefs.results.clock import now
 from tefs.results.health import alerts_of
 from tefs.results.report import pages, write_report
+from tefs.results.report.basin_map import basin_map
 from tefs.results.report.folder import page_of
+from tefs.results.report.overview import Listed
 from tefs.results.store import Store
 from tefs.study.model import Study
 from tests.results.pages import WIDTHS, axis, drag, opened, traces
@@ -80,7 +83,7 @@ def test_the_hydrograph_holds_the_files_values_and_marks_the_suspect(report, bro
     days = FAULTY.index.strftime("%Y-%m-%d").tolist()
     assert drawn["Observed"]["x"] == days
     assert drawn["Suspect, left out"]["x"] == days[-6:-3]
-    assert drawn["Suspect, left out"]["y"] == pytest.approx(FAULTY.flow[-6:-3].tolist(), rel=1e-4)
+    assert drawn["Suspect, left out"]["y"] == pytest.approx([RIVER.flow.max()] * 3, rel=1e-4)
     clean = FAULTY.flow.mask(FAULTY.flow != RIVER.flow)
     np.testing.assert_allclose(np.array(drawn["Observed"]["y"], dtype=float), clean, rtol=1e-4)
     np.testing.assert_allclose(drawn["rain"]["y"], FAULTY.rain, rtol=1e-4)
@@ -99,7 +102,7 @@ def test_zoom_log_scale_and_hover(report, browser, width):
         assert (start - RIVER.index[0]).days == pytest.approx(225, abs=8)
         assert (end - start).days == pytest.approx(225, abs=8)
         top = axis(page, "hydrograph", "yaxis")["range"][1]
-        assert 1 < top / RIVER.flow[start:end].max() < 1.2 < heights["range"][1] / top
+        assert 1 < top / RIVER.flow[start:end].max() < 1.15 < heights["range"][1] / top
 
         panel = page.locator(".hydrograph .draglayer .xy .nsewdrag")
         page.wait_for_timeout(400)
@@ -236,3 +239,44 @@ def test_a_bad_table_of_gauges_costs_only_the_map(tmp_path):
     (tmp_path / "gauges.csv").write_text("id,lat,lon\na,4500000,8\n")
     assert "gauges.csv, line 2" in command("report", path, status=2).stderr
     assert "gauges.csv, line 2" in (tmp_path / "results/study-report/index.html").read_text()
+
+
+def page_text(path):
+    command("report", path)
+    (page,) = (path.parent / "results/study-report/basins").iterdir()
+    return " ".join(page.read_text().split())
+
+
+def test_a_level_that_moves_by_millimetres_every_two_seconds(tmp_path):
+    frame = basin(200).set_axis(pd.date_range("2020", periods=200, freq="2s", name="date"))
+    frame["flow"] = 2000 + frame.flow / 1000
+    compute(path := write_study(tmp_path, {"a": frame}))
+    assert 'class="hydrograph"' in page_text(path)
+    with Store.of(Study.read(path)) as store:
+        assert store.past("a").hydrograph().target == pytest.approx(frame.flow.tolist(), abs=1e-6)
+
+
+def test_a_page_is_honest_about_a_cut_file_and_about_unlike_runs(tmp_path):
+    compute(write_study(tmp_path, {"a": basin()}))
+    compute(write_study(tmp_path, {"a": basin()}, leads=[5]))
+    compute(path := write_study(tmp_path, {"a": basin()[:150]}, leads=[5]))
+    shown = page_text(path)
+    assert "as they were before" in shown and "No value is suspect" not in shown
+    assert 'class="runs"' not in shown
+
+
+def test_a_page_that_cannot_be_drawn_costs_no_other(study, tmp_path):
+    broken = "import tefs.results.report.time_figures as figures; figures.runs = None"
+    command("report", study, "--out", tmp_path, before=broken)
+    assert "could not be drawn" in (tmp_path / page_of("wet")).read_text()
+    assert 'class="hydrograph"' in (tmp_path / page_of("warm")).read_text()
+
+
+@pytest.mark.parametrize(
+    ("given", "drawn"),
+    [([178, -179], [178, 181]), ([300, 290], [-60, -70]), ([355, 5], [-5, 5])],
+    ids=str,
+)
+def test_the_map_keeps_neighbours_together(given, drawn):
+    basins = [Listed(str(lon), None, "", (), "", Place(lon, 0)) for lon in given]
+    assert basin_map(basins)["data"][-1]["x"] == drawn

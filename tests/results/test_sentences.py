@@ -26,7 +26,7 @@ def test_an_effect_is_told_in_the_targets_units_or_in_percent(tmp_path, logged):
     record = record_of(tmp_path, frame, log_target=logged, units=units, seasonal=False)
     told = " ".join(sentences.effect(record, record.drivers[0]))
     pattern = (
-        r"is (\S+) mm in place of its median of (\S+), flow 2 days later is ([\d.]+)(.*?) (\w+er)"
+        r"is (\S+) mm instead of its median of (\S+), flow 2 days later is ([\d.]+)(.*?) (\w+er)"
     )
     value, median, size, unit, direction = re.search(pattern, told).groups()
     change = 0.2 * (float(value) - float(median))
@@ -61,7 +61,14 @@ def test_units_are_respelled_and_keep_their_meaning(given, shown):
 
 @pytest.mark.parametrize(
     ("steps", "step_days", "told"),
-    [(1, 1, "1 day"), (2, 7.94, "16 days"), (3, 30.44, "3 months"), (2, 0.25, "12 hours")],
+    [
+        (1, 1, "1 day"),
+        (2, 7.94, "16 days"),
+        (3, 30.44, "3 months"),
+        (2, 0.25, "12 hours"),
+        (1, 1 / 16, "90 minutes"),
+        (10, 45, "450 days"),
+    ],
 )
 def test_steps_are_told_as_time(steps, step_days, told):
     assert wording.span(steps, step_days) == told
@@ -73,3 +80,20 @@ def test_steps_are_told_as_time(steps, step_days, told):
 )
 def test_amounts_keep_the_digits_that_matter(value, spread, told):
     assert wording.amount(value, spread) == told
+
+
+def test_the_last_state_of_labels_is_named_by_its_label(tmp_path):
+    frame = basin(3000)[["rain"]]
+    random, wet = np.random.default_rng(1).random(3000), [False]
+    for rain, chance in zip(frame.rain[:-1], random, strict=False):
+        wet.append(chance < (0.7 if wet[-1] else 1 / (1 + np.exp(-3 * rain))))
+    record = record_of(tmp_path, frame.assign(flow=np.where(wet, "high", "low")), seasonal=False)
+    told = " ".join(sentences.effect(record, record.drivers[0]))
+    sizes = {state: float(size) for size, state in re.findall(r"([\d.]+) % p[^']*'(\w+)'", told)}
+    assert sizes["low"] > 30 > 15 > sizes["high"]
+
+
+def test_series_that_are_always_included_are_named(tmp_path):
+    record = record_of(tmp_path, basin(), always=["rain"])
+    assert "beyond rain" in sentences.answer(record)
+    assert "With the drivers and rain its error" in sentences.trust(record)[-1]

@@ -23,6 +23,7 @@ def places(folder, text, basins=("01234500",), encoding="utf-8"):
         "# remark\nsite_no\tdec_lat_va\tdec_long_va\n15s\t16s\t16s\n01234500\t44.5\t-67.25\n",
         "  station   lat   lon\n 01234500  4.45E+01  -67.25\n",
         "station_id,lat_outlet,long_outlet,lat_centroid,long_centroid\n01234500,44.5,-67.25,45,-68\n",
+        "id,q_long_term,lat_std,lon_std,lat,lon\n01234500,12,0.1,0.2,44.5,-67.25\n",
         "upstream,gauge_id,lat,lon\n01234500,01239999,40,-60\n,01234500,44.5,-67.25\n",
     ],
 )

@@ -199,3 +199,21 @@ def test_candidates_can_name_derived_series(tmp_path, candidates, offered):
 def test_a_derived_series_that_is_not_made_is_explained(tmp_path, keys, remedy):
     with pytest.raises(InputError, match=remedy):
         compute(write_study(tmp_path, {"a": basin()}, candidates=["heat", "rain_sum_5"], **keys))
+
+
+def test_a_files_own_units_win_and_a_renamed_target_keeps_either_name(tmp_path):
+    stated = basin(150).rename(columns={"flow": "Q"}).to_xarray()
+    stated.Q.attrs["units"] = "m3/s"
+    stated.to_netcdf(tmp_path / "stated.nc")
+    basins = {
+        "stated": {"files": "stated.nc", "target": "Q"},
+        "bare": "data/a.csv",
+        "own": {"files": "data/a.csv", "units": {"flow": "l/s"}},
+    }
+    keys = {"basins": basins, "rename": {"Q": "flow"}, "units": {"flow": "mm/d"}}
+    records = compute(write_study(tmp_path, {"a": basin(150)}, **keys))
+    assert {name: (own["target"], own["units"]) for name, own in records.items()} == {
+        "stated": ("flow", "m3/s"),
+        "bare": ("flow", "mm/d"),
+        "own": ("flow", "l/s"),
+    }

@@ -18,9 +18,12 @@ _LEAST_DEGREES_FOR_LAND = 3
 
 
 def basin_map(basins: Sequence[Listed]) -> Json | None:
-    places = {basin.name: _wrapped(basin.place) for basin in basins if basin.place}
-    if not places:
+    if not (given := {basin.name: basin.place for basin in basins if basin.place}):
         return None
+    # The map is cut at the date line, unless the basins lie around that.
+    west = 0 if all(abs(place.lon % 360 - 180) < 90 for place in given.values()) else -180
+    west = west if len({place.lon % 360 < 180 for place in given.values()}) > 1 else -180
+    places = {name: _wrapped(place, west) for name, place in given.items()}
     ranks = {name: rank for rank, name in enumerate(list(leads_of(basins))[:OWN_COLOURS])}
     groups: dict[tuple[int, str], list[Listed]] = {}
     for basin in (basin for basin in basins if basin.place):
@@ -35,7 +38,7 @@ def basin_map(basins: Sequence[Listed]) -> Json | None:
             "customdata": [page_of(basin.name) for basin in own],
             "hoverinfo": "text",
             "mode": "markers+text" if len(places) <= _MOST_LABELLED else "markers",
-            "text": [text(short(basin.name)) for basin in own if len(places) <= _MOST_LABELLED],
+            "text": [text(short(b.name)) for b in own if len(places) <= _MOST_LABELLED],
             "textposition": "top center",
             "marker": {"size": size, "color": colour(rank), "symbol": _symbol(rank)},
         }
@@ -46,8 +49,11 @@ def basin_map(basins: Sequence[Listed]) -> Json | None:
     lons, lats = zip(*points, *(corner for ring in outlines for corner in ring), strict=True)
     degrees = max(max(lons) - min(lons), max(lats) - min(lats), _LEAST_DEGREES)
     land = _countries() if degrees >= _LEAST_DEGREES_FOR_LAND else []
+    if west == 0:
+        land += [[(round(lon + 360, 2), lat) for lon, lat in ring] for ring in land]
     view = {"fixedrange": False, "zeroline": False, "showgrid": not land}
-    x, y = ([min(own) - degrees / 8, max(own) + degrees / 8] for own in (lons, lats))
+    margin = degrees / (3 if len(places) <= _MOST_LABELLED else 12)
+    x, y = ([min(own) - margin, max(own) + margin] for own in (lons, lats))
     stretch = 1 / max(cos(radians(sum(y) / 2)), 0.2)
     return figure(
         [_areas(land, "--land", "--card"), _areas(outlines, "--blue-band", "--soft"), *dots],
@@ -75,9 +81,8 @@ def _led_by(basin: Listed) -> str:
     return _group(basin, {})[1] if basin.leader is None else f"Led by {text(basin.leader)}"
 
 
-def _wrapped(place: Place) -> Place:
-    """With longitudes from -180 to 180, as the coasts have."""
-    middle = round((place.lon + 180) % 360 - 180, 4)
+def _wrapped(place: Place, west: int) -> Place:
+    middle = round((place.lon - west) % 360 + west, 4)
     outline = tuple((lon - 360 * round((lon - middle) / 360), lat) for lon, lat in place.outline)
     return Place(middle, place.lat, outline)
 

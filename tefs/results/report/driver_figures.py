@@ -9,11 +9,6 @@ from tefs.results.sentences import Change
 from tefs.results.wording import time_unit
 from tefs.selection.result import Driver
 
-_STATES = {
-    "any": ("", "--blue"),
-    "low": ("{} is low", "--orange"),
-    "high": ("{} is high", "--blue"),
-}
 _HEIGHT = 290
 
 
@@ -21,12 +16,12 @@ def response(record: Record, driver: Driver) -> Json:
     change, traces = Change(record), []
     changed = "chance" if record.classes else record.target
     for curve in driver.response:
-        name, shade = _STATES[curve.state]
+        shade = "--orange" if curve.state == "low" else "--blue"
         changes, reach = np.array(curve.changes), 2 * np.array(curve.errors)
         low, best, high = (change.of(changes + side * reach).tolist() for side in (-1, 0, 1))
         stroke = {"dash": "dash" if curve.state == "low" else "solid"}
         hover = {"hovertemplate": "%{x:.3g}: %{y:+.3g}", "mode": "lines+markers"}
-        label = name.format(short(record.target))
+        label = f"{short(record.target)} was {short(change.state(curve))}"
         traces += [
             band("", curve.values, low, high, f"{shade}-band") | {"showlegend": False},
             line(label, best, shade, 2, x=curve.values, line=stroke, **hover),

@@ -45,9 +45,12 @@ def listed(
 ) -> list[Listed]:
     """Those with alerts first, and then those without skill."""
     basins = []
+    uses = Counter(state.result.record.place for state in snapshot.basins.values() if state.result)
     for name, state in snapshot.basins.items():
         record, gauge = state.result.record if state.result else None, gauges.get(name)
         place = record.place if record else None
+        # A region that basins share places none of them.
+        place = None if place and place.outline and uses[place] > 1 else place
         if gauge:
             place = replace(gauge.place, outline=place.outline if place else ())
         end, gauge_name = state.result.data.end if state.result else "", gauge.name if gauge else ""

@@ -1,6 +1,7 @@
 """An overview, and a page for each basin."""
 
 import hashlib
+import re
 from collections import defaultdict
 from contextlib import suppress
 from functools import cache
@@ -8,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+from markupsafe import Markup, escape
 
-from tefs.errors import InputError, listing
+from tefs.errors import InputError, worded
 from tefs.results import sentences, wording
 from tefs.results.across_basins import invariance
 from tefs.results.clock import now, stamp
@@ -63,17 +65,20 @@ def write_report(
 
 
 def basin_page(study: Study, name: str, past: Past, alerts: list[Alert]) -> str:
-    records = past.records()
-    return _page(
-        "basin",
-        study,
-        name=name,
-        edition=_edition(study, past.current, alerts),
-        alerts=alerts,
-        result=past.current,
-        drawn=past.hydrograph(),
-        past=[record for record in records if record.target == records[0].target],
-    )
+    """A page that cannot be drawn says so, and costs neither the basin nor the other pages."""
+    head = {"name": name, "alerts": alerts}
+    try:
+        return _page(
+            "basin",
+            study,
+            **head,
+            edition=_edition(study, past.current, alerts),
+            result=past.current,
+            drawn=past.hydrograph(),
+            past=time_figures.comparable(past.records()),
+        )
+    except Exception as error:
+        return _page("basin", study, **head, result=None, fault=worded(error))
 
 
 def _edition(study: Study, result: StoredResult | None, alerts: list[Alert]) -> str:
@@ -93,6 +98,10 @@ def _page(template: str, study: Study, **context: Any) -> str:
     return _environment().get_template(f"{template}.html").render(study=study.name, **context)
 
 
+def _with_code(message: str) -> Markup:
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(message))))
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -109,10 +118,9 @@ def _environment() -> jinja2.Environment:
         sentences=sentences,
         wording=wording,
         page_of=page_of,
-        listing=listing,
         recent_steps=RECENT_STEPS,
         version=__version__,
     )
-    environment.filters.update(moment=wording.moment)
+    environment.filters.update(moment=wording.moment, with_code=_with_code)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment

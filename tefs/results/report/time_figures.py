@@ -10,7 +10,6 @@ from tefs.forecasting.summary import BAND, Issued
 from tefs.json_form import Json
 from tefs.results.record import Hydrograph, Record, StoredRecord, StoredResult
 from tefs.results.report.figures import (
-    Values,
     axis,
     band,
     colour,
@@ -20,9 +19,11 @@ from tefs.results.report.figures import (
     text,
     titled,
 )
-from tefs.results.wording import first_test, span
+from tefs.results.wording import band_of, first_test, span
+from tefs.settings import matches
 
 _STEPS_BEFORE_A_FORECAST = 30
+_LEGIBLE = 1200
 _FLASHY = 10
 """The highest hundredth of the values, over their median."""
 _DATES = {"type": "date", "hoverformat": "%Y-%m-%d"}
@@ -77,8 +78,12 @@ class _Panels:
             traces[0] |= {"mode": "lines+markers", "marker": {"size": 4}}
         if left_out:
             x, y = zip(*((drawn.time[n], drawn.target[n]) for n in sorted(left_out)), strict=True)
+            # A cross stays within the good values' range, or one spike would flatten the rest.
+            good = [value for value in values if value is not None] or y
+            shown = np.clip(np.array(y), np.min(np.array(good)), np.max(np.array(good))).tolist()
             crosses = {"mode": "markers", "marker": {"symbol": "x", "size": 8, "color": "--red"}}
-            traces.append({"name": "Suspect, left out", "x": x, "y": y, **crosses})
+            hover = {"customdata": y, "hovertemplate": "%{customdata}"}
+            traces.append({"name": "Suspect, left out", "x": x, "y": shown, **crosses, **hover})
         return traces
 
     def _marks(self) -> list[Json]:
@@ -86,11 +91,12 @@ class _Panels:
         wash = {"fillcolor": "--red-wash", "line": {"color": "--red-wash", "width": 5}}
         marks: list[Json] = [
             {"type": "rect", "layer": "below", "yref": "paper", "y0": 0, "y1": 1, **wash}
-            | {"x0": max(finding.start, time[0]), "x1": finding.end}
+            | {"x0": max(finding.start, time[0]), "x1": min(finding.end, time[-1])}
             for finding in self.drawn.suspect
-            if time[0] <= finding.end <= time[-1]
+            if time[0] <= finding.end and finding.start <= time[-1]
         ]
-        if (level := settings.get("threshold")) is not None and not settings.get("anomalies"):
+        of_anomaly = matches(self.record.target, settings.get("anomalies", ()))
+        if (level := settings.get("threshold")) is not None and not of_anomaly:
             across = {"xref": "paper", "x0": 0, "x1": 1, "y0": level, "y1": level}
             stroke = {"color": "--orange", "dash": "dash", "width": 1}
             named = {"name": f"Threshold, {level:g}", "showlegend": True}
@@ -111,11 +117,14 @@ def hydrograph(record: Record, drawn: Hydrograph) -> Json:
             band("90% band", time, low, high, "--orange-band"),
             line(name, median, "--orange", 1.2, x=time, legendgroup="forecast"),
         ]
-    drawing = panels.figure(470, fixedrange=False, range=[drawn.time[0], drawn.time[-1]])
-    drawing["layout"]["dragmode"] = "zoom"
     step_days = record.data.step_days
     last = {f"Last {span(60, step_days)}": 60, "Last year": round(365.25 / step_days)}
     last["Test period"] = len(time)
+    # Over many years, the forecasts would be lost in the ink.
+    first = -min(max(last["Last year"], 120), _LEGIBLE) if len(drawn.time) > _LEGIBLE else 0
+    height = 560 if record.classes else 470
+    drawing = panels.figure(height, fixedrange=False, range=[drawn.time[first], drawn.time[-1]])
+    drawing["layout"]["dragmode"] = "zoom"
     counts = sorted((count, name) for name, count in last.items() if 10 < count < len(drawn.time))
     zooms = [(name, drawn.time[-count]) for count, name in counts]
     return drawing | {"zooms": [*zooms, ("All", drawn.time[0])], "log": _wants_log(record, drawn)}
@@ -140,18 +149,15 @@ def forecast(record: Record, drawn: Hydrograph, issued: Sequence[Issued]) -> Jso
         known = issued[0].probabilities or {}
         chances = {name: [(one.probabilities or {})[name] for one in issued] for name in known}
         panels.forecasts = _chances(time, chances, "lines+markers")
-        return panels.figure(420)
+        return panels.figure(500)
     # The band opens from the last value, from which the forecasts start.
 
-    def at(level: str) -> Values:
-        return [drawn.target[-1], *((one.quantiles or {})[level] for one in issued)]
-
-    fan = [drawn.time[-1], *time]
-    low, median, high = (at(level)[1:] for level in BAND)
-    told = "%{y:.4g} (%{customdata[0]:.4g} to %{customdata[1]:.4g})"
-    dots = {"mode": "lines+markers", "customdata": [*zip(low, high, strict=True)]}
+    fan, last = [drawn.time[-1], *time], drawn.target[-1]
+    low, median, high = ([(one.quantiles or {})[level] for one in issued] for level in BAND)
+    told = "%{customdata[1]} (%{customdata[0]} to %{customdata[2]})"
+    dots: Json = {"mode": "lines+markers", "customdata": [*map(band_of, issued)]}
     panels.forecasts = [
-        band("90% band", fan, at("0.05"), at("0.95"), "--orange-band"),
+        band("90% band", fan, [last, *low], [last, *high], "--orange-band"),
         line("Forecast", median, "--orange", 2, x=time, hovertemplate=told, **dots),
     ]
     return panels.figure(360)
@@ -173,11 +179,25 @@ def _chances(time: Sequence[str], by_class: dict[str, list], mode: str) -> list[
     ]
 
 
+def comparable(records: Sequence[StoredRecord]) -> list[StoredRecord]:
+    """Those that explain what the first, the newest, does, and were scored at its lead."""
+
+    def subject(record: Record) -> tuple[str, bool, float | None]:
+        return record.target, bool(record.classes), record.settings.get("threshold")
+
+    leads = [test.lead if (test := first_test(record)) else None for record in records]
+    return [
+        record
+        for record, lead in zip(records, leads, strict=True)
+        if subject(record) == subject(records[0]) and lead in (leads[0], None)
+    ]
+
+
 def runs(records: Sequence[StoredRecord]) -> Json:
     """Oldest first: each driver's share above, and the forecast's skill below."""
     numbers, traces = [str(record.run) for record in records], []
     shares: list[dict[Hashable, float]] = [
-        {own.feature: 100 * (own.share or 1 / len(record.drivers)) for own in record.drivers}
+        {own.feature: 100 * own.share for own in record.drivers if own.share is not None}
         for record in records
     ]
     for rank, name in enumerate(dict.fromkeys(name for own in shares[::-1] for name in own)):

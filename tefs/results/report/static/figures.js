@@ -75,6 +75,7 @@ function heights(plot, log) {
   const margin = (high - low || 1) / 10;
   const changes = { "yaxis.dtick": log && high - low > 1 ? (high - low > 2.5 ? 1 : "D2") : null };
   changes["yaxis.minorloglabels"] = "complete";
+  changes["yaxis.tickformat"] = log ? ",~r" : null;
   if (low <= high) changes["yaxis.range"] = [low - margin, high + margin];
   const wettest = most(inView(plot.data.filter((trace) => trace.yaxis === "y2")));
   if (wettest > 0) changes["yaxis2.range"] = [1.05 * wettest, 0];
