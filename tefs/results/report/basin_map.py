@@ -10,7 +10,18 @@ from tefs.results.report.figures import OWN_COLOURS, axis, colour, figure, short
 from tefs.results.report.folder import page_of
 from tefs.results.report.overview import Listed, leads_of
 
-_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "star", "cross")
+_SYMBOLS: tuple[str, ...] = (
+    "circle",
+    "square",
+    "diamond",
+    "triangle-up",
+    "triangle-down",
+    "star",
+    "cross",
+)
+_SYMBOLS += ("pentagon", "circle-open", "x")  # Another driver, none, and no result.
+_CONTINENT = 30
+"""In degrees."""
 _MOST_LABELLED = 6
 _LEAST_DEGREES = 0.2
 # The coasts are only good to some tens of kilometres.
@@ -20,16 +31,39 @@ _LEAST_DEGREES_FOR_LAND = 3
 def basin_map(basins: Sequence[Listed]) -> Json | None:
     if not (given := {basin.name: basin.place for basin in basins if basin.place}):
         return None
-    # The map is cut at the date line, unless the basins lie around that.
-    west = 0 if all(abs(place.lon % 360 - 180) < 90 for place in given.values()) else -180
-    west = west if len({place.lon % 360 < 180 for place in given.values()}) > 1 else -180
-    places = {name: _wrapped(place, west) for name, place in given.items()}
+    places = _together(given)
+    outlines = list(dict.fromkeys(place.outline for place in places.values() if place.outline))
+    points = [(place.lon, place.lat) for place in places.values()]
+    lons, lats = zip(*points, *(corner for ring in outlines for corner in ring), strict=True)
+    degrees = max(max(lons) - min(lons), max(lats) - min(lats), _LEAST_DEGREES)
+    land = _countries() if degrees >= _LEAST_DEGREES_FOR_LAND else []
+    if max(lons) > 180:
+        land += [[(round(lon + 360, 2), lat) for lon, lat in ring] for ring in land]
+    labelled = len(places) <= _MOST_LABELLED and degrees < _CONTINENT
+    margin = degrees / (3 if labelled else 12)
+    x, y = ([min(own) - margin, max(own) + margin] for own in (lons, lats))
+    view = {"fixedrange": False, "zeroline": False, "showgrid": not land}
+    shape: Json = {"scaleanchor": "x", "scaleratio": 1 / max(cos(radians(sum(y) / 2)), 0.2)}
+    # A map of the world must not fill its height with latitudes beyond the poles.
+    shape["constrain"] = "range" if degrees < 3 * _CONTINENT else "domain"
+    areas = [_areas(land, "--land", "--card"), _areas(outlines, "--blue-band", "--soft")]
+    return figure(
+        [*areas, *_marks(basins, places, labelled)],
+        500,
+        dragmode="zoom",
+        showlegend=True,
+        xaxis=axis("Longitude (°E)", range=x, **view),
+        yaxis=axis("Latitude (°N)", range=y, **view, **shape),
+    ) | {"links": True, "has_land": bool(land)}
+
+
+def _marks(basins: Sequence[Listed], places: Mapping[str, Place], labelled: bool) -> list[Json]:
     ranks = {name: rank for rank, name in enumerate(list(leads_of(basins))[:OWN_COLOURS])}
     groups: dict[tuple[int, str], list[Listed]] = {}
     for basin in (basin for basin in basins if basin.place):
         groups.setdefault(_group(basin, ranks), []).append(basin)
     size = 13 if len(places) < 50 else 9 if len(places) < 500 else 6
-    dots = [
+    return [
         {
             "name": text(name),
             "x": [places[basin.name].lon for basin in own],
@@ -37,32 +71,13 @@ def basin_map(basins: Sequence[Listed]) -> Json | None:
             "hovertext": [f"{text(b.name)} {text(b.gauge_name)}<br>{_led_by(b)}" for b in own],
             "customdata": [page_of(basin.name) for basin in own],
             "hoverinfo": "text",
-            "mode": "markers+text" if len(places) <= _MOST_LABELLED else "markers",
-            "text": [text(short(b.name)) for b in own if len(places) <= _MOST_LABELLED],
+            "mode": "markers+text" if labelled else "markers",
+            "text": [text(short(basin.name)) for basin in own if labelled],
             "textposition": "top center",
-            "marker": {"size": size, "color": colour(rank), "symbol": _symbol(rank)},
+            "marker": {"size": size, "color": colour(rank), "symbol": _SYMBOLS[rank]},
         }
         for (rank, name), own in sorted(groups.items())
     ]
-    outlines = list(dict.fromkeys(place.outline for place in places.values() if place.outline))
-    points = [(place.lon, place.lat) for place in places.values()]
-    lons, lats = zip(*points, *(corner for ring in outlines for corner in ring), strict=True)
-    degrees = max(max(lons) - min(lons), max(lats) - min(lats), _LEAST_DEGREES)
-    land = _countries() if degrees >= _LEAST_DEGREES_FOR_LAND else []
-    if west == 0:
-        land += [[(round(lon + 360, 2), lat) for lon, lat in ring] for ring in land]
-    view = {"fixedrange": False, "zeroline": False, "showgrid": not land}
-    margin = degrees / (3 if len(places) <= _MOST_LABELLED else 12)
-    x, y = ([min(own) - margin, max(own) + margin] for own in (lons, lats))
-    stretch = 1 / max(cos(radians(sum(y) / 2)), 0.2)
-    return figure(
-        [_areas(land, "--land", "--card"), _areas(outlines, "--blue-band", "--soft"), *dots],
-        500,
-        dragmode="zoom",
-        showlegend=True,
-        xaxis=axis("Longitude (°E)", range=x, **view),
-        yaxis=axis("Latitude (°N)", range=y, scaleanchor="x", scaleratio=stretch, **view),
-    ) | {"links": True, "has_land": bool(land)}
 
 
 def _group(basin: Listed, ranks: Mapping[Hashable, int]) -> tuple[int, str]:
@@ -73,12 +88,15 @@ def _group(basin: Listed, ranks: Mapping[Hashable, int]) -> tuple[int, str]:
     return (OWN_COLOURS + 1, "No driver") if basin.record else (OWN_COLOURS + 2, "No result")
 
 
-def _symbol(rank: int) -> str:
-    return (*_SYMBOLS, "pentagon", "circle-open", "x")[rank]
-
-
 def _led_by(basin: Listed) -> str:
     return _group(basin, {})[1] if basin.leader is None else f"Led by {text(basin.leader)}"
+
+
+def _together(places: Mapping[str, Place]) -> dict[str, Place]:
+    """Longitudes run from -180, unless the basins lie on both sides of the date line."""
+    lons = [place.lon % 360 for place in places.values()]
+    west = 0 if 90 < min(lons) < 180 <= max(lons) < 270 else -180
+    return {name: _wrapped(place, west) for name, place in places.items()}
 
 
 def _wrapped(place: Place, west: int) -> Place:
