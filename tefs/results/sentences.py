@@ -247,7 +247,8 @@ def bound(record: Record) -> list[str]:
         error = "mean squared error" + ("" if logged else f", in ({readable(record.units)})²,")
     return [
         f"The candidates that were left out hold about {te} nats. By the paper's bound, using them "
-        f"would lower the {error} by at most {record.bound.excess_error:.3g}. That is an estimate."
+        f"would lower the {error} by at most {record.bound.excess_error:.3g}. "
+        "That is an estimate, not a guarantee."
     ]
 
 

@@ -52,7 +52,8 @@ def test_tables_for_people(file):
     assert shown.startswith("alder: rain and heat drive flow")
     assert len(shown.splitlines()) < 36 and "Share" in shown and "Round" not in shown
     in_full = command("select", file, "--target", "flow", "--lags", 2, "--rounds").stdout
-    assert in_full.startswith(shown) and "Round" in in_full and "not a guarantee" in in_full
+    assert in_full.startswith(shown) and "Round" in in_full
+    assert "not a guarantee" in " ".join(in_full.split())
     assert command("inspect", file).stdout.startswith("400 steps of 1 day, from 2020-01-01")
 
 
