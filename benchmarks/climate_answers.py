@@ -13,12 +13,12 @@ from scipy import special, stats
 
 from benchmarks.common import reference_data
 from benchmarks.short_records import pearson
+from tefs.config.analysis import Analysis
+from tefs.config.basins import Basin, basin_at
+from tefs.parallel.pool import LocalPool
 from tefs.pipeline import stages
 from tefs.pipeline.reading import read_series
-from tefs.results.record import Record
-from tefs.selection.batches.pool import Here
-from tefs.study.analysis import Analysis
-from tefs.study.basins import Basin, basin_at
+from tefs.store.record import Record
 
 Signs = dict[Hashable, int]
 """Of each series that is found, with the cells of its region."""
@@ -38,7 +38,7 @@ class Question:
         return basin_at(files, Analysis.model_validate(self.keys), None)
 
     def record(self) -> Record:
-        return stages.analyse(self.basin, Here(1)).record
+        return stages.analyse(self.basin, LocalPool(1)).record
 
 
 def by_selection(question: Question) -> Signs:

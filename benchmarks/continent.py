@@ -29,19 +29,19 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.common import TEFS, print_table, run_parts
 from benchmarks.gauges import PIECE_DAYS
+from tefs.config.basins import Basin, find_basins
+from tefs.config.study import Study
 from tefs.pipeline.plan import Due
 from tefs.pipeline.visit import Visit
 from tefs.pipeline.whole import whole_visit
-from tefs.results.store.rows import Past
-from tefs.study.basins import Basin, find_basins
-from tefs.study.model import Study
+from tefs.store.rows import History
 from tefs.systems import autoregressive
 
 FIRST_RELEASE = "6df9185"
 SOME, MORE, BASINS = 20, 220, 2000
 _CLUSTER = """
 import sys
-from flows.cluster import local_cluster
+from flows.cluster.connect import local_cluster
 with local_cluster(int(sys.argv[1])) as cluster:
     print(cluster.scheduler_address, flush=True)
     sys.stdin.read()
@@ -122,7 +122,7 @@ def coordinator() -> None:
 
 
 def _bare(study: Study, basin: Basin) -> str:
-    visit = Visit(Due(basin), 1, Past())
+    visit = Visit(Due(basin), 1, History())
     done = whole_visit(study, visit, np.inf, basin)
     assert done is not None
     return done.outcome.state

@@ -14,12 +14,12 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.common import print_table, run_parts
 from benchmarks.gauges import PIECE_DAYS, Gauge, pieces_of, whole_gauges
-from tefs.checking.screen import Memory, Screening, screen
-from tefs.data.lagging.frames import series_from
-from tefs.data.lagging.series import Series
+from tefs.config.analysis import Analysis
+from tefs.config.basins import Basin
 from tefs.pipeline.reading import read_series
-from tefs.study.analysis import Analysis
-from tefs.study.basins import Basin
+from tefs.qc.screen import Screening, StoredBaseline, screen
+from tefs.series.frames import series_from
+from tefs.series.series import Series
 
 YEAR, TWO_WEEKS, SIXTY_DAYS, FLOODS, TRIALS = 365, 14, 60, 5, 3
 _RAIN = r"(?i)^(total_precip|prcp|prec|rain|pr$|p_mmd)"
@@ -124,7 +124,7 @@ _FAULTS = {
 }
 
 
-def _checked(file: Path, text: str, memory: Memory | None) -> Screening:
+def _checked(file: Path, text: str, memory: StoredBaseline | None) -> Screening:
     """What a first run finds in the real record is accepted, to leave only the fault put in."""
     file.write_text(text)
     series = read_series(Basin("basin", (file,), Analysis(target="flow")))
@@ -132,7 +132,7 @@ def _checked(file: Path, text: str, memory: Memory | None) -> Screening:
 
 
 def _nights_to_name(
-    fault: Fault, table: pd.DataFrame, first: int, file: Path, memory: Memory | None
+    fault: Fault, table: pd.DataFrame, first: int, file: Path, memory: StoredBaseline | None
 ) -> float:
     """Infinite if it is missed, or if the first alert names another series or kind."""
     column = table.filter(regex=fault.column).columns[0]

@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.common import reference_data
-from tefs.data.loading.load import load_basin
-from tefs.data.loading.options import ReadOptions
+from tefs.io.load import load_basin
+from tefs.io.options import ReadOptions
 
 PIECE_DAYS = 1826
 _OTHER_VIEWS_OF_FLOW = ["discharge_spec(mm/d)", "waterlevel(m)"]

@@ -73,8 +73,8 @@ def peak_megabytes() -> float:
 
 def measure(path: Path) -> tuple[float, float, float]:
     """The best of three times, the peak memory, and how much of that the reading added."""
-    from tefs.data.loading.load import load_basin
-    from tefs.data.loading.options import ReadOptions
+    from tefs.io.load import load_basin
+    from tefs.io.options import ReadOptions
 
     before, times = peak_megabytes(), []
     region = REGION if path.suffix == ".nc" else None

@@ -25,11 +25,11 @@ from benchmarks.common import (
 )
 from benchmarks.families import FAMILIES, paper_systems
 from tefs import System
+from tefs.config.analysis import Analysis
+from tefs.config.basins import basin_at
+from tefs.parallel.pool import LocalPool
 from tefs.pipeline import stages
-from tefs.results.record import Record
-from tefs.selection.batches.pool import Here
-from tefs.study.analysis import Analysis
-from tefs.study.basins import basin_at
+from tefs.store.record import Record
 
 SEEDS, PAPER_SEEDS, PCMCI_SEEDS, WIDE_PCMCI_SEEDS = 300, 100, 5, 1
 CLASS_SEEDS = 100
@@ -169,7 +169,7 @@ def real_basins() -> None:
 
 def _record(file: str, **keys: Any) -> Record:
     basin = basin_at([reference_data() / file], Analysis(**keys), None)
-    return stages.analyse(basin, Here()).record
+    return stages.analyse(basin, LocalPool()).record
 
 
 if __name__ == "__main__":

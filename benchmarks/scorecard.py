@@ -10,10 +10,10 @@ import numpy as np
 from benchmarks import climate_answers, known_answers
 from benchmarks.common import in_parallel, print_table, reference_data, run_parts
 from benchmarks.known_answers import Method, Question, correlation, selection
+from tefs.config.analysis import Analysis
+from tefs.config.basins import basin_at
+from tefs.parallel.pool import LocalPool
 from tefs.pipeline import stages
-from tefs.selection.batches.pool import Here
-from tefs.study.analysis import Analysis
-from tefs.study.basins import basin_at
 
 
 def _ask(method: Method, question: Question) -> known_answers.Answer:
@@ -53,7 +53,7 @@ def po() -> None:
         analysis = Analysis.model_validate({"target": "vhi", "test_from": "2015-01-01", **lags})
         files = sorted((reference_data() / "paper/po").iterdir())
         records = [
-            stages.analyse(basin_at([file], analysis, None), Here()).record for file in files
+            stages.analyse(basin_at([file], analysis, None), LocalPool()).record for file in files
         ]
         models = ("selected", "all", "autoregression")
         means = np.mean(

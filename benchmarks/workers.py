@@ -17,14 +17,14 @@ from distributed import Client, Security, get_task_stream
 
 from benchmarks.common import print_table
 from benchmarks.scale import planted, timed
-from flows.cluster import local_cluster
-from tefs.data.lagging.frames import series_from
-from tefs.data.lagging.lag import Lagged, lag
-from tefs.selection.batches.blocks import deal
-from tefs.selection.batches.cluster import Cluster
+from flows.cluster.connect import local_cluster
+from tefs.parallel.cluster import Cluster
+from tefs.parallel.pool import LocalPool, Worker
+from tefs.selection.batches.blocks import split_into_blocks
 from tefs.selection.batches.cost import SearchCost, batch_count
-from tefs.selection.batches.pool import Here, Worker
 from tefs.selection.run import run_selection
+from tefs.series.frames import series_from
+from tefs.series.lag import Lagged, lag
 from tefs.settings import Settings
 
 ROWS, CANDIDATES, ROUNDS = 1000, 3000, 5
@@ -72,7 +72,7 @@ def client_of(workers: int) -> Iterator[Client]:
 
 def search_on_workers(lagged: Lagged) -> float:
     """Prints what it costs, and returns the CPU seconds of a single worker."""
-    alone, rows, seconds = run_selection(lagged, Here(1)), [], {}
+    alone, rows, seconds = run_selection(lagged, LocalPool(1)), [], {}
     for count in (1, 2):
         with client_of(count) as client:
             pool = Cluster(client)
@@ -91,7 +91,7 @@ def search_on_workers(lagged: Lagged) -> float:
 def own_work() -> tuple[float, float]:
     """Preparing a candidate and judging its scores, which are the same for any estimator."""
 
-    class Clocked(Here):
+    class Clocked(LocalPool):
         seconds = 0.0
 
         def workers(self) -> list[Worker]:
@@ -139,7 +139,7 @@ def projection(
     workers = [Worker(str(number), threads, threads, ROOM) for number in range(cores // threads)]
     guess = SearchCost.of(lagged)
     used = workers[: guess.workers_worth_using(workers)]
-    blocks, spare = deal(lagged, used), guess.affords_spare(len(used) * threads)
+    blocks, spare = split_into_blocks(lagged, used), guess.affords_spare(len(used) * threads)
     batches = sum(batch_count(at, costs.scoring * len(held) / ROUNDS) for at, held in blocks)
     parts = {
         "scoring": candidates * costs.scoring / (len(used) * threads),

@@ -13,7 +13,7 @@ from prefect.artifacts import (
 
 from flows.terminal import tell
 from tefs.errors import listing
-from tefs.results.record import Failure, Outcome, Record
+from tefs.store.record import Failure, Outcome, Record
 
 _ARTIFACT_SECONDS = 2
 

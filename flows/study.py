@@ -13,29 +13,29 @@ from prefect.runtime import deployment, flow_run
 from prefect.utilities.annotations import quote
 
 from flows.basin import run_basin
-from flows.cluster import dask_pool
+from flows.cluster.connect import dask_pool
 from flows.interrupted import closing_if_interrupted
-from flows.many import MANY_BASINS, members_of, on_workers
+from flows.many_basins import MANY_BASINS, members_of, on_workers
 from flows.progress import Progress, say
 from flows.terminal import breaking_silence, tell
 from tasks import stages
 from tasks.job import Job
 from tasks.stages import Finished
+from tefs.clock import now, stamp
+from tefs.config.study import Study
 from tefs.errors import EXPLAINED, InputError, StoreError, listing, worded
 from tefs.json_form import Json, to_json
+from tefs.monitor.health import alerts_of
+from tefs.monitor.webhook import notify
+from tefs.parallel.cluster import Cluster
+from tefs.parallel.pool import LocalPool, Pool
 from tefs.pipeline.plan import Due, Plan, plan_run
-from tefs.results.clock import now, stamp
-from tefs.results.health import alerts_of
-from tefs.results.record import Failure, Outcome
-from tefs.results.report import write_report
-from tefs.results.store import Snapshot, Store
-from tefs.results.store.writes import Ending
-from tefs.results.summary import Ran
-from tefs.results.webhook import notify
-from tefs.results.wording import moment
-from tefs.selection.batches.cluster import Cluster
-from tefs.selection.batches.pool import Here, Pool
-from tefs.study.model import Study
+from tefs.report import write_report
+from tefs.store import Snapshot, Store
+from tefs.store.record import Failure, Outcome
+from tefs.store.summary import RunOutcomes
+from tefs.store.writes import SaveError
+from tefs.wording.cells import moment
 
 # A basin often waits for Prefect or Dask, so even a small cluster takes several.
 _LEAST_AT_ONCE, _MOST_AT_ONCE = 4, 8
@@ -95,7 +95,7 @@ def study_flow(
 
 def _run(
     study: Study, store: Store, opener: AbstractContextManager[Cluster], force: bool
-) -> tuple[Ran, Snapshot]:
+) -> tuple[RunOutcomes, Snapshot]:
     run = store.start_run()
     try:
         with ExitStack() as stack:
@@ -119,9 +119,9 @@ def _run(
     return ran, snapshot
 
 
-def _ran(run: int, plan: Plan, outcomes: dict[str, Outcome]) -> Ran:
+def _ran(run: int, plan: Plan, outcomes: dict[str, Outcome]) -> RunOutcomes:
     ended = [(due, outcomes[due.basin.name]) for due in plan.due]
-    return Ran(
+    return RunOutcomes(
         run,
         {name: outcomes.get(name, Outcome("unchanged")).state for name in plan.names},
         [
@@ -140,7 +140,7 @@ def _ran(run: int, plan: Plan, outcomes: dict[str, Outcome]) -> Ran:
 def _forecast(store: Store, run: int, due: list[Due], progress: Progress) -> None:
     """The basins whose selection stands. They need no cluster, and no flow of their own."""
     for own in (own for own in due if own.reselect_after is not None):
-        job = Job(own, run, store, Here(1), progress.about(own.basin.name))
+        job = Job(own, run, store, LocalPool(1), progress.about(own.basin.name))
         if finished := _attempt(partial(stages.forecast, quote(job))):
             _report(own.basin.name, finished, store, progress)
 
@@ -169,7 +169,7 @@ def _in_own_flows(
 def _report(basin: str, finished: Finished, store: Store, progress: Progress) -> None:
     if error := finished[0].error:
         with suppress(StoreError):
-            store.save({basin: [Ending(error)]})
+            store.save({basin: [SaveError(error)]})
     progress.finished(basin, *finished)
 
 

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
+from tefs.config.basins import Basin
+from tefs.parallel.pool import Pool
 from tefs.pipeline.plan import Due
 from tefs.pipeline.visit import Visit
-from tefs.results.store import Store
-from tefs.results.store.writes import Write
-from tefs.selection.batches.pool import Pool
-from tefs.study.basins import Basin
+from tefs.store import Store
+from tefs.store.writes import Write
 
 
 @dataclass(frozen=True)

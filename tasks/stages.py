@@ -10,21 +10,21 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from tasks.job import Job
-from tefs.checking.findings import told
-from tefs.checking.screen import Screening
-from tefs.data.lagging.lag import Lagged
-from tefs.data.lagging.series import Series
 from tefs.errors import InputError, may_pass
 from tefs.json_form import from_json
 from tefs.pipeline import checks, stages
+from tefs.pipeline.fingerprint import Fingerprint
 from tefs.pipeline.reading import read_steadily
-from tefs.results.record import Outcome
-from tefs.results.store import Store
-from tefs.results.store.writes import Write
+from tefs.qc.findings import messages_of
+from tefs.qc.screen import Screening
 from tefs.selection.result import Selection
 from tefs.selection.run import Observer, run_selection
 from tefs.selection.search.rounds import Round
-from tefs.study.fingerprint import Fingerprint
+from tefs.series.lag import Lagged
+from tefs.series.series import Series
+from tefs.store import Store
+from tefs.store.record import Outcome
+from tefs.store.writes import Write
 
 Finished = tuple[Outcome, list[Hashable]]
 """And the drivers."""
@@ -58,7 +58,7 @@ def check(job: Job, inputs: Fingerprint, series: Series) -> tuple[Screening, Fin
     screening, writes, stands = job.visit.check(inputs, series)
     job.save(writes)
     if screening.alerts:
-        job.say(f"suspect data: {told(screening.alerts)}")
+        job.say(f"suspect data: {messages_of(screening.alerts)}")
     current = job.visit.past.current
     if not stands or not current:
         return screening, None

@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from tefs.api import select, transfer_entropy
     from tefs.bounds import finite_sample_bound
     from tefs.errors import ClusterError, InputError, StoreError
+    from tefs.export.tables import history
     from tefs.forecaster import Forecaster
-    from tefs.results.export import history
     from tefs.selection.result import Bound, Driver, Selection
     from tefs.selection.steps import Step
     from tefs.selector import TEFSSelector
@@ -43,7 +43,7 @@ _HOMES = {
     "bounds": ("finite_sample_bound",),
     "errors": ("ClusterError", "InputError", "StoreError"),
     "forecaster": ("Forecaster",),
-    "results.export": ("history",),
+    "export.tables": ("history",),
     "selection.result": ("Bound", "Driver", "Selection"),
     "selection.steps": ("Step",),
     "selector": ("TEFSSelector",),

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tefs.data.in_memory import series_to_select
-from tefs.data.lagging.frames import series_from
-from tefs.data.lagging.lag import lag, lag_on
 from tefs.errors import InputError
 from tefs.numerics.lags import at_lags
 from tefs.numerics.threads import serial_blas, usable_cores
-from tefs.selection.batches.pool import Here, Pool
+from tefs.parallel.pool import LocalPool, Pool
+from tefs.selection.build_problem import build_problem
 from tefs.selection.explain.error_bound import joint_te
-from tefs.selection.pose import pose
 from tefs.selection.result import Selection
 from tefs.selection.run import run_selection
+from tefs.series.frames import series_from
+from tefs.series.in_memory import series_to_select
+from tefs.series.lag import lag, lag_on
 from tefs.settings import Settings, one_or_many, validated
 
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ def transfer_entropy(
     )
     # The conditions go in as chosen features, so that this is the number that a round computes.
     with serial_blas:
-        problem = pose(replace(lagged, always=()), estimator)
+        problem = build_problem(replace(lagged, always=()), estimator)
         given = at_lags(series.read(lagged.always), lagged.train, lagged.lags)
         return joint_te(lagged, problem, sources.tolist(), given, usable_cores())
 
@@ -98,10 +98,10 @@ def _pool(client: "Client | None", threads: int | None) -> Pool:
     if threads is not None and (not isinstance(threads, Integral) or threads < 1):
         raise InputError(f"threads is {threads!r}: give a whole number from 1 up, or None for all.")
     if client is None:
-        return Here(threads)
+        return LocalPool(threads)
     if not hasattr(client, "submit"):
         raise InputError("client must be a `distributed.Client`, such as `Client(address)`.")
-    from tefs.selection.batches.cluster import Cluster
+    from tefs.parallel.cluster import Cluster
 
     return Cluster(client, threads)
 

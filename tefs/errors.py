@@ -1,7 +1,10 @@
-"""The errors that users are meant to read, and the wording they share."""
+"""Keeps the warnings of other libraries from reaching the user."""
 
 import errno
-from collections.abc import Iterable
+import threading
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 _NAMES_SHOWN = 12
@@ -63,3 +66,13 @@ def suggestion(wrong: object, known: Iterable[object]) -> str:
     if nearest:
         return f"Did you mean '{names[nearest[0]]}'?"
     return f"Choose from: {listing(names.values())}."
+
+
+# The filters belong to the whole process. Threads that overlap restore each other's.
+_FILTERS_LOCK = threading.RLock()
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    with _FILTERS_LOCK, warnings.catch_warnings(action="ignore"):
+        yield

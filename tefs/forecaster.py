@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tefs.data.lagging.dates import same_step
-from tefs.data.lagging.frames import series_from
-from tefs.data.lagging.series import Series
 from tefs.errors import InputError, listing
 from tefs.forecasting.model import Model
 from tefs.forecasting.summary import QUANTILES
+from tefs.series.dates import same_step
+from tefs.series.frames import series_from
+from tefs.series.series import Series
 from tefs.settings import Leads, Settings, validated
 
 

@@ -17,8 +17,8 @@ import sqlalchemy as sa
 from hypothesis import settings
 
 import tasks  # noqa: F401  (turns Prefect's telemetry off)
-from flows.prefect_settings import CLIENT_PASSWORD, SERVER_PASSWORD
-from flows.server import _SERVER, _WITHOUT_UI
+from flows.serving.server import _SERVER, _WITHOUT_UI
+from flows.serving.user_settings import CLIENT_PASSWORD, SERVER_PASSWORD
 from tests.support import wait_until
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
@@ -71,7 +71,7 @@ def serving_prefect(**variables):
     with (
         tempfile.TemporaryDirectory() as home,
         subprocess.Popen(
-            [sys.executable, "-m", "flows.server_process", "0", "api-only", home],
+            [sys.executable, "-m", "flows.serving.server_process", "0", "api-only", home],
             env=os.environ | _SERVER | _WITHOUT_UI | {"PREFECT_HOME": home} | variables,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -109,7 +109,7 @@ def prefect_server(_prefect_server, monkeypatch):
 
 @pytest.fixture(scope="session")
 def _dask_address():
-    from flows.cluster import local_cluster
+    from flows.cluster.connect import local_cluster
 
     with local_cluster(2) as cluster:
         yield cluster.scheduler_address

@@ -3,10 +3,10 @@
 import os
 from importlib import import_module
 
-from flows.server import _QUIET
-from flows.startup import loading
+from flows.serving.server import _QUIET
+from flows.serving.startup import loading
 
 os.environ.update(_QUIET)
 with loading():
-    for module in ("flows.cli.app", "flows.study", "tefs.results.export", "alembic.command"):
+    for module in ("flows.cli.app", "flows.study", "tefs.export.tables", "alembic.command"):
         import_module(module)

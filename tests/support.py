@@ -12,11 +12,11 @@ import pandas as pd
 import psutil
 import yaml
 
+from tefs.config.study import Study
+from tefs.parallel.pool import LocalPool
 from tefs.pipeline.plan import plan_run
-from tefs.results.store import Store
-from tefs.results.summary import Ran
-from tefs.selection.batches.pool import Here
-from tefs.study.model import Study
+from tefs.store import Store
+from tefs.store.summary import RunOutcomes
 from tefs.systems import autoregressive
 from tests import forked
 
@@ -79,7 +79,7 @@ def compute(path, force=False):
         store.set_basins(plan.names, plan.unchanged)
         states = dict.fromkeys(plan.names, "unchanged")
         for due in plan.due:
-            job = Job(due, run, store, Here(1), lambda message: None)
+            job = Job(due, run, store, LocalPool(1), lambda message: None)
             series, inputs = stages.load.fn(job)
             screening, finished = stages.check.fn(job, inputs, series)
             if finished:
@@ -89,7 +89,7 @@ def compute(path, force=False):
             writes = stages.score.fn(job, inputs, screening, lagged, selection)
             states[due.basin.name] = stages.store.fn(job, writes).state
         store.finish_run(run)
-        records = Ran(run, states, [], []).whole_records(store, store.snapshot().newest)
+        records = RunOutcomes(run, states, [], []).whole_records(store, store.snapshot().newest)
         return {record["basin"]: record for record in records}
 
 

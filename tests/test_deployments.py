@@ -12,8 +12,8 @@ import pytest
 import xarray as xr
 import yaml
 
-from flows.prefect_settings import SERVER_PASSWORD
-from tefs.study.demo import write_demo
+from flows.serving.user_settings import SERVER_PASSWORD
+from tefs.scaffold.demo import write_demo
 from tests.conftest import program
 from tests.support import TEFS, basin, compute, document, write_study
 

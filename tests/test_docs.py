@@ -9,12 +9,12 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tefs.data.lagging.options import Preparation
-from tefs.data.loading.options import ReadOptions
+from tefs.config.analysis import Analysis, Scope
+from tefs.config.cluster_keys import ClusterKeys
+from tefs.config.study import AlertKeys, BasinKeys, Study
+from tefs.io.options import ReadOptions
+from tefs.series.options import Preparation
 from tefs.settings import Settings
-from tefs.study.analysis import Analysis, Scope
-from tefs.study.cluster_keys import ClusterKeys
-from tefs.study.model import AlertKeys, BasinKeys, Study
 from tests import forked
 
 ROOT = Path(__file__).parent.parent

@@ -10,8 +10,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tefs.study.basins import find_basins
-from tefs.study.model import Study
+from tefs.config.basins import find_basins
+from tefs.config.study import Study
 from tests.support import command
 
 PAGE = Path(__file__).parent.parent / "docs/downloads.md"

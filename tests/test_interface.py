@@ -8,7 +8,7 @@ import typer
 
 import tefs
 from flows.cli.app import app
-from tefs.study.model import AlertKeys, BasinKeys, Study
+from tefs.config.study import AlertKeys, BasinKeys, Study
 from tests.support import basin, command, compute, document, write_study
 
 

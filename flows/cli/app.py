@@ -4,9 +4,8 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import accept, explore, operate, read_results
-from flows.cli.flags import switch
-from flows.cli.help import Command, Group
+from flows.cli import explore, operate, read_results
+from flows.cli.flags import PlainCommand, PlainGroup, switch
 from flows.terminal import tell
 from tefs.errors import ClusterError, InputError, StoreError
 from tefs.version import __version__
@@ -14,7 +13,7 @@ from tefs.version import __version__
 BAD_INPUT = 2
 
 app = typer.Typer(
-    cls=Group,
+    cls=PlainGroup,
     help="Find which few series drive a basin's target, by transfer-entropy feature selection. "
     "Try `tefs demo` first.",
     no_args_is_help=True,
@@ -26,7 +25,7 @@ app = typer.Typer(
 )
 for panel, commands in {
     "Look at files": (explore.inspect, explore.select, explore.init),
-    "Run a study": (operate.demo, operate.run, operate.serve, accept.accept),
+    "Run a study": (operate.demo, operate.run, operate.serve, operate.accept),
     "Read its results": (
         read_results.history,
         read_results.status,
@@ -36,7 +35,7 @@ for panel, commands in {
     ),
 }.items():
     for command in commands:
-        app.command(cls=Command, rich_help_panel=panel)(command)
+        app.command(cls=PlainCommand, rich_help_panel=panel)(command)
 
 
 def _show_version(asked: bool) -> None:

@@ -8,12 +8,12 @@ import typer
 from flows.cli import show
 from flows.cli.flags import AsJson, Files, RegionFlag, given, switch, with_flags
 from flows.terminal import breaking_silence, tell
-from tefs.data.lagging.options import Preparation
-from tefs.data.loading.files import files_of
-from tefs.data.loading.options import ReadOptions, region_from
+from tefs.config.analysis import Analysis, Scope
 from tefs.errors import InputError
+from tefs.io.files import files_of
+from tefs.io.options import ReadOptions, region_from
+from tefs.series.options import Preparation
 from tefs.settings import Settings, validated
-from tefs.study.analysis import Analysis, Scope
 
 
 @with_flags({"Reading": ReadOptions})
@@ -21,7 +21,7 @@ def inspect(files: Files, region: RegionFlag = None, as_json: AsJson = False, **
     """Show what was read from the files, and every guess that it took."""
     options = validated(ReadOptions, given(keys))
 
-    from tefs.data.loading.describe import describe
+    from tefs.io.describe import describe
 
     files, area = files_of(files, region_from(region, Path()))
     with breaking_silence("Reading"):
@@ -74,21 +74,21 @@ def select(
     """Select the drivers of one basin's target, and score them."""
     analysis = validated(Analysis, given(keys))
 
+    from tefs.config.basins import basin_at
+    from tefs.parallel.pool import LocalPool
     from tefs.pipeline.stages import analyse
-    from tefs.selection.batches.pool import Here
-    from tefs.study.basins import basin_at
 
     of_cells = region_from(cells_region, Path(), "cells_region")
     basin = basin_at(files, analysis, region_from(region, Path()), member, of_cells)
     with breaking_silence("Working"):
-        result = analyse(basin, Here(threads), tell)
+        result = analyse(basin, LocalPool(threads), tell)
     if as_json:
         show.as_json(result.record)
     else:
         show.record(result.record, rounds)
     if figures:
-        from tefs.results.report import write_for_paper
-        from tefs.results.report.folder import stem_of
+        from tefs.report import write_for_paper
+        from tefs.report.folder import stem_of
 
         folder = Path(f"{stem_of(result.record.target)}-figures")
         tell(f"Wrote {len(write_for_paper(result, folder, figures))} files to {folder}")
@@ -112,7 +112,7 @@ def init(
     if out.exists():
         raise InputError(f"{out} exists already. Name another file with --out.")
 
-    from tefs.study.starter import starter_study
+    from tefs.scaffold.starter_study import starter_study
     from tefs.writing import write_text
 
     with breaking_silence("Reading"):

@@ -1,4 +1,4 @@
-"""Flags made from the fields of the settings, so that a study key and its flag cannot differ."""
+"""Typer's help, without the Python types that it shows, such as <bool> and <list[Path]>."""
 
 from collections.abc import Callable
 from inspect import Parameter, signature
@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 import typer
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
+from typer.core import TyperCommand, TyperGroup
 
 
 def switch(flag: str, text: str, **options: Any) -> Any:
@@ -87,3 +88,18 @@ def _flag(name: str, field: FieldInfo, panel: str) -> Parameter:
     return Parameter(
         name, Parameter.KEYWORD_ONLY, default=unset, annotation=Annotated[kind | None, option]
     )
+
+
+class _WithoutTypes:
+    def format_help(self, context: Any, formatter: Any) -> None:
+        for parameter in context.command.get_params(context):
+            parameter.display_type = lambda ctx: ""
+        super().format_help(context, formatter)  # type: ignore[misc]
+
+
+class PlainCommand(_WithoutTypes, TyperCommand):
+    pass
+
+
+class PlainGroup(_WithoutTypes, TyperGroup):
+    pass

@@ -1,4 +1,4 @@
-"""Commands that run a study through Prefect and Dask."""
+"""The command that declares suspect data to be real."""
 
 import os
 from contextlib import ExitStack
@@ -9,12 +9,12 @@ import typer
 
 from flows.cli import INTERRUPTED, show
 from flows.cli.flags import AsJson, Scheduler, StudyFile, Workers, switch
-from flows.prefect_settings import SERVER_PASSWORD
-from flows.startup import loading
+from flows.serving.startup import loading
+from flows.serving.user_settings import SERVER_PASSWORD
 from flows.terminal import breaking_silence, tell
-from tefs.errors import InputError
+from tefs.config.study import Study
+from tefs.errors import InputError, suggestion
 from tefs.json_form import Json, from_json
-from tefs.study.model import Study
 
 BASIN_FAILED = 1
 
@@ -37,7 +37,7 @@ def demo(
     as_json: AsJson = False,
 ) -> None:
     """Run four simulated rivers: their drivers, a forecast, and a fault that is caught."""
-    from tefs.study.demo import TRUE_DRIVERS, write_demo
+    from tefs.scaffold.demo import TRUE_DRIVERS, write_demo
 
     study = Study.read(write_demo(folder))
     _finish(study, _run(study, None, workers, force=False), as_json, TRUE_DRIVERS)
@@ -54,7 +54,7 @@ def serve(
     """Run a study on its schedule, until stopped."""
     import locket
 
-    from flows.server import prefect_api
+    from flows.serving.server import prefect_api
 
     study = Study.read(file)
     if study.schedule is None:
@@ -70,7 +70,7 @@ def serve(
         raise InputError(f"Cannot write in {study.results_folder}: {error.strerror}.") from None
     tell("Starting Prefect")
     with prefect_api(study.results_folder / "prefect", ui_port=port) as api:
-        from flows.serve import serve as serve_study
+        from flows.serving.schedule import serve as serve_study
 
         api.wait()
         if api.open_to_all:
@@ -85,8 +85,8 @@ def serve(
 
 def _check(study: Study, scheduler: str | None, workers: int | None) -> None:
     """The mistakes that need no server to be found."""
-    from tefs.results.store import Store
-    from tefs.study.basins import find_basins
+    from tefs.config.basins import find_basins
+    from tefs.store import Store
 
     if scheduler and workers:
         raise InputError("--scheduler names a cluster, and --workers starts one. Give one of them.")
@@ -100,7 +100,7 @@ def _check(study: Study, scheduler: str | None, workers: int | None) -> None:
 
 
 def _run(study: Study, scheduler: str | None, workers: int | None, force: bool) -> Json:
-    from tefs.data.loading.read.archives import delete_unpacked
+    from tefs.io.read.archives import delete_unpacked
 
     _check(study, scheduler, workers)
     tell("Starting Prefect and Dask")
@@ -114,12 +114,12 @@ def _run(study: Study, scheduler: str | None, workers: int | None, force: bool) 
 
 
 def _run_flow(study: Study, scheduler: str | None, workers: int | None, force: bool) -> Json:
-    from flows.server import prefect_api
+    from flows.serving.server import prefect_api
 
     with ExitStack() as servers:
         with breaking_silence("Starting"):
             api = servers.enter_context(prefect_api())
-            from flows.cluster import dask_pool, is_queued
+            from flows.cluster.connect import dask_pool, is_queued
 
             # Batch jobs are left to the flow, which submits none unless a basin is due.
             if not is_queued(scheduler, workers, study):
@@ -139,12 +139,12 @@ def _run_flow(study: Study, scheduler: str | None, workers: int | None, force: b
 def _finish(
     study: Study, document: Json, as_json: bool, truth: dict[str, list[str]] | None = None
 ) -> None:
-    from tefs.results.clock import now
-    from tefs.results.health import alerts_of
-    from tefs.results.store import Store
-    from tefs.results.summary import Ran
+    from tefs.clock import now
+    from tefs.monitor.health import alerts_of
+    from tefs.store import Store
+    from tefs.store.summary import RunOutcomes
 
-    ran, page = from_json(Ran, document), study.report_folder / "index.html"
+    ran, page = from_json(RunOutcomes, document), study.report_folder / "index.html"
     with Store.of(study, create=False) as store:
         newest = {result.record.basin: result for result in store.briefs()}
         summary = ran.summary(newest)
@@ -168,3 +168,28 @@ def _finish(
         tell(f"error: {failed.basin}: {failed.error}")
     if summary.failures:
         raise typer.Exit(BASIN_FAILED)
+
+
+def accept(
+    file: StudyFile,
+    name: Annotated[str, typer.Argument(metavar="BASIN", show_default=False)],
+) -> None:
+    """Declare that a basin's suspect data is real. The next run uses it."""
+    from tefs.config.basins import find_basins, split_members
+    from tefs.pipeline import checks
+    from tefs.pipeline.reading import read_series
+    from tefs.store import Store
+
+    study = Study.read(file)
+    basins = {basin.name: basin for basin in split_members(study, find_basins(study))}
+    if name not in basins:
+        raise InputError(f"The study has no basin '{name}'. {suggestion(name, basins)}")
+    with Store.of(study, create=False) as store:
+        if name not in store.feeds.verdicts(name):
+            raise InputError(f"No run has checked '{name}' yet. `tefs run` does.")
+        findings = checks.accept(basins[name], read_series(basins[name]), store)
+    for finding in findings:
+        show.line(f"Accepted: {finding.message}")
+    show.line(
+        "The next run uses this data." if findings else f"Nothing in '{name}' is suspect now."
+    )

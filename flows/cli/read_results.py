@@ -9,12 +9,12 @@ import typer
 from flows.cli import show
 from flows.cli.flags import AsJson, StudyFile, switch
 from flows.terminal import tell
+from tefs.clock import now
+from tefs.config.study import Study
 from tefs.errors import InputError, listing, suggestion
-from tefs.results.clock import now
-from tefs.study.model import Study
 
 if TYPE_CHECKING:
-    from tefs.results.store import Store
+    from tefs.store import Store
 
 NEEDS_A_LOOK = 1
 _RESULTS_LISTED = 100
@@ -57,7 +57,7 @@ def status(
     notify: Annotated[bool, switch("--notify", "Send new alerts to the study's webhook.")] = False,
 ) -> None:
     """Say whether anything needs a look. Exits 1 if there is an alert."""
-    from tefs.results import health, metrics, webhook
+    from tefs.monitor import health, metrics, webhook
 
     study = Study.read(file)
     if as_json and prometheus:
@@ -97,9 +97,9 @@ def report(
     ] = None,
 ) -> None:
     """Write the results as web pages that need no network."""
-    from tefs.results.health import alerts_of
-    from tefs.results.report import write_for_paper, write_report
-    from tefs.results.report.folder import stem_of
+    from tefs.monitor.health import alerts_of
+    from tefs.report import write_for_paper, write_report
+    from tefs.report.folder import stem_of
 
     study = Study.read(file)
     with _store(study) as store:
@@ -131,7 +131,7 @@ def export(
     ] = "results",
 ) -> None:
     """Write stored results as CSV or NetCDF."""
-    from tefs.results import export as exports
+    from tefs.export import tables as exports
 
     show.line(f"Wrote {exports.export(file, out, table)} rows of {table} to {out}")
 
@@ -152,7 +152,7 @@ def predict(file: StudyFile, as_json: AsJson = False) -> None:
 
 
 def _store(study: Study) -> "Store":
-    from tefs.results.store import Store
+    from tefs.store import Store
 
     store = Store.of(study, create=False)
     if (stored := store.studies()) and study.name not in stored:

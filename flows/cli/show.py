@@ -14,14 +14,16 @@ from rich.text import Text
 from flows.terminal import printable
 from tefs.errors import listing
 from tefs.json_form import to_text
-from tefs.results import sentences, verdicts, wording
-from tefs.results.record import Record, RunSummary, StoredRecord
-from tefs.results.wording import Row
+from tefs.store.record import Record, RunSummary, StoredRecord
+from tefs.wording import cells as wording
+from tefs.wording import drivers as sentences
+from tefs.wording import forecasts as verdicts
+from tefs.wording.cells import Row
 
 if TYPE_CHECKING:
     from tefs.forecasting.summary import Issued
+    from tefs.monitor.health import Alert
     from tefs.pipeline.predict import Prediction
-    from tefs.results.health import Alert
 
 _PIPED_WIDTH = 160
 _PROSE_WIDTH = 96

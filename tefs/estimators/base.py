@@ -14,7 +14,7 @@ from tefs.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
-class Scale:
+class ScaledTarget:
     values: Floats
     """(series, rows): the target on this scale, standardised. Of classes, all but the first."""
     log_slope: float
@@ -25,7 +25,7 @@ class Scale:
 class State:
     """What the default conditions on beyond the lags, so that it suits a system with memory."""
 
-    scales: tuple[Scale, ...]
+    scales: tuple[ScaledTarget, ...]
     """The plain one; then a log, if floods would otherwise decide everything."""
     past: Floats
     """(lags, rows): the target's past, on the last of these scales."""

@@ -68,7 +68,9 @@ class _Fitter:
         heights = self._heights[rows] / self._heights[rows].mean()
         match kind:
             case "last value":
-                coefficients = np.array([0.0 if len(self._design.unrest) else np.median(change)])
+                coefficients = np.array(
+                    [0.0 if len(self._design.volatility) else np.median(change)]
+                )
             case "least squares":
                 coefficients = ridge(terms, self._amounts[rows], 1e-6)
             case "linear":
@@ -157,5 +159,5 @@ class AmountModel:
 
 def _band_terms(design: Design, medians: Floats, usual_change: float) -> Floats:
     change = np.arcsinh((medians - design.last) / usual_change)
-    unrest = np.log(design.unrest / usual_change + 0.05)
-    return np.vstack([design.tamed, change, np.abs(change), unrest])
+    volatility = np.log(design.volatility / usual_change + 0.05)
+    return np.vstack([design.tamed, change, np.abs(change), volatility])

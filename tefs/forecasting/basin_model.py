@@ -1,4 +1,4 @@
-"""A basin's model as it is stored: with all that it needs to forecast from later files."""
+"""The forecast that knows only the time of year."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tefs.arrays import Floats, Ints, StoredFloats
-from tefs.data.lagging.prepare import less_normals
-from tefs.data.lagging.series import Series, Window
 from tefs.errors import InputError
-from tefs.forecasting.climatology import pentads
 from tefs.forecasting.model import Model
 from tefs.forecasting.terms import Terms
 from tefs.forecasting.verify import Cases
 from tefs.numerics.lags import HALF_LIVES
+from tefs.series.dates import Dates
+from tefs.series.prepare import less_normals
+from tefs.series.series import Series, Window
 
 _REMEMBERED_STEPS = 10 * HALF_LIVES[-1]
 
@@ -93,17 +93,17 @@ class BasinModel:
     set_aside: list[str]
     """The files' series that were no candidates, whose gaps therefore raise no alert."""
 
-    def on(self, raw: Series) -> "Outlook":
+    def on(self, raw: Series) -> "AppliedModel":
         """Applied to the files as they are now."""
         if (raw.labels is None) != (self.recent.labels is None):
             raise InputError("The stored model is of another kind of target. `tefs run` refits it.")
         stop = raw.newest + 1 + max(self.model.leads)
         sources = self.recent.joined(self.inputs.sources(raw), stop)
-        return Outlook.of(self.model, self.climatology, self.inputs.prepared(sources))
+        return AppliedModel.of(self.model, self.climatology, self.inputs.prepared(sources))
 
 
 @dataclass(frozen=True)
-class Outlook:
+class AppliedModel:
     """A model on a stretch of a basin's series."""
 
     model: Model
@@ -113,7 +113,7 @@ class Outlook:
     outcome: Floats
 
     @classmethod
-    def of(cls, model: Model, climatology: Floats, series: Series) -> "Outlook":
+    def of(cls, model: Model, climatology: Floats, series: Series) -> "AppliedModel":
         layout = model.layout
         return cls(model, climatology, series, layout.terms(series), layout.outcome(series))
 
@@ -134,3 +134,26 @@ class Outlook:
         """Those that lack a value which the next forecasts would use."""
         late = self.terms.late[:, self.series.newest + 1]
         return [str(name) for name, lacks in zip(self.series.names, late, strict=True) if lacks]
+
+
+_PENTADS = 73
+_PENTADS_AROUND = 3
+
+
+def pentads(dates: Dates) -> Ints:
+    return (dates.years % 1 * _PENTADS).astype(int)
+
+
+def climatology(outcome: Floats, dates: Dates, classes: int) -> Floats:
+    """(1 or classes, pentads): the median, or each class's share, in the 35 days around each."""
+    present = ~np.isnan(outcome)
+    values, pentad = outcome[present], pentads(dates)[present]
+
+    def usual(centre: int) -> Floats:
+        near = (pentad - centre + _PENTADS_AROUND) % _PENTADS <= 2 * _PENTADS_AROUND
+        sample = values[near] if near.any() else values
+        if classes:
+            return np.bincount(sample.astype(int), minlength=classes) / len(sample)
+        return np.median(sample, keepdims=True)
+
+    return np.column_stack([usual(centre) for centre in range(_PENTADS)])

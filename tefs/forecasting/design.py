@@ -50,7 +50,7 @@ class Design:
         self.last = terms.state[0] if len(terms.state) else np.zeros(standard.shape[1])
         """The target's last value on its scale, or 0 where its past is not used."""
         self.last_amount = terms.past[0] if len(terms.past) else self.last
-        self.unrest = terms.state[-2:]
+        self.volatility = terms.state[-2:]
 
     @cached_property
     def lags(self) -> Floats:

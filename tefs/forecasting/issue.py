@@ -5,22 +5,22 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tefs.errors import listing
-from tefs.forecasting.basin_model import Outlook
+from tefs.forecasting.basin_model import AppliedModel
 from tefs.forecasting.summary import MEDIAN, QUANTILES, Issued, Tested
 from tefs.forecasting.verify import Cases
 
 _DIGITS = 9
 
 
-def upcoming(outlook: Outlook, lead: int) -> Cases:
+def upcoming(outlook: AppliedModel, lead: int) -> Cases:
     return outlook.cases([outlook.series.newest + lead], lead)
 
 
-def issue(outlook: Outlook, tested: Sequence[Tested], months: Sequence[int]) -> list[Issued]:
+def issue(outlook: AppliedModel, tested: Sequence[Tested], months: Sequence[int]) -> list[Issued]:
     return [_issued(outlook, test, months) for test in tested]
 
 
-def _issued(outlook: Outlook, test: Tested, months: Sequence[int]) -> Issued:
+def _issued(outlook: AppliedModel, test: Tested, months: Sequence[int]) -> Issued:
     case, classes = upcoming(outlook, test.lead), outlook.model.layout.classes
     time, values = case.time[0], rounded(case.forecast[:, 0])
     if months and int(time[5:7]) not in months:
@@ -41,7 +41,7 @@ def rounded(values: np.ndarray) -> list[float]:
     return [float(f"{value:.{_DIGITS}g}") for value in values]
 
 
-def _doubts(outlook: Outlook, test: Tested) -> Iterator[str]:
+def _doubts(outlook: AppliedModel, test: Tested) -> Iterator[str]:
     if late := outlook.late_drivers():
         effect = (
             "the probabilities allow" if outlook.model.layout.classes else "a wider band allows"

@@ -6,8 +6,6 @@ from typing import Self
 import numpy as np
 
 from tefs.arrays import Floats, Ints, StoredFloats
-from tefs.data.lagging.lag import in_months
-from tefs.data.lagging.series import Series
 from tefs.errors import InputError
 from tefs.forecasting.amounts import AmountModel
 from tefs.forecasting.band import LEVELS
@@ -17,6 +15,8 @@ from tefs.forecasting.summary import QUANTILES
 from tefs.forecasting.terms import Layout, Terms
 from tefs.numerics.lags import as_rows, filled
 from tefs.numerics.threads import serial_blas
+from tefs.series.lag import in_months
+from tefs.series.series import Series
 from tefs.settings import Settings
 
 _LEAST_ROWS, _MOST_ROWS = 6, 20_000

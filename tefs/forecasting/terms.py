@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 
 from tefs.arrays import Bools, Floats, Ints
-from tefs.data.lagging import calendar_terms
-from tefs.data.lagging.outcome import outcome_of
-from tefs.data.lagging.series import Series
+from tefs.numerics.algebra import OFFSETS, likeliest_offset
 from tefs.numerics.lags import HALF_LIVES, as_rows, at_lags, has_lags, memories
-from tefs.numerics.scales import OFFSETS, likeliest_offset
+from tefs.series import calendar_terms
+from tefs.series.predictand import predictand_of
+from tefs.series.series import Series
 from tefs.settings import Settings
 
 _ANNUAL_HARMONICS = 2
@@ -39,7 +39,7 @@ class Terms:
     past: Floats
     """The target at its lags, in its own units."""
     state: Floats
-    """On its scale: its last value and changes, its distance from its memories, its unrest."""
+    """On its scale: its last value and changes, its distance from its memories, its volatility."""
     drivers: Floats
     """(drivers, lags and then memories, rows), with NaN where a value is missing."""
     season: Floats
@@ -77,7 +77,7 @@ class Layout:
     @classmethod
     def of(cls, series: Series, settings: Settings, log: bool) -> Self:
         lags, target_lags = (tuple(map(int, own)) for own in (settings.lags, settings.target_lags))
-        classes = outcome_of(series, settings, series.steps).classes
+        classes = predictand_of(series, settings, series.steps).classes
         annual = daily = 0
         if settings.seasonal and (dates := series.dates):
             daily = calendar_terms.daily_harmonics(dates)
@@ -126,8 +126,8 @@ class Layout:
         last = levels[:, :1]
         departures = last - _memories(scaled, lags)
         changes = np.abs(np.diff(scaled, prepend=np.nan))
-        unrest = _memories(changes, (lags[0] - 1,))[:, ::2]
-        state = np.hstack([last, -np.diff(levels, axis=1), departures, unrest])
+        volatility = _memories(changes, (lags[0] - 1,))[:, ::2]
+        state = np.hstack([last, -np.diff(levels, axis=1), departures, volatility])
         return as_rows(past), np.nan_to_num(as_rows(state))
 
 

@@ -9,17 +9,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tefs.arrays import Floats
-from tefs.data.lagging.lag import in_months
-from tefs.data.lagging.prepare import normals
-from tefs.data.lagging.series import Series, Window
-from tefs.forecasting.basin_model import BasinModel, Inputs, Outlook, Recent
-from tefs.forecasting.climatology import climatology
+from tefs.config.analysis import Analysis
+from tefs.forecasting.basin_model import AppliedModel, BasinModel, Inputs, Recent, climatology
 from tefs.forecasting.model import Model
 from tefs.forecasting.summary import Tested
 from tefs.forecasting.verify import Cases, scores
 from tefs.scoring.holdout import Holdout
+from tefs.series.lag import in_months
+from tefs.series.prepare import normals
+from tefs.series.series import Series, Window
 from tefs.settings import Settings, matches
-from tefs.study.analysis import Analysis
 
 # Of all candidates, which would otherwise take far longer than the selection did.
 _MOST_RIVAL_TERMS = 500
@@ -28,7 +27,7 @@ _OF_THE_BAND = ("pinball", "coverage")
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _FittedModels:
     """The models of one selection, and the steps that they must not learn from."""
 
     inputs: dict[str, Inputs]
@@ -36,7 +35,7 @@ class _Fit:
     held_out: range
 
     @classmethod
-    def of(cls, holdout: Holdout, analysis: Analysis, usual: Floats | None) -> "_Fit":
+    def of(cls, holdout: Holdout, analysis: Analysis, usual: Floats | None) -> "_FittedModels":
         lagged, prepared = holdout.lagged, holdout.lagged.series
 
         def inputs(names: Iterable[object]) -> Inputs:
@@ -60,8 +59,8 @@ class Training:
     """All that the fits need, small enough to send to a worker."""
 
     sources: Series
-    whole: _Fit
-    folds: list[_Fit]
+    whole: _FittedModels
+    folds: list[_FittedModels]
     """Those of a cross-validation, which then gives the scores."""
     leads: tuple[int, ...]
     log: bool
@@ -77,7 +76,7 @@ class Training:
         of_anomaly = matches(raw.target_name, analysis.anomalies) and not raw.labels
         if lagged.outcome.classes and of_anomaly and raw.dates:
             usual = normals(raw.target[None], raw.dates, lagged.first_test)
-        fits = [_Fit.of(holdout, analysis, usual) for holdout in (whole, *folds)]
+        fits = [_FittedModels.of(holdout, analysis, usual) for holdout in (whole, *folds)]
         models = [inputs for fit in fits for inputs in fit.inputs.values()]
         needed = Inputs({name: own for one in models for name, own in one.drivers.items()}, usual)
         searched = {lagged.series.names[at] for at in (*lagged.always, *lagged.candidates)}
@@ -118,7 +117,9 @@ class Training:
             for lead in self.leads
         ]
 
-    def _outlook(self, fit: _Fit, name: str, rival_of: Outlook | None = None) -> Outlook:
+    def _outlook(
+        self, fit: _FittedModels, name: str, rival_of: AppliedModel | None = None
+    ) -> AppliedModel:
         inputs = fit.inputs[name]
         if rival_of and inputs.drivers.keys() == set(rival_of.series.names):
             return rival_of
@@ -130,14 +131,16 @@ class Training:
         model = Model.fit(training, fit.settings, self.leads, self.log, rival)
         layout = model.layout
         usual = climatology(layout.outcome(training), training.dates, len(layout.classes or ()))
-        return Outlook.of(model, usual, series)
+        return AppliedModel.of(model, usual, series)
 
-    def _cases(self, fits: list[_Fit], outlooks: list[Outlook], final: Outlook) -> dict[int, Cases]:
+    def _cases(
+        self, fits: list[_FittedModels], outlooks: list[AppliedModel], final: AppliedModel
+    ) -> dict[int, Cases]:
         """By lead, the forecasts of the steps that each fit held out."""
         series, classes = final.series, final.model.layout.classes
         wanted = in_months(series, self.whole.settings.months) & ~np.isnan(series.target)
 
-        def held_out(fit: _Fit, outlook: Outlook, lead: int) -> Cases:
+        def held_out(fit: _FittedModels, outlook: AppliedModel, lead: int) -> Cases:
             due = np.intersect1d(np.flatnonzero(wanted), fit.held_out)
             cases = replace(outlook, outcome=final.outcome).cases(due, lead)
             if not classes:

@@ -7,25 +7,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from tefs.checking.findings import Finding, Verdict, told, with_remedy
-from tefs.checking.screen import Memory, Screening, cut_files, screen
-from tefs.checking.seen import Seen
-from tefs.data.lagging.series import Series
-from tefs.data.loading.options import ReadOptions
+from tefs.config.basins import Basin
 from tefs.errors import InputError
 from tefs.forecasting.summary import Issued
+from tefs.io.options import ReadOptions
 from tefs.json_form import Json, from_json, to_json
-from tefs.results.store import Store
-from tefs.results.store.rows import Past
-from tefs.results.store.writes import Checked, Write
-from tefs.study.basins import Basin
-from tefs.study.fingerprint import Fingerprint, fingerprint
+from tefs.pipeline.fingerprint import Fingerprint, fingerprint
+from tefs.qc.baseline import Baseline
+from tefs.qc.findings import CheckReport, Finding, messages_of, with_remedy
+from tefs.qc.screen import Screening, StoredBaseline, cut_files, screen
+from tefs.series.series import Series
+from tefs.store import Store
+from tefs.store.rows import History
+from tefs.store.writes import SaveChecks, Write
 
 _OF_READING = {*ReadOptions.model_fields, "target", "candidates", "always", "cells", "checks"}
 _OF_READING |= {"season", "candidate_season"}
 
 
-def screened(basin: Basin, raw: Series, past: Past, accept: bool = False) -> Screening:
+def screened(basin: Basin, raw: Series, past: History, accept: bool = False) -> Screening:
     if not basin.analysis.checks:
         return Screening(raw, raw)
     reading = _reading(basin)
@@ -47,29 +47,29 @@ def _reading(basin: Basin) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def _memory(reading: str, past: Past) -> Memory | None:
+def _memory(reading: str, past: History) -> StoredBaseline | None:
     if past.memory is None or past.memory[0]["reading"] != reading:
         return None
-    return from_json(Seen, past.memory[0]), past.memory[1]
+    return from_json(Baseline, past.memory[0]), past.memory[1]
 
 
-def _as_stored(memory: Memory) -> tuple[Json, bytes]:
+def _as_stored(memory: StoredBaseline) -> tuple[Json, bytes]:
     return to_json(memory[0]), memory[1]
 
 
-def remembered(screening: Screening, run: int, past: Past) -> Checked:
+def remembered(screening: Screening, run: int, past: History) -> SaveChecks:
     reselect = past.verdict.reselect or screening.widely_revised or bool(screening.alerts)
     verdict = replace(past.verdict, alerts=screening.alerts, reselect=reselect)
     if screening.revision and screening.memory:
         verdict = replace(verdict, revision=screening.revision, revision_run=run)
-    return Checked(verdict, screening.memory and _as_stored(screening.memory))
+    return SaveChecks(verdict, screening.memory and _as_stored(screening.memory))
 
 
-def unreadable(basin: Basin, past: Past) -> list[Write]:
+def unreadable(basin: Basin, past: History) -> list[Write]:
     """A line that is cut in its date can make a whole file unreadable."""
     memory = _memory(_reading(basin), past) if basin.analysis.checks and past.memory else None
     cuts = cut_files(basin.files, memory[0], lambda _: "at its end")[0] if memory else []
-    return [Checked(Verdict(cuts, reselect=True))] if cuts else []
+    return [SaveChecks(CheckReport(cuts, reselect=True))] if cuts else []
 
 
 def accept(basin: Basin, raw: Series, store: Store) -> list[Finding]:
@@ -79,7 +79,7 @@ def accept(basin: Basin, raw: Series, store: Store) -> list[Finding]:
     reported = {(old.series, old.start) for old in past.verdict.alerts}
     if new := [one for one in screening.alerts if (one.series, one.start) not in reported]:
         raise InputError(
-            f"Nothing was accepted, since no run has reported this yet: {told(new)} "
+            f"Nothing was accepted, since no run has reported this yet: {messages_of(new)} "
             "Use `tefs run`, look at its alert, and then accept."
         )
     if findings := screening.alerts or screening.noted:
@@ -102,7 +102,7 @@ def vetted(issued: list[Issued], screening: Screening) -> list[Issued]:
     if screening.last_value_is_suspect:
         error = f"The last value is suspect. {with_remedy(screening.alerts)}"
         return [Issued(one.lead, one.time, error=error) for one in issued]
-    return with_warning(issued, f"Some data is suspect. {told(screening.alerts)}")
+    return with_warning(issued, f"Some data is suspect. {messages_of(screening.alerts)}")
 
 
 def with_warning(issued: list[Issued], warning: str | None) -> list[Issued]:

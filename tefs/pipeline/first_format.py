@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tefs.arrays import Floats
-from tefs.data.lagging.outcome import Outcome, outcome_of
-from tefs.data.lagging.prepare import log_offset, prepare
-from tefs.data.lagging.series import Series
+from tefs.config.analysis import Analysis
 from tefs.errors import InputError
 from tefs.forecasting.summary import MEDIAN, QUANTILES, Issued
 from tefs.json_form import from_json
-from tefs.results.record import Record, StoredResult
 from tefs.scoring.models import Linear
+from tefs.series.predictand import Predictand, predictand_of
+from tefs.series.prepare import log_offset, prepare
+from tefs.series.series import Series
 from tefs.settings import matches
-from tefs.study.analysis import Analysis
+from tefs.store.record import Record, StoredResult
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class _LinearModel:
     """The first date and the target's mean. They tell whether the training rows are still there."""
 
     def require_training_rows(
-        self, series: Series, outcome: Outcome, first_test: int, analysis: Analysis
+        self, series: Series, outcome: Predictand, first_test: int, analysis: Analysis
     ) -> None:
         """Class codes, the climatology and the log's offset were not stored, and come from them."""
         classes = list(outcome.classes[: len(self.linear.intercepts)]) if outcome.classes else None
@@ -44,7 +44,7 @@ class _LinearModel:
         ):
             raise InputError("The stored model's training rows have changed. `tefs run` refits it.")
 
-    def predict(self, series: Series, outcome: Outcome, due: int, time: str) -> Floats:
+    def predict(self, series: Series, outcome: Predictand, due: int, time: str) -> Floats:
         columns = []
         wanted = [(series.target_name, h, lag) for h in outcome.history for lag in self.target_lags]
         for name, lag in self.terms:
@@ -69,7 +69,7 @@ def issue_linear(result: StoredResult, raw: Series, analysis: Analysis) -> Issue
     model, lead = from_json(_LinearModel, result.model), analysis.horizon
     first_test = bisect_left(raw.dates.stamps, model.trained_until) + 1
     series = prepare(_alphabetical(raw), analysis, first_test)
-    outcome = outcome_of(series, analysis, first_test)
+    outcome = predictand_of(series, analysis, first_test)
     model.require_training_rows(series, outcome, first_test, analysis)
     due = series.newest + lead
     time = raw.dates.extended(0, lead).stamps[due]

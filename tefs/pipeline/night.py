@@ -6,29 +6,30 @@ from math import ceil
 
 import numpy as np
 
-from tefs.checking.screen import Screening
-from tefs.data.lagging.dates import same_step
+from tefs.config.analysis import Analysis
 from tefs.errors import InputError
 from tefs.forecasting.basin_model import BasinModel
 from tefs.forecasting.issue import issue
 from tefs.json_form import from_json
+from tefs.pipeline.changes import changes_since, is_comparable, newest_row_since
 from tefs.pipeline.checks import vetted
+from tefs.pipeline.fingerprint import Fingerprint
+from tefs.pipeline.hydrograph import hydrograph_of
 from tefs.pipeline.reading import own_steps
-from tefs.results.arrivals import arrivals
-from tefs.results.changes import changes_since, is_comparable, newest_row_since
-from tefs.results.hydrograph import hydrograph_of
-from tefs.results.ledger import Ledger, subject_of
-from tefs.results.record import Changes, Night, Result, StoredResult
-from tefs.results.recording import coverage
-from tefs.results.store.rows import Past
-from tefs.study.analysis import Analysis
-from tefs.study.fingerprint import Fingerprint
+from tefs.pipeline.recording import coverage
+from tefs.pipeline.verification import ForecastLog, arrivals, subject_of
+from tefs.qc.screen import Screening
+from tefs.series.dates import same_step
+from tefs.store.record import Changes, Night, Result, StoredResult
+from tefs.store.rows import History
 
 # Months differ in length, and so do the steps that are months.
 _NEARLY = 0.98
 
 
-def after_selection(result: Result, screening: Screening, analysis: Analysis, past: Past) -> Night:
+def after_selection(
+    result: Result, screening: Screening, analysis: Analysis, past: History
+) -> Night:
     previous = past.current
     changes = changes_since(previous, result.record, analysis)
     comparable = previous if previous and is_comparable(previous, result.record) else None
@@ -36,7 +37,7 @@ def after_selection(result: Result, screening: Screening, analysis: Analysis, pa
 
 
 def between_selections(
-    past: Past,
+    past: History,
     screening: Screening,
     inputs: Fingerprint,
     analysis: Analysis,
@@ -83,14 +84,14 @@ def _night(
     changes: Changes,
     screening: Screening,
     analysis: Analysis,
-    past: Past,
+    past: History,
 ) -> Night:
     record, raw = result.record, screening.clean
     model = from_json(BasinModel, result.model)
     assert record.forecast is not None
     outlook, subject = model.on(raw), subject_of(record)
     issued = vetted(issue(outlook, record.forecast.tested, analysis.months), screening)
-    ledger = Ledger.tonight(past.entries(subject), outlook, issued, subject, raw.place(0))
+    ledger = ForecastLog.tonight(past.entries(subject), outlook, issued, subject, raw.place(0))
     forecasts = replace(record.forecast, issued=issued, verified=ledger.verified())
     arrived = None
     if previous and subject_of(previous.record) == subject:

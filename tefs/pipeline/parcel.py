@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
-from tefs.data.loading.files import input_files
+from tefs.config.basins import Basin, member_ids
 from tefs.errors import InputError
-from tefs.study.basins import Basin, member_ids
-from tefs.study.fingerprint import fingerprint
+from tefs.io.files import input_files
+from tefs.pipeline.fingerprint import fingerprint
 
 Value = TypeVar("Value")
 # The scheduler holds the bytes until the basin is done. Of larger files, only the series are sent.

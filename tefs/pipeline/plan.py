@@ -4,14 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+from tefs.clock import now
+from tefs.config.basins import Basin, find_basins, member_ids, with_members
+from tefs.config.study import Study
 from tefs.errors import InputError
-from tefs.results.clock import now
-from tefs.results.record import StoredResult
-from tefs.results.store import Store
-from tefs.study.basins import Basin, find_basins, member_ids, with_members
-from tefs.study.file_cache import file_cache
-from tefs.study.fingerprint import METHOD_VERSION, choices_digest, fingerprint
-from tefs.study.model import Study
+from tefs.pipeline.fingerprint import METHOD_VERSION, choices_digest, file_cache, fingerprint
+from tefs.store import Store
+from tefs.store.record import StoredResult
 
 MembersOf = Callable[[list[Basin]], list[list[str] | None]]
 

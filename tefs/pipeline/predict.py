@@ -2,21 +2,21 @@
 
 from dataclasses import dataclass, replace
 
-from tefs.checking.findings import with_remedy
-from tefs.data.lagging.dates import same_step
+from tefs.config.analysis import Analysis
+from tefs.config.basins import Basin, find_basins, split_members
+from tefs.config.study import Study
 from tefs.errors import InputError
 from tefs.forecasting.basin_model import BasinModel
 from tefs.forecasting.issue import issue
 from tefs.json_form import from_json
+from tefs.monitor.health import skill_drop
 from tefs.pipeline.checks import screened, vetted, with_warning
+from tefs.pipeline.fingerprint import FIRST_TO_CHOOSE_LAGS, fingerprint
 from tefs.pipeline.first_format import gives_anomaly, issue_linear
 from tefs.pipeline.reading import read_series
-from tefs.results.health import skill_drop
-from tefs.results.store import Store
-from tefs.study.analysis import Analysis
-from tefs.study.basins import Basin, find_basins, split_members
-from tefs.study.fingerprint import FIRST_TO_CHOOSE_LAGS, fingerprint
-from tefs.study.model import Study
+from tefs.qc.findings import with_remedy
+from tefs.series.dates import same_step
+from tefs.store import Store
 
 _CHOSEN = [("lags", "auto"), ("target_lags", "auto")]
 

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from tefs.data.lagging.cells import series_from_basin
-from tefs.data.lagging.series import Series
-from tefs.data.loading.load import load_basin
+from tefs.config.analysis import Analysis
+from tefs.config.basins import Basin
 from tefs.errors import InputError
-from tefs.study.analysis import Analysis
-from tefs.study.basins import Basin
-from tefs.study.fingerprint import Fingerprint, fingerprint
+from tefs.io.load import load_basin
+from tefs.pipeline.fingerprint import Fingerprint, fingerprint
+from tefs.series.cells import series_from_basin
+from tefs.series.series import Series
 
 _MOST_VALUES_KEPT = 2**25  # 256 MB
 

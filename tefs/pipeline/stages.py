@@ -2,28 +2,28 @@
 
 from collections.abc import Callable
 
-from tefs.checking.screen import Screening
-from tefs.data.lagging.lag import Lagged, lag
-from tefs.data.lagging.prepare import only_named, prepare
-from tefs.data.lagging.series import Series
-from tefs.data.lagging.split import first_test_step
-from tefs.data.loading.files import file_labels
+from tefs.config.basins import Basin
 from tefs.errors import InputError, listing
 from tefs.forecasting.issue import issue
 from tefs.forecasting.summary import Forecasts
 from tefs.forecasting.training import Training
+from tefs.io.files import file_labels
+from tefs.parallel.pool import Pool
 from tefs.pipeline.checks import screened, vetted
+from tefs.pipeline.fingerprint import Fingerprint, fingerprint
 from tefs.pipeline.reading import own_steps, read_series
-from tefs.results.record import Result
-from tefs.results.recording import result_of
-from tefs.results.store.rows import Past
+from tefs.pipeline.recording import result_of
+from tefs.qc.screen import Screening
 from tefs.scoring.holdout import Holdout, folds_of
 from tefs.scoring.score import score
-from tefs.selection.batches.pool import Pool
 from tefs.selection.result import Selection
 from tefs.selection.run import Observer, run_selection
-from tefs.study.basins import Basin
-from tefs.study.fingerprint import Fingerprint, fingerprint
+from tefs.series.lag import Lagged, lag
+from tefs.series.prepare import only_named, prepare
+from tefs.series.series import Series
+from tefs.series.split import first_test_step
+from tefs.store.record import Result
+from tefs.store.rows import History
 
 
 def lag_series(basin: Basin, raw: Series) -> Lagged:
@@ -57,7 +57,7 @@ def score_selection(
 
 def analyse(basin: Basin, pool: Pool, say: Callable[[str], None] | None = None) -> Result:
     """All the stages in turn, with nothing stored."""
-    inputs, screening = fingerprint(basin), screened(basin, read_series(basin), Past())
+    inputs, screening = fingerprint(basin), screened(basin, read_series(basin), History())
     lagged = lag_series(basin, screening.clean)
     selection = run_selection(lagged, pool, Observer(on_long_work=say))
     return score_selection(basin, inputs, screening, lagged, selection, pool)

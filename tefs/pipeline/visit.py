@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass, replace
 
-from tefs.checking.screen import Screening
-from tefs.data.lagging.series import Series
+from tefs.config.basins import Basin
 from tefs.pipeline import checks
+from tefs.pipeline.fingerprint import Fingerprint
 from tefs.pipeline.night import after_selection, between_selections
 from tefs.pipeline.plan import Due
-from tefs.results.ledger import VERIFIED_FORECASTS
-from tefs.results.record import Result
-from tefs.results.store import Store
-from tefs.results.store.rows import Past, ResultRows, pack
-from tefs.results.store.writes import Ending, Forecast, Selected, Write
-from tefs.study.basins import Basin
-from tefs.study.fingerprint import Fingerprint
+from tefs.pipeline.verification import VERIFIED_FORECASTS
+from tefs.qc.screen import Screening
+from tefs.series.series import Series
+from tefs.store import Store
+from tefs.store.record import Result
+from tefs.store.rows import History, ResultRows, pack
+from tefs.store.writes import SaveError, SaveForecasts, SaveResult, Write
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Visit:
 
     due: Due
     run: int
-    past: Past
+    past: History
 
     @classmethod
     def of(cls, due: Due, run: int, store: Store) -> "Visit":
@@ -45,14 +45,16 @@ class Visit:
         ):
             row = self.past.results[0].result
             packed = pack(night.changes), pack(night.hydrograph)
-            news = Forecast(self.run, row["id"], row["watch"], *packed, night.entries)
-            return screening, [checked, news, Ending(None)], True
-        return (screening, [checked, Ending(None)], True) if held else (screening, [checked], False)
+            news = SaveForecasts(self.run, row["id"], row["watch"], *packed, night.entries)
+            return screening, [checked, news, SaveError(None)], True
+        return (
+            (screening, [checked, SaveError(None)], True) if held else (screening, [checked], False)
+        )
 
     def selected(self, result: Result, screening: Screening) -> list[Write]:
         night = after_selection(result, screening, self.due.basin.analysis, self.past)
         rows = ResultRows.of(result, night.changes, night.hydrograph, self.run)
-        return [Selected(rows, night.entries, self.due.previous), Ending(None)]
+        return [SaveResult(rows, night.entries, self.due.previous), SaveError(None)]
 
     def at(self, basin: Basin) -> "Visit":
         """With its files in another place."""

@@ -3,22 +3,22 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
-from tefs.checking.findings import told
+from tefs.clock import now
+from tefs.config.basins import Basin
+from tefs.config.study import Study
 from tefs.errors import InputError, may_pass, worded
+from tefs.monitor.health import basin_alerts
+from tefs.parallel.pool import LocalPool
 from tefs.pipeline import checks, stages
 from tefs.pipeline.reading import read_steadily
 from tefs.pipeline.visit import Visit
-from tefs.results.clock import now
-from tefs.results.health import basin_alerts
-from tefs.results.record import Outcome
-from tefs.results.report.pages import basin_page
-from tefs.results.store import BasinState
-from tefs.results.store.writes import Ending, Write
+from tefs.qc.findings import messages_of
+from tefs.report.pages import basin_page
 from tefs.selection.batches.cost import SearchCost
-from tefs.selection.batches.pool import Here
 from tefs.selection.run import run_selection
-from tefs.study.basins import Basin
-from tefs.study.model import Study
+from tefs.store import BasinState
+from tefs.store.record import Outcome
+from tefs.store.writes import SaveError, Write
 
 
 @dataclass
@@ -43,7 +43,7 @@ def whole_visit(study: Study, visit: Visit, most_seconds: float, basin: Basin) -
         if isinstance(error, _TooLargeError) or may_pass(error):
             return None
         done.outcome = Outcome("failed", worded(error))
-        done.writes.append(Ending(done.outcome.error))
+        done.writes.append(SaveError(done.outcome.error))
     past = visit.past
     for write in done.writes:
         past = write.after(past)
@@ -51,13 +51,13 @@ def whole_visit(study: Study, visit: Visit, most_seconds: float, basin: Basin) -
     alerts = basin_alerts(study, basin.name, state, visit.run, now())
     done.page = basin_page(study, basin.name, past, alerts)
     done.selected = past.current.record.selected if past.current else []
-    done.suspect = told(past.verdict.alerts)
+    done.suspect = messages_of(past.verdict.alerts)
     return done
 
 
 def _stages(visit: Visit, most_seconds: float, writes: list[Write]) -> Outcome:
     """What the checks found is added to `writes` even if a later stage fails."""
-    basin, pool = visit.due.basin, Here(1)
+    basin, pool = visit.due.basin, LocalPool(1)
     try:
         series, inputs = read_steadily(basin)
     except InputError:

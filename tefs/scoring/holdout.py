@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tefs.data.lagging.lag import Lagged
 from tefs.errors import InputError
-from tefs.selection.batches.pool import Pool
+from tefs.parallel.pool import Pool
 from tefs.selection.result import Selection
 from tefs.selection.run import search_only
+from tefs.series.lag import Lagged
 
 # Each search then has four fifths of the rows, and the five cost less than resampling would.
 FOLDS = 5

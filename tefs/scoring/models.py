@@ -7,7 +7,7 @@ from scipy import special
 from threadpoolctl import threadpool_limits
 
 from tefs.arrays import Floats
-from tefs.quiet import quietly
+from tefs.errors import quietly
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from tefs.arrays import Floats, Ints
-from tefs.data.lagging.lag import Lagged
 from tefs.numerics.lags import as_rows
 from tefs.numerics.threads import serial_blas
 from tefs.scoring import metrics
 from tefs.scoring.holdout import Holdout
 from tefs.scoring.metrics import Metrics
 from tefs.scoring.models import boosted_predictions, fit_linear
+from tefs.series.lag import Lagged
 
 _FEW_TEST_ROWS = 20
 _MOST_TERMS = 3000

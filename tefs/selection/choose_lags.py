@@ -3,16 +3,16 @@
 import numpy as np
 
 from tefs.arrays import Floats, Ints
-from tefs.data.lagging.lag import Lagged
 from tefs.numerics import algebra
 from tefs.numerics.lags import at_lags, has_lags
 from tefs.numerics.span import Span
 from tefs.selection.batches import work
 from tefs.selection.batches.blocks import Blocks
+from tefs.selection.build_problem import calendar_of
 from tefs.selection.default import constants, windows
 from tefs.selection.default.same_step import Links, orient
-from tefs.selection.default.screening import Screened, Screening, gains_in_turn
-from tefs.selection.pose import calendar_of
+from tefs.selection.default.screening import Prescreening, Screened, gains_in_turn
+from tefs.series.lag import Lagged
 
 
 def choose_lags(lagged: Lagged, blocks: Blocks) -> tuple[Lagged, Links]:
@@ -26,7 +26,7 @@ def choose_lags(lagged: Lagged, blocks: Blocks) -> tuple[Lagged, Links]:
     longest = windows.lags_that_fit(present, rows, windows.longest_lag(lagged.step_days, len(rows)))
     past = min(longest, constants.PAST_STEPS)
 
-    screening = Screening(
+    screening = Prescreening(
         *_target(lagged, scores, past), longest if settings.lags == "auto" else past
     )
     parts = blocks.over_series(work.screen, screening)

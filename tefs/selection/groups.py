@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from tefs.arrays import Floats, Ints
-from tefs.data.lagging.lag import Lagged
 from tefs.errors import InputError, suggestion
 from tefs.estimators.base import Scores
 from tefs.selection.batches.pooled_scorer import PooledScorer
-from tefs.selection.search.scorer import Scorer
+from tefs.selection.search.rounds import Scorer
+from tefs.series.lag import Lagged
 from tefs.settings import matches
 
 

@@ -9,15 +9,15 @@ from itertools import chain
 import numpy as np
 
 from tefs.arrays import Bools
-from tefs.data.lagging.lag import Lagged
 from tefs.errors import InputError
 from tefs.numerics import algebra
+from tefs.selection.build_problem import build_problem
 from tefs.selection.explain import effects
 from tefs.selection.explain.drivers import describe_drivers
-from tefs.selection.explain.intervals import standard_error
-from tefs.selection.pose import pose
+from tefs.selection.explain.effects import standard_error
 from tefs.selection.result import Driver, PartRow
 from tefs.selection.searching import Searched, Searcher
+from tefs.series.lag import Lagged
 
 _STABILITY_BLOCKS, _STABILITY_BLOCKS_KEPT = 20, 15
 _SEASONS = ("DJF", "MAM", "JJA", "SON")
@@ -89,7 +89,10 @@ def compare_parts(
     if not every or not varying:
         return drivers, []
 
-    target, columns = pose(lagged, "auto").estimator.target, lagged.columns(every, lagged.train)
+    target, columns = (
+        build_problem(lagged, "auto").estimator.target,
+        lagged.columns(every, lagged.train),
+    )
     described = {name: describe_drivers(part, every) for name, part in varying.items()}
     sizes = {name: effects.linear_effects(target, columns, masks[name]) for name in varying}
     table = []

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tefs.data.lagging.lag import Lagged
 from tefs.selection.batches.cost import SearchCost
 from tefs.selection.batches.pooled_scorer import PooledScorer
 from tefs.selection.groups import Rivals
 from tefs.selection.search.rounds import Round
+from tefs.series.lag import Lagged
 
 QUIET_SECONDS = 3
 _LONG_SECONDS = 5

@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tefs.arrays import Bools, Floats, Ints
-from tefs.data.lagging.lag import Lagged
 from tefs.numerics.grids import connected_to
+from tefs.parallel.pool import LocalPool
 from tefs.selection import parts
 from tefs.selection.batches.blocks import Blocks
-from tefs.selection.batches.pool import Here
 from tefs.selection.batches.pooled_scorer import PooledScorer
-from tefs.selection.pose import pose
+from tefs.selection.build_problem import build_problem
 from tefs.selection.result import CellMap, Region
 from tefs.selection.searching import Searched, Searcher
+from tefs.series.lag import Lagged
 
 # A region's cells share a quarter of their variance with its driver. Where that is not asked,
 # two patterns that touch and have opposite signs become one region.
@@ -64,7 +64,7 @@ def map_cells(
     lagged, scorer = found.lagged, found.scorer
     by_default = replace(lagged, settings=lagged.settings.model_copy(update=_AS_BY_DEFAULT))
     if lagged.settings.single_lags or not lagged.settings.default_method:
-        problem = pose(by_default, "auto", with_state=True)
+        problem = build_problem(by_default, "auto", with_state=True)
         scorer = PooledScorer(scorer.blocks, problem, lagged.causes)
     number_of = {position: number for number, position in enumerate(lagged.candidates.tolist())}
     drivers, every = [number_of[at] for at in dict.fromkeys(found.series)], scorer.outside([])
@@ -156,5 +156,5 @@ def _winners_on_shortlist(
     few = replace(
         lagged, candidates=kept, settings=lagged.settings.model_copy(update={"alpha": alpha})
     )
-    searcher = replace(searcher, blocks=Blocks(Here(1), few))
+    searcher = replace(searcher, blocks=Blocks(LocalPool(1), few))
     return [kept[chosen].tolist() for chosen in parts.resampled(few, searcher, _RESAMPLES)]

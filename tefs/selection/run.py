@@ -6,32 +6,31 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal, cast
 
-from tefs.data.lagging.lag import Lagged, TooFewRowsError
 from tefs.numerics.threads import serial_blas
+from tefs.parallel.pool import Pool
 from tefs.selection import parts
 from tefs.selection.batches.blocks import Blocks
-from tefs.selection.batches.pool import Pool
 from tefs.selection.batches.pooled_scorer import PooledScorer
 from tefs.selection.batches.problem import Problem
+from tefs.selection.build_problem import build_problem
 from tefs.selection.choose_lags import choose_lags
 from tefs.selection.default.estimator import Auto
 from tefs.selection.default.relevance import Relevance
-from tefs.selection.explain import power
+from tefs.selection.explain import caveats
 from tefs.selection.explain.caveats import caveats_of
 from tefs.selection.explain.error_bound import estimate_bound
 from tefs.selection.explain.families import Family, families_of, minor_features
 from tefs.selection.findings import Findings
-from tefs.selection.gaps import search_fairly
 from tefs.selection.groups import groups_of_series
-from tefs.selection.pose import pose
 from tefs.selection.progress import QUIET_SECONDS, announcement, round_reporter
 from tefs.selection.regions import map_cells
+from tefs.selection.repeat_search import search_fairly, with_same_step, without_computed
 from tefs.selection.result import Selection
 from tefs.selection.search.greedy import Log
 from tefs.selection.search.rounds import Round
 from tefs.selection.searching import Answer, Searched, Searcher
-from tefs.selection.second_looks import with_same_step, without_computed
 from tefs.selection.steps import Step
+from tefs.series.lag import Lagged, TooFewRowsError
 
 
 @dataclass(frozen=True)
@@ -116,8 +115,8 @@ def _selection(found: Searched, findings: Findings, searcher: Searcher) -> Selec
         chosen or found.scorer.classes or settings.max_features == 0
     ):
         fitted_terms = cast(Auto, problem.estimator).fit([]).span.size
-        detectable = power.detectable_correlation(lagged, fitted_terms)
-        warnings += [power.warning_of(lagged, detectable)] * (detectable >= power.WORTH_FINDING)
+        detectable = caveats.detectable_correlation(lagged, fitted_terms)
+        warnings += [caveats.warning_of(lagged, detectable)] * (detectable >= caveats.WORTH_FINDING)
     resamples = parts.resampled(lagged, searcher, settings.stability)
     maps, regions = map_cells(found, searcher, resamples)
     return Selection(
@@ -152,7 +151,9 @@ def _families(found: Searched) -> tuple[list[Family], Problem | None]:
     if not settings.tested or not found.chosen:
         return [Family()] * len(found.chosen), None
     if not settings.default_method:
-        scorer = PooledScorer(scorer.blocks, pose(lagged, "auto", with_state=True), lagged.causes)
+        scorer = PooledScorer(
+            scorer.blocks, build_problem(lagged, "auto", with_state=True), lagged.causes
+        )
     rule = Relevance(scorer, settings.alpha, settings.min_gain)
     return families_of(found.chosen, scorer, rule), scorer.problem
 

@@ -6,18 +6,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from tefs.bounds import budget_in_nats
-from tefs.data.lagging.lag import Lagged
 from tefs.selection.batches.blocks import Blocks
 from tefs.selection.batches.pooled_scorer import PooledScorer
+from tefs.selection.build_problem import build_problem
 from tefs.selection.default.relevance import CorrectedTest, Relevance
 from tefs.selection.default.same_step import Links
 from tefs.selection.explain.error_bound import largest_target
 from tefs.selection.groups import GroupScorer, Rivals
-from tefs.selection.pose import pose
 from tefs.selection.search.greedy import Log, search
-from tefs.selection.search.rounds import Round
-from tefs.selection.search.scorer import Scorer
+from tefs.selection.search.rounds import Round, Scorer
 from tefs.selection.search.stop_rules import Budget, StopRule, SurrogateTest
+from tefs.series.lag import Lagged
 
 _FOLLOWS = "it follows the target, or a cause of both, within the same step"
 
@@ -69,7 +68,7 @@ class Searcher:
 
     def scorer(self, lagged: Lagged) -> PooledScorer:
         settings = lagged.settings
-        problem = pose(lagged, settings.estimator, settings.default_method)
+        problem = build_problem(lagged, settings.estimator, settings.default_method)
         return PooledScorer(self.blocks, problem, lagged.causes)
 
     def search(

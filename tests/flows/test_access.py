@@ -11,10 +11,10 @@ import psutil
 import pytest
 from distributed.comm import connect
 
-from flows.cluster import dask_pool
-from flows.log_folder import on_local_disk, on_network
-from flows.prefect_settings import CLIENT_PASSWORD, SERVER_PASSWORD
-from flows.server import prefect_api
+from flows.cluster.connect import dask_pool
+from flows.serving.log_folder import on_local_disk, on_network
+from flows.serving.server import prefect_api
+from flows.serving.user_settings import CLIENT_PASSWORD, SERVER_PASSWORD
 from tefs.errors import InputError
 from tests.conftest import serving_prefect
 from tests.support import basin, command, wait_until, write_study
@@ -95,7 +95,7 @@ def test_the_log_is_kept_off_a_network_file_system(tmp_path, nfs, monkeypatch):
     monkeypatch.setattr(os, "environ", variables)
     monkeypatch.chdir(tmp_path)
     # It would import Prefect, and leave this process with the settings of a server that is gone.
-    monkeypatch.setattr("flows.server._send_last_records", lambda: None)
+    monkeypatch.setattr("flows.serving.server._send_last_records", lambda: None)
     with prefect_api() as api:
         api.wait()
     (database,) = tmp_path.rglob("prefect.db")

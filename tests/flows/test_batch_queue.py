@@ -12,10 +12,10 @@ import psutil
 import pytest
 
 import tefs
-from flows.batch_queue import batch_jobs
 from flows.cli import INTERRUPTED
-from flows.cluster import dask_pool
-from tefs.study.model import Study
+from flows.cluster.batch_queue import batch_jobs
+from flows.cluster.connect import dask_pool
+from tefs.config.study import Study
 from tests.support import basin, command, listeners, strict_json, wait_until, write_study
 
 LOCAL = {"kind": "local", "cores": 1, "memory": "2GB"}
@@ -77,7 +77,7 @@ def queue(tmp_path, monkeypatch):
     imitate(folder, "slurm")
     monkeypatch.setenv("PATH", f"{folder}:{os.environ['PATH']}")
     for name in ("LOOK", "FIRST_PAUSE", "LONGEST_PAUSE"):
-        monkeypatch.setattr(f"flows.batch_jobs._{name}_SECONDS", 0.01)
+        monkeypatch.setattr(f"flows.cluster.batch_jobs._{name}_SECONDS", 0.01)
     return folder
 
 
@@ -156,7 +156,7 @@ def signalled_with_a_worker(number):
     return f"""
 import os, signal, flows.batch_jobs
 signal.signal(signal.SIGINT, signal.default_int_handler)
-flows.batch_jobs.tell = lambda line: "running" in line and os.kill(os.getpid(), {number})
+flows.cluster.batch_jobs.tell = lambda line: "running" in line and os.kill(os.getpid(), {number})
 """
 
 
@@ -367,7 +367,7 @@ os.setsid()
 far, near = os.openpty()
 fcntl.ioctl(near, termios.TIOCSCTTY, 0)
 os.dup2(near, 1), os.dup2(near, 2)
-flows.batch_jobs.tell = lambda line: "Waiting" in line and os.close(far)
+flows.cluster.batch_jobs.tell = lambda line: "Waiting" in line and os.close(far)
 """
 
 

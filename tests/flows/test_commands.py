@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import tefs
-from tefs.study.basins import find_basins
-from tefs.study.model import Study
+from tefs.config.basins import find_basins
+from tefs.config.study import Study
 from tests.support import basin, command, compute, document, split, write_study
 
 

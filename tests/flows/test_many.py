@@ -11,13 +11,13 @@ import pandas as pd
 import pytest
 from distributed import Client
 
-from flows.cluster import local_cluster
-from flows.dispatch import Dispatch
+from flows.cluster.connect import local_cluster
+from flows.cluster.dispatch import Dispatch
 from tefs import ClusterError
-from tefs.selection.batches.cluster import Cluster
-from tefs.study import file_cache
-from tefs.study.basins import find_basins
-from tefs.study.model import Study
+from tefs.config.basins import find_basins
+from tefs.config.study import Study
+from tefs.parallel.cluster import Cluster
+from tefs.pipeline import fingerprint
 from tests.flows.test_recovery import KILL, at, states
 from tests.support import answers, basin, command, compute, document, wait_until, write_study
 
@@ -25,8 +25,8 @@ FRAMES = {f"basin-{seed:02}": basin(130, seed) for seed in range(18)}
 EARLIER = {name: frame[:120] for name, frame in FRAMES.items()}
 # The coordinating process may neither read a series nor draw a basin's page.
 HANDS_OFF = """
-import tefs.data.loading.load, tefs.results.report.pages
-tefs.data.loading.load.open_sources = tefs.results.report.pages.basin_page = None
+import tefs.io.load, tefs.report.pages
+tefs.io.load.open_sources = tefs.report.pages.basin_page = None
 """
 
 
@@ -85,7 +85,7 @@ def test_files_that_workers_cannot_see_are_sent(tmp_path, shared, alone):
 
 def test_a_large_basin_has_its_rounds_fanned_out(tmp_path, shared, prefect_server):
     path = write_study(tmp_path, EARLIER | {"large": basin(2000)}, name="uneven")
-    lower = "import flows.many; flows.many._LARGE_SECONDS = 0.001, 0.001"
+    lower = "import flows.many_basins; flows.many_basins._LARGE_SECONDS = 0.001, 0.001"
     assert document("run", path, shared, before=lower)["basins"][-1]["selected"] == ["rain", "heat"]
     assert states(prefect_server[1], "uneven") == ["COMPLETED"] * 2
     assert states(prefect_server[1], "uneven: large") == ["COMPLETED"]
@@ -125,12 +125,12 @@ def test_a_basin_that_kills_workers_fails_alone(tmp_path):
 
 
 def test_an_untouched_file_is_not_read_again_but_any_write_is_seen(tmp_path, monkeypatch):
-    monkeypatch.setattr(file_cache, "_SETTLED_SECONDS", 0)
+    monkeypatch.setattr(fingerprint, "_SETTLED_SECONDS", 0)
     compute(path := write_study(tmp_path, {"a": basin(120)}))
     with monkeypatch.context() as patch:
-        patch.setattr(file_cache, "_hashes", {})
+        patch.setattr(fingerprint, "_hashes", {})
         patch.setattr("hashlib.file_digest", None)
-        patch.setattr("tefs.data.loading.load.open_sources", None)
+        patch.setattr("tefs.io.load.open_sources", None)
         assert compute(path)["a"]["state"] == "unchanged"
     file = Path(tmp_path, "data/a.csv")
     before = file.stat()

@@ -6,10 +6,10 @@ import pytest
 import xarray as xr
 
 import tefs
-from tefs.data.loading.load import load_basin
-from tefs.data.loading.options import ReadOptions, region_from
+from tefs.config.study import Study
+from tefs.io.load import load_basin
+from tefs.io.options import ReadOptions, region_from
 from tefs.settings import Settings
-from tefs.study.model import Study
 from tests.support import basin, command, compute, document, split, write_study
 
 X, y = split(basin())

@@ -13,7 +13,7 @@ import psutil
 import pytest
 import sqlalchemy as sa
 
-from flows.prefect_settings import SERVER_PASSWORD
+from flows.serving.user_settings import SERVER_PASSWORD
 from tests.conftest import program, unavailable
 from tests.support import (
     TEFS,
@@ -40,7 +40,9 @@ def test_the_demo_needs_no_server_and_listens_on_loopback_alone(tmp_path):
     with psutil.Popen([TEFS, "demo", "--json"], cwd=tmp_path, **pipes) as demo:
         assert "demo: 4 to compute, 0 unchanged\n" in iter(demo.stderr.readline, "")
         children, addresses = demo.children(recursive=True), listeners(demo)
-        (server,) = [child for child in children if "flows.server_process" in child.cmdline()]
+        (server,) = [
+            child for child in children if "flows.serving.server_process" in child.cmdline()
+        ]
         (port,) = {one.laddr.port for one in server.net_connections() if not one.raddr}
         assert httpx.post(f"http://127.0.0.1:{port}/api/flow_runs/filter").status_code == 401
         password = server.environ()[SERVER_PASSWORD].partition(":")[2]

@@ -14,8 +14,8 @@ import psutil
 import pytest
 from cronsim import CronSim
 
+from tefs.config.study import Study
 from tefs.errors import InputError
-from tefs.study.model import Study
 from tests.support import (
     TEFS,
     basin,

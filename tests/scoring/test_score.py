@@ -6,19 +6,19 @@ import pytest
 from sklearn import metrics as reference
 from sklearn.linear_model import LinearRegression
 
+from tefs.config.analysis import Analysis
+from tefs.config.basins import basin_at
 from tefs.json_form import to_json
+from tefs.parallel.pool import LocalPool
 from tefs.pipeline import stages
 from tefs.scoring import metrics
-from tefs.selection.batches.pool import Here
-from tefs.study.analysis import Analysis
-from tefs.study.basins import basin_at
 from tefs.systems import autoregressive
 from tests.support import basin
 
 
 def record_of(path, target="flow", **keys):
     one = basin_at([path], Analysis(target=target, **{"lags": 2, **keys}), None)
-    record = to_json(stages.analyse(one, Here()).record)
+    record = to_json(stages.analyse(one, LocalPool()).record)
     json.dumps(record, allow_nan=False)
     return record
 

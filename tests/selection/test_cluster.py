@@ -18,16 +18,16 @@ from distributed import Client, get_task_stream
 
 import tefs
 from benchmarks.families import same_day_river
-from flows.cluster import local_cluster
-from tefs.data.lagging.frames import series_from
-from tefs.data.lagging.lag import lag
+from flows.cluster.connect import local_cluster
+from tefs.parallel.cluster import Cluster
+from tefs.parallel.pool import LocalPool, Worker
 from tefs.selection.batches import work
-from tefs.selection.batches.blocks import Blocks, deal
-from tefs.selection.batches.cluster import Cluster
+from tefs.selection.batches.blocks import Blocks, split_into_blocks
 from tefs.selection.batches.cost import SearchCost, batch_count
-from tefs.selection.batches.pool import Here, Worker
-from tefs.selection.pose import pose
+from tefs.selection.build_problem import build_problem
 from tefs.selection.run import Observer, run_selection
+from tefs.series.frames import series_from
+from tefs.series.lag import lag
 from tefs.settings import Settings
 from tests.support import basin, proxy_basin, split, wait_until
 
@@ -116,7 +116,7 @@ def test_only_work_that_repays_it_is_spread_over_a_large_cluster():
 def test_shares_follow_threads_and_no_block_outgrows_its_room():
     lagged, series_bytes = noise(100, 1000, lags=2), 8 * 100 * 2
     workers = [Worker("roomy", 1, 1, 2**27), Worker("tight", 4, 4, 150 * series_bytes)]
-    blocks = deal(lagged, workers)
+    blocks = split_into_blocks(lagged, workers)
     assert [block.holder.name for block in blocks] == ["roomy"] + 8 * ["tight"]
     assert [len(block.members) for block in blocks] == [200] + 8 * [100]
     assert np.array_equal(np.concatenate([block.members for block in blocks]), lagged.candidates)
@@ -129,7 +129,7 @@ def test_scores_do_not_depend_on_where_in_a_message_arrays_lie(estimator):
         return work.gains(problem, 1, [block[:1]], block, np.arange(1, 500)).te
 
     lagged, buffers = noise(1000, 500), []
-    sent = pose(lagged, estimator, with_state=False), lagged.series.read(lagged.candidates)
+    sent = build_problem(lagged, estimator, with_state=False), lagged.series.read(lagged.candidates)
     message = pickle.dumps(sent, protocol=5, buffer_callback=buffers.append)
     unaligned = [memoryview(bytearray(1) + buffer.raw())[1:] for buffer in buffers]
     assert np.array_equal(gains(*pickle.loads(message, buffers=unaligned)), gains(*sent))
@@ -152,7 +152,7 @@ def test_a_wide_search_sends_each_worker_one_batch_a_round(client, options):
             sent.append(len(handles))
             return super().gather(handles)
 
-    assert run_selection(lagged, Counting(client, threads=2)) == run_selection(lagged, Here(1))
+    assert run_selection(lagged, Counting(client, threads=2)) == run_selection(lagged, LocalPool(1))
     assert max(sent) == 2
 
 
@@ -169,7 +169,7 @@ def test_a_workers_memory_limit_bounds_its_batches(client):
         client.run_on_scheduler(limit, before)
     blocks.gather(list)
     assert max(cluster.gather([cluster.submit(None, np.size, h) for h in blocks.handles])) <= 2**14
-    assert run_selection(lagged, cluster) == run_selection(lagged, Here())
+    assert run_selection(lagged, cluster) == run_selection(lagged, LocalPool())
 
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="Dask tunes only glibc")
@@ -259,7 +259,7 @@ def test_a_long_batch_finishes_although_a_worker_is_paused(client, slot):
 def test_a_search_goes_around_a_paused_worker(client, lazy):
     lagged, cluster = wide_basin(lazy), Cluster(client)
     with short_of_memory(client, [min(client.nthreads())]):
-        assert run_selection(lagged, cluster) == run_selection(lagged, Here())
+        assert run_selection(lagged, cluster) == run_selection(lagged, LocalPool())
 
 
 def test_a_client_that_closes_mid_search_is_an_error(client):
@@ -294,7 +294,7 @@ def test_a_worker_killed_mid_round_changes_nothing(client, lazy):
                 os.kill(victim, signal.SIGKILL)
             return super().gather(handles)
 
-    assert run_selection(lagged, Killing(client)) == run_selection(lagged, Here())
+    assert run_selection(lagged, Killing(client)) == run_selection(lagged, LocalPool())
     assert victim not in client.run(os.getpid).values()
 
 
@@ -310,7 +310,7 @@ def test_a_worker_that_dies_before_its_chunk_is_sent_changes_nothing(client):
                 wait_until(lambda: address not in client.nthreads())
             return super().put(*arguments, **options)
 
-    assert run_selection(lagged, Killing(client)) == run_selection(lagged, Here())
+    assert run_selection(lagged, Killing(client)) == run_selection(lagged, LocalPool())
     assert victim not in client.run(os.getpid).values()
 
 
@@ -342,7 +342,7 @@ def test_a_worker_that_joins_gets_a_share_and_changes_nothing(client):
 
     with get_task_stream(client) as stream:
         assert run_selection(lagged, cluster, Observer(on_round=grow)) == run_selection(
-            lagged, Here()
+            lagged, LocalPool()
         )
     assert len({task["worker"] for task in stream.data if task["key"].startswith("encode")}) == 3
 

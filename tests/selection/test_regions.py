@@ -7,13 +7,13 @@ from scipy import ndimage, stats
 
 import tefs
 from benchmarks.short_records import ocean
+from tefs.config.analysis import Analysis
+from tefs.config.basins import basin_at
 from tefs.numerics.grids import connected_to
+from tefs.parallel.pool import LocalPool
 from tefs.pipeline.stages import analyse
-from tefs.results import sentences
-from tefs.selection.batches.pool import Here
 from tefs.selection.regions import discoveries
-from tefs.study.analysis import Analysis
-from tefs.study.basins import basin_at
+from tefs.wording import drivers as sentences
 
 
 def places_of(lats, lons):
@@ -73,7 +73,7 @@ def result_of(folder, sst, rain, **keys):
     sst.to_netcdf(folder / "sst.nc")
     rain.to_csv(folder / "rain.csv", index_label="date")
     analysis = Analysis.model_validate({"target": "rain", "season": [1], "cells": True, **keys})
-    return analyse(basin_at([folder / "rain.csv", folder / "sst.nc"], analysis, None), Here(1))
+    return analyse(basin_at([folder / "rain.csv", folder / "sst.nc"], analysis, None), LocalPool(1))
 
 
 def test_cross_validation_scores_every_row_and_tells_the_region(tmp_path):

@@ -7,7 +7,7 @@ from scipy import signal
 
 import tefs
 from benchmarks.families import same_day_river
-from tefs.selection.default.screening import Screening
+from tefs.selection.default.screening import Prescreening
 from tefs.selection.default.windows import half_lives
 from tests.support import basin, split
 
@@ -29,7 +29,7 @@ def test_screening_measures_the_closed_form():
     y = stored(x + error, 0.6)
     rows = np.arange(3, len(y))
     target = np.array([[y[rows - lag] for lag in range(4)]])
-    found = Screening(rows, np.ones((1, len(rows))), target, 3).of(x[None])
+    found = Prescreening(rows, np.ones((1, len(rows))), target, 3).of(x[None])
     assert found.same_step == pytest.approx([np.log(2) / 2], abs=0.015)
     assert found.target_memory == pytest.approx([-np.log(1 - 0.6**2) / 2], abs=0.015)
     assert [*found.forwards, *found.backwards] == pytest.approx([0, 0], abs=0.001)

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import tefs
-from tefs.data.lagging.frames import series_from
-from tefs.data.lagging.lag import lag
-from tefs.selection.batches.pool import Here
+from tefs.parallel.pool import LocalPool
 from tefs.selection.run import Observer, run_selection
+from tefs.series.frames import series_from
+from tefs.series.lag import lag
 from tefs.settings import Settings
 from tests.support import basin, split
 
@@ -191,10 +191,10 @@ def test_a_resumed_search_plays_only_the_rounds_that_are_left(options):
     lagged = lag(series, Settings(lags=2, **options), series.steps)
     rounds, replayed = [], []
     whole = run_selection(
-        lagged, Here(), Observer(on_round=lambda _, played: rounds.append(played))
+        lagged, LocalPool(), Observer(on_round=lambda _, played: rounds.append(played))
     )
     observer = Observer(rounds[:1], lambda _, played: replayed.append(played))
-    assert run_selection(lagged, Here(), observer) == whole
+    assert run_selection(lagged, LocalPool(), observer) == whole
     assert replayed == rounds[1:]
 
 
@@ -202,7 +202,7 @@ def test_long_work_is_announced(monkeypatch):
     monkeypatch.setattr("tefs.selection.progress._LONG_SECONDS", 0)
     wide = np.random.default_rng(0).standard_normal((400, 1500))
     series, said = series_from(y.to_numpy(), X=wide), []
-    run_selection(lag(series, Settings(), 400), Here(), Observer(on_long_work=said.append))
+    run_selection(lag(series, Settings(), 400), LocalPool(), Observer(on_long_work=said.append))
     assert len(said) == 1
     assert said[0].startswith("1,500 features on 397 rows: about 6,000 estimates and ")
 

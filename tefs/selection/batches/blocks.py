@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tefs.arrays import Floats, Ints
-from tefs.data.lagging.lag import Lagged
-from tefs.data.lagging.series import Series
 from tefs.errors import ClusterError
+from tefs.parallel.pool import DataLostError, Handle, Pool, Worker
 from tefs.selection.batches.cost import SearchCost, expected_lags
-from tefs.selection.batches.pool import DataLostError, Handle, Pool, Worker
+from tefs.series.lag import Lagged
+from tefs.series.series import Series
 
 # Dealing again means sending everything again, so a few more workers do not repay it.
 _GROWTH_WORTH_A_DEAL = 1.5
@@ -24,7 +24,7 @@ class Block(NamedTuple):
     members: Ints
 
 
-def deal(lagged: Lagged, workers: list[Worker]) -> list[Block]:
+def split_into_blocks(lagged: Lagged, workers: list[Worker]) -> list[Block]:
     """A block for each worker, as large as its threads warrant; several if it lacks the room."""
     beyond_one_each = len(lagged.candidates) - len(workers)
     threads = np.cumsum([worker.threads for worker in workers])
@@ -92,7 +92,7 @@ class Blocks:
         # By lot, so that basins searched at once do not all crowd the same workers.
         drawn = np.random.default_rng().permutation(len(workers))[:wanted]
         self.handles, self.holders = [], [workers[slot] for slot in drawn]
-        self.dealt = deal(self._lagged, self.holders)
+        self.dealt = split_into_blocks(self._lagged, self.holders)
         self._find_homes(workers)
         series = self._lagged.series
         # A grid that is read on demand must not pile up in the scheduler: its file is the spare.

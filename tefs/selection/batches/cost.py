@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from math import ceil, sqrt
 from typing import Self
 
-from tefs.data.lagging.lag import Lagged
-from tefs.selection.batches.pool import Worker
+from tefs.parallel.pool import Worker
 from tefs.selection.registry import estimator_class
+from tefs.series.lag import Lagged
 
 ASSUMED_DRIVERS = 3
 _USUAL_WINDOW = 4

@@ -10,12 +10,12 @@ import numpy as np
 
 from tefs.arrays import Floats, Ints
 from tefs.estimators.base import Scores
+from tefs.parallel.pool import Handle, Worker
 from tefs.selection.batches import work
 from tefs.selection.batches.blocks import Blocks
 from tefs.selection.batches.cost import batch_count
-from tefs.selection.batches.pool import Handle, Worker
 from tefs.selection.batches.problem import Problem
-from tefs.selection.search.scorer import Scorer
+from tefs.selection.search.rounds import Scorer
 
 Batch = tuple[Worker, tuple[Any, ...]]
 """Who is to do it, and the arguments of the work."""

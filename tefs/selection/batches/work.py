@@ -12,15 +12,61 @@ import numpy as np
 from tefs.arrays import Bools, Floats, Ints
 from tefs.estimators.base import Scores
 from tefs.numerics import algebra
-from tefs.numerics.lags import advanced
+from tefs.numerics.lags import advanced, as_rows
 from tefs.numerics.span import Span
 from tefs.numerics.threads import map_threads, serial_blas
 from tefs.selection.batches.problem import Problem
-from tefs.selection.batches.surrogates import Surrogates
-from tefs.selection.default import constants
+from tefs.selection.default import constants, terms
 from tefs.selection.default.estimator import Auto
-from tefs.selection.default.screening import Screened, Screening
+from tefs.selection.default.screening import Prescreening, Screened
 from tefs.selection.default.terms import linear
+
+
+class Surrogates:
+    """What the conditioning set does not explain of a candidate is moved in time, in a circle.
+
+    All candidates move together, so the largest of their scores allows for their likeness.
+    """
+
+    def __init__(self, problem: Problem, chosen: Floats, candidates: Floats) -> None:
+        target = problem.estimator.target
+        given = np.vstack([target.known, as_rows(chosen)])
+        self._candidates = candidates
+        self._strata = None
+        if problem.discrete:
+            self._strata = np.unique(given, axis=1, return_inverse=True)[1].ravel()
+            return
+        rows = candidates.shape[-1]
+        encoded = terms.encode(given)
+        curves = np.vstack(terms.rank_polynomials(encoded))[: rows // constants.ROWS_PER_TERM]
+        given = np.vstack([target.calendar, terms.linear(encoded), curves])
+        self._surprise = Span.of(given).residual(candidates)
+        self._explained = candidates - self._surprise
+        self._ascending = np.sort(candidates, axis=-1)
+
+    def shifted(self, share: float) -> Floats:
+        """The surrogates for a shift by this share of the record."""
+        if self._strata is not None:
+            return self._candidates[..., _shift_within(self._strata, share)]
+        rows = self._candidates.shape[-1]
+        moved = self._explained + np.roll(self._surprise, int(share * rows), axis=-1)
+        # The original values in the new order: ties and tails decide a neighbour estimate's bias.
+        surrogates = np.empty_like(moved)
+        np.put_along_axis(surrogates, np.argsort(moved, axis=-1), self._ascending, axis=-1)
+        return surrogates
+
+
+def _shift_within(strata: Ints, share: float) -> Ints:
+    """A circular shift among the rows of each stratum, which keeps counts given the stratum."""
+    order = np.argsort(strata, kind="stable")
+    sizes = np.bincount(strata)
+    size, start = sizes[strata[order]], (np.cumsum(sizes) - sizes)[strata[order]]
+    source = np.empty_like(order)
+    source[order] = order[
+        start + (np.arange(len(order)) - start + (share * size).astype(int)) % size
+    ]
+    return source
+
 
 Result = TypeVar("Result")
 _PIECE_VALUES = 2**20
@@ -62,7 +108,7 @@ def _values_of_feature(block: Floats) -> int:
     return block.shape[1] * block.shape[-1]
 
 
-def screen(screening: Screening, threads: int, series: Floats) -> Screened:
+def screen(screening: Prescreening, threads: int, series: Floats) -> Screened:
     # Copied, since Dask may leave an array unaligned, which can change the last bit of a sum.
     screening, values = deepcopy(screening), (screening.longest + 1) * len(screening.rows)
     every = np.arange(len(series))

@@ -27,15 +27,14 @@ from tefs.estimators.regression import (
 from tefs.numerics import algebra
 from tefs.numerics.span import Span
 from tefs.selection.default import constants
-from tefs.selection.default.held_out import Folds
-from tefs.selection.default.regression import Model
+from tefs.selection.default.regression import FlexibleRegression, Folds
 from tefs.selection.default.significance import Response, combined, scaled_residual, slow_part
 from tefs.selection.default.terms import ampleness, encode, linear, products, rank_polynomials
 
 _MODELS_KEPT = 24
 
 
-class Auto(RegressionEstimator[Model]):
+class Auto(RegressionEstimator[FlexibleRegression]):
     def __init__(self, target: Target, k: int | None = None) -> None:
         super().__init__(target, k)
         if target.classes:
@@ -44,13 +43,13 @@ class Auto(RegressionEstimator[Model]):
         else:
             self._outcomes = algebra.standardized(target.values)[None]
         self._normal_values = algebra.normal_scores(target.values)
-        self._models: dict[bytes, Model] = {}
+        self._models: dict[bytes, FlexibleRegression] = {}
         self._entropy_alone: float | None = None
 
     def encode(self, features: Floats) -> Floats:
         return encode(features)
 
-    def fit(self, chosen: Features) -> Model:
+    def fit(self, chosen: Features) -> FlexibleRegression:
         """Built feature by feature. Recent fits are kept, and serve any set that starts alike."""
         rows, memories = len(self.target.values), self.target.memory_count
         columns = len(self.target.known) + sum(len(feature) - memories for feature in chosen)
@@ -58,22 +57,22 @@ class Auto(RegressionEstimator[Model]):
         # A copy, since several threads may be here at once.
         models, key = dict(self._models), sha256(str(most_terms).encode())
 
-        def recalled(build: Callable[[], Model]) -> Model:
+        def recalled(build: Callable[[], FlexibleRegression]) -> FlexibleRegression:
             name = key.digest()
             models[name] = models.pop(name) if name in models else build()
             return models[name]
 
-        model = recalled(partial(Model.of_known, self.target, most_terms))
+        model = recalled(partial(FlexibleRegression.of_known, self.target, most_terms))
         for feature in chosen:
             key.update(np.ascontiguousarray(feature).data)
             model = recalled(partial(model.plus, feature))
         self._models = dict(list(models.items())[-_MODELS_KEPT - len(chosen) :])
         return model.merged
 
-    def without(self, fit: Model, position: int) -> Model:
+    def without(self, fit: FlexibleRegression, position: int) -> FlexibleRegression:
         return fit.without(fit.columns_of(position))
 
-    def information(self, fit: Model) -> float:
+    def information(self, fit: FlexibleRegression) -> float:
         """The nats of the target's mean that a fit's features carry, with the `always` series."""
         if self._entropy_alone is None:
             target, state = self.target, self.target.state
@@ -87,13 +86,13 @@ class Auto(RegressionEstimator[Model]):
             self._entropy_alone = alone.fit([]).outcome[1]
         return max(self._entropy_alone - fit.outcome[1], 0.0)
 
-    def outcomes(self, fit: Model) -> Floats:
+    def outcomes(self, fit: FlexibleRegression) -> Floats:
         """What is regressed: the classes, or the amount on the scale that suits this fit."""
         if self.target.classes or self.target.state is None:
             return self._outcomes
         return fit.outcome[0]
 
-    def test_against(self, fit: Model) -> BatchTest:
+    def test_against(self, fit: FlexibleRegression) -> BatchTest:
         span, outcomes, has_state = fit.span, self.outcomes(fit), self.target.state is not None
         errors = span.residual(outcomes)
         if errors.var() < EXACT_FIT:
@@ -127,7 +126,7 @@ def _spread(errors: Floats, span: Span) -> Response:
     return Response.of(size, span.plus(algebra.standardized(np.array(recent))))
 
 
-class Shares(NamedTuple):
+class PValueWeights(NamedTuple):
     """Of the combined p-value. What a short record cannot spend on the others goes to `linear`."""
 
     linear: float
@@ -137,7 +136,7 @@ class Shares(NamedTuple):
     product: float
 
     @staticmethod
-    def at(rows: int) -> "Shares":
+    def at(rows: int) -> "PValueWeights":
         ample = ampleness(rows)
         full = (
             constants.RANK_TEST,
@@ -147,13 +146,13 @@ class Shares(NamedTuple):
         )
         # Skewed and curved links can be found in a few dozen rows, so those tests keep some.
         kept = np.multiply(full, [(1 + 3 * ample) / 4, (1 + 3 * ample) / 4, ample, ample])
-        return Shares(constants.LINEAR_TEST + sum(full) - kept.sum(), *kept)
+        return PValueWeights(constants.LINEAR_TEST + sum(full) - kept.sum(), *kept)
 
 
 class _Terms:
     """A batch's terms, less what the model explains of them, in named groups."""
 
-    def __init__(self, fitted: Model, candidates: Floats) -> None:
+    def __init__(self, fitted: FlexibleRegression, candidates: Floats) -> None:
         lags, partners = candidates.shape[1], [partner.values for partner in fitted.partners]
         # Products use a candidate's surprise, so that a mere correlate of a chosen feature, or
         # of the season, cannot stand in for an interaction that the model lacks.
@@ -173,7 +172,7 @@ class _Terms:
         self.grams = self.folds.gram
         self.rows = self.values.shape[-1]
         self.left = self.rows - fitted.span.size
-        self.shares = Shares.at(self.rows)
+        self.shares = PValueWeights.at(self.rows)
         self.linear, self.ranks = slice(0, lags), slice(lags, 2 * lags)
         self.spread, self.curved = slice(lags, 3 * lags), slice(2 * lags, 4 * lags)
         edges = 4 * lags + np.cumsum([0, *(group.shape[1] for group in (*joint, *gates))])
@@ -248,7 +247,7 @@ class _Terms:
 
 @dataclass(frozen=True)
 class _AmountRound:
-    fitted: Model
+    fitted: FlexibleRegression
     errors: Response
     order: Response
     spread: Response
@@ -284,7 +283,7 @@ def _with_best(
 class _ClassRound:
     """Each class against the rest; of two classes, one."""
 
-    fitted: Model
+    fitted: FlexibleRegression
     responses: list[Response]
     outcomes: Floats
     errors: Floats

@@ -9,8 +9,7 @@ from tefs.arrays import Bools, Floats, Ints
 from tefs.estimators.base import Scores
 from tefs.selection.default import constants
 from tefs.selection.default.terms import ampleness
-from tefs.selection.search.rounds import Action, Round, Rounds
-from tefs.selection.search.scorer import Scorer
+from tefs.selection.search.rounds import Action, Round, Rounds, Scorer
 from tefs.selection.search.stop_rules import StopRule, ranking
 
 _SUPPRESSOR = "it tells nothing alone, and only corrects a driver that it moves with"

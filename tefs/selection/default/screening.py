@@ -49,7 +49,7 @@ class Screened:
 
 
 @dataclass(frozen=True)
-class Screening:
+class Prescreening:
     rows: Ints
     calendar: Floats
     """(terms, rows), the intercept among them."""

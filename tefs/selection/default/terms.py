@@ -41,35 +41,35 @@ def products(columns: Floats, partner: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Terms:
+class TermSet:
     values: Floats
     """(terms, rows), of about unit variance."""
     columns: Ints
     """(terms, 2): the numbers of the one or two columns that each term is made from."""
 
     @staticmethod
-    def of(values: Floats, columns: Ints | int = KNOWN) -> "Terms":
+    def of(values: Floats, columns: Ints | int = KNOWN) -> "TermSet":
         """With several functions of the same columns, `values` runs through the columns first."""
         numbers = np.resize(columns, len(values))
-        return Terms(values, np.column_stack([numbers, numbers]))
+        return TermSet(values, np.column_stack([numbers, numbers]))
 
     @staticmethod
-    def join(*parts: "Terms") -> "Terms":
-        return Terms(np.vstack([p.values for p in parts]), np.vstack([p.columns for p in parts]))
+    def join(*parts: "TermSet") -> "TermSet":
+        return TermSet(np.vstack([p.values for p in parts]), np.vstack([p.columns for p in parts]))
 
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, which: slice | list[int] | Bools) -> "Terms":
-        return Terms(self.values[which], self.columns[which])
+    def __getitem__(self, which: slice | list[int] | Bools) -> "TermSet":
+        return TermSet(self.values[which], self.columns[which])
 
-    def __mul__(self, other: "Terms") -> "Terms":
+    def __mul__(self, other: "TermSet") -> "TermSet":
         mine, theirs = self.columns[:, 0], other.columns[:, 0]
         pairs = np.column_stack([np.repeat(mine, len(theirs)), np.tile(theirs, len(mine))])
-        return Terms(products(self.values, other.values), pairs)
+        return TermSet(products(self.values, other.values), pairs)
 
 
-def worthwhile(pool: Terms, span: Span, outcomes: Floats, most: int) -> Terms:
+def worthwhile(pool: TermSet, span: Span, outcomes: Floats, most: int) -> TermSet:
     """The terms of `pool` that forward regression adds to `span`, while each beats chance.
 
     A term must lower n ln(variance) by more than the best of so many useless ones is likely to.

@@ -1,11 +1,38 @@
 """What a user should know of a finished search."""
 
 import numpy as np
+from scipy import special
 
-from tefs.data.lagging.copies import copies_of_target
-from tefs.data.lagging.lag import Lagged
 from tefs.selection.batches.problem import Problem
+from tefs.selection.default.estimator import PValueWeights
+from tefs.series.lag import Lagged
+from tefs.series.split import copies_of_target
 from tefs.settings import Settings
+
+_POWER = 0.8
+# A driver that explains a tenth of the target is one that a user would want to hear of.
+WORTH_FINDING = 0.3
+
+
+def detectable_correlation(lagged: Lagged, fitted_terms: int) -> float:
+    """That of a straight link at one lag, beyond the target's past, found four times in five."""
+    rows, lags = len(lagged.train), 1 if lagged.settings.single_lags else len(lagged.lags)
+    level = lagged.settings.alpha * PValueWeights.at(rows).linear / lagged.feature_count
+    level /= 2 * lags if lags > 1 else 1
+    freedom = max(rows - fitted_terms - 1, 2)
+    critical = np.sqrt(special.betainccinv(0.5, freedom / 2, level))
+    # Fisher's z of a correlation is nearly Gaussian.
+    fisher_z = np.arctanh(min(critical, 0.999)) + special.ndtri(_POWER) / np.sqrt(freedom - 1)
+    return float(np.ceil(100 * np.tanh(fisher_z)) / 100)
+
+
+def warning_of(lagged: Lagged, correlation: float) -> str:
+    count = len(lagged.candidates)
+    return (
+        f"With {len(lagged.train):,} rows and {count:,} candidate{'s' * (count > 1)}, a driver "
+        f"would need a correlation of about {correlation:.2f} to be found four times in five. A "
+        "weaker one may be there. A longer record, fewer candidates or fewer lags would help."
+    )
 
 
 def caveats_of(lagged: Lagged, problem: Problem, chosen: list[int]) -> list[str]:

@@ -12,21 +12,21 @@ from typing import cast
 import numpy as np
 
 from tefs.arrays import Floats
-from tefs.data.lagging.lag import Lagged, in_months
 from tefs.estimators.base import Scores
 from tefs.numerics import algebra
 from tefs.numerics.span import Span
 from tefs.numerics.threads import serial_blas
 from tefs.selection.batches.problem import Problem
+from tefs.selection.build_problem import build_problem
 from tefs.selection.default.estimator import Auto
-from tefs.selection.default.regression import Model
+from tefs.selection.default.regression import FlexibleRegression
 from tefs.selection.explain import effects, timing
 from tefs.selection.explain.duration import Pulse, pulses
 from tefs.selection.explain.families import Family
 from tefs.selection.explain.response import Direction, Scales, response
 from tefs.selection.explain.shares import shares_of
-from tefs.selection.pose import pose
 from tefs.selection.result import Curve, Driver, Group, Shape
+from tefs.series.lag import Lagged, in_months
 
 Evidence = tuple[float, float | None]
 """A feature's TE and p-value."""
@@ -148,8 +148,8 @@ def describe_groups(
 
 def _fitted(
     lagged: Lagged, chosen: list[int], problem: Problem | None
-) -> tuple[Auto, Floats, Model]:
-    problem = problem or pose(lagged, "auto", with_state=True)
+) -> tuple[Auto, Floats, FlexibleRegression]:
+    problem = problem or build_problem(lagged, "auto", with_state=True)
     estimator, features = cast(Auto, problem.estimator), _encoded(lagged, problem, chosen)
     return estimator, features, estimator.fit(features)
 
@@ -182,7 +182,7 @@ class _Acting:
 
 
 def _acting(
-    lagged: Lagged, estimator: Auto, fit: Model, at: int, encoded: Floats, feature: int
+    lagged: Lagged, estimator: Auto, fit: FlexibleRegression, at: int, encoded: Floats, feature: int
 ) -> _Acting:
     """Each lag is taken out of the one fit, which costs far less than fitting without it."""
     lags = lagged.feature(feature)[1]
@@ -211,7 +211,7 @@ def _acting(
 def _response(
     lagged: Lagged,
     estimator: Auto,
-    fit: Model,
+    fit: FlexibleRegression,
     lag: int,
     months: tuple[int, ...],
     others: Span,

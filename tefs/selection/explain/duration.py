@@ -10,14 +10,14 @@ import numpy as np
 from scipy import fft
 
 from tefs.arrays import Floats, Ints
-from tefs.data.lagging.lag import Lagged
 from tefs.estimators.base import Target
 from tefs.numerics import algebra
 from tefs.numerics.lags import at_lags, decays, filled, memories
 from tefs.numerics.span import Span
 from tefs.selection.default import constants
-from tefs.selection.default.terms import Terms, worthwhile
+from tefs.selection.default.terms import TermSet, worthwhile
 from tefs.selection.default.windows import half_lives
+from tefs.series.lag import Lagged
 
 _HALF_LIVES_FOLLOWED = 10
 _FADED = 0.1
@@ -138,7 +138,10 @@ def _weights(columns: Floats, needed: list[bool], others: Floats, outcome: Float
 
     The first row is the fit. The others are drawn from its uncertainty.
     """
-    used, terms = np.array(needed), Terms.of(algebra.standardized(columns), np.arange(len(columns)))
+    used, terms = (
+        np.array(needed),
+        TermSet.of(algebra.standardized(columns), np.arange(len(columns))),
+    )
     span = Span.of(np.vstack([others, terms.values[used]]))
     room = span.rows // constants.ROWS_PER_TERM - span.size
     used[worthwhile(terms[~used], span, algebra.standardized(outcome), room).columns[:, 0]] = True

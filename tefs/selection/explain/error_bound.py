@@ -6,11 +6,11 @@ import numpy as np
 
 from tefs.arrays import Floats
 from tefs.bounds import excess_error
-from tefs.data.lagging.lag import Lagged
 from tefs.numerics.threads import serial_blas
 from tefs.selection.batches.problem import Problem
 from tefs.selection.result import Bound
 from tefs.selection.search.rounds import Round, spent
+from tefs.series.lag import Lagged
 
 _ROWS_PER_COLUMN = 5
 _MOST_COLUMNS = 500

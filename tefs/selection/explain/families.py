@@ -7,8 +7,7 @@ import numpy as np
 
 from tefs.selection.default import constants
 from tefs.selection.default.relevance import Relevance
-from tefs.selection.search.rounds import Rounds
-from tefs.selection.search.scorer import Scorer
+from tefs.selection.search.rounds import Rounds, Scorer
 
 _MOST_TRIED, _UNLIKE_TRIED = 50, 6
 _MOVES_WITH, _TIE, _SAME_SHAPE = 0.7, 0.8, 0.9
@@ -40,13 +39,13 @@ def _family(member: int, chosen: list[int], scorer: Scorer, rule: Relevance) -> 
     alike = scorer.most_alike(member, chosen, constants.LEAST_CORRELATION, _MOST_TRIED)
     if not alike:
         return Family()
-    kin = [
+    correlated = [
         rival
         for rival, likeness in alike.items()
         if likeness.of_values >= _MOVES_WITH or likeness.at_best >= _SAME_SHAPE
     ]
-    unlike = [rival for rival in alike if rival not in kin][:_UNLIKE_TRIED]
-    played, _ = rule.in_place_of(member, chosen, [*kin, *unlike])
+    unlike = [rival for rival in alike if rival not in correlated][:_UNLIKE_TRIED]
+    played, _ = rule.in_place_of(member, chosen, [*correlated, *unlike])
     assert played.gains and played.matters and played.p_values
     # As shares of the variance, since nats grow without limit as a fit nears perfection.
     work = -np.expm1(-2 * np.array(played.gains))
@@ -56,7 +55,7 @@ def _family(member: int, chosen: list[int], scorer: Scorer, rule: Relevance) -> 
         rival = played.rivals[at]
         if rival == member or not rule.may_enter(played.p_values[at]):
             continue
-        if rival in kin:
+        if rival in correlated:
             stand_ins.append(rival)
         elif played.matters[at] and played.p_values[at] <= rule.alpha:
             echoes.append(rival)

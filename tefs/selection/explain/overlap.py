@@ -11,10 +11,10 @@ import numpy as np
 from scipy import fft
 
 from tefs.arrays import Floats, Ints
-from tefs.data.lagging.lag import Lagged
-from tefs.data.lagging.series import Window
 from tefs.numerics import algebra
 from tefs.selection.result import Driver, Overlap, Shape, unsigned
+from tefs.series.lag import Lagged
+from tefs.series.series import Window
 
 # A month's flow can be much like two months' rain, and is still no index.
 _SHORTEST = 3

@@ -16,8 +16,8 @@ from scipy import linalg
 from tefs.arrays import Bools, Floats, Ints
 from tefs.numerics import algebra
 from tefs.selection.default.estimator import error_sizes
-from tefs.selection.default.regression import Model
-from tefs.selection.explain.intervals import Interval, error_of_mean, interval
+from tefs.selection.default.regression import FlexibleRegression
+from tefs.selection.explain.effects import Interval, error_of_mean, interval
 
 _MOST_ORDERS = 24
 _RIDGE = 1e-9
@@ -58,7 +58,7 @@ class Shares:
         return Portion(share, interval(share, error, 0, 1), *information)
 
 
-def shares_of(fit: Model, outcomes: Floats) -> Shares:
+def shares_of(fit: FlexibleRegression, outcomes: Floats) -> Shares:
     """Each order takes one Cholesky factorisation, which gives the fit after every step."""
     span, count, means = fit.span, len(fit.starts) - 1, len(outcomes)
     # Of several classes, the others fix the last.

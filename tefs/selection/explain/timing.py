@@ -6,12 +6,12 @@ import numpy as np
 from scipy import special
 
 from tefs.arrays import Bools, Floats
-from tefs.data.lagging import calendar_terms
-from tefs.data.lagging.lag import Lagged
 from tefs.numerics import algebra
 from tefs.numerics.lags import filled
 from tefs.numerics.span import Span
-from tefs.selection.explain.intervals import error_of_mean
+from tefs.selection.explain.effects import error_of_mean
+from tefs.series import calendar_terms
+from tefs.series.lag import Lagged
 
 # A part of the rows is named if its share of what a driver explains is so much above its share of
 # the rows, and by so many standard errors. They are many because the part is the best of many.

@@ -4,8 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from tefs.selection.search.rounds import Action, Round
-from tefs.selection.search.scorer import Scorer
+from tefs.selection.search.rounds import Action, Round, Scorer
 from tefs.selection.search.stop_rules import StopRule
 
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from tefs.arrays import Floats, Ints
 from tefs.estimators.base import Scores
-from tefs.selection.search.rounds import Action, Round, Rounds, spent
-from tefs.selection.search.scorer import Scorer
+from tefs.selection.search.rounds import Action, Round, Rounds, Scorer, spent
 
 _SURROGATES_AT_ONCE = 10
 _LEAST_SHIFT = 0.05

@@ -1,0 +1,1 @@
+"""Prefect's server, and runs on a schedule."""

@@ -1,0 +1,142 @@
+"""The basins that a study names today."""
+
+import glob
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from tefs.config.analysis import Analysis
+from tefs.config.study import BasinKeys, Study
+from tefs.errors import InputError, storable
+from tefs.io.files import files_of, is_zarr, may_be_data
+from tefs.io.options import Region, region_from
+from tefs.settings import part_of, setting
+
+
+@dataclass(frozen=True)
+class Basin:
+    name: str
+    files: tuple[Path, ...]
+    analysis: Analysis
+    region: Region | None = None
+    member: str | None = None
+    fault: str | None = None
+    """Why its files could not be listed. It is raised later, and fails it alone."""
+    cells_region: Region | None = None
+
+    @property
+    def paths(self) -> list[Path]:
+        """Its files, and any outlines."""
+        regions = self.region, self.cells_region
+        return [*self.files, *(region for region in regions if isinstance(region, Path))]
+
+
+def find_basins(study: Study) -> list[Basin]:
+    """A file that holds several basins counts as one here: `split_members` opens it."""
+    analysis = part_of(study, Analysis).model_copy(update={"target": _renamed(study, study.target)})
+    if isinstance(study.basins, dict):
+        return [_named(study, analysis, name, keys) for name, keys in study.basins.items()]
+    paths = []
+    for pattern in study.basins:
+        found = expand(study, pattern)
+        if not found:
+            raise InputError(
+                f"{study.path}: basins: nothing matches '{pattern}'. "
+                "Paths are relative to the study file."
+            )
+        paths += found
+    region = region_from(study.region, study.path.parent)
+    of_cells = region_from(study.cells_region, study.path.parent, "cells_region")
+    basins = [basin_at([path], analysis, region, None, of_cells) for path in dict.fromkeys(paths)]
+    return _uniquely_named(study, basins)
+
+
+def _renamed(study: Study, target: str) -> str:
+    """`tefs init` writes the files' own name for the target, and `rename` may be added later."""
+    return target if target in study.rename.values() else study.rename.get(target, target)
+
+
+def split_members(study: Study, basins: list[Basin]) -> list[Basin]:
+    """Each basin of a long table or a basin dimension on its own."""
+    if isinstance(study.basins, dict):
+        return basins
+    return with_members(study, basins, list(map(member_ids, basins)))
+
+
+def with_members(study: Study, basins: list[Basin], ids: list[list[str] | None]) -> list[Basin]:
+    split = [
+        [replace(basin, name=member, member=member) for member in own or ()] or [basin]
+        for basin, own in zip(basins, ids, strict=True)
+    ]
+    return _uniquely_named(study, [member for group in split for member in group])
+
+
+def _uniquely_named(study: Study, basins: list[Basin]) -> list[Basin]:
+    for name, count in Counter(basin.name for basin in basins).items():
+        if count > 1:
+            raise InputError(
+                f"{study.path}: {count} basins would be named '{name}'. Put one basin's files in "
+                "one folder, or map names to files under `basins`."
+            )
+    return basins
+
+
+def expand(study: Study, pattern: str) -> list[Path]:
+    """A name that exists is taken as it is, whatever brackets it has."""
+    folder, wanted = study.path.parent, Path(pattern).expanduser()
+    if (folder / wanted).exists():
+        return [folder / wanted]
+    found = glob.glob(str(wanted), root_dir=folder, recursive=True)  # noqa: PTH207
+    paths = sorted(folder / name for name in found)
+    return [path for path in paths if may_be_data(path.name) and path != study.results_folder]
+
+
+def basin_at(
+    paths: Sequence[Path],
+    analysis: Analysis,
+    region: Region | None,
+    member: str | None = None,
+    cells_region: Region | None = None,
+) -> Basin:
+    """Named after its first file or folder. Without a region, an outline in that folder serves."""
+    if cells_region and not analysis.cells:
+        raise InputError(
+            f"{setting('cells_region')} limits the cells that are candidates, so it needs "
+            f"{setting('cells')}. To average grids over an area, use {setting('region')}."
+        )
+    first = paths[0].absolute()
+    is_folder = first.is_dir() and not is_zarr(first)
+    name = first.name if is_folder else Path(first.name.removesuffix(".gz")).stem
+    name = member or storable(name)
+    try:
+        files, region = files_of(paths, region, cells_region)
+    except InputError as error:
+        return Basin(name, (), analysis, fault=str(error))
+    fault = None if files else f"The folder {paths[0]} holds no data file. Add the basin's files."
+    return Basin(name, tuple(files), analysis, region, member, fault, cells_region)
+
+
+def _named(study: Study, analysis: Analysis, name: str, keys: BasinKeys) -> Basin:
+    folder = study.path.parent
+    # A pattern that matches nothing stays as a path, so that this basin alone fails for it.
+    paths = [path for given in keys.files for path in expand(study, given) or [folder / given]]
+    own = {
+        "target": _renamed(study, keys.target or study.target),
+        "units": study.units | keys.units,
+    }
+    analysis = analysis.model_copy(update=own)
+    region = region_from(keys.region or study.region, folder)
+    of_cells = region_from(keys.cells_region or study.cells_region, folder, "cells_region")
+    return replace(basin_at(paths, analysis, region, keys.member, of_cells), name=name)
+
+
+def member_ids(basin: Basin) -> list[str] | None:
+    """None if the files cannot be read now."""
+    from tefs.io.load import members
+
+    try:
+        return members(basin.files, basin.analysis, target=basin.analysis.target)
+    except InputError:
+        # Reading will fail in the same way, and then for this basin alone.
+        return None

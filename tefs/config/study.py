@@ -1,0 +1,234 @@
+"""The keys of a study file."""
+
+import os
+import re
+from contextlib import suppress
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Annotated, Any, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from cronsim import CronSim, CronSimError
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    PrivateAttr,
+    SecretStr,
+    Tag,
+    model_validator,
+)
+
+from tefs.config.analysis import Analysis
+from tefs.config.cluster_keys import ClusterKeys
+from tefs.config.plain_yaml import read_yaml
+from tefs.errors import InputError
+from tefs.io.options import Name
+from tefs.settings import Count, Options, Texts, validated
+
+# Marks that pydantic adds to the place of an error start with a bracket, and are not shown.
+_GLOBS, _MAPPING = "[globs]", "[mapping]"
+_UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days", "w": "weeks"}
+
+
+def _duration(value: Any) -> timedelta | None:
+    if value is None:
+        return None
+    match = re.fullmatch(r"(\d{1,5}(?:\.\d+)?) ?([smhdw])", str(value))
+    if not match:
+        raise ValueError("write a number and a unit, such as 90m, 12h or 3d")
+    return timedelta(**{_UNITS[match[2]]: float(match[1])})
+
+
+def _steps_or_duration(value: Any) -> int | timedelta | None:
+    return int(value) if re.fullmatch(r"[0-9]{1,9}", str(value)) else _duration(value)
+
+
+def _cron(schedule: str | None) -> str | None:
+    try:
+        if schedule is not None:
+            next(CronSim(schedule, datetime.now()))
+    except (CronSimError, StopIteration):
+        schedule = ""
+    if schedule is not None and len(schedule.split()) != 5:
+        raise ValueError('write five cron fields, such as "0 6 * * *" for 06:00 every day')
+    if schedule is not None and _is_disputed(schedule):
+        raise ValueError(
+            "programs disagree on the meaning of this cron form. List the values with commas, "
+            "and leave either the day of the month or the weekday as *"
+        )
+    return schedule
+
+
+def _is_disputed(schedule: str) -> bool:
+    """Prefect starts the runs and cronsim tells when one is overdue, so the two must agree."""
+    _, _, day, _, weekday = schedule.split()
+    odd_field = re.search(r"LW|\dL|#.*,|,\S*#|\b(\w+)-\1\b|(^|[ ,])\w+/", schedule, re.I)
+    both_days = "*" not in (day, weekday) and re.search("[*#]", day + weekday)
+    return bool(odd_field or both_days)
+
+
+def _time_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError("name an IANA time zone, such as Europe/Rome") from None
+    return name
+
+
+def _web_address(address: SecretStr | None) -> SecretStr | None:
+    if address and not address.get_secret_value().startswith(("http://", "https://")):
+        raise ValueError("give an http or https address")
+    return address
+
+
+Duration = Annotated[timedelta | None, BeforeValidator(_duration)]
+RegionKey = str | tuple[float, ...] | None
+
+
+class AlertKeys(Options):
+    overdue_after: Duration = Field(
+        None,
+        description="How late a scheduled run may be; by default an hour, or until the next run "
+        "is due.",
+    )
+    stale_after: Duration = Field(
+        None,
+        description="How long a basin may go without a new value. With a schedule, the default is "
+        "three of its steps, and at least two days.",
+    )
+    max_data_age: Duration = Field(
+        None, description="How old the date of a basin's newest value may be."
+    )
+    missing_share: float = Field(
+        0.25, ge=0, le=1, description="The share of the last 30 steps that a series may lack."
+    )
+    error_ratio: float = Field(
+        1.5,
+        ge=1,
+        description="How many times as large as usual the error of recent forecasts may be.",
+    )
+    webhook: Annotated[SecretStr | None, AfterValidator(_web_address)] = Field(
+        None, description="An address that is sent each new alert, as JSON."
+    )
+
+
+class BasinKeys(Options):
+    files: Texts = Field(min_length=1, description="Files, folders or patterns.")
+    region: RegionKey = Field(
+        None,
+        description="An outline file, or a box of west, south, east, north. Grids are averaged "
+        "over it.",
+    )
+    cells_region: RegionKey = Field(None, description="Replaces the study's `cells_region`.")
+    member: str | None = Field(None, description="The basin's id, in files that hold several.")
+    target: str | None = Field(None, description="Replaces the study's target.")
+    units: dict[Name, Name] = Field(
+        default_factory=dict, description="Adds to the study's units, for this basin."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _files_alone(cls, given: Any) -> Any:
+        return given if isinstance(given, dict) else {"files": given}
+
+
+class Study(Analysis):
+    name: str = Field(
+        min_length=1,
+        max_length=200,
+        description="The name under which results are stored; by default the file's name.",
+    )
+    basins: Annotated[
+        Annotated[Texts, Tag(_GLOBS)] | Annotated[dict[str, BasinKeys], Tag(_MAPPING)],
+        Discriminator(lambda value: _MAPPING if isinstance(value, dict) else _GLOBS),
+    ] = Field(
+        description="Patterns of files or folders, each of which is a basin; or basins by name, "
+        "as shown below.",
+    )
+    region: RegionKey = Field(
+        None, description="An outline file, or west, south, east, north, to average grids over."
+    )
+    cells_region: RegionKey = Field(
+        None,
+        description="With `cells`: an outline or a box that holds the candidates' cells. `region` "
+        "is then for the other series only.",
+    )
+    gauges: Texts = Field(
+        (),
+        description="Tables with each basin's id, latitude and longitude, for [the "
+        "map](report.md#the-map).",
+    )
+    store: SecretStr | None = Field(
+        None,
+        description="The URL of [a database](results.md#the-store) for the results; by default "
+        "results/tefs.db. The variable TEFS_STORE overrides it.",
+    )
+    schedule: Annotated[str | None, AfterValidator(_cron)] = Field(
+        None, description="When `tefs serve` runs the study, in the five fields of cron."
+    )
+    timezone: Annotated[str, AfterValidator(_time_zone)] = Field(
+        "UTC", description="The schedule's time zone."
+    )
+    reselect_after: Annotated[int | timedelta | None, BeforeValidator(_steps_or_duration)] = Field(
+        None,
+        description="How long to keep the drivers before selecting again, such as 30d or a number "
+        "of steps. Until then, new rows only get forecasts. By default every change "
+        "selects again.",
+    )
+    alerts: AlertKeys = Field(AlertKeys(), description="Thresholds for `tefs status`.")
+    basins_at_once: Count | None = Field(
+        None,
+        ge=1,
+        description="The most basins that a small study works on at once; by default 4 to 8. "
+        "Lower it to save memory.",
+    )
+    cluster: ClusterKeys | None = Field(
+        None, description="Starts the workers as [batch jobs](clusters.md#a-batch-queue)."
+    )
+    _path: Path = PrivateAttr()
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        keys = read_yaml(path)
+        if not keys.get("basins"):
+            raise InputError(f"{path}: the key 'basins' is required, such as `basins: data/*.csv`.")
+        study = validated(cls, {"name": path.stem, **keys}, f"{path}: ")
+        study._path = path.absolute()
+        return study
+
+    def without_secrets(self) -> Self:
+        """For workers, which also need no list of the other basins."""
+        alerts = self.alerts.model_copy(update={"webhook": None})
+        return self.model_copy(update={"store": None, "alerts": alerts, "basins": ()})
+
+    def namesakes(self) -> list[Path]:
+        """Other studies in the folder whose results would be taken for this one's, as a copy's."""
+        found = []
+        for path in sorted(self._path.parent.glob("*.y*ml")):
+            with suppress(InputError):
+                other = Study.read(path)
+                same_results = (other.name, other.store_url) == (self.name, self.store_url)
+                if same_results and other.model_dump() != self.model_dump():
+                    found.append(path)
+        return found
+
+    @property
+    def path(self) -> Path:
+        return self._path
+
+    @property
+    def results_folder(self) -> Path:
+        return self._path.parent / "results"
+
+    @property
+    def report_folder(self) -> Path:
+        """Named after the file, since studies in one folder share `results`."""
+        return self.results_folder / f"{self._path.stem}-report"
+
+    @property
+    def store_url(self) -> str | None:
+        return os.environ.get("TEFS_STORE") or (
+            self.store.get_secret_value() if self.store else None
+        )

@@ -1,0 +1,1 @@
+"""Stored results as tables, for pandas, spreadsheets and NetCDF."""

@@ -1,0 +1,270 @@
+"""Put records on an axis of one season a year, each from its own steps."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from tefs.arrays import Bools, Floats, Ints
+from tefs.errors import InputError
+from tefs.io import limits
+from tefs.io.align import totals
+from tefs.io.align.amounts import method_of
+from tefs.io.align.records import TimeSeries
+from tefs.io.read import ecmwf
+from tefs.io.warning_log import WarningLog
+from tefs.settings import setting
+from tefs.timeline.calendars import (
+    DAY,
+    Stamps,
+    convert,
+    month_of,
+    month_start,
+    same_calendar,
+    time_coordinate,
+)
+from tefs.timeline.inference import Periods, find_periods
+from tefs.timeline.resample import LEAST_SHARE, Axis, Method, Resampling, make_plan
+from tefs.timeline.seasons import (
+    YEAR,
+    Season,
+    Seasons,
+    gap_notes,
+    is_yearly,
+    plan_by_year,
+    years_of,
+)
+from tefs.timeline.steps import FixedStep, is_finer, parse_step
+
+
+def note_oddities(record: TimeSeries, values: Floats, periods: Periods, notes: WarningLog) -> None:
+    """What is worth knowing about a record, whatever axis it is put on."""
+    label, words = record.field.source.label, periods.step.words
+    is_running = totals.find_running(record, periods) is not None
+    if not is_running and totals.looks_like_running_total(record, values):
+        text = f"These look like running totals, which {setting('running_totals')} differences"
+        notes.add(text, record.name)
+    elif not is_running and (doubt := ecmwf.doubt(record.field, record.stamps, periods.step)):
+        notes.add(f"{label}: {doubt}", record.name)
+    if periods.irregular:
+        notes.add(
+            f"{label}: the dates are irregular, so most steps of {words} are gaps; "
+            f"a longer {setting('step')} may suit them"
+        )
+    if shared := np.count_nonzero(np.diff(periods.numbers) == 0):
+        notes.add(f"{label}: {shared} readings were merged with others in the same step of {words}")
+
+
+class Aligner:
+    def __init__(
+        self,
+        target: TimeSeries,
+        step: str | None,
+        variables: int,
+        notes: WarningLog,
+        beyond: int = 0,
+    ) -> None:
+        self._target, self._notes = target, notes
+        # The variables of a file share their stamps, and so all of this work.
+        self._periods = cache(partial(find_periods, wanted=step))
+        self._plan = cache(self._make_plan)
+        own, calendar = self._periods(target.stamps), target.stamps.calendar
+        ends = own.step.start(own.numbers[[0, -1]])
+        self.step, offset = own.step, own.label_offset
+        if step:
+            wanted = parse_step(step, calendar, int(ends[0]))
+            if is_finer(wanted, own.step):
+                raise InputError(
+                    f"'{target.name}' has a step of {own.step.words}, and cannot be made finer. "
+                    f"Lengthen {setting('step')} or leave it out."
+                )
+            if is_finer(own.step, wanted):
+                self.step, offset = wanted, 0
+        first, last = self.step.number(ends).tolist()
+        place = f"'{target.name}', {_span(target.stamps)} in steps of {self.step.words}"
+        remedy = f"Look for a mistyped date, or set a longer {setting('step')}."
+        limits.check_limit(place, last - first, limits.TIME_STEPS, "time steps", remedy)
+        limits.check_limit(place, (last - first) * variables, limits.VALUES, "values", remedy)
+        edges = self.step.start(np.arange(first, last + beyond + 2))
+        self._axis = Axis(self.step, calendar, edges[:-1], edges[1:])
+        self.time = time_coordinate(edges[:-1] + offset, calendar)
+        if self._are_yearly(target) and (stated := target.stamps.bounds) is not None:
+            # A step ends with its stated period, and so a spring's would start in the year before.
+            month = month_of(stated[:1, 0], calendar) + 12 * np.arange(len(self.time))
+            if np.ptp(stated[0]) < own.step.seconds / 2:
+                self.time = time_coordinate(month_start(month, calendar) * DAY, calendar)
+
+    def series(self, record: TimeSeries) -> Floats:
+        values = record.values()
+        note_oddities(record, values, self._periods(record.stamps), self._notes)
+        aligned, incomplete = self._aligning(record)(values)
+        self._note_gaps(record, aligned, incomplete)
+        return aligned
+
+    def _note_gaps(self, record: TimeSeries, aligned: Floats, incomplete: Bools) -> None:
+        lost = np.count_nonzero(incomplete & np.isnan(aligned))
+        method = method_of(record)
+        if lost:
+            text = f"Periods with under {LEAST_SHARE[method]:.0%} of their values are missing in"
+            self._notes.add(text, f"{record.name} ({lost})")
+        if method == "sum" and (scaled := np.count_nonzero(incomplete) - lost):
+            self._notes.add("Sums with a few gaps were scaled up in", f"{record.name} ({scaled})")
+
+    def for_blocks(self, record: TimeSeries) -> Callable[[Floats], Floats]:
+        """A function that aligns any block of the record's cells, with time last."""
+        align = self._aligning(record)
+        return lambda block: align(block)[0]
+
+    def _aligning(self, record: TimeSeries) -> Callable[[Floats], tuple[Floats, np.ndarray]]:
+        periods, method = self._periods(record.stamps), method_of(record)
+        running = totals.find_running(record, periods)
+        # What fell by 00:00 belongs to the day before.
+        is_late = bool(running) and periods.step.seconds < DAY and is_finer(periods.step, self.step)
+        is_placed = record.stamps.closing or record.stamps.bounds is not None
+        plan = self._plan_of(record, is_late and not is_placed)
+        is_apart = plan.numbers[0] >= plan.stop[-1] or plan.numbers[-1] < plan.first[0]
+        if is_apart and record is not self._target:
+            raise record.field.source.error(
+                f"'{record.name}' ({_span(record.stamps)}) shares no period with the target "
+                f"'{self._target.name}' ({_span(self._target.stamps)}). Leave it out."
+            )
+        self._note_method(record, periods, plan, method)
+        if running is None:
+            return partial(plan.apply, method=method)
+        self._notes.add("Running totals were differenced", record.name)
+        axis = self._axis_of(record)
+        rows = None if (axis.ends % DAY).any() else totals.whole_days(periods, running)
+        if rows is None:
+            return lambda values: plan.apply(totals.difference(values, periods, running), method)
+        days = periods.step.start(periods.numbers[rows]) // DAY
+        daily = make_plan(FixedStep(DAY), days, record.stamps.calendar, axis)
+        share = 1 if method == "sum" else periods.step.seconds / DAY
+        return lambda values: daily.apply(values[..., rows] * share, method)
+
+    def _axis_of(self, record: TimeSeries) -> Axis:
+        return self._axis
+
+    def _plan_of(self, record: TimeSeries, a_step_earlier: bool) -> Resampling:
+        plan = self._plan(self._beside_target(record), a_step_earlier)
+        is_placed = record.stamps.bounds is not None and self._target.stamps.bounds is not None
+        if plan.is_exact or is_placed or not self._are_yearly(record):
+            return plan
+        # The stamp of a yearly value names its year, and seldom tells which months it covers.
+        return replace(plan_by_year(years_of(record.stamps), self._years()), is_exact=False)
+
+    def _are_yearly(self, record: TimeSeries) -> bool:
+        return is_yearly(self.step) and is_yearly(self._periods(record.stamps).step)
+
+    def _years(self) -> Ints:
+        return years_of(self._target.stamps)[0] + np.arange(len(self.time))
+
+    def _beside_target(self, record: TimeSeries) -> Stamps:
+        """An instant shares a row with the period that ends at it: both are known at once."""
+        stamps, own = record.stamps, self._target.stamps
+        is_instant = (self._target.field if stamps.closing else record.field).statistic == "point"
+        step = self._periods(stamps).step
+        is_same_step = not is_finer(step, self.step) and not is_finer(self.step, step)
+        if stamps.closing == own.closing or not (is_instant and is_same_step):
+            return stamps
+        return Stamps(stamps.seconds, stamps.calendar, own.closing)
+
+    def _make_plan(self, stamps: Stamps, a_step_earlier: bool) -> Resampling:
+        periods = self._periods(stamps)
+        return make_plan(
+            periods.step, periods.numbers - a_step_earlier, stamps.calendar, self._axis
+        )
+
+    def _note_method(
+        self, record: TimeSeries, periods: Periods, plan: Resampling, method: Method
+    ) -> None:
+        own, words = periods.step.words, self.step.words
+        if is_finer(periods.step, self.step):
+            verb, other = ("summed", "means") if method == "sum" else ("averaged", "sums")
+            text = f"Steps of {own} were {verb} to {words} (see {setting(other)}) for"
+            self._notes.add(text, record.name)
+        elif not plan.is_exact and self._are_yearly(record):
+            theirs = plan.apply(years_of(record.stamps).astype(float), "mean")[0]
+            at = np.argmax(~np.isnan(theirs))
+            text = (
+                f"At lag 0, '{self._target.name}' of {self._years()[at]} goes with the value for "
+                f"{theirs[at]:.0f}, and so on, of"
+            )
+            self._notes.add(text, record.name)
+        elif not plan.is_exact:
+            text = f"Each step takes the latest period of {own} that is over by its end, for"
+            self._notes.add(text, record.name)
+        calendar, axis = record.stamps.calendar, self._axis
+        if not same_calendar(calendar, axis.calendar):
+            text = (
+                f"The {calendar} calendar was matched by date to the target's {axis.calendar} one"
+            )
+            if max(periods.step.seconds, self.step.seconds) <= DAY:
+                moved, exists = convert(record.stamps.seconds, calendar, axis.calendar)
+                dropped = np.sum(~exists & (moved > axis.starts[0]) & (moved < axis.ends[-1]))
+                within = (plan.stop > plan.numbers[0]) & (plan.stop <= plan.numbers[-1])
+                empty = np.sum((plan.first == plan.stop) & within)
+                text += f" (steps dropped: {dropped}, left empty: {empty})"
+            self._notes.add(f"{text} for", record.name)
+
+
+def _span(stamps: Stamps) -> str:
+    return f"{stamps.text(0)} to {stamps.text(-1)}"
+
+
+def without_whole_years(
+    records: dict[str, TimeSeries], target: str, notes: WarningLog
+) -> dict[str, TimeSeries]:
+    """A file that has months does not give a season once a year: that value is the whole year's."""
+    periods = cache(find_periods)
+    finer = {name for name, one in records.items() if is_finer(periods(one.stamps).step, YEAR)}
+    files, kept = {records[name].field.source for name in finer}, dict(records)
+    for name, record in records.items():
+        if name not in {target, *finer} and record.field.source in files:
+            notes.add("Set aside as values of the whole year, and not of a season", name)
+            del kept[name]
+    return kept
+
+
+class SeasonAligner(Aligner):
+    def __init__(
+        self,
+        target: TimeSeries,
+        months: tuple[int, ...],
+        candidate_months: tuple[int, ...],
+        notes: WarningLog,
+        beyond: int = 0,
+    ) -> None:
+        self._target, self._notes, self._periods = target, notes, cache(find_periods)
+        own = target.name, target.stamps, self._periods(target.stamps)
+        self._seasons = Seasons(months, candidate_months, *own, beyond)
+        self.step, self.time = YEAR, self._seasons.time
+        # The variables of a file share their stamps, and so their plan.
+        self._plans: dict[tuple[Stamps, Season, bool], Resampling] = {}
+        notes.add(self._seasons.pairing(target.name))
+
+    def _season_of(self, record: TimeSeries) -> Season:
+        return self._seasons.target if record is self._target else self._seasons.candidates
+
+    def _axis_of(self, record: TimeSeries) -> Axis:
+        return self._season_of(record).axis(self._seasons.years, record.stamps.calendar)
+
+    def _plan_of(self, record: TimeSeries, a_step_earlier: bool) -> Resampling:
+        stamps, season, _ = key = record.stamps, self._season_of(record), a_step_earlier
+        if key not in self._plans:
+            periods = self._periods(stamps)
+            periods = replace(periods, numbers=periods.numbers - a_step_earlier)
+            self._plans[key] = self._seasons.plan(record.name, stamps, periods, season)
+        if record.field.labels:
+            self._plans[key].refuse_classes(record.name)
+        return self._plans[key]
+
+    def _note_method(
+        self, record: TimeSeries, periods: Periods, plan: Resampling, method: Method
+    ) -> None:
+        text = self._seasons.treatment(record.stamps, periods.step, self._season_of(record), method)
+        self._notes.add(text, record.name)
+
+    def _note_gaps(self, record: TimeSeries, aligned: Floats, incomplete: Bools) -> None:
+        for text, count in gap_notes(aligned, incomplete):
+            self._notes.add(text, f"{record.name} ({count})")

@@ -1,0 +1,90 @@
+"""Which variables are amounts that add up over a longer step, and which are averaged."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from tefs.arrays import Floats
+from tefs.io.align.records import TimeSeries
+from tefs.io.read.names import plain
+from tefs.timeline.resample import Method
+
+_RAIN = (
+    r"prec(?!is)|prcp|(?<![dg])(?<!ter)rain"
+    r"|niederschlag|neerslag|nederb|nedb|pluie|lluvia|chuva|pioggia"
+)
+_RAIN_NAMES = "p|pr|pp|ppt|pcp|tp|rr|rsk"
+_AMOUNT = re.compile(rf"{_RAIN}|snowfall|(total|new)_snow(_[cm]m)?$|evap|runoff|melt|sunshine")
+_AMOUNT_NAME = re.compile(
+    rf"(^|_)({_RAIN_NAMES}|cp|sf|et|eto|et0|pet|aet|pev|ro|sro|ssro|sum)(_|$)"
+)
+_NOT_AMOUNT = re.compile(
+    r"rate(_|$)|intensity|anom|index|max|column|precipitable|frac|prob|type"
+    r"|(^|(?<!\d)_)min(imum)?(_|$)"
+)
+_STATE = re.compile(
+    r"temp|pressure|humid|level|stage|height|hoehe|hohe|depth|thick|storage|content|moist|deficit"
+    r"|snow|soil|(^|_)(swe|snwd|snd|snw|sd|sm|tws|pwv?|wl|h)(_|$)"
+)
+_SCALE = r"(in )?((0[.,]1|1/10|tenths of( a)?) ?)?"
+_PER_AREA = r" ?(c?m[*^]*-2|/ ?c?m[*^]*[2²])"
+_DEPTH = re.compile(rf"{_SCALE}(mm|millimet(er|re)s?|in|inch(es)?|l{_PER_AREA})( of .*)?")
+_ENERGY = re.compile(rf"{_SCALE}[km]?j{_PER_AREA}")
+# States come in these as often as amounts do.
+_EITHER = re.compile(rf"{_SCALE}(c?m|(centi)?met(er|re)s?|h|hours?|kg{_PER_AREA})( of .*)?")
+_NO_UNITS = ("", "-", "unknown", "none")
+
+
+def method_of(record: TimeSeries) -> Method:
+    field, options = record.field, record.field.source.options
+    if record.is_listed(options.means):
+        return "mean"
+    if record.is_listed(options.sums + options.running_totals):
+        return "sum"
+    return usual_method(field.name, field.long_name, field.units, field.statistic, record.values)
+
+
+def usual_method(
+    name: str,
+    long_name: str | None,
+    units: str | None,
+    statistic: str | None,
+    values: Callable[[], Floats],
+) -> Method:
+    """By what the data declare, else by units, and last by the name."""
+    if statistic in ("sum", "mean", "median", "maximum", "minimum"):
+        return "sum" if statistic == "sum" else "mean"
+    words = plain(name), plain(long_name or ""), (units or "").strip().lower()
+    return "sum" if _is_amount(*words, values) else "mean"
+
+
+def is_rain(record: TimeSeries) -> bool:
+    words = f"{plain(record.field.name)}_{plain(record.field.long_name or '')}"
+    return bool(re.search(rf"{_RAIN}|^({_RAIN_NAMES})_", words))
+
+
+def _is_amount(name: str, long_name: str, units: str, values: Callable[[], Floats]) -> bool:
+    is_depth, is_energy = _DEPTH.fullmatch(units), _ENERGY.fullmatch(units)
+    if not (is_depth or is_energy or _EITHER.fullmatch(units) or units in _NO_UNITS):
+        return False  # A rate, such as mm/day, keeps its units only as a mean.
+    # Beside millimetres, a mean is one over the basin.
+    if "mean" in name and not is_depth:
+        return False
+    for words in (long_name, name):
+        if _NOT_AMOUNT.search(words):
+            return False
+        if _AMOUNT.search(words):
+            return True
+        if _STATE.search(words):
+            return False
+    return bool(_AMOUNT_NAME.search(name) or is_energy or (is_depth and not _is_level(values())))
+
+
+def _is_level(values: Floats) -> bool:
+    """Unlike rain under a name that is not known, it changes slowly, or its floor is not zero."""
+    values = values[~np.isnan(values)]
+    if len(values) < 3:
+        return False
+    is_slow = np.mean(np.diff(values) ** 2) < 0.3 * np.var(values)
+    return bool(is_slow or abs(values.min()) > np.abs(values).max() / 4)

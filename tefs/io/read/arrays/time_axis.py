@@ -1,0 +1,189 @@
+"""Find and decode the time axes of a NetCDF file or Zarr store."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import xarray as xr
+
+from tefs.arrays import Ints
+from tefs.errors import InputError, suggestion
+from tefs.io import limits
+from tefs.io.options import ReadOptions
+from tefs.io.read.arrays.packing import coordinate_values
+from tefs.io.read.arrays.time_units import counts_time, decode_counts, lead_seconds
+from tefs.io.read.field import Source
+from tefs.io.read.names import is_named, names_time
+from tefs.io.read.tables.dates import DateColumn, parse_dates
+from tefs.settings import setting
+from tefs.timeline.calendars import DAY, EPOCH_UNITS, Stamps
+
+
+@dataclass(frozen=True, eq=False)
+class TimeAxis:
+    """The times along one dimension, along none, or along two that are laid end to end."""
+
+    dims: tuple[str, ...]
+    stamps: Stamps
+    positions: Ints | None = None  # Of the stamps among all pairs of two dimensions.
+    issued: Ints | None = None  # When the forecast of each stamp began.
+
+
+def time_variables(dataset: xr.Dataset, source: Source) -> dict[tuple[str, ...], str]:
+    """The variable that dates each time dimension, or pair of them. Pairs come first."""
+    pairs = {
+        tuple(map(str, variable.dims)): str(name)
+        for name, variable in dataset.variables.items()
+        if variable.ndim == 2 and counts_time(variable) and _dates_pairs(dataset, str(name), source)
+    }
+    if not set(pairs.values()).isdisjoint(source.options.time):
+        return pairs
+    single = {(d,) if d else (): n for d, n in _single_time_variables(dataset, source).items()}
+    return pairs | single
+
+
+def _dates_pairs(dataset: xr.Dataset, name: str, source: Source) -> bool:
+    """As `valid_time(time, step)` and `time(station, obs)` do, and the time of a scene does not."""
+    variable = dataset.variables[name]
+    if source.options.time:
+        return name == source.options.time[0]
+    is_time = name in ("time", "valid_time") or variable.attrs.get("standard_name") == "time"
+    if not is_time or name.endswith(("bnds", "bounds")):
+        return False
+    lines = [dataset.variables[d] for d in variable.dims if d in dataset.variables]
+    if any(map(counts_time, lines)):
+        is_named_lead = any(is_named(str(d), r"step|lead.*") for d in variable.dims)
+        return is_named_lead or any(lead_seconds(line) is not None for line in lines)
+    return not all(is_named(str(d), r"[xy]|r?(lat|lon)\w*") for d in variable.dims)
+
+
+def _single_time_variables(dataset: xr.Dataset, source: Source) -> dict[str, str]:
+    """By dimension. A lone time has the dimension ''."""
+    variables = {str(name): v for name, v in dataset.variables.items() if v.ndim <= 1}
+    for given in source.options.time[:1]:
+        if given not in variables:
+            raise source.error(
+                f"there is no axis '{given}' for {setting('time')}. {suggestion(given, variables)}"
+            )
+        return {"".join(map(str, variables[given].dims)): given}
+
+    def merit(name: str) -> tuple[bool, ...]:
+        variable = variables[name]
+        is_declared = (
+            variable.attrs.get("standard_name") == "time" or variable.attrs.get("axis") == "T"
+        )
+        return counts_time(variable), is_declared, variable.dims == (name,), names_time(name)
+
+    found: dict[str, str] = {}
+    for name in sorted(variables, key=merit, reverse=True):
+        counted, is_declared, is_axis, is_named = merit(name)
+        # A date for each station, such as when it opened, is no axis.
+        if is_declared or (counted and (is_axis or is_named)) or (is_named and is_axis):
+            dimension = "".join(map(str, variables[name].dims))
+            if counted or is_declared or not found or _is_further_axis(dataset, name, found):
+                found.setdefault(dimension, name)
+    for name, variable in variables.items():
+        if not found and variable.ndim and (counts_time(variable) or names_time(name)):
+            found[str(variable.dims[0])] = name
+    along = {dimension: name for dimension, name in found.items() if dimension}
+    return {d: n for d, n in along.items() if d == n or names_time(d)} or along or found
+
+
+def _is_further_axis(dataset: xr.Dataset, name: str, found: dict[str, str]) -> bool:
+    """Years beside months are, with variables of their own. The twelve months of a norm are not."""
+    others = {str(d) for v in dataset.variables.values() if name in v.dims for d in v.dims}
+    if not others.isdisjoint(found):
+        return False
+    try:
+        decode_time(dataset, name, Source(name, ReadOptions()))
+    except InputError:
+        return False
+    return True
+
+
+def with_valid_times(dataset: xr.Dataset, source: Source) -> xr.Dataset:
+    """Add `valid_time` where a file has only the starts and the steps of its forecasts."""
+    lines = {
+        str(v.attrs.get("standard_name", name)): v
+        for name, v in dataset.variables.items()
+        if v.ndim == 1
+    }
+    issued = lines.get("forecast_reference_time", lines.get("time"))
+    leads = lines.get("forecast_period", lines.get("step"))
+    if "valid_time" in dataset.variables or issued is None or leads is None:
+        return dataset
+    seconds = lead_seconds(leads)
+    if seconds is None or issued.dims == leads.dims or not counts_time(issued):
+        return dataset
+    starts, calendar = decode_counts(issued, str(issued.dims[0]), source)
+    attrs = {"units": EPOCH_UNITS, "calendar": calendar}
+    return dataset.assign(valid_time=(issued.dims + leads.dims, starts[:, None] + seconds, attrs))
+
+
+def decode_time(dataset: xr.Dataset, name: str, source: Source) -> TimeAxis:
+    variable = dataset.variables[name]
+    dims = tuple(map(str, variable.dims))
+    limits.check_limit(source.label, variable.size, limits.TIME_STEPS, "time steps", "Split it.")
+    if not variable.size:
+        raise source.error(f"the time axis '{name}' is empty. Fetch the file again.")
+    closing = source.options.stamps == "end"
+    if not counts_time(variable):
+        texts = np.char.strip(np.atleast_1d(variable.values).astype(str))
+        cells = pa.array(np.char.replace(texts, "_", " "))
+        seconds, source.decisions["date_format"] = parse_dates(DateColumn(name, cells, source))
+        return TimeAxis(dims, Stamps(seconds, closing=closing))
+    source.decisions["date_format"] = variable.attrs["units"]
+    # Stations with shorter records are padded with missing times.
+    positions = np.flatnonzero(~np.isnan(coordinate_values(variable))) if len(dims) == 2 else None
+    rows = slice(None) if positions is None else positions
+    counts = xr.Variable("row", variable.values.ravel()[rows], variable.attrs)
+    stamps = Stamps(*decode_counts(counts, name, source), closing)
+    for key in (variable.attrs.get("bounds"), f"{name}_bnds", f"{name}_bounds"):
+        if (bounds := dataset.variables.get(key)) is not None and bounds.size == 2 * variable.size:
+            pairs = bounds.transpose(*dims, ..., missing_dims="ignore").values.reshape(-1, 2)
+            stamps = _with_bounds(stamps, counts, bounds.attrs, pairs[rows], str(key), source)
+            break
+    return TimeAxis(dims, stamps, positions, _issued(dataset, dims, positions, source))
+
+
+def _with_bounds(
+    stamps: Stamps,
+    counts: xr.Variable,
+    attrs: dict[Any, Any],
+    pairs: np.ndarray,
+    name: str,
+    source: Source,
+) -> Stamps:
+    # Bounds take the units of their axis, but some writers give them others.
+    has_units = " since " in str(attrs.get("units"))
+    inherited = {key: counts.attrs[key] for key in ("units", "calendar") if key in counts.attrs}
+    attrs = {k: v for k, v in attrs.items() if has_units or k != "units"}
+    sides = [xr.Variable("row", side, inherited | attrs) for side in pairs.T]
+    try:
+        local, *edges = (decode_counts(v, name, source, local=True)[0] for v in (counts, *sides))
+    except InputError:
+        source.warn(f"'{name}' does not hold times, so the stamps alone place the values")
+        return stamps
+    bounds = np.sort(np.column_stack(edges) + (stamps.seconds - local)[:, None])
+    starts, ends = bounds.T
+    # A day may be stamped at midnight though it starts at 09:00.
+    is_outside = np.mean((stamps.seconds <= starts - DAY) | (stamps.seconds >= ends + DAY)) > 0.5
+    lasts = starts < ends
+    if is_outside or len(np.unique(ends[lasts])) < len(np.unique(stamps.seconds[lasts])):
+        source.warn(f"'{name}' does not fit the stamps, so they alone place the values")
+        return stamps
+    closing = bool((ends == stamps.seconds).all()) if lasts.any() else stamps.closing
+    return replace(stamps, closing=closing, bounds=bounds, basis="time bounds")
+
+
+def _issued(
+    dataset: xr.Dataset, dims: tuple[str, ...], positions: Ints | None, source: Source
+) -> Ints | None:
+    if positions is None:
+        return None
+    places = np.unravel_index(positions, [dataset.sizes[dimension] for dimension in dims])
+    for dimension, place in zip(dims, places, strict=True):
+        if dimension in dataset.variables and counts_time(dataset.variables[dimension]):
+            return decode_counts(dataset.variables[dimension], dimension, source)[0][place]
+    return None

@@ -1,0 +1,114 @@
+"""ECMWF stamps its totals, means and extremes at the end of their period.
+
+Its NetCDF downloads have no time bounds. The newer ones keep GRIB's step type, and the older
+ones and its tables only the name of the parameter and perhaps its units.
+"""
+
+import re
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from tefs.io.read.field import Field, Source
+from tefs.io.read.names import plain
+from tefs.settings import setting
+from tefs.timeline.calendars import DAY, Stamps
+from tefs.timeline.steps import Step
+
+BASIS = "ECMWF's convention"
+# The monthly means have other step types, such as avgad, and are stamped in their month.
+_STATISTICS = {"accum": "sum", "avg": "mean", "max": "maximum", "min": "minimum"}
+_TOTALS = re.compile(
+    r"tp|cp|lsp|sf|csf|lsf|smlt|e|es|pev|eva(bs|ow|tc|vt)|s?s?ro"
+    r"|[st][st]rd?c?|s[sl]hf|tisr|[fc]dir|uvb"
+)
+_MEANS_AND_EXTREMES = re.compile(
+    r"m[xn]2t|m[xn]?tpr|fg10|ms?s?ror|m(sm|pe|e|se|s|cp|lsp|cs|lss)r|ms[sl]hf"
+    r"|m[st](dw|dr|n)[sl]wrf(cs)?"
+)
+_INSTANTS = re.compile(r"[td]2m|[uv]10|sp|msl|skt|sd|sde|snowc|src|(swvl|stl)\d|lai_[hl]v")
+_TOTAL_UNITS = ("m", "m of water equivalent", "J m**-2")
+
+
+def statistic_of(step_type: str) -> str | None:
+    return _STATISTICS.get(step_type) or ("mean" if step_type.startswith("avg") else None)
+
+
+def close_periods(source: Source) -> None:
+    """Mark the fields that end at their stamps, and the instants among them."""
+    is_raw = cache(partial(_is_as_downloaded, source=source))
+    # Fields that share their stamps go on sharing them.
+    closed = cache(partial(replace, closing=True, basis=BASIS))
+    totals = set(filter(_is_total, source.fields))
+
+    def placed(field: Field) -> Field:
+        # Whoever keeps one value a day has mostly made it from the hours. ERA5-Land's totals, by
+        # ECMWF's own names, are the exception. Taking a day for the one before would leak it.
+        may_be_daily = source.decisions["format"] == "GRIB" or (
+            field.step_type == "accum" or (field in totals and field.name.islower())
+        )
+        if field in totals:
+            field = replace(field, statistic="sum", step_type="accum")
+        step_type = field.step_type
+        if not step_type and _MEANS_AND_EXTREMES.fullmatch(field.name):
+            step_type = "avg"
+        elif not step_type and totals and _INSTANTS.fullmatch(field.name):
+            step_type = "instant"
+        if not step_type or field.stamps.bounds is not None or not is_raw(field.stamps):
+            return field
+        if step_type == "instant":
+            return replace(field, statistic=field.statistic or "point")
+        ends = step_type in _STATISTICS and (may_be_daily or _shortest_gap(field.stamps) < DAY)
+        return replace(field, stamps=closed(field.stamps)) if ends else field
+
+    source.fields = list(map(placed, source.fields))
+
+
+def doubt(field: Field, stamps: Stamps, step: Step) -> str | None:
+    """What a file leaves unsaid about totals that do not run, as the start of a sentence."""
+    if field.step_type != "accum" or field.source.keeps_stamps or not 3600 < step.seconds <= DAY:
+        return None
+    if stamps.bounds is not None and stamps.basis != BASIS:
+        is_whole = np.median(np.diff(stamps.bounds)) > step.seconds / 2
+        return None if is_whole else f"only a part of each step of {step.words} is in the totals"
+    if step.seconds < DAY or (stamps.closing and (stamps.seconds % DAY).any()):
+        return (
+            f"each total was taken to cover its step of {step.words}, though those of hourly ERA5 "
+            f"cover one hour. Fetch every hour, or set {setting('running_totals')} if they run"
+        )
+    if stamps.closing:
+        return (
+            "values at 00 UTC were taken as totals of the day before, as in ERA5-Land. If they are "
+            "of their own date, give this file `stamps: start` under `per_file`"
+        )
+    return (
+        "the days seem to have been summed from hours, and keep their dates. If they are "
+        f"ERA5-Land's values at 00 UTC, set {setting('stamps')} to end"
+    )
+
+
+def _is_total(field: Field) -> bool:
+    # Converters write 'instant' where they know no better.
+    if field.step_type not in (None, "instant") or field.statistic not in (None, "sum"):
+        return False
+    times = [plain(name) for name in field.source.decisions.get("time", ())]
+    is_rate = re.search("/|-1", field.units or "")
+    fits = field.units in _TOTAL_UNITS or (times == ["valid_time"] and not is_rate)
+    return fits and _TOTALS.fullmatch(field.name.lower()) is not None
+
+
+def _shortest_gap(stamps: Stamps) -> int:
+    gaps = np.diff(np.unique(stamps.seconds))
+    return int(gaps.min()) if len(gaps) else DAY
+
+
+def _is_as_downloaded(stamps: Stamps, source: Source) -> bool:
+    """Days and months that were made from the hours keep their attributes, but not their ends."""
+    if source.keeps_stamps:
+        return False
+    shortest = _shortest_gap(stamps)
+    # A download never counts its time in days, and what xarray has resampled does.
+    counts = re.match(r"(hour|minute|second)s? since", str(source.decisions.get("date_format")))
+    is_raw = counts is not None or source.decisions["format"] == "GRIB"
+    return bool(shortest < DAY or (shortest == DAY and is_raw))

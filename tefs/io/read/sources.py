@@ -1,0 +1,145 @@
+"""Hand each file to the reader of its format."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from tefs.errors import InputError, listing, suggestion
+from tefs.io.files import file_labels, is_zarr, may_be_data, require_file
+from tefs.io.options import ReadOptions
+from tefs.io.read.archives import ARCHIVES, Unpacked
+from tefs.io.read.arrays.variables import read_arrays
+from tefs.io.read.ecmwf import close_periods
+from tefs.io.read.field import Source
+from tefs.io.read.formats import format_of, reading
+from tefs.io.read.tables.fields import read_table
+from tefs.settings import matches, setting
+
+_METADATA = re.compile(r"metadat|^(sources|stations|elements)\.", re.IGNORECASE)
+_CACHED_FROM_BYTES = 2**20
+
+# Every basin of a long table asks for the same file. Only the latest one is kept.
+_long_table: list[tuple[object, Source]] = []
+
+
+@contextmanager
+def open_sources(files: Sequence[Path], options: ReadOptions) -> Iterator[list[Source]]:
+    """The sources in these files. No file stays open, or unpacked, afterwards."""
+    labels = file_labels(files)
+    if not labels:
+        raise InputError("There is no data file to read. Name at least one.")
+    uses = Counter(path.name for path in labels)
+    with ExitStack() as stack:
+        sources = []
+        for path, label in labels.items():
+            prefix = path.name if uses[path.name] == 1 else f"{path.parent.name}/{path.name}"
+            for source in _read(path, label, options.for_file(path.name)):
+                source.file, source.prefix = label, prefix + source.label.removeprefix(label)
+                stack.callback(source.discard)
+                stack.callback(source.release)
+                sources.append(source)
+        yield sources
+
+
+def _read(
+    path: Path, label: str, options: ReadOptions, archive: Unpacked | None = None
+) -> list[Source]:
+    with reading(label, "a file"):
+        if not is_zarr(path):
+            require_file(path)
+        kind = format_of(path)
+        status = path.stat()
+    if kind in ARCHIVES:
+        return _read_archive(Unpacked(path, kind, label, archive), label, options)
+    source = Source(label, options, {"format": kind})
+    # As a default, `start` is a guess. Set for one file, it is a statement.
+    own = [keys for glob, keys in options.per_file.items() if matches(path.name, [glob])]
+    source.keeps_stamps = options.stamps == "start" and any("stamps" in keys for keys in own)
+    if kind in ("netcdf", "zarr", "GRIB"):
+        if archive:
+            source.discard = archive.delete
+        if kind == "GRIB":
+            from tefs.io.read.arrays.grib import read_grib
+
+            read_grib(path, source)
+        else:
+            read_arrays(path, source)
+        _rename(source)
+    elif kind in ("text", "xls", "xlsx", "parquet"):
+        version = (path, label, options, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+        for known, cached in list(_long_table):
+            if known == version:
+                return [cached]
+        read_table(path, source)
+        _rename(source)
+        if "members" in source.decisions and status.st_size > _CACHED_FROM_BYTES:
+            _long_table[:] = [(version, source)]
+    else:
+        raise source.error(
+            f"its format is {kind}, which is not read as data. "
+            "Fetch or save the series as CSV, xlsx, Parquet, NetCDF, Zarr or GRIB."
+        )
+    close_periods(source)
+    return [source]
+
+
+def _rename(source: Source) -> None:
+    new_names = {f.name: source.options.rename.get(f.name, f.name) for f in source.fields}
+    for name, count in Counter(new_names.values()).items():
+        if count > 1:
+            both = listing(f"'{old}'" for old, new in new_names.items() if new == name)
+            raise source.error(
+                f"`rename` would call several series '{name}': {both}. "
+                "Leave one out with `ignore`, or rename under `per_file`."
+            )
+    source.fields = [replace(field, name=new_names[field.name]) for field in source.fields]
+
+
+def _read_archive(archive: Unpacked, label: str, options: ReadOptions) -> list[Source]:
+    found = {path.relative_to(archive.folder).as_posix(): path for path in _walk(archive.folder)}
+    chosen = _choose_members(found, label, options)
+    largest = max(chosen, key=lambda name: found[name].stat().st_size)
+    sources: list[Source] = []
+    failures = []
+    for name in chosen:
+        path = found[name]
+        inner = label if name == "." else f"{label}/{name}"
+        try:
+            sources += _read(path, inner, options.for_file(path.name), archive)
+        except InputError as error:
+            # Archives carry notes beside their data, which need not be tables.
+            if name == largest or options.archive_member or format_of(path) != "text":
+                for source in sources:
+                    source.release()
+                raise
+            failures.append(f"A member was left out. {str(error).rstrip('.')}")
+    sources[0].warnings += failures
+    sources[0].decisions["archive_members_left_out"] = [n for n in found if n not in chosen]
+    return sources
+
+
+def _walk(path: Path) -> Iterator[Path]:
+    if path.is_file() or is_zarr(path):
+        yield path
+    else:
+        for inner in sorted(path.iterdir()):
+            yield from _walk(inner)
+
+
+def _choose_members(found: dict[str, Path], label: str, options: ReadOptions) -> list[str]:
+    patterns = options.archive_member
+    if patterns and len(found) > 1:
+        chosen = [n for n in found if matches(n, patterns) or matches(found[n].name, patterns)]
+        if not chosen:
+            raise InputError(
+                f"{label}: no member fits {setting('archive_member')} '{patterns[0]}'. "
+                + suggestion(patterns[0], found)
+            )
+        return chosen
+    data = [name for name, path in found.items() if may_be_data(path.name)]
+    if not data:
+        raise InputError(f"{label} holds no data file. If it is an outline, pass it as --region.")
+    return [name for name in data if not _METADATA.search(found[name].name)] or data

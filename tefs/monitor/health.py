@@ -1,0 +1,142 @@
+"""When Prefect starts the runs of a cron schedule."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from statistics import fmean
+from zoneinfo import ZoneInfo
+
+from cronsim import CronSim
+
+from tefs.config.study import Study
+from tefs.errors import listing
+from tefs.qc.findings import with_remedy
+from tefs.store import BasinState, Snapshot
+from tefs.store.record import RECENT_STEPS, StoredResult
+
+KINDS = (
+    "failed",
+    "overdue",
+    "stale-data",
+    "missing-data",
+    "drivers-changed",
+    "skill-drop",
+    "suspect-data",
+    "revised-data",
+)
+_LONGEST_GRACE = timedelta(hours=1)
+_STALE_STEPS, _LEAST_STALE = 3, timedelta(days=2)
+_LEAST_ARRIVED_ROWS = 20
+
+
+@dataclass(frozen=True)
+class Alert:
+    basin: str | None
+    """None where it concerns the whole study."""
+    kind: str
+    message: str
+
+
+def alerts_of(study: Study, snapshot: Snapshot, now: datetime) -> list[Alert]:
+    alerts = list(_run_alerts(study, snapshot, now))
+    for name, basin in snapshot.basins.items():
+        alerts += basin_alerts(study, name, basin, snapshot.last_run, now)
+    return alerts
+
+
+def basin_alerts(
+    study: Study, name: str, basin: BasinState, last_run: int, now: datetime
+) -> list[Alert]:
+    verdict = basin.verdict
+    messages = {
+        "failed": basin.error,
+        "suspect-data": with_remedy(verdict.alerts) if verdict.alerts else None,
+        "revised-data": verdict.revision if verdict.revision_run >= last_run else None,
+    }
+    if basin.result:
+        messages |= {
+            "stale-data": _stale(study, basin.result, now),
+            "missing-data": _missing(study, basin.result),
+            "drivers-changed": _drivers_changed(basin.result),
+            "skill-drop": skill_drop(study, basin.result),
+        }
+    return [Alert(name, kind, message) for kind, message in messages.items() if message]
+
+
+def _run_alerts(study: Study, snapshot: Snapshot, now: datetime) -> Iterator[Alert]:
+    if snapshot.run_error:
+        yield Alert(None, "failed", snapshot.run_error)
+    if snapshot.last_finished is None:
+        yield Alert(None, "overdue", "No run has finished yet. Start one with `tefs run`.")
+    elif study.schedule:
+        last = datetime.fromisoformat(snapshot.last_finished)
+        ticks = runs_after(study.schedule, study.timezone, last)
+        due, following = next(ticks), next(ticks)
+        grace = study.alerts.overdue_after
+        if now > due + (min(_LONGEST_GRACE, following - due) if grace is None else grace):
+            local = f"{due.astimezone(ZoneInfo(study.timezone)):%Y-%m-%d %H:%M %Z}"
+            message = f"The run due at {local} has not finished. Is `tefs serve` up?"
+            yield Alert(None, "overdue", message)
+
+
+def _stale(study: Study, result: StoredResult, now: datetime) -> str | None:
+    data, limits = result.data, study.alerts
+    if limits.max_data_age is not None:
+        oldest = (now - limits.max_data_age).strftime("%Y-%m-%dT%H:%M:%S")
+        if data.end < oldest:
+            return f"The newest row is from {data.end}, which is older than max_data_age."
+    patience = limits.stale_after
+    if patience is None and study.schedule:
+        patience = max(_STALE_STEPS * timedelta(days=data.step_days), _LEAST_STALE)
+    since = datetime.fromisoformat(result.changes.newest_row_since)
+    if patience is not None and now - since > patience:
+        return f"No new row since {since:%Y-%m-%d %H:%M} UTC. The record ends at {data.end}."
+    return None
+
+
+def _missing(study: Study, result: StoredResult) -> str | None:
+    gappy = [
+        f"{name} ({gaps.recent})"
+        for name, gaps in result.data.missing.items()
+        if gaps.recent > study.alerts.missing_share * RECENT_STEPS
+    ]
+    return f"Values missing in the last {RECENT_STEPS} steps: {listing(gappy)}." if gappy else None
+
+
+def _drivers_changed(result: StoredResult) -> str | None:
+    changes = {"New": result.changes.gained, "No longer": result.changes.lost}
+    return " ".join(f"{words}: {listing(names)}." for words, names in changes.items() if names)
+
+
+def skill_drop(study: Study, result: StoredResult) -> str | None:
+    """Errors come in seasons, so the new rows must also be worse than any earlier stretch.
+
+    And a flood is hard for every forecast, so an amount must also have lost half of its skill.
+    """
+    arrived = result.changes.arrived
+    if not arrived or arrived.usual is None or arrived.worst is None:
+        return None
+    limit = max(study.alerts.error_ratio * arrived.usual, arrived.worst)
+    for newest in (len(arrived.error), RECENT_STEPS):
+        errors, of_last_value = arrived.error[-newest:], arrived.last_value_error[-newest:]
+        skill_is_halved = sum(errors) >= (1 - arrived.usual_skill / 2) * sum(of_last_value)
+        no_flood = skill_is_halved or result.record.classes
+        if len(errors) >= _LEAST_ARRIVED_ROWS and fmean(errors) > limit and no_flood:
+            return (
+                f"The forecasts' mean error on the {len(errors)} newest rows is "
+                f"{fmean(errors):.3g}, against {arrived.usual:.3g} before them."
+            )
+    return None
+
+
+def runs_after(schedule: str, timezone: str, start: datetime) -> Iterator[datetime]:
+    """In UTC, since sums of local times go wrong when the clocks change.
+
+    Prefect goes by the clock on the wall. A time that comes twice in autumn runs only the first
+    time, and one that spring skips runs an hour later.
+    """
+    zone, last = ZoneInfo(timezone), start
+    for wall in CronSim(schedule, start.astimezone(zone).replace(tzinfo=None)):
+        if (due := wall.replace(tzinfo=zone, fold=0).astimezone(UTC)) > last:
+            yield due
+            last = due

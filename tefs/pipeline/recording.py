@@ -1,0 +1,117 @@
+"""A finished selection and its scores, written up as a result."""
+
+from collections.abc import Container, Hashable, Sequence
+
+import numpy as np
+
+from tefs.config.basins import Basin
+from tefs.forecasting.basin_model import BasinModel
+from tefs.forecasting.issue import rounded
+from tefs.forecasting.summary import Forecasts
+from tefs.json_form import to_json
+from tefs.pipeline.fingerprint import Fingerprint
+from tefs.scoring.score import ModelScores
+from tefs.selection.result import Selection
+from tefs.series.lag import Lagged
+from tefs.series.series import Series, Window
+from tefs.settings import matches
+from tefs.store.record import RECENT_STEPS, Coverage, Gain, Gaps, Record, Result, Rows
+from tefs.version import __version__
+
+_GAPPY_SERIES_LISTED = 8
+
+
+def result_of(
+    basin: Basin,
+    inputs: Fingerprint,
+    lagged: Lagged,
+    selection: Selection,
+    scores: ModelScores,
+    model: BasinModel,
+    forecasts: Forecasts,
+) -> Result:
+    series, chosen = lagged.series, {driver.series for driver in selection.drivers}
+    used = np.concatenate([lagged.train, lagged.test])
+    record = Record(
+        basin=basin.name,
+        target=series.target_name,
+        units=series.units,
+        selected=selection.selected,
+        steps=selection.steps,
+        rows=Rows(len(lagged.train), len(lagged.test)),
+        scores=scores.by_model,
+        forecast=forecasts,
+        warnings=[*selection.warnings, *scores.warnings],
+        drivers=selection.drivers,
+        always=selection.always,
+        groups=selection.groups,
+        same_step=selection.same_step,
+        by={part: [driver.feature for driver in own] for part, own in selection.by.items()},
+        comparison=selection.comparison,
+        driver_units={
+            driver.feature: units
+            for driver in [*selection.drivers, *selection.always]
+            if (units := _units(series, str(driver.series), basin.analysis.anomalies))
+        },
+        minor=selection.minor,
+        minor_reasons=selection.minor_reasons,
+        declined=selection.declined,
+        gain=Gain(**scores.gain),
+        bound=selection.bound,
+        stability=selection.stability,
+        maps=selection.maps,
+        regions=selection.regions,
+        overlap=selection.overlap,
+        detectable=selection.detectable,
+        folds=scores.folds,
+        classes=selection.classes,
+        lags=selection.lags,
+        target_lags=selection.target_lags,
+        test_from=series.place(lagged.first_test) if lagged.first_test < series.steps else None,
+        period=(series.place(used[0]), series.place(used[-1])),
+        data=coverage(series, [*lagged.always, *lagged.candidates], chosen, len(lagged.candidates)),
+        settings=basin.analysis.differences(),
+        region=inputs.region,
+        cells_region=inputs.cells_region,
+        member=basin.member,
+        place=series.basin_place,
+        inputs=inputs.inputs,
+        version=__version__,
+    )
+    predictions = {name: rounded(values) for name, values in scores.predictions.items()}
+    times = [series.place(step) for step in scores.rows]
+    return Result(record, inputs.digest, to_json(model), {"time": times, **predictions})
+
+
+def _units(series: Series, name: str, anomalies: Sequence[str]) -> str | None:
+    window = series.windows.get(name, Window(name))
+    is_cell = name in series.places
+    variable = window.source.rpartition("@")[0] if is_cell else window.source
+    units = series.units_of.get(variable)
+    if matches(variable, anomalies):
+        units = f"{units or ''} above normal".strip()
+    return f"sum of {units}" if units and window.steps > 1 and not window.mean else units
+
+
+def coverage(
+    series: Series, watched: Sequence[int], drivers: Container[Hashable], candidates: int
+) -> Coverage:
+    assert series.dates is not None
+    recent = np.arange(series.steps) >= series.steps - RECENT_STEPS
+    has_target = ~np.isnan(series.target)
+    missing = series.steps - series.survey.coverage(np.ones(series.steps, dtype=bool))
+    lately = recent.sum() - series.survey.coverage(recent)
+    used = np.array(watched, dtype=int)
+    worst = used[np.lexsort((-missing[used], -lately[used]))][:_GAPPY_SERIES_LISTED]
+    listed = [at for at in used if series.names[at] in drivers or (missing[at] and at in worst)]
+    gaps = {series.target_name: Gaps(int((~has_target).sum()), int((~has_target[recent]).sum()))}
+    return Coverage(
+        start=series.place(0),
+        end=series.place(series.newest),
+        steps=series.steps,
+        step_days=round(series.dates.step_days, 4 if series.dates.step_days > 0.01 else 12),
+        candidates=candidates,
+        missing=gaps
+        | {str(series.names[i]): Gaps(int(missing[i]), int(lately[i])) for i in listed},
+        calendar=series.dates.calendar,
+    )

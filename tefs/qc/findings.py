@@ -1,0 +1,43 @@
+"""What the checks found in a basin's files. `status` reads this without opening them."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+_FINDINGS_TOLD = 3
+OF_THE_WHOLE_RECORD = ("shrunk", "step", "date")
+
+
+@dataclass(frozen=True)
+class Finding:
+    kind: str
+    """impossible, spike, jump, stuck, cut, shrunk, gone, step or date."""
+    series: str
+    start: str
+    end: str
+    evidence: str
+    state: Literal["alert", "noted", "accepted"] = "alert"
+    """An old fault that a first run finds is left out and noted, and raises no alert."""
+
+    @property
+    def message(self) -> str:
+        dates = self.start if self.start == self.end else f"{self.start} to {self.end}"
+        return f"'{self.series}', {dates}: {self.evidence}."
+
+
+@dataclass(frozen=True)
+class CheckReport:
+    alerts: list[Finding] = field(default_factory=list)
+    revision: str | None = None
+    revision_run: int = 0
+    reselect: bool = False
+    """Whether the next run that can must select again, whatever the files' fingerprint."""
+
+
+def messages_of(findings: list[Finding]) -> str:
+    more = len(findings) - _FINDINGS_TOLD
+    messages = [finding.message for finding in findings[:_FINDINGS_TOLD]]
+    return " ".join(messages) + (f" There are {more} more." if more > 0 else "")
+
+
+def with_remedy(findings: list[Finding]) -> str:
+    return f"{messages_of(findings)} Mend the files, or declare the data real with `tefs accept`."

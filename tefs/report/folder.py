@@ -1,0 +1,39 @@
+"""The report's folder: its pages' names, and the scripts that they load."""
+
+import hashlib
+import re
+from contextlib import suppress
+from importlib import resources
+from pathlib import Path
+
+from tefs.writing import write_text
+
+
+def words_of(name: object) -> str:
+    """What a file's name can safely keep of any name."""
+    return "-".join(re.findall("[a-z0-9]+", str(name).lower()))[:60]
+
+
+def stem_of(basin: str) -> str:
+    """The hash keeps similar names apart."""
+    return f"{words_of(basin) or 'basin'}-{hashlib.sha256(basin.encode()).hexdigest()[:8]}"
+
+
+def page_of(basin: str) -> str:
+    return f"basins/{stem_of(basin)}.html"
+
+
+def write_scripts(folder: Path) -> None:
+    from plotly.offline import get_plotlyjs
+
+    own = resources.files("tefs.report").joinpath("static").iterdir()
+    scripts = {file.name: file.read_text("utf-8") for file in own}
+    for name, script in (scripts | {"plotly.min.js": get_plotlyjs()}).items():
+        if not _holds(folder / "scripts" / name, script):
+            write_text(folder / "scripts" / name, script)
+
+
+def _holds(path: Path, script: str) -> bool:
+    with suppress(OSError):
+        return path.read_bytes() == script.encode()
+    return False

@@ -1,0 +1,74 @@
+"""A result's figures and its methods paragraph, as files for a paper."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from tefs.errors import quietly
+from tefs.json_form import Json
+from tefs.report import cell_map, driver_figures, time_figures
+from tefs.report.folder import words_of
+from tefs.store.record import Hydrograph, Result
+from tefs.wording import cells as wording
+from tefs.wording import methods
+from tefs.writing import replacing, write_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Text stays text that can be edited, in the TrueType fonts that journals ask for.
+_STYLE: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,
+    "text.parse_math": False,
+    "font.size": 8,
+    "axes.xmargin": 0.02,
+    "svg.hashsalt": "tefs",
+}
+_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+def write_for_paper(
+    result: Result, folder: Path, kind: Literal["svg", "pdf"], drawn: Hydrograph | None = None
+) -> list[Path]:
+    """Write `methods.txt` and a file for each figure, and return their paths.
+
+    The forecast and the hydrograph need `drawn`.
+    """
+    from matplotlib import style
+
+    paragraph, written = methods.paragraph(result.record), [folder / "methods.txt"]
+    write_text(written[0], "\n\n".join([paragraph, *methods.references(paragraph)]) + "\n")
+    # Quietly, since a name may have a letter that the font lacks.
+    with style.context(_STYLE, after_reset=True), quietly():
+        for name, figure in _figures(result, drawn):
+            written.append(folder / f"{name}.{kind}")
+            with replacing(written[-1]) as draft:
+                options: dict[str, Any] = {"bbox_inches": "tight", "metadata": _UNDATED[kind]}
+                figure.savefig(draft, format=kind, dpi=300, **options)
+    return written
+
+
+def _figures(result: Result, drawn: Hydrograph | None) -> Iterator[tuple[str, "Figure"]]:
+    from tefs.report.vector import redrawn
+
+    record = result.record
+    for number, variable in enumerate(record.maps, 1):
+        yield _named("map", number, variable), cell_map.draw(record, variable)
+    drawings: dict[str, Json | None] = {}
+    for number, driver in enumerate([*wording.by_share(record), *record.always], 1):
+        response = driver_figures.response(record, driver) if driver.response else None
+        drawings[_named("response", number, driver.feature)] = response
+        drawings[_named("memory", number, driver.feature)] = driver_figures.memory(record, driver)
+    if drawn:
+        drawings["hydrograph"] = time_figures.hydrograph(record, drawn)
+    if drawn and record.forecast:
+        drawings["forecast"] = time_figures.forecast(record, drawn, record.forecast.issued)
+    if "selected" in result.predictions:
+        drawings["least-squares"] = time_figures.least_squares(result)
+    yield from ((name, redrawn(drawing)) for name, drawing in drawings.items() if drawing)
+
+
+def _named(figure: str, number: int, subject: object) -> str:
+    """The number keeps similar names apart."""
+    return f"{figure}-{number}-{words_of(subject)}".strip("-")

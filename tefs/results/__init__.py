@@ -1,1 +1,0 @@
-"""The store, and all that is read from it: health, exports and the report."""

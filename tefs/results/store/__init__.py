@@ -1,5 +1,0 @@
-"""The record of a study: SQLite by default, or PostgreSQL."""
-
-from tefs.results.store.store import BasinState, Snapshot, Store
-
-__all__ = ["BasinState", "Snapshot", "Store"]

@@ -1,0 +1,1 @@
+"""Results in words and table cells, the same in the terminal and in the report."""

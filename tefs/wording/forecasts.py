@@ -1,0 +1,171 @@
+"""The sentences on a record's forecasts and scores, the same in the terminal and in the report."""
+
+from collections.abc import Sequence
+from dataclasses import astuple
+
+from tefs.errors import listing
+from tefs.forecasting.summary import Tested
+from tefs.store.record import Record
+from tefs.wording.cells import (
+    METRICS,
+    SAME_SEASON,
+    ahead,
+    band_of,
+    chances,
+    during,
+    first_test,
+    lag_list,
+    months_apart,
+    number,
+    readable,
+    span,
+)
+from tefs.wording.drivers import _with_units
+from tefs.wording.skill import has_long_steps, overlaps, rival, skill
+
+
+def skill_meaning(records: Sequence[Record]) -> str:
+    plain = "simply repeating the last value"
+    if any(map(has_long_steps, records)):
+        better = "the better of climatology (the usual value for the date) and the last value"
+        mixed = f"{plain}, or at monthly and longer steps with {better}"
+        plain = better if all(map(has_long_steps, records)) else mixed
+    told = f"Skill compares the forecast with {plain}: 0 is no better than that, and 1 is perfect."
+    return " ".join([told, *overlap_note(records)])
+
+
+def overlap_note(records: Sequence[Record]) -> list[str]:
+    if not any(overlaps(own, test.lead) for own in records if (test := first_test(own))):
+        return []
+    return [
+        'With "overlap", part of the value has already happened when it is forecast, so no skill '
+        "is claimed."
+    ]
+
+
+def scored(record: Record) -> str:
+    """How its scores were made."""
+    return (
+        f"cross-validated in {record.folds} blocks" if record.folds else "scored in the test period"
+    )
+
+
+def next_value(record: Record) -> str:
+    assert record.forecast is not None
+    first = record.forecast.issued[0]
+    if first.error:
+        return f"There is no forecast for {first.time}. {first.error}"
+    if first.probabilities:
+        return (
+            f"For {first.time}, {record.target} is most likely '{first.value}'. "
+            f"The chances are: {chances(first.probabilities)}."
+        )
+    low, median, high = band_of(first)
+    units = f" {readable(record.units)}" if record.units else ""
+    return (
+        f"For {first.time}, {record.target} is forecast at {median}{units}. "
+        f"Nine times in ten it should be between {low} and {high}{units}."
+    )
+
+
+def trust(record: Record) -> list[str]:
+    """The verdict on the shortest lead, and then its grounds."""
+    test = first_test(record)
+    if not test or not test.rows:
+        return ["The forecast is untested, since it could be compared with no value."]
+    told = _overlap(record, test) or [_verdict(record, test)]
+    if record.folds:
+        told.append(
+            f"The forecast was {scored(record)}, on {test.rows:,} values, with the drivers "
+            "selected again without each block."
+        )
+    else:
+        told.append(f"The forecast was tested on {test.rows:,} values that its model had not seen.")
+    own = test.scores["selected"]
+    if (mae := own.get("mae")) is not None:
+        told.append(f"It missed them by {_with_units(mae, record.units)} on average.")
+    if (inside := own.get("coverage")) is not None:
+        told.append(f"Its 90% band held {inside:.0%} of them.")
+    helped, alone = (
+        skill(record, test.lead, test.scores[m]) for m in ("selected", "autoregression")
+    )
+    if record.selected and helped is not None and alone is not None and alone < 1:
+        saved = (helped - alone) / (1 - alone)
+        helpers = " and ".join(["the drivers", *map(str, record.settings.get("always", ()))])
+        told.append(f"With {helpers} its error is {_less(saved)} than without them.")
+    if record.selected and record.is_nowcast and not months_apart(record):
+        told.append("It is a nowcast: these scores need the drivers' values of the step itself.")
+    return told
+
+
+def _verdict(record: Record, test: Tested) -> str:
+    if test.unbeaten:
+        return f"The forecast has no skill: it did not beat {' or '.join(test.unbeaten)}."
+    own = test.scores["selected"]
+    if (saved := skill(record, test.lead, own)) is None:
+        return f"Its skill is unknown, since {record.target} never changed where it was tested."
+    plain = "repeating the last value"
+    if has_long_steps(record):
+        plain = {
+            "climatology": "climatology, which did better than the last value",
+            "last value": f"{plain}, which did better than climatology",
+        }[rival(record, own)]
+    when = ahead(record, test.lead)
+    when = f"Within the {when}" if when == SAME_SEASON else f"{when} ahead"
+    return f"{when}, the error is {_less(saved)} than that of {plain}."
+
+
+def _overlap(record: Record, test: Tested) -> list[str]:
+    """Why the lead has no skill, and then the verdict on the shortest lead that is fair."""
+    if not (record.overlap and record.forecast and overlaps(record, test.lead)):
+        return []
+    steps, step_days = record.overlap.steps, record.data.step_days
+    fair = [own for own in record.forecast.tested if own.lead >= steps and own.rows]
+    return [
+        f"No skill is claimed {ahead(record, test.lead)} ahead: {record.target} covers "
+        f"{span(steps, step_days)} of {record.overlap.series}, of which "
+        f"{span(steps - test.lead, step_days)} will have passed when it is forecast.",
+        f"Lead {fair[0].lead} is a fair test. {_verdict(record, fair[0])}"
+        if fair
+        else f"For a fair test, set `leads` to {steps} or more.",
+        f"The rest of this is about lead {test.lead}, which the overlap flatters.",
+    ]
+
+
+def _less(saved: float) -> str:
+    return f"{abs(saved):.0%} {'smaller' if saved >= 0 else 'larger'}"
+
+
+def setting(record: Record) -> str:
+    rows = record.rows
+    parts = [
+        f"{rows.train:,} rows, {scored(record)}"
+        if record.folds
+        else f"{rows.train:,} training rows; {rows.test:,} test rows from {record.test_from}",
+        f"lags {_lags(record, 'lags', record.lags)}",
+        f"target lags {_lags(record, 'target_lags', record.target_lags)}",
+    ]
+    for key, name in (("season", "target"), ("candidate_season", "candidates")):
+        if months := record.settings.get(key):
+            parts.append(f"{name} {during(months)}")
+    if record.classes:
+        parts.append(f"classes {listing(record.classes)}")
+    if record.settings.get("log_target"):
+        parts.append("on the target's log")
+    unused = record.lags[0] == 0 and not record.is_nowcast
+    return "; ".join(parts) + "." + " Forecasts and scores do not use lag 0." * unused
+
+
+def _lags(record: Record, key: str, lags: tuple[int, ...]) -> str:
+    return (lag_list(lags) or "none") + " (chosen)" * (record.settings.get(key) == "auto")
+
+
+def gain(record: Record) -> list[str]:
+    horizon = record.settings.get("horizon", 1)
+    if not record.selected or record.gain.low is None or overlaps(record, horizon):
+        return []
+    value, low, high = map(number, astuple(record.gain))
+    return [
+        f"Gain in {METRICS[record.headline_metric]} over the target's past alone: {value} "
+        f"(95% interval {low} to {high})."
+    ]
