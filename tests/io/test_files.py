@@ -82,6 +82,7 @@ def test_limits(tmp_path, monkeypatch, limit, what):
     path.write_bytes(gzip.compress(gzip.compress(f"{TABLE}2001-01-03,3".encode())))
     assert load(path).sizes["time"] == 3
     monkeypatch.setattr(limits, limit, 1)
+    monkeypatch.setattr("tefs.io.read.tables.cache._tables", {})
     with pytest.raises(InputError, match=f"{what} are past the limit of 1"):
         load(path)
 

@@ -15,14 +15,10 @@ from tefs.io.read.arrays.variables import read_arrays
 from tefs.io.read.ecmwf import close_periods
 from tefs.io.read.field import Source
 from tefs.io.read.formats import format_of, reading
-from tefs.io.read.tables.fields import read_table
+from tefs.io.read.tables.cache import cached_table
 from tefs.settings import matches, setting
 
 _METADATA = re.compile(r"metadat|^(sources|stations|elements)\.", re.IGNORECASE)
-_CACHED_FROM_BYTES = 2**20
-
-# Every basin of a long table asks for the same file. Only the latest one is kept.
-_long_table: list[tuple[object, Source]] = []
 
 
 @contextmanager
@@ -51,11 +47,10 @@ def _read(
         if not is_zarr(path):
             require_file(path)
         kind = format_of(path)
-        status = path.stat()
     if kind in ARCHIVES:
         return _read_archive(Unpacked(path, kind, label, archive), label, options)
     source = Source(label, options, {"format": kind})
-    # As a default, `start` is a guess. Set for one file, it is a statement.
+    # `stamps: start` is also the default, so it overrides a convention only under `per_file`.
     own = [keys for glob, keys in options.per_file.items() if matches(path.name, [glob])]
     source.keeps_stamps = options.stamps == "start" and any("stamps" in keys for keys in own)
     if kind in ("netcdf", "zarr", "GRIB"):
@@ -67,21 +62,14 @@ def _read(
             read_grib(path, source)
         else:
             read_arrays(path, source)
-        _rename(source)
     elif kind in ("text", "xls", "xlsx", "parquet"):
-        version = (path, label, options, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-        for known, cached in list(_long_table):
-            if known == version:
-                return [cached]
-        read_table(path, source)
-        _rename(source)
-        if "members" in source.decisions and status.st_size > _CACHED_FROM_BYTES:
-            _long_table[:] = [(version, source)]
+        source = cached_table(path, source)
     else:
         raise source.error(
             f"its format is {kind}, which is not read as data. "
             "Fetch or save the series as CSV, xlsx, Parquet, NetCDF, Zarr or GRIB."
         )
+    _rename(source)
     close_periods(source)
     return [source]
 
