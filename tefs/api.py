@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from inspect import Parameter, signature
+from inspect import Parameter, cleandoc, signature
 from numbers import Integral
 from pathlib import Path
+from textwrap import fill, indent
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,19 +40,40 @@ def select(
 ) -> Selection:
     """Select the columns of `X` whose past drives `y`. Every row given is used.
 
-    `X` is a (time, series) array, a DataFrame, or an xarray Dataset or DataArray; `y` is one
-    series, of amounts or of labels. Input with dates is matched on them. NaN and absent dates
-    are gaps, which no lag crosses. Bad input raises `InputError`, a `ValueError`.
+    Input with dates is matched on them. NaN and absent dates are gaps, which no lag crosses. Bad
+    input raises `InputError`, a `ValueError`.
 
-    Each cell of a grid with latitudes and longitudes is a candidate, named as in `sst@0,175`.
-    `cells_region` keeps those inside a box (west, south, east, north) or an outline file. With
-    `season`, amounts are summed and states averaged, going by names and attributes; the names or
-    patterns in `sums` and `means` overrule that.
+    Parameters
+    ----------
+    X
+        The candidates: a (time, series) array, a DataFrame, or an xarray Dataset or DataArray.
+        Each cell of a grid with latitudes and longitudes is a candidate, named as in `sst@0,175`.
+    y
+        The target: one series, of amounts or of labels.
+    {options}
+    cells_region
+        Keep only the grid cells inside a box (west, south, east, north) or an outline file.
+    sums
+        With `season`: the names or patterns of series to sum over the season. Otherwise amounts
+        are summed and states averaged, going by names and attributes.
+    means
+        Likewise, the series to average.
+    client
+        A `distributed.Client`, over whose workers each round is spread. The result is the same.
+    threads
+        The most cores to use in this process, or on each worker. The result is the same.
 
-    With a `distributed.Client`, each round is spread over its workers. `threads` limits the
-    cores used here, or on each worker. Neither changes the result.
+    Returns
+    -------
+    Selection
 
-    The other options:
+    Examples
+    --------
+    >>> import tefs
+    >>> system = tefs.simulate(5)
+    >>> result = tefs.select(system.X, system.y, lags=2, target_lags=2)
+    >>> sorted(result.selected)
+    ['x0', 'x1']
     """
     settings = validated(Settings, options)
     pool = _pool(client, threads)
@@ -73,8 +95,38 @@ def transfer_entropy(
 ) -> float:
     """I(target at t; past of `source` | past of `target`, past of `condition`), in nats.
 
-    Several source columns count together. The series are taken as they are, with no seasonal
-    adjustment, and the estimate is not clipped at 0. Inputs and options are those of `select`.
+    The series are taken as they are, with no seasonal adjustment, and the estimate is not clipped
+    at 0. They may have any of the forms that `select` takes.
+
+    Parameters
+    ----------
+    source
+        One series, or several columns that count together.
+    target
+        One series, of amounts or of labels.
+    condition
+        Series whose past is taken as known.
+    lags
+        Of the source and the condition. 3 means 1, 2 and 3 steps; a sequence gives exact lags.
+    target_lags
+        Of the target's own past, written like `lags`. With 0 it is not used.
+    estimator
+        `auto`, `gaussian`, `mixed-knn`, `ksg`, `kernel` or `discrete`.
+    k
+        The number of neighbours, for `mixed-knn` and `ksg`.
+    standardize
+        Scale each series to a variance of 1.
+
+    Examples
+    --------
+    Half of the variance of `flow` is yesterday's `rain`, so the true value is ½ ln 2 = 0.35.
+
+    >>> import numpy as np
+    >>> import tefs
+    >>> rain, noise = np.random.default_rng(0).standard_normal((2, 20_000))
+    >>> flow = np.roll(rain, 1) + noise
+    >>> round(tefs.transfer_entropy(rain, flow, estimator="gaussian"), 2)
+    0.34
     """
     options = {"lags": lags, "target_lags": target_lags, "estimator": estimator, "k": k}
     settings = validated(Settings, {**options, "standardize": standardize, "seasonal": False})
@@ -116,8 +168,11 @@ def _document_options() -> None:
     select.__signature__ = signature(select).replace(  # type: ignore[attr-defined]
         parameters=[x, y, *options, *own]
     )
-    lines = [f"    {name}: {field.description}" for name, field in fields.items()]
-    select.__doc__ = "\n".join([(select.__doc__ or "").rstrip(), *lines])
+    entries = "\n".join(
+        f"{name}\n{indent(fill(field.description or '', 92), '    ')}"
+        for name, field in fields.items()
+    )
+    select.__doc__ = cleandoc(select.__doc__ or "").replace("{options}", entries)
 
 
 _document_options()

@@ -35,11 +35,39 @@ def finite_sample_bound(
     beta: float,
     eta: float = 0.05,
 ) -> float:
-    """`excess_error` with probability 1 − η, where `te` comes from the `kernel` estimator.
+    """The most that discarding features adds to the best possible error, with probability 1 − η.
 
-    Each of K `rounds` may misjudge TE by √(4C_V²/n · ln(2^(d+1)/η)) + C_B · n^(−β/(β+d)).
-    `dimension` is d = L·D + M + 1. The constants `c_v` and `c_b`, and the smoothness `beta` of
-    the joint density, cannot be estimated from data: the caller must supply them.
+    Each of K rounds may misjudge TE by √(4C_V²/n · ln(2^(d+1)/η)) + C_B · n^(−β/(β+d)). C_V, C_B
+    and β cannot be estimated from data: the caller must supply them.
+
+    Parameters
+    ----------
+    te
+        The transfer entropy of the discarded features, in nats, by the `kernel` estimator.
+    largest_target
+        B = max |Y|, for a bound on the mean squared error. None for classes and their error rate.
+    rows
+        n, the number of rows.
+    rounds
+        K, the number of rounds of the search.
+    dimension
+        d = L·D + M + 1, for D features at L lags and M lags of the target.
+    c_v
+        C_V, the constant of the estimator's variance.
+    c_b
+        C_B, the constant of its bias.
+    beta
+        β, the smoothness of the joint density, in (0, 1].
+    eta
+        η, the chance that the bound fails.
+
+    Examples
+    --------
+    >>> import tefs
+    >>> constants = {"c_v": 0.5, "c_b": 0.1, "beta": 1}
+    >>> bound = tefs.finite_sample_bound(0.1, 3, rows=10_000, rounds=2, dimension=3, **constants)
+    >>> round(bound, 2)
+    3.02
     """
     if min(rows, dimension, c_v, c_b) <= 0 or rounds < 0 or not (0 < beta <= 1 and 0 < eta < 1):
         raise InputError(

@@ -12,18 +12,67 @@ _PASSING_FAULTS = errno.EAGAIN, errno.EIO, errno.ESTALE, errno.ETIMEDOUT
 
 
 class InputError(ValueError):
-    """Data or settings that cannot be used. The message names the place, cause and remedy."""
+    """Data or settings that cannot be used. It is a `ValueError`.
+
+    Parameters
+    ----------
+    message
+        Names the place, the cause and the remedy.
+
+    Examples
+    --------
+    >>> import tefs
+    >>> try:
+    ...     tefs.simulate(variables=4)
+    ... except tefs.InputError as error:
+    ...     print(error)
+    variables is 4: the systems have 3, 5, or 10 and more.
+    """
 
     def __init__(self, message: str) -> None:
         super().__init__(storable(message))
 
 
 class ClusterError(RuntimeError):
-    """The Dask cluster cannot do the work."""
+    """The Dask cluster cannot do the work. It is a `RuntimeError`.
+
+    Parameters
+    ----------
+    message
+        Says what went wrong, such as a lost scheduler or a worker of another version.
+
+    Examples
+    --------
+    Select on this machine if the cluster fails:
+
+    >>> import tefs
+    >>> system = tefs.simulate(3)
+    >>> client = None  # or distributed.Client(address)
+    >>> try:
+    ...     result = tefs.select(system.X, system.y, client=client)
+    ... except tefs.ClusterError:
+    ...     result = tefs.select(system.X, system.y)
+    >>> result.selected
+    ['x0']
+    """
 
 
 class StoreError(RuntimeError):
-    """The store cannot be opened or written."""
+    """The store cannot be opened or written. It is a `RuntimeError`.
+
+    Parameters
+    ----------
+    message
+        Names the store and the cause.
+
+    Examples
+    --------
+    >>> import tefs
+    >>> try:
+    ...     results = tefs.history("study.yaml")
+    ... except tefs.StoreError as error:
+    ...     print(f"No results for now: {error}")
+    """
 
 
 EXPLAINED = InputError, StoreError, ClusterError, OSError

@@ -22,10 +22,41 @@ class _Options(Settings):
 class Forecaster:
     """Forecasts `y` from its own past and the past of every column of `X`, with a band.
 
-    `leads=3` means 1, 2 and 3 steps ahead; a sequence gives exact leads. The other options, and
-    the forms that `X` and `y` may take, are those of `select`. `X` may have no columns.
+    `X` and `y` may have any of the forms that `select` takes. `X` may have no columns.
 
-    After `fit`, `models_` names the kind of model that each lead got.
+    Parameters
+    ----------
+    leads
+        How far ahead to forecast. 3 means 1, 2 and 3 steps; a sequence gives exact leads.
+    lags
+        The past values of each column of `X` that are used, written like `leads`.
+    target_lags
+        The past values of `y` that are used. With 0, none is.
+    task
+        "regression" or "classification". With "auto", `y` is classes if it holds words or has
+        only two values.
+    threshold
+        Forecast whether `y` is below this value, as for a drought.
+    seed
+        Seeds the random numbers of the fit.
+
+    Attributes
+    ----------
+    models_
+        After `fit`: the kind of model that each lead got.
+
+    Examples
+    --------
+    >>> import tefs
+    >>> system = tefs.simulate(5)
+    >>> X, y = system.X[system.drivers], system.y
+    >>> forecaster = tefs.Forecaster(leads=2).fit(X[:250], y[:250])
+    >>> forecast = forecaster.predict(X, y)
+    >>> dict(forecast.sizes)
+    {'time': 302, 'lead': 2, 'quantile': 7}
+    >>> low, median, high = forecast.sel(time=300, lead=1, quantile=[0.05, 0.5, 0.95])
+    >>> bool(low < median < high)
+    True
     """
 
     def __init__(

@@ -16,10 +16,54 @@ from tefs.arrays import Bools
 class TEFSSelector(SelectorMixin, BaseEstimator):
     """Keeps the columns whose past drives the target. Rows must be in time order.
 
-    The parameters are those of `tefs.select`; None leaves one at its default, or its preset's.
-    The lags are not chosen unless you ask: their default here is 1.
-    Further options of `select` go in the dict `options`. `transform` keeps columns and does not
-    lag them. After `fit`, `selection_` is the `Selection`.
+    The parameters are those of `tefs.select`, which says more of each. None leaves one at its
+    default, or at its preset's. `transform` keeps columns and does not lag them.
+
+    Parameters
+    ----------
+    lags
+        How many steps back a candidate may act. Unlike in `select`, the default is 1, not "auto".
+    target_lags
+        How many of the target's own past values are used. The default is 1 too.
+    direction
+        "forward" adds candidates one by one, and "backward" starts from all and drops them.
+    estimator
+        How transfer entropy is estimated.
+    alpha
+        The accepted chance of selecting even one series that is no driver.
+    budget
+        Stop at this many nats, as the paper does, with no significance test.
+    max_features
+        Select at most this many columns.
+    k
+        The number of neighbours, for `mixed-knn` and `ksg`.
+    standardize
+        Scale each series to a variance of 1.
+    preset
+        "paper" sets the paper's method.
+    seed
+        Seeds the random numbers of tests and resampling.
+    threads
+        The most cores to use.
+    options
+        Any further options of `select`, as a dict.
+
+    Attributes
+    ----------
+    selection_
+        After `fit`: the `Selection`.
+    support_
+        After `fit`: whether each column is kept.
+
+    Examples
+    --------
+    >>> import tefs
+    >>> system = tefs.simulate(5)
+    >>> selector = tefs.TEFSSelector(lags=2, target_lags=2).fit(system.X, system.y)
+    >>> selector.get_feature_names_out().tolist()
+    ['x0', 'x1']
+    >>> selector.transform(system.X).shape
+    (300, 2)
     """
 
     def __init__(

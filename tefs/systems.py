@@ -49,14 +49,34 @@ _ROOT_MEMORY = 0.5
 
 @dataclass(frozen=True, repr=False)
 class System:
+    """A simulated system and its true links, as `simulate` returns it.
+
+    Attributes
+    ----------
+    X
+        The candidates, one in each column.
+    y
+        The target.
+    drivers
+        The columns of `X` that drive `y` directly.
+    effects
+        The columns that `y` drives.
+    lags
+        The longest lag of any link.
+
+    Examples
+    --------
+    >>> import tefs
+    >>> system = tefs.simulate(3)
+    >>> system.drivers, system.effects, system.lags
+    (['x0'], ['x1'], 2)
+    """
+
     X: pd.DataFrame
     y: pd.Series
     drivers: list[str]
-    """The columns of `X` that drive `y` directly."""
     effects: list[str]
-    """The columns that `y` drives."""
     lags: int
-    """The window that holds every link."""
 
     def __repr__(self) -> str:
         rows, columns = self.X.shape
@@ -72,12 +92,33 @@ def simulate(
     weight_seed: int | None = None,
     roots: Any = None,
 ) -> System:
-    """One of the paper's systems, of 3, 5, or 10 or more `variables`, the target among them.
+    """One of the paper's systems. Each variable is the sum of its lagged parents and noise.
 
-    Each variable is the sum of its lagged parents and Gaussian noise of standard deviation
-    `noise`. Variables past the tenth come in triples that are unrelated to the target. With
-    `weight_seed`, the weights are drawn from ±[0.5, 1] in place of the paper's. `roots` is a
-    (rows, 4) table for the variables without parents; by default they are AR(1) series.
+    Parameters
+    ----------
+    variables
+        3, 5, or 10 or more, the target among them. Variables past the tenth come in triples that
+        are unrelated to the target.
+    rows
+        The number of time steps.
+    noise
+        The standard deviation of the Gaussian noise.
+    seed
+        Seeds the noise.
+    weight_seed
+        If given, the weights are drawn from ±[0.5, 1] in place of the paper's.
+    roots
+        A (rows, 4) table for the variables without parents. By default they are AR(1) series.
+
+    Returns
+    -------
+    System
+
+    Examples
+    --------
+    >>> import tefs
+    >>> tefs.simulate(10, rows=500)
+    System(500 rows, 9 candidates, drivers=['x5', 'x8'])
     """
     if variables not in _GRAPHS and variables < 10:
         raise InputError(f"variables is {variables}: the systems have 3, 5, or 10 and more.")

@@ -167,9 +167,24 @@ _KEYS = ["run", "time_stored", "basin"]
 def history(study: str | os.PathLike[str], table: str = "results") -> pd.DataFrame:
     """A study's stored results as a DataFrame, newest first.
 
-    The tables `results`, `drivers` and `forecasts` cover every run; `rounds`, `predictions`,
-    `skill`, `maps`, `regions`, `same_step`, `always`, `groups` and `comparison`, the newest result
-    of each basin. `accepted` lists what `tefs accept` declared real.
+    Parameters
+    ----------
+    study
+        The path of the study file.
+    table
+        `results`, `drivers` and `forecasts` cover every run. `rounds`, `predictions`, `skill`,
+        `maps`, `regions`, `same_step`, `always`, `groups` and `comparison` cover the newest
+        result of each basin. `accepted` lists what `tefs accept` declared real.
+
+    Examples
+    --------
+    After `tefs run study.yaml`, on a study of one basin:
+
+    >>> import tefs
+    >>> tefs.history("study.yaml", "drivers")[["run", "basin", "feature", "shape"]]
+       run  basin feature   shape
+    0    1  alder    rain  raises
+    1    1  alder    heat  lowers
     """
     if table not in TABLES:
         raise InputError(f"There is no table '{table}'. {suggestion(table, TABLES)}")

@@ -37,61 +37,107 @@ class Curve:
 
 @dataclass(frozen=True)
 class Driver:
-    """A selected feature."""
+    """A selected feature, and how it acts on the target.
+
+    Attributes
+    ----------
+    feature
+        Its name.
+    series
+        The series that it comes from. It differs from `feature` only with `single_lags`.
+    te
+        In nats, given the other selected features; after a forward budget, the earlier ones.
+    p_value
+        Corrected for the number of features. None under a budget.
+    lags
+        The lags that carry the transfer.
+    te_by_lag
+        What each lag adds to all the others.
+    effect
+        The linear effect, summed over lags, in standard deviations of target per one of feature.
+    effect_error
+        The standard error of `effect`.
+    sign
+        1 if its shape is `raises`, -1 if it is `lowers`, and otherwise 0.
+    stand_ins
+        Candidates that move with it, and could take its place. Not sought under a budget.
+    invariance_p
+        A small value says that `effect` differs between periods.
+    share
+        Its part of the information that all the drivers carry. The shares add up to 1.
+    information
+        That part in nats. Unlike `te`, it includes a fair part of what other drivers carry too.
+    duration
+        Steps until its effect has fallen to a tenth. None unless it clearly raises or lowers.
+    shape
+        `raises`, `lowers`, `mixed` (it does both), `spread` (it moves only the scatter) or
+        `unclear`.
+    response
+        Curves of the target's change against the driver's value.
+    carries
+        Other features, selected or not, that carry much the same signal, as rain does for topsoil
+        water. Unlike stand-ins, they need not move with it.
+    memory
+        By steps after one pulse, its effect as a share of the greatest. Empty without `duration`.
+    share_interval
+        The 90% interval of `share`.
+    information_interval
+        The 90% interval of `information`.
+    duration_interval
+        The 90% interval of `duration`. Its end is None if the effect may never fade.
+    months
+        The months in which it mostly acts, and which `response` is of. Empty if it acts in all.
+    state
+        "low" or "high", if it mostly acts while the target is so.
+    rebound
+        What it does to the target one to nine months later, if that reverses its first effect.
+    acts_by_change
+        Whether its fall raises the target, and its level does not, as with a melting snowpack.
+        `response` is then to its change over one step.
+    sign_withheld
+        Whether its direction would mislead, as when the given lags leave out a same-step cause.
+    group
+        The name of its group, if `groups` puts it in one.
+    lag_is_range
+        Whether the data cannot tell which of `lags` acts, only that one of them or more does.
+
+    Examples
+    --------
+    >>> import tefs
+    >>> system = tefs.simulate(3)
+    >>> (driver,) = tefs.select(system.X, system.y, lags=2, target_lags=2).drivers
+    >>> driver.feature, driver.shape, driver.lags, driver.share
+    ('x0', 'lowers', (2,), 1.0)
+    """
 
     feature: Hashable
     series: Hashable
-    """The series that it comes from. It differs from `feature` only with `single_lags`."""
     te: float
-    """In nats, given the other selected features; after a forward budget, the earlier ones."""
     p_value: float | None
     lags: tuple[int, ...]
-    """The lags that carry the transfer."""
     te_by_lag: dict[int, float]
-    """What each lag adds to all the others."""
     effect: float | None
-    """The linear effect, summed over lags, in standard deviations of target per one of feature."""
     effect_error: float | None
-    """The standard error of `effect`."""
     sign: int
-    """1 if its shape is `raises`, -1 if it is `lowers`, and otherwise 0."""
     stand_ins: tuple[Hashable, ...]
-    """Candidates that move with it, and could take its place. Not sought under a budget."""
     invariance_p: float | None = None
-    """A small value says that `effect` differs between periods."""
     share: float | None = None
-    """Its part of the information that all the drivers carry. The shares add up to 1."""
     information: float | None = None
-    """That part in nats. Unlike `te`, it includes a fair part of what other drivers carry too."""
     duration: int | None = None
-    """Steps until its effect has fallen to a tenth. None unless it clearly raises or lowers."""
     shape: Shape = "unclear"
-    """What `response` supports. `mixed` rises and falls; `spread` moves only the scatter."""
     response: tuple[Curve, ...] = ()
     carries: tuple[Hashable, ...] = ()
-    """Other features, selected or not, that carry much the same signal, as rain does for topsoil
-    water. Unlike stand-ins, they need not move with it."""
     memory: dict[int, float] = field(default_factory=dict)
-    """By steps after one pulse, its effect as a share of the greatest. Empty without `duration`."""
     share_interval: tuple[float, float] | None = None
-    """Like the other intervals, it holds the true value nine times in ten."""
     information_interval: tuple[float, float] | None = None
     duration_interval: tuple[int, int | None] | None = None
-    """Its end is None where the data allow that the effect never fades."""
     months: tuple[int, ...] = ()
-    """The months in which it mostly acts, and which `response` is of. Empty if it acts in all."""
     state: Literal["low", "high"] | None = None
-    """If it mostly acts while the target is low, or while it is high."""
     rebound: Literal["raises", "lowers"] | None = None
-    """What it does to the target one to nine months later, if that reverses its first effect."""
     acts_by_change: bool = False
-    """Whether its fall raises the target, and its level does not, as with a melting snowpack.
-    `response` is then to its change over one step."""
     sign_withheld: bool = False
-    """Whether its direction would mislead, as when the given lags leave out a same-step cause."""
     group: str | None = None
     lag_is_range: bool = False
-    """Whether the data cannot tell which of `lags` acts, only that one of them or more does."""
 
 
 def unsigned(driver: Driver) -> Driver:
@@ -190,48 +236,100 @@ class Description(NamedTuple):
 
 @dataclass(frozen=True)
 class Bound:
-    """What the paper's theorems say of a selection. It is an estimate, not a guarantee."""
+    """What the paper's theorems say of a selection. It is an estimate, not a guarantee.
+
+    Attributes
+    ----------
+    discarded_te
+        The TE of the discarded features, given the selected ones.
+    excess_error
+        How much discarding them can add to the best possible mean squared error, or error rate.
+
+    Examples
+    --------
+    >>> import tefs
+    >>> system = tefs.simulate(3)
+    >>> bound = tefs.select(system.X, system.y, lags=2, target_lags=2).bound
+    >>> bound.discarded_te < 0.05
+    True
+    """
 
     discarded_te: float
-    """The TE of the discarded features, given the selected ones."""
     excess_error: float
-    """How much that can add to the best possible mean squared error, or error rate."""
 
 
 @dataclass(frozen=True, repr=False)
 class Selection:
+    """The result of `select`. It can be printed, compared and pickled.
+
+    The properties `drivers`, `always`, `groups`, `minor`, `same_step`, `regions` and `bound` say
+    more, and `to_dataframe` and `plot` show it.
+
+    Attributes
+    ----------
+    selected
+        The features in the order chosen; after a backward search, in the order of the columns.
+    steps
+        The rounds that added or dropped a feature.
+    declined
+        The rounds that ended the adding, or the dropping: their winner stayed where it was.
+    stability
+        The share of block resamples that selected each feature, where that is not 0.
+    lags
+        The lags that the drivers were tested at, whether given or chosen.
+    target_lags
+        The lags of the target's own past.
+    rows
+        The number of rows that the search used.
+    classes
+        The names of the target's classes, or None for an amount.
+    settings
+        The options of the search.
+    warnings
+        Sentences on what may make the result mislead.
+    minor_reasons
+        Why each of `minor` is not selected.
+    by
+        The drivers of each part of the record, if the option `by` is set.
+    comparison
+        The parts side by side: `pandas.DataFrame(result.comparison)` makes it a table.
+    maps
+        A map of each variable whose grid cells are candidates.
+    overlap
+        The series of which the target is a running total, as a drought index is of rain, if any.
+    detectable
+        If nothing is selected: the correlation at which a driver is found four times in five.
+
+    Examples
+    --------
+    >>> import tefs
+    >>> system = tefs.simulate(3)
+    >>> result = tefs.select(system.X, system.y, lags=2, target_lags=2)
+    >>> result.selected, result.rows
+    (['x0'], 298)
+    >>> result.to_dataframe().loc["x0", "shape"]
+    'lowers'
+    """
+
     selected: list[Hashable]
-    """In the order chosen; after a backward search, in the order of the columns."""
     steps: list[Step]
-    """The rounds that added or dropped a feature."""
     declined: list[Step]
-    """The rounds that ended the adding, or the dropping: their winner stayed where it was."""
     stability: dict[Hashable, float] | None
-    """The share of block resamples that selected each feature, where that is not 0."""
     lags: tuple[int, ...]
-    """Those that the drivers were tested at, whether given or chosen."""
     target_lags: tuple[int, ...]
     rows: int
     classes: tuple[str, ...] | None
     settings: Settings
     warnings: list[str]
     minor_reasons: dict[Hashable, str]
-    """Why each of `minor` is not selected."""
     by: dict[str, list[Driver]]
-    """The drivers of each part, if `by` is set."""
     comparison: list[PartRow]
-    """The parts side by side: `pandas.DataFrame(result.comparison)` makes it a table."""
     maps: dict[str, CellMap]
-    """Of each variable whose grid cells are candidates."""
     overlap: Overlap | None
     detectable: float | None
-    """If nothing is selected: the correlation at which a driver is found four times in five."""
-    _regions: list[Region]
-    """Without their signs."""
-    _searched_with: Settings
-    """The settings, with the lags that forecasts and scores take."""
-    _complete: tuple[int, ...]
-    """The series whose gaps were left out of the rows."""
+    _regions: list[Region]  # without their signs
+    _searched_with: Settings  # with the lags that forecasts and scores take
+    _complete: tuple[int, ...]  # the series whose gaps were left out of the rows
     # Either can cost as much as a search under a budget, so neither is paid for until it is read.
     _describe: Callable[[], Description]
     _estimate_bound: Callable[[], Bound | None]

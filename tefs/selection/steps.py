@@ -9,17 +9,38 @@ _OUTCOMES = {"add": ("did not add", "added"), "drop": ("kept", "dropped")}
 
 @dataclass(frozen=True)
 class Step:
-    """One round: its winner, and how every rival scored."""
+    """One round of a search: its winner, and how every competing feature scored.
+
+    Attributes
+    ----------
+    feature
+        The winner: the strongest feature to add, or the weakest to drop.
+    action
+        "add" or "drop".
+    te
+        The winner's transfer entropy, in nats.
+    p_value
+        The winner's, corrected for the number of features. None under a budget.
+    scores
+        The TE of every feature in the round, the winner among them.
+    p_values
+        Their corrected p-values, if all were tested, as `auto` and `gaussian` always do.
+
+    Examples
+    --------
+    >>> import tefs
+    >>> system = tefs.simulate(3)
+    >>> step = tefs.select(system.X, system.y, lags=2, target_lags=2).steps[0]
+    >>> step.action, step.feature, list(step.scores)
+    ('add', 'x0', ['x0', 'x1'])
+    """
 
     feature: Hashable
     action: Literal["add", "drop"]
     te: float
     p_value: float | None
-    """Corrected for the number of features. None under a budget."""
     scores: dict[Hashable, float] = field(repr=False)
-    """The TE of every rival, the winner among them."""
     p_values: dict[Hashable, float] | None = field(repr=False)
-    """Every rival's corrected p-value, if all were tested, as `auto` and `gaussian` always do."""
 
 
 def in_order(steps: Sequence[Step], declined: Sequence[Step]) -> list[tuple[Step, bool]]:
