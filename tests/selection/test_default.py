@@ -15,7 +15,10 @@ from tests.support import basin, split
 def test_each_hard_family_is_recovered(family):
     systems = [FAMILIES[family](seed) for seed in range(20)]
     found = [tefs.select(s.X, s.y, lags=2, target_lags=2, threads=1).selected for s in systems]
-    assert sum(set(names) == set(s.drivers) for names, s in zip(found, systems, strict=True)) >= 15
+    exact = sum(set(names) == set(s.drivers) for names, s in zip(found, systems, strict=True))
+    # `benchmarks.recovery` gives 85% for the weak drivers, and 95 to 98% for the other families.
+    # At those rates, 20 seeds reach these counts more than nine times in ten.
+    assert exact >= (15 if family == "two weak linear" else 18)
 
 
 def unrelated(seed, rows=300):

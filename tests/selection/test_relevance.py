@@ -67,13 +67,16 @@ def test_a_hidden_common_factor_adds_few_links():
             tefs.select(frame.drop(columns=name), frame[name], lags=3, target_lags=3).selected
         )
         hits, links = hits + len(found & parents[name]), links + len(found) + len(parents[name])
-    assert 2 * hits / links >= 0.8
+    assert 2 * hits / links >= 0.85  # `benchmarks.rivers` gives an F1 of 0.87.
 
 
-@pytest.mark.parametrize("family", ["Markets, 20 links", "Weak lagged links"])
-def test_the_floor_keeps_weak_links_and_leaves_out_what_cancels_a_factor(family):
+# `benchmarks.rivers` gives an F1 of 0.90 and 0.97. These targets have only 9 and 25 links.
+@pytest.mark.parametrize(
+    ("family", "least"), [("Markets, 20 links", 0.87), ("Weak lagged links", 0.95)]
+)
+def test_the_floor_keeps_weak_links_and_leaves_out_what_cancels_a_factor(family, least):
     targets = [one for one in targets_of(*NETWORKS[family](100)) if one[2]][:8]
-    assert f1_score([tefs.select(X, y).selected for X, y, _ in targets], targets) >= 0.8
+    assert f1_score([tefs.select(X, y).selected for X, y, _ in targets], targets) >= least
 
 
 def test_evaporation_that_is_computed_from_temperature_gives_way_to_it():
