@@ -1,4 +1,8 @@
-"""What a selection returns."""
+"""What a selection returns.
+
+Users' pickles name this module, its classes and their fields, and those of version 0.1.0 look for
+`Step` here. The fields' names are also the keys of the store's JSON. So none may be renamed.
+"""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
@@ -14,6 +18,7 @@ if TYPE_CHECKING:
 
 
 Shape = Literal["raises", "lowers", "mixed", "spread", "unclear"]
+_SHAPE_OF_SIGN: dict[int, Shape] = {1: "raises", -1: "lowers", 0: "unclear"}
 
 
 @dataclass(frozen=True)
@@ -142,9 +147,20 @@ class Driver:
 
 def unsigned(driver: Driver) -> Driver:
     """Without anything that tells a direction, since that would mislead."""
-    timeless = replace(driver, duration=None, duration_interval=None, memory={}, rebound=None)
-    sizeless = replace(timeless, effect=None, effect_error=None, sign=0, response=())
-    return replace(sizeless, shape="unclear", sign_withheld=True, acts_by_change=False)
+    return replace(
+        driver,
+        shape="unclear",
+        sign=0,
+        sign_withheld=True,
+        effect=None,
+        effect_error=None,
+        response=(),
+        acts_by_change=False,
+        duration=None,
+        duration_interval=None,
+        memory={},
+        rebound=None,
+    )
 
 
 @dataclass(frozen=True)
@@ -380,10 +396,15 @@ class Selection:
         return vars(self) | worked_out | {"_describe": None, "_estimate_bound": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Earlier releases held the drivers alone."""
-        earlier = Description(state.pop("drivers", []), [], [], [])
+        """Fills in what the pickles of earlier releases lack."""
+        # Version 0.1.0 had no response curves, and went by the sign of the linear effect.
+        first_release = [
+            Driver(**vars(old), shape=_SHAPE_OF_SIGN[old.sign]) for old in state.pop("_drivers", [])
+        ]
+        earlier = Description(state.pop("drivers", first_release), [], [], [])
         vars(self).update(by={}, comparison=[], maps={}, overlap=None, detectable=None, _regions=[])
-        vars(self).update({"_description": earlier} | state)
+        vars(self).update(minor_reasons={}, bound=state.pop("_bound", None), _description=earlier)
+        vars(self).update(state)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Selection) and self.__getstate__() == other.__getstate__()
@@ -423,7 +444,8 @@ class Selection:
             facts = [f"TE {driver.te:.3f} nats", f"lags {listing(driver.lags)}"]
             if driver.p_value is not None:
                 facts.insert(1, f"p {driver.p_value:.2g}")
-            facts.append("always" if driver.share is None else f"share {driver.share:.0%}")
+            facts += ["always"] * (driver in self.always)
+            facts += [] if driver.share is None else [f"share {driver.share:.0%}"]
             if driver.group:
                 facts.append(f"in the group {driver.group}")
             if driver.months:
