@@ -35,7 +35,7 @@ from tefs.store import Snapshot, Store
 from tefs.store.record import Failure, Outcome
 from tefs.store.summary import RunOutcomes
 from tefs.store.writes import SaveError
-from tefs.wording.cells import moment
+from tefs.wording.formats import moment
 
 # A basin often waits for Prefect or Dask, so even a small cluster takes several.
 _LEAST_AT_ONCE, _MOST_AT_ONCE = 4, 8

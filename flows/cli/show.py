@@ -15,10 +15,7 @@ from flows.terminal import printable
 from tefs.errors import listing
 from tefs.json_form import to_text
 from tefs.store.record import Record, RunSummary, StoredRecord
-from tefs.wording import cells as wording
-from tefs.wording import drivers as sentences
-from tefs.wording import forecasts as verdicts
-from tefs.wording.cells import Row
+from tefs.wording import drivers, forecasts, formats, tables
 
 if TYPE_CHECKING:
     from tefs.forecasting.summary import Issued
@@ -53,9 +50,9 @@ def line(text: str = "") -> None:
     print(printable(text))
 
 
-def table(rows: Sequence[Row]) -> None:
+def table(rows: Sequence[tables.Row]) -> None:
     """Cells are Text, never markup."""
-    if not (headings := wording.headings(rows)):
+    if not (headings := tables.headings(rows)):
         return
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for heading in headings:
@@ -69,37 +66,37 @@ def table(rows: Sequence[Row]) -> None:
 
 
 def record(result: Record, with_rounds: bool) -> None:
-    line(f"{result.basin}: {sentences.answer(result)}")
+    line(f"{result.basin}: {drivers.answer(result)}")
     line()
-    table(wording.driver_rows(result))
-    table(wording.group_rows(result))
-    effects = [sentences.effect(result, one) for one in [*wording.by_share(result), *result.always]]
-    _paragraph([*map(" ".join, effects), *sentences.families(result)])
-    table(wording.part_rows(result))
-    _paragraph(sentences.differences(result))
+    table(tables.driver_rows(result))
+    table(tables.group_rows(result))
+    effects = [drivers.effect(result, one) for one in [*drivers.by_share(result), *result.always]]
+    _paragraph([*map(" ".join, effects), *drivers.families(result)])
+    table(tables.part_rows(result))
+    _paragraph(drivers.differences(result))
     if result.forecast:
-        table(wording.forecast_rows(result.forecast.issued, result.units))
-        _paragraph([" ".join(verdicts.trust(result))])
-        table(wording.worth_rows(result))
+        table(tables.forecast_rows(result.forecast.issued, result.units))
+        _paragraph([" ".join(forecasts.trust(result))])
+        table(tables.skill_rows(result))
         if result.forecast.verified:
             line("Forecasts that runs issued, against what arrived:")
-            table(wording.verified_rows(result))
-    table(wording.score_rows(result))
-    _paragraph([*verdicts.gain(result), verdicts.setting(result)], end=False)
+            table(tables.verified_rows(result))
+    table(tables.score_rows(result))
+    _paragraph([*forecasts.gain(result), forecasts.setting(result)], end=False)
     _warnings(result.warnings)
-    _warnings(wording.forecast_warnings(result.forecast.issued if result.forecast else ()))
+    _warnings(forecasts.forecast_warnings(result.forecast.issued if result.forecast else ()))
     if with_rounds:
         line()
         _rounds(result)
 
 
 def _rounds(result: Record) -> None:
-    table(wording.round_rows(result))
+    table(tables.round_rows(result))
     if any(step.p_values and step.action == "add" for step in (*result.steps, *result.declined)):
         _paragraph(["A candidate may be added with p above alpha, and is then tested again."])
     table([{"Minor": n, "Why it is not selected": why} for n, why in result.minor_reasons.items()])
-    table(wording.same_step_rows(result))
-    _paragraph(sentences.bound(result))
+    table(tables.same_step_rows(result))
+    _paragraph(drivers.bound(result))
 
 
 def _paragraph(texts: Sequence[str], end: bool = True) -> None:
@@ -113,17 +110,17 @@ def run(
     records, states = summary.basins, dict.fromkeys(summary.forecast_only, "forecast only")
     held = (r.basin for r in records if r.state == "unchanged" and r.basin in suspect)
     states |= dict.fromkeys(held, "suspect data")
-    truth = {name: listing(drivers) or "none" for name, drivers in (true_drivers or {}).items()}
-    rows: list[Row] = [
+    truth = {name: listing(names) or "none" for name, names in (true_drivers or {}).items()}
+    rows: list[tables.Row] = [
         {"Basin": r.basin, "State": states.get(r.basin, r.state), "Drivers found": None}
         for r in records
     ]
     for row, r in zip(rows, records, strict=True):
         row["True drivers"] = truth.get(r.basin)
         if isinstance(r, Record):
-            row |= {"Drivers found": wording.found(r), **wording.headline(r)}
+            row |= {"Drivers found": drivers.driver_names(r), **tables.headline(r)}
     table(rows)
-    _paragraph(verdicts.overlap_note([r for r in records if isinstance(r, Record)]))
+    _paragraph(forecasts.overlap_note([r for r in records if isinstance(r, Record)]))
 
 
 def new_warnings(summary: RunSummary) -> None:
@@ -133,7 +130,7 @@ def new_warnings(summary: RunSummary) -> None:
 
 def next_forecasts(records: Iterable[Record]) -> None:
     firsts = [(r, r.forecast.issued[0]) for r in records if r.forecast]
-    table([{"Basin": r.basin} | wording.forecast_cells(first, r.units) for r, first in firsts])
+    table([{"Basin": r.basin} | tables.forecast_cells(first, r.units) for r, first in firsts])
 
 
 def history(records: list[StoredRecord]) -> None:
@@ -141,17 +138,17 @@ def history(records: list[StoredRecord]) -> None:
         line("No results are stored yet. `tefs run` computes them.")
     several_targets = len({r.target for r in records}) > 1
     rows = [
-        {"Run": r.run, "Stored": wording.moment(r.time_stored), "Basin": r.basin}
+        {"Run": r.run, "Stored": formats.moment(r.time_stored), "Basin": r.basin}
         | {"Target": r.target if several_targets else "", "Data to": r.data.end}
-        | {"Drivers": wording.found(r), **wording.headline(r), "Forecast": _next_value(r)}
+        | {"Drivers": drivers.driver_names(r), **tables.headline(r), "Forecast": _next_value(r)}
         for r in records
     ]
     table(rows)
-    _paragraph(verdicts.overlap_note(records))
+    _paragraph(forecasts.overlap_note(records))
 
 
 def _next_value(result: Record) -> str:
-    cells = wording.forecast_cells(result.forecast.issued[0], None) if result.forecast else {}
+    cells = tables.forecast_cells(result.forecast.issued[0], None) if result.forecast else {}
     return f"{cells['Forecast']} for {cells['For']}" if "Forecast" in cells else ""
 
 
@@ -165,7 +162,7 @@ def status(alerts: list["Alert"], basins: int, last_run: str | None) -> None:
     alert_table(alerts)
     health = f"Alerts: {len(alerts)}." if alerts else "Healthy."
     line(
-        f"{health} Basins: {basins}. Last run: {wording.moment(last_run) if last_run else 'none'}."
+        f"{health} Basins: {basins}. Last run: {formats.moment(last_run) if last_run else 'none'}."
     )
 
 
@@ -176,8 +173,8 @@ def predictions(found: list["Prediction"]) -> None:
         issued = cast("list[Issued]", [first, *later])
         units = f"{first.units or ''} (anomaly)".strip() if first.anomaly else first.units
         place = {"Basin": basin, "Target": first.target}
-        rows += [place | row for row in wording.forecast_rows(issued, units)]
-        warnings += [f"{basin}: {warning}" for warning in wording.forecast_warnings(issued)]
+        rows += [place | row for row in tables.forecast_rows(issued, units)]
+        warnings += [f"{basin}: {warning}" for warning in forecasts.forecast_warnings(issued)]
     table(rows)
     _warnings(warnings)
 

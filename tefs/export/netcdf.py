@@ -57,7 +57,7 @@ def as_rows(frame: pd.DataFrame, records: Mapping[str, Record]) -> xr.Dataset:
 
 
 def as_forecasts(frame: pd.DataFrame, records: Mapping[str, Record]) -> xr.Dataset:
-    """On (basin, time, lead): the last one issued for each."""
+    """The forecasts on (basin, time, lead). Where several runs issued one, the last is kept."""
     if frame.empty:
         return as_rows(frame, records)
     # A daily basin and an hourly one write the same midnight in two ways.
@@ -138,7 +138,7 @@ def with_maps(results: xr.Dataset, maps: xr.Dataset) -> xr.Dataset:
 
 
 def _times(dimension: str, stamps: Any, records: Mapping[str, Record]) -> xr.Variable:
-    """They stay text in results of the first format, whose calendar is not known."""
+    """A time coordinate. It stays text for the store's first format, which has no calendar."""
     calendars = {record.data.calendar or "" for record in records.values()} - {""}
     if not calendars:
         return xr.Variable(dimension, np.array(stamps, dtype=object))

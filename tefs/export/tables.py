@@ -1,4 +1,4 @@
-"""Stored results as tables: for pandas, spreadsheets and NetCDF."""
+"""Stored results as DataFrames, and their export to CSV or NetCDF."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -92,7 +92,7 @@ def _skill(result: Result) -> Rows:
 
 
 def _cells(result: Result) -> Rows:
-    """`region` is a number, which a viewer of NetCDF can draw. Regions may overlap."""
+    """A row for each grid cell. `region` is a number, so that a NetCDF viewer can draw it."""
     record = result.record
     numbers = {region.driver: number for number, region in enumerate(record.regions, 1)}
     for variable, cells in record.maps.items():
@@ -158,8 +158,8 @@ _OF_THE_NEWEST: dict[str, Callable[[Result], Rows]] = {
     "skill": _skill,
     "maps": _cells,
     "regions": _regions,
+    **{name: _listed(name) for name in ("same_step", "always", "groups", "comparison")},
 }
-_OF_THE_NEWEST |= {name: _listed(name) for name in ("same_step", "always", "groups", "comparison")}
 TABLES = (*_OF_ALL_RUNS, "forecasts", "accepted", *_OF_THE_NEWEST)
 _KEYS = ["run", "time_stored", "basin"]
 

@@ -8,9 +8,9 @@ from tefs.json_form import Json
 from tefs.report.figures import OWN_COLOURS, axis, colour, figure, short, text
 from tefs.report.folder import page_of
 from tefs.report.land import LEAST_DEGREES_FOR_LAND, borders
-from tefs.report.overview import Listed, leads_of
+from tefs.report.overview import BasinRow, leader_counts
 
-_SYMBOLS: tuple[str, ...] = (
+_SYMBOLS = (
     "circle",
     "square",
     "diamond",
@@ -18,18 +18,20 @@ _SYMBOLS: tuple[str, ...] = (
     "triangle-down",
     "star",
     "cross",
+    "pentagon",  # another driver
+    "circle-open",  # no driver
+    "x",  # no result
 )
-_SYMBOLS += ("pentagon", "circle-open", "x")  # Another driver, none, and no result.
 _CONTINENT = 30
 """In degrees."""
 _MOST_LABELLED = 6
 _LEAST_DEGREES = 0.2
 
 
-def basin_map(basins: Sequence[Listed]) -> Json | None:
+def basin_map(basins: Sequence[BasinRow]) -> Json | None:
     if not (given := {basin.name: basin.place for basin in basins if basin.place}):
         return None
-    places = _together(given)
+    places = _on_one_longitude_range(given)
     outlines = list(dict.fromkeys(place.outline for place in places.values() if place.outline))
     points = [(place.lon, place.lat) for place in places.values()]
     lons, lats = zip(*points, *(corner for ring in outlines for corner in ring), strict=True)
@@ -55,9 +57,9 @@ def basin_map(basins: Sequence[Listed]) -> Json | None:
     ) | {"links": True, "has_land": bool(land)}
 
 
-def _marks(basins: Sequence[Listed], places: Mapping[str, Place], labelled: bool) -> list[Json]:
-    ranks = {name: rank for rank, name in enumerate(list(leads_of(basins))[:OWN_COLOURS])}
-    groups: dict[tuple[int, str], list[Listed]] = {}
+def _marks(basins: Sequence[BasinRow], places: Mapping[str, Place], labelled: bool) -> list[Json]:
+    ranks = {name: rank for rank, name in enumerate(list(leader_counts(basins))[:OWN_COLOURS])}
+    groups: dict[tuple[int, str], list[BasinRow]] = {}
     for basin in (basin for basin in basins if basin.place):
         groups.setdefault(_group(basin, ranks), []).append(basin)
     size = 13 if len(places) < 50 else 9 if len(places) < 500 else 6
@@ -78,7 +80,7 @@ def _marks(basins: Sequence[Listed], places: Mapping[str, Place], labelled: bool
     ]
 
 
-def _group(basin: Listed, ranks: Mapping[Hashable, int]) -> tuple[int, str]:
+def _group(basin: BasinRow, ranks: Mapping[Hashable, int]) -> tuple[int, str]:
     if basin.leader in ranks:
         return ranks[basin.leader], short(basin.leader)
     if basin.leader is not None:
@@ -86,11 +88,11 @@ def _group(basin: Listed, ranks: Mapping[Hashable, int]) -> tuple[int, str]:
     return (OWN_COLOURS + 1, "No driver") if basin.record else (OWN_COLOURS + 2, "No result")
 
 
-def _led_by(basin: Listed) -> str:
+def _led_by(basin: BasinRow) -> str:
     return _group(basin, {})[1] if basin.leader is None else f"Led by {text(basin.leader)}"
 
 
-def _together(places: Mapping[str, Place]) -> dict[str, Place]:
+def _on_one_longitude_range(places: Mapping[str, Place]) -> dict[str, Place]:
     """Longitudes run from -180, unless the basins lie on both sides of the date line."""
     lons = [place.lon % 360 for place in places.values()]
     west = 0 if 90 < min(lons) < 180 <= max(lons) < 270 else -180

@@ -15,7 +15,7 @@ from tefs.selection.result import CellMap, Region
 from tefs.settings import Settings
 from tefs.store.grids import eastward, has_axes, regions_on
 from tefs.store.record import Record
-from tefs.wording.cells import degrees
+from tefs.wording.formats import degrees
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,32 +34,34 @@ _SIGNS = {1: "positive", -1: "negative", 0: "no clear sign"}
 
 def caption(record: Record, variable: str) -> str:
     cells = record.maps[variable]
-    told = [
+    sentences = [
         f"Colours show each cell's correlation with {record.target}, at the cell's strongest lag."
         if cells.correlation
         else "Each cell is coloured by what it tells on its own, as transfer entropy (TE)."
     ]
     if cells.significant:
         marked = "Dots mark cells that are" if any(cells.significant) else "No cell is"
-        told.append(f"{marked} significant, with the false-discovery rate held to {_rate(record)}.")
+        sentences.append(
+            f"{marked} significant, with the false-discovery rate held to {_alpha(record)}."
+        )
     if any(cells.selected):
-        told.append("Selected cells are ringed.")
+        sentences.append("Selected cells are ringed.")
     if regions := regions_on(record, variable):
-        told.append(
+        sentences.append(
             "A line surrounds the region that carries each one's signal. Its stability is how "
             "often one of its cells is selected from resampled data."
         )
-        told += [f"{region.driver}: {_account(region)}." for region, _ in regions]
-    return " ".join(told)
+        sentences += [f"{region.driver}: {_region_label(region)}." for region, _ in regions]
+    return " ".join(sentences)
 
 
-def _account(region: Region) -> str:
+def _region_label(region: Region) -> str:
     count = len(region.cells)
     cells = f"{count:,} cell{'s' * (count > 1)}"
     return f"{_SIGNS[region.sign]}, {cells}, stability {region.stability:.0%}"
 
 
-def _rate(record: Record) -> str:
+def _alpha(record: Record) -> str:
     return f"{record.settings.get('alpha', Settings().alpha):g}"
 
 
@@ -102,7 +104,7 @@ def draw(record: Record, variable: str) -> "Figure":
         pitch *= np.ceil(_DOTS_APART / per_degree / pitch)
         tiles = (centres - (west, south)) // pitch
         _stipple(axes, centres, tiles, np.array(cells.significant), dark)
-        label = f" Significant (false-discovery rate {_rate(record)})"
+        label = f" Significant (false-discovery rate {_alpha(record)})"
         axes.plot([], [], "k.", markersize=3, label=label)
     for region, inside in regions:
         _outline(axes, _edge(centres[inside], sizes[inside], per_degree), region)
@@ -201,7 +203,7 @@ def _outline(axes: "Axes", corners: Floats, region: Region) -> None:
         path_effects=[withStroke(linewidth=2.6, foreground="white")],
         zorder=4,
         # Matplotlib leaves out a label that starts with an underscore.
-        label=f" {legible(short(region.driver))}: {_account(region)}",
+        label=f" {legible(short(region.driver))}: {_region_label(region)}",
     )
 
 

@@ -1,4 +1,4 @@
-"""A driver's figures: how the target answers it, and for how long."""
+"""A driver's two figures: its response curve, and how its effect fades."""
 
 import numpy as np
 
@@ -6,8 +6,8 @@ from tefs.json_form import Json
 from tefs.report.figures import axis, band, figure, line, short, titled
 from tefs.selection.result import Driver
 from tefs.store.record import Record
-from tefs.wording.cells import time_unit
 from tefs.wording.drivers import Change
+from tefs.wording.formats import time_unit
 
 _HEIGHT = 290
 
@@ -37,7 +37,7 @@ def response(record: Record, driver: Driver) -> Json:
 
 
 def memory(record: Record, driver: Driver) -> Json:
-    """Where a pulse has no effect of one direction, what each lag tells stands in for it."""
+    """Bars of one pulse's effect by lag, or of the TE by lag if the effect has no one sign."""
     by_lag, title = driver.te_by_lag, "Information, TE (nats)"
     if driver.memory:
         by_lag = {lag: round(100 * share) for lag, share in driver.memory.items()}

@@ -8,7 +8,7 @@ from html import escape
 from typing import Any
 
 from tefs.json_form import Json
-from tefs.wording.cells import readable
+from tefs.wording.formats import readable
 
 Values = Sequence[float | None]
 _LONGEST_NAME = 26
@@ -17,12 +17,12 @@ OWN_COLOURS = len(_COLOURS)
 
 
 def text(given: Hashable) -> str:
-    """Plotly reads tags and %{fields} in labels, and a user's text must stay text."""
+    """Escaped for Plotly, which would read tags and %{fields} in a label."""
     return escape(str(given), quote=False).replace("%", "&#37;")
 
 
 def legible(given: str) -> str:
-    """For a drawing: a control character has no shape, and makes an SVG file unreadable."""
+    """Control characters become spaces, since they make an SVG file unreadable."""
     return "".join(letter if letter.isprintable() else " " for letter in given)
 
 
@@ -32,7 +32,7 @@ def short(name: Hashable) -> str:
 
 
 def titled(name: Hashable, units: str | None) -> str:
-    """Some names, such as prcp(mm/day), hold their units."""
+    """An axis title: the name and its units, unless the name holds them, as prcp(mm/day) does."""
     has_units = units and short(name).endswith((f"({units})", f"[{units}]"))
     return short(name) if has_units else f"{short(name)} ({readable(units) or 'no units given'})"
 

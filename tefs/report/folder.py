@@ -10,12 +10,12 @@ from tefs.writing import write_text
 
 
 def words_of(name: object) -> str:
-    """What a file's name can safely keep of any name."""
+    """A name reduced to the letters and digits that are safe in a file name."""
     return "-".join(re.findall("[a-z0-9]+", str(name).lower()))[:60]
 
 
 def stem_of(basin: str) -> str:
-    """The hash keeps similar names apart."""
+    """The start of a basin's file names. The hash keeps similar names apart."""
     return f"{words_of(basin) or 'basin'}-{hashlib.sha256(basin.encode()).hexdigest()[:8]}"
 
 

@@ -1,4 +1,4 @@
-"""What the overview shows: the basins in the order of need, and the leading drivers."""
+"""The overview page's list of basins, and its chart of the leading drivers."""
 
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
@@ -12,14 +12,16 @@ from tefs.monitor.health import Alert
 from tefs.report.figures import axis, colour, figure, short, text
 from tefs.store import Snapshot
 from tefs.store.record import Record
-from tefs.wording.cells import by_share, first_test
-from tefs.wording.skill import skill
+from tefs.wording.drivers import by_share
+from tefs.wording.skill import first_test, skill
 
 _DRIVERS_COUNTED = 15
 
 
 @dataclass(frozen=True)
-class Listed:
+class BasinRow:
+    """One basin in the overview's table and on its map."""
+
     name: str
     record: Record | None
     data_to: str
@@ -46,10 +48,10 @@ class Listed:
         return drivers[0].feature if drivers else None
 
 
-def listed(
+def basin_rows(
     snapshot: Snapshot, alerts: Mapping[str | None, Sequence[Alert]], gauges: Mapping[str, Gauge]
-) -> list[Listed]:
-    """Those with alerts first, and then those without skill."""
+) -> list[BasinRow]:
+    """The basins with alerts first, and then those without skill."""
     basins = []
     uses = Counter(state.result.record.place for state in snapshot.basins.values() if state.result)
     for name, state in snapshot.basins.items():
@@ -60,18 +62,19 @@ def listed(
         if gauge:
             place = replace(gauge.place, outline=place.outline if place else ())
         end, gauge_name = state.result.data.end if state.result else "", gauge.name if gauge else ""
-        basins.append(Listed(name, record, end, alerts.get(name, ()), gauge_name, place))
+        basins.append(BasinRow(name, record, end, alerts.get(name, ()), gauge_name, place))
     return sorted(basins, key=lambda basin: (not basin.alerts, not basin.lacks_skill))
 
 
-def leads_of(basins: Sequence[Listed]) -> Counter[Hashable]:
-    """The most frequent first, so that a driver has one colour in both figures."""
+def leader_counts(basins: Sequence[BasinRow]) -> Counter[Hashable]:
+    """How many basins each driver leads, the most first. Both figures colour by this order."""
     counts = Counter(basin.leader for basin in basins if basin.leader is not None)
     return Counter(dict(sorted(counts.items(), key=lambda pair: (-pair[1], str(pair[0])))))
 
 
-def leaders(basins: Sequence[Listed]) -> Json | None:
-    leads = leads_of(basins)
+def leaders(basins: Sequence[BasinRow]) -> Json | None:
+    """A bar chart of the basins that each driver leads, and of those that it only drives."""
+    leads = leader_counts(basins)
     drives = Counter(name for basin in basins if basin.record for name in basin.record.selected)
     names = list(dict.fromkeys([*leads, *dict(drives.most_common())]))[:_DRIVERS_COUNTED]
     if not names:

@@ -24,31 +24,40 @@ from tefs.store.record import RECENT_STEPS, StoredResult
 from tefs.store.rows import History
 from tefs.store.summary import invariance
 from tefs.version import __version__
-from tefs.wording import cells as wording
-from tefs.wording import drivers as sentences
-from tefs.wording import forecasts as verdicts
-from tefs.wording import methods
+from tefs.wording import drivers, forecasts, formats, methods, tables
 from tefs.writing import write_text
+
+# By the kind of alert, in the order in which the overview lists them.
+_ALERT_TITLES = {
+    "failed": "The run failed",
+    "overdue": "A run is overdue",
+    "suspect-data": "Suspect data",
+    "stale-data": "No new data",
+    "missing-data": "Missing data",
+    "revised-data": "Revised data",
+    "skill-drop": "Forecasts got worse",
+    "drivers-changed": "Drivers changed",
+}
 
 
 def write_report(
     study: Study, store: Store, snapshot: Snapshot, alerts: list[Alert], folder: Path
 ) -> None:
-    """A bad table of gauges is raised last, since only the map needs it."""
+    """Write every page. An error in the table of gauges is raised last: only the map needs it."""
     write_scripts(folder)
     by_basin = defaultdict(list)
     for alert in alerts:
         by_basin[alert.basin].append(alert)
     for name, state in snapshot.basins.items():
         path = folder / page_of(name)
-        if not _shows(path, _edition(study, state.result, by_basin[name])):
+        if not _is_up_to_date(path, _content_hash(study, state.result, by_basin[name])):
             write_text(path, basin_page(study, name, store.past(name), by_basin[name]))
     gauges, fault = {}, None
     try:
         gauges = gauges_of(study, list(snapshot.basins))
     except InputError as error:
         fault = error
-    basins = overview.listed(snapshot, by_basin, gauges)
+    basins = overview.basin_rows(snapshot, by_basin, gauges)
     records = [basin.record for basin in basins if basin.record]
     page = _page(
         "overview",
@@ -61,7 +70,7 @@ def write_report(
         leaders=overview.leaders(basins),
         basin_map=basin_map(basins),
         map_fault=fault,
-        differences=sentences.differing_effects(invariance(records)),
+        differences=drivers.differing_effects(invariance(records)),
     )
     write_text(folder / "index.html", page)
     if fault:
@@ -69,32 +78,32 @@ def write_report(
 
 
 def basin_page(study: Study, name: str, past: History, alerts: list[Alert]) -> str:
-    """A page that cannot be drawn says so, and costs neither the basin nor the other pages."""
+    """A basin's page. If drawing fails, the page shows the error and the run goes on."""
     head = {"name": name, "alerts": alerts}
     try:
         return _page(
             "basin",
             study,
             **head,
-            edition=_edition(study, past.current, alerts),
+            content_hash=_content_hash(study, past.current, alerts),
             result=past.current,
-            drawn=past.hydrograph(),
-            past=time_figures.comparable(past.records()),
+            hydrograph=past.hydrograph(),
+            runs=time_figures.comparable(past.records()),
         )
     except Exception as error:
         return _page("basin", study, **head, result=None, fault=worded(error))
 
 
-def _edition(study: Study, result: StoredResult | None, alerts: list[Alert]) -> str:
-    """A page carries a hash of what it shows, so that an unchanged one is not drawn again."""
+def _content_hash(study: Study, result: StoredResult | None, alerts: list[Alert]) -> str:
+    """A hash of what a page shows. The page carries it, so an unchanged one is not drawn again."""
     shown = result and (result.fingerprint, result.record.run, result.record.time_stored)
     parts = study.name, shown, result and result.changes.fingerprint, alerts, __version__
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
-def _shows(path: Path, edition: str) -> bool:
+def _is_up_to_date(path: Path, content_hash: str) -> bool:
     with suppress(OSError), path.open("rb") as file:
-        return edition.encode() in file.read(200)
+        return content_hash.encode() in file.read(200)
     return False
 
 
@@ -120,13 +129,15 @@ def _environment() -> jinja2.Environment:
         driver_figures=driver_figures,
         time_figures=time_figures,
         methods=methods,
-        sentences=sentences,
-        verdicts=verdicts,
-        wording=wording,
+        drivers=drivers,
+        forecasts=forecasts,
+        formats=formats,
+        tables=tables,
+        alert_titles=_ALERT_TITLES,
         page_of=page_of,
         recent_steps=RECENT_STEPS,
         version=__version__,
     )
-    environment.filters.update(moment=wording.moment, scored=verdicts.scored, with_code=_with_code)
+    environment.filters.update(moment=formats.moment, scored=forecasts.scored, with_code=_with_code)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment

@@ -9,8 +9,7 @@ from tefs.json_form import Json
 from tefs.report import cell_map, driver_figures, time_figures
 from tefs.report.folder import words_of
 from tefs.store.record import Hydrograph, Result
-from tefs.wording import cells as wording
-from tefs.wording import methods
+from tefs.wording import drivers, methods
 from tefs.writing import replacing, write_text
 
 if TYPE_CHECKING:
@@ -29,11 +28,11 @@ _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
 def write_for_paper(
-    result: Result, folder: Path, kind: Literal["svg", "pdf"], drawn: Hydrograph | None = None
+    result: Result, folder: Path, kind: Literal["svg", "pdf"], hydrograph: Hydrograph | None = None
 ) -> list[Path]:
     """Write `methods.txt` and a file for each figure, and return their paths.
 
-    The forecast and the hydrograph need `drawn`.
+    Without a `hydrograph`, the figures of the record and of the forecast are left out.
     """
     from matplotlib import style
 
@@ -41,7 +40,7 @@ def write_for_paper(
     write_text(written[0], "\n\n".join([paragraph, *methods.references(paragraph)]) + "\n")
     # Quietly, since a name may have a letter that the font lacks.
     with style.context(_STYLE, after_reset=True), quietly():
-        for name, figure in _figures(result, drawn):
+        for name, figure in _figures(result, hydrograph):
             written.append(folder / f"{name}.{kind}")
             with replacing(written[-1]) as draft:
                 options: dict[str, Any] = {"bbox_inches": "tight", "metadata": _UNDATED[kind]}
@@ -49,21 +48,21 @@ def write_for_paper(
     return written
 
 
-def _figures(result: Result, drawn: Hydrograph | None) -> Iterator[tuple[str, "Figure"]]:
+def _figures(result: Result, hydrograph: Hydrograph | None) -> Iterator[tuple[str, "Figure"]]:
     from tefs.report.vector import redrawn
 
     record = result.record
     for number, variable in enumerate(record.maps, 1):
         yield _named("map", number, variable), cell_map.draw(record, variable)
     drawings: dict[str, Json | None] = {}
-    for number, driver in enumerate([*wording.by_share(record), *record.always], 1):
+    for number, driver in enumerate([*drivers.by_share(record), *record.always], 1):
         response = driver_figures.response(record, driver) if driver.response else None
         drawings[_named("response", number, driver.feature)] = response
         drawings[_named("memory", number, driver.feature)] = driver_figures.memory(record, driver)
-    if drawn:
-        drawings["hydrograph"] = time_figures.hydrograph(record, drawn)
-    if drawn and record.forecast:
-        drawings["forecast"] = time_figures.forecast(record, drawn, record.forecast.issued)
+    if hydrograph:
+        drawings["hydrograph"] = time_figures.full_record(record, hydrograph)
+    if hydrograph and record.forecast:
+        drawings["forecast"] = time_figures.forecast(record, hydrograph, record.forecast.issued)
     if "selected" in result.predictions:
         drawings["least-squares"] = time_figures.least_squares(result)
     yield from ((name, redrawn(drawing)) for name, drawing in drawings.items() if drawing)

@@ -11,8 +11,9 @@ from tefs.json_form import Json
 from tefs.report.figures import axis, band, colour, figure, line, short, text, titled
 from tefs.settings import matches
 from tefs.store.record import Hydrograph, Record, Result, StoredRecord
-from tefs.wording.cells import ahead, band_of, first_test, span
-from tefs.wording.skill import skill
+from tefs.wording.forecasts import band_of
+from tefs.wording.formats import span
+from tefs.wording.skill import ahead, first_test, skill
 
 _STEPS_BEFORE_A_FORECAST = 30
 _LEGIBLE = 1200
@@ -28,48 +29,52 @@ class _Panels:
     """Rain above the target, and below it the chances of its classes, on one time axis."""
 
     record: Record
-    drawn: Hydrograph
+    hydrograph: Hydrograph
     steps: slice
     forecasts: list[Json] = field(default_factory=list)
 
     def figure(self, height: int, **across: object) -> Json:
-        drawn, record = self.drawn, self.record
-        rain = drawn.rain.values[self.steps] if drawn.rain else []
+        hydrograph, record = self.hydrograph, self.record
+        rain = hydrograph.rain.values[self.steps] if hydrograph.rain else []
         wettest = max(filter(None, rain), default=0)
         bottom, top = (0.36 if record.classes else 0), (0.74 if wettest else 1)
         target = axis(titled(record.target, record.units), domain=[bottom, top], zeroline=False)
-        if drawn.labels:
-            names = [text(short(label)) for label in drawn.labels]
+        if hydrograph.labels:
+            names = [text(short(label)) for label in hydrograph.labels]
             ticks = {"tickvals": [*range(len(names))], "ticktext": names}
             target = axis(short(record.target), domain=[bottom, top], zeroline=False, **ticks)
         dates = _DATES if record.data.step_days > 0.9 else {"type": "date"}
         axes = {"xaxis": axis("Date", anchor="free", **dates) | across, "yaxis": target}
         traces = [*self.forecasts, *self._target()]
-        if drawn.rain and wettest:
+        if hydrograph.rain and wettest:
             # A filled staircase looks like bars, and is far quicker to draw than thousands.
             bars = {"fill": "tozeroy", "fillcolor": "--sky", "line": {"shape": "hvh"}}
-            traces.append(line(short(drawn.rain.name), rain, "--sky", 0.5, yaxis="y2", **bars))
-            title = titled("Rain", drawn.rain.units or "no units")
+            traces.append(line(short(hydrograph.rain.name), rain, "--sky", 0.5, yaxis="y2", **bars))
+            title = titled("Rain", hydrograph.rain.units or "no units")
             axes["yaxis2"] = axis(title, domain=[0.8, 1], range=[1.05 * wettest, 0], nticks=4)
         if record.classes:
             axes["yaxis3"] = axis("Chance (%)", domain=[0, 0.31], range=[-3, 103], nticks=4)
         drawing = figure(traces, height, hovermode="x unified", hoversubplots="axis", **axes)
         drawing["layout"]["shapes"] = self._marks()
-        return drawing | {"x": drawn.time[self.steps]}
+        return drawing | {"x": hydrograph.time[self.steps]}
 
     def _target(self) -> list[Json]:
-        drawn, steps = self.drawn, range(len(self.drawn.time))[self.steps]
-        left_out = set(drawn.left_out).intersection(steps)
-        values = [None if step in left_out else drawn.target[step] for step in steps]
+        hydrograph, steps = self.hydrograph, range(len(self.hydrograph.time))[self.steps]
+        left_out = set(hydrograph.left_out).intersection(steps)
+        values = [None if step in left_out else hydrograph.target[step] for step in steps]
         traces = [line(_OBSERVED, values, "--ink", 1.1, legendrank=1)]
-        if drawn.labels:
-            named = [None if code is None else text(drawn.labels[int(code)]) for code in values]
+        if hydrograph.labels:
+            named = [
+                None if code is None else text(hydrograph.labels[int(code)]) for code in values
+            ]
             traces[0] |= {"mode": "markers", "marker": {"size": 5}}
             traces[0] |= {"customdata": named, "hovertemplate": "%{customdata}"}
         elif len(steps) <= _STEPS_BEFORE_A_FORECAST:
             traces[0] |= {"mode": "lines+markers", "marker": {"size": 4}}
         if left_out:
-            x, y = zip(*((drawn.time[n], drawn.target[n]) for n in sorted(left_out)), strict=True)
+            x, y = zip(
+                *((hydrograph.time[n], hydrograph.target[n]) for n in sorted(left_out)), strict=True
+            )
             # A cross stays within the good values' range, or one spike would flatten the rest.
             good = [value for value in values if value is not None] or y
             shown = np.clip(np.array(y), np.min(np.array(good)), np.max(np.array(good))).tolist()
@@ -79,12 +84,12 @@ class _Panels:
         return traces
 
     def _marks(self) -> list[Json]:
-        time, settings = self.drawn.time[self.steps], self.record.settings
+        time, settings = self.hydrograph.time[self.steps], self.record.settings
         wash = {"fillcolor": "--red-wash", "line": {"color": "--red-wash", "width": 5}}
         marks: list[Json] = [
             {"type": "rect", "layer": "below", "yref": "paper", "y0": 0, "y1": 1, **wash}
             | {"x0": max(finding.start, time[0]), "x1": min(finding.end, time[-1])}
-            for finding in self.drawn.suspect
+            for finding in self.hydrograph.suspect
             if time[0] <= finding.end and finding.start <= time[-1]
         ]
         of_anomaly = matches(self.record.target, settings.get("anomalies", ()))
@@ -96,10 +101,14 @@ class _Panels:
         return marks
 
 
-def hydrograph(record: Record, drawn: Hydrograph) -> Json:
-    panels, test = _Panels(record, drawn, slice(None)), first_test(record)
-    start = min(bisect_left(drawn.time, record.test_from or ""), len(drawn.time) - 1)
-    time, columns = drawn.time[start:], {key: own[start:] for key, own in drawn.forecast.items()}
+def full_record(record: Record, hydrograph: Hydrograph) -> Json:
+    """The hydrograph, with the forecasts of the test period over it."""
+    panels, test = _Panels(record, hydrograph, slice(None)), first_test(record)
+    start = min(bisect_left(hydrograph.time, record.test_from or ""), len(hydrograph.time) - 1)
+    time, columns = (
+        hydrograph.time[start:],
+        {key: own[start:] for key, own in hydrograph.forecast.items()},
+    )
     if test and record.classes:
         panels.forecasts = _chances(time, columns, "lines")
     elif test:
@@ -113,29 +122,36 @@ def hydrograph(record: Record, drawn: Hydrograph) -> Json:
     last = {f"Last {span(60, step_days)}": 60, "Last year": round(365.25 / step_days)}
     last["Test period"] = len(time)
     # Over many years, the forecasts would be lost in the ink.
-    first = -min(max(last["Last year"], 120), _LEGIBLE) if len(drawn.time) > _LEGIBLE else 0
+    first = -min(max(last["Last year"], 120), _LEGIBLE) if len(hydrograph.time) > _LEGIBLE else 0
     height = 560 if record.classes else 470
-    drawing = panels.figure(height, fixedrange=False, range=[drawn.time[first], drawn.time[-1]])
+    drawing = panels.figure(
+        height, fixedrange=False, range=[hydrograph.time[first], hydrograph.time[-1]]
+    )
     drawing["layout"]["dragmode"] = "zoom"
-    counts = sorted((count, name) for name, count in last.items() if 10 < count < len(drawn.time))
-    zooms = [(name, drawn.time[-count]) for count, name in counts]
-    return drawing | {"zooms": [*zooms, ("All", drawn.time[0])], "log": _wants_log(record, drawn)}
+    counts = sorted(
+        (count, name) for name, count in last.items() if 10 < count < len(hydrograph.time)
+    )
+    zooms = [(name, hydrograph.time[-count]) for count, name in counts]
+    return drawing | {
+        "zooms": [*zooms, ("All", hydrograph.time[0])],
+        "log": _wants_log(record, hydrograph),
+    }
 
 
-def _wants_log(record: Record, drawn: Hydrograph) -> bool | None:
-    """None where the target has no log."""
-    values = np.delete(np.array(drawn.target, dtype=float), drawn.left_out)
+def _wants_log(record: Record, hydrograph: Hydrograph) -> bool | None:
+    """Whether to start on a log scale. None if the values do not allow one."""
+    values = np.delete(np.array(hydrograph.target, dtype=float), hydrograph.left_out)
     values = values[~np.isnan(values)]
-    if drawn.labels or not len(values) or values.min() < 0 or values.max() == 0:
+    if hydrograph.labels or not len(values) or values.min() < 0 or values.max() == 0:
         return None
     middle, high = np.quantile(values, [0.5, 0.99])
     return bool(record.settings.get("log_target") or high > _FLASHY * middle > 0)
 
 
-def forecast(record: Record, drawn: Hydrograph, issued: Sequence[Issued]) -> Json | None:
+def forecast(record: Record, hydrograph: Hydrograph, issued: Sequence[Issued]) -> Json | None:
     if not (issued := [one for one in issued if not one.error]):
         return None
-    panels = _Panels(record, drawn, slice(-_STEPS_BEFORE_A_FORECAST, None))
+    panels = _Panels(record, hydrograph, slice(-_STEPS_BEFORE_A_FORECAST, None))
     time = [one.time for one in issued]
     if record.classes:
         known = issued[0].probabilities or {}
@@ -143,20 +159,19 @@ def forecast(record: Record, drawn: Hydrograph, issued: Sequence[Issued]) -> Jso
         panels.forecasts = _chances(time, chances, "lines+markers")
         return panels.figure(500)
     # The band opens from the last value, from which the forecasts start.
-
-    fan, last = [drawn.time[-1], *time], drawn.target[-1]
+    fan, last = [hydrograph.time[-1], *time], hydrograph.target[-1]
     low, median, high = ([(one.quantiles or {})[level] for one in issued] for level in BAND)
-    told = "%{customdata[1]} (%{customdata[0]} to %{customdata[2]})"
+    hover_text = "%{customdata[1]} (%{customdata[0]} to %{customdata[2]})"
     dots: Json = {"mode": "lines+markers", "customdata": [*map(band_of, issued)]}
     panels.forecasts = [
         band("90% band", fan, [last, *low], [last, *high], "--orange-band"),
-        line("Forecast", median, "--orange", 2, x=time, hovertemplate=told, **dots),
+        line("Forecast", median, "--orange", 2, x=time, hovertemplate=hover_text, **dots),
     ]
     return panels.figure(360)
 
 
 def _chances(time: Sequence[str], by_class: dict[str, list], mode: str) -> list[Json]:
-    """Of two classes, the second says it all."""
+    """A line for each class's probability. Of two classes, only the second is drawn."""
     names = list(by_class)[1:] if len(by_class) == 2 else list(by_class)
     return [
         line(
@@ -172,7 +187,7 @@ def _chances(time: Sequence[str], by_class: dict[str, list], mode: str) -> list[
 
 
 def comparable(records: Sequence[StoredRecord]) -> list[StoredRecord]:
-    """Those that explain what the first, the newest, does, and were scored at its lead."""
+    """The records with the same target and shortest lead as the first, which is the newest."""
 
     def subject(record: Record) -> tuple[str, bool, float | None]:
         return record.target, bool(record.classes), record.settings.get("threshold")

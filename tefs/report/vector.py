@@ -115,7 +115,7 @@ def _log_scale(axes: Axes, drawing: Json) -> None:
 
 
 def _name(trace: Json) -> dict[str, Any]:
-    """After a space, since matplotlib leaves out a label that starts with an underscore."""
+    """The legend's label. It starts with a space, or matplotlib would drop one like `_x`."""
     return {"label": f" {_plain(trace['name'])}"} if trace.get("showlegend", True) else {}
 
 
@@ -128,7 +128,7 @@ def _stroke(line: Json) -> dict[str, Any]:
 
 
 def _title(axis: Json) -> str:
-    """A page asks for units that are missing. In a paper, an index simply has none."""
+    """An axis title without the page's "(no units given)", which has no place in a paper."""
     return re.sub(r" \(no units( given)?\)$", "", _plain(axis["title"]["text"]))
 
 
@@ -152,7 +152,7 @@ def _dates(stamps: list[str | None]) -> Floats:
 
 @cache
 def _colour(variable: str) -> Any:
-    """In the pages' light theme, which the style sheet gives first."""
+    """A colour of the pages' light theme, which the style sheet gives first."""
     sheet = resources.files(__package__).joinpath("templates/style.css").read_text("utf-8")
     value = re.findall(rf"{variable}: ([^;]+);", sheet)[0]
     if value.startswith("#"):

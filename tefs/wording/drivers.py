@@ -1,4 +1,4 @@
-"""A record in a hydrologist's words, the same in the terminal and in the report."""
+"""Sentences on a record's drivers: which they are, and how they act."""
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
@@ -12,29 +12,18 @@ from tefs.selection.explain.caveats import WORTH_FINDING
 from tefs.selection.explain.effects import REACH
 from tefs.selection.result import Curve, Driver, Region
 from tefs.store.record import Invariance, Record
-from tefs.wording.cells import (
-    acts_when,
+from tefs.wording.formats import (
     amount,
-    by_share,
     degrees,
-    lasts,
+    during,
     number,
     p_value,
     readable,
     span,
     time_unit,
+    with_units,
 )
 
-ALERTS = {
-    "failed": "The run failed",
-    "overdue": "A run is overdue",
-    "suspect-data": "Suspect data",
-    "stale-data": "No new data",
-    "missing-data": "Missing data",
-    "revised-data": "Revised data",
-    "skill-drop": "Forecasts got worse",
-    "drivers-changed": "Drivers changed",
-}
 _SHAPES = {
     "mixed": "{name} raises {target} in some conditions and lowers it in others.",
     "spread": "{name} makes {target} more or less erratic, and moves its mean little.",
@@ -49,7 +38,7 @@ _DIFFERENCE_LEVEL = 0.05
 
 @dataclass(frozen=True)
 class Change:
-    """How a response curve's changes are told."""
+    """Puts the changes of a response curve into the units and words that a reader sees."""
 
     record: Record
 
@@ -70,26 +59,61 @@ class Change:
         return 100 * np.expm1(changes) if self.record.settings.get("log_target") else changes
 
     def state(self, curve: Curve) -> str:
-        """What the target last was. The past of a class is its place among the classes."""
+        """The target's last state: low or high, or the name of its class."""
         classes, settings = self.record.classes, self.record.settings
         if classes and ("threshold" not in settings or settings.get("estimator") == "discrete"):
             return f"'{classes[curve.state == 'high']}'"
         return curve.state
 
-    def told(self, change: float, error: float) -> str:
-        """With its 90% interval, which counts in the same direction."""
+    def in_words(self, change: float, error: float) -> str:
+        """Such as "2 mm higher (90% interval 1 to 3)". The interval counts in that direction."""
         size, *ends = self.of(change + REACH * error * np.array([0, -1, 1])).tolist()
         low, high = sorted(end if size >= 0 else -end for end in ends)
         interval = " to ".join(amount(end, (high - low) / 2) for end in (low, high))
-        much = _with_units(abs(size), self.units, (high - low) / 2)
+        much = with_units(abs(size), self.units, (high - low) / 2)
         return f"{much} {'higher' if size >= 0 else 'lower'} (90% interval {interval})"
 
 
-def _with_units(value: float, units: str | None, spread: float = 0) -> str:
-    return f"{amount(value, spread)}{'' if units == '%' else ' '}{readable(units) or ''}".strip()
+def by_share(record: Record) -> list[Driver]:
+    return sorted(record.drivers, key=lambda driver: -(driver.share or 0))
+
+
+def driver_names(record: Record) -> str:
+    return listing(driver.feature for driver in by_share(record)) or "none"
+
+
+def share(driver: Driver) -> str:
+    return "" if driver.share is None else f"{driver.share:.0%}"
+
+
+def lasts(driver: Driver, step_days: float) -> str:
+    """How long a driver's effect lasts, only as precisely as its interval allows."""
+    if driver.duration is None:
+        return ""
+    low, high = driver.duration_interval or (driver.duration, driver.duration)
+    if high is None:
+        return f"at least {span(_rounded(low), step_days)}"
+    if not high:
+        return f"under {span(1, step_days)}"
+    low, high = _rounded(low), _rounded(high)
+    shortest = span(low, step_days)
+    return (
+        f"about {shortest}" if low == high else f"{shortest.split()[0]} to {span(high, step_days)}"
+    )
+
+
+def _rounded(steps: int) -> int:
+    return int(float(f"{steps:.2g}"))
+
+
+def _acts_when(record: Record, driver: Driver) -> str:
+    if driver.months:
+        return during(driver.months)
+    return f"while {record.target} is {driver.state}" if driver.state and not record.classes else ""
 
 
 def answer(record: Record) -> str:
+    """The headline: which series drive the target."""
     names, target = [driver.feature for driver in by_share(record)], record.target
     known = listing(record.settings.get("always", ()))
     given = f" That is beyond {known}, which the study always includes." if known else ""
@@ -112,7 +136,7 @@ def answer(record: Record) -> str:
 
 
 def effect(record: Record, driver: Driver) -> list[str]:
-    """By how much it moves the target, at the value where that is surest to be large."""
+    """Sentences on one driver: its direction, its size, when it acts and for how long."""
     subject, name = Change(record).subject, driver.feature
     if len(record.classes or ()) > 2:
         return [f"{name} helps to tell the classes apart. With more than two, no curve is drawn."]
@@ -121,7 +145,7 @@ def effect(record: Record, driver: Driver) -> list[str]:
         return [f"{name} {driver.shape} {subject}, which is made from its last {window}."]
     if driver.sign_withheld:
         return [f"{name} helps to predict {subject}. At these lags its direction would mislead."]
-    when = [f"It acts mostly {told}."] if (told := acts_when(record, driver)) else []
+    when = [f"It acts mostly {period}."] if (period := _acts_when(record, driver)) else []
     if driver.acts_by_change:
         return [f"A fall in {name} raises {subject}, as when a store empties into it.", *when]
     if driver.rebound == "raises":
@@ -135,7 +159,7 @@ def effect(record: Record, driver: Driver) -> list[str]:
 
 
 def _size(record: Record, driver: Driver) -> list[str]:
-    """Its direction and its size, at a value that every curve has."""
+    """Two sentences: the direction, and the size at the value where it is surest to be large."""
     if not (curves := driver.response):
         return []
     change, name, lag = Change(record), driver.feature, curves[0].lag
@@ -145,7 +169,7 @@ def _size(record: Record, driver: Driver) -> list[str]:
     median = min(points[0], key=lambda value: np.abs(points[0][value]).sum())
     shared = [value for value in points[0] if value != median and value in points[-1]]
     end = max(shared, key=lambda value: sum(abs(p[value][0]) - 2 * p[value][1] for p in points))
-    sizes = [change.told(*own[end]) for own in points]
+    sizes = [change.in_words(*own[end]) for own in points]
     when = f"{span(lag, record.data.step_days)} later" if lag else same_step(record)
     if driver.lag_is_range:
         when = f"{span(driver.lags[0], record.data.step_days).split()[0]} to "
@@ -159,7 +183,7 @@ def _size(record: Record, driver: Driver) -> list[str]:
     # Beside a large median, three digits would not tell the two values apart.
     apart = abs(end - median) if abs(end - median) < abs(median) / 10 else 0
     verb = "raise" if (end > median) == (driver.shape == "raises") else "lower"
-    value = _with_units(end, record.driver_units.get(name), apart)
+    value = with_units(end, record.driver_units.get(name), apart)
     return [
         f"{'High' if end > median else 'Low'} values of {name} {verb} {change.subject}.",
         f"{'In those months, when' if driver.months else 'When'} {name} is {value} instead of its "
@@ -182,8 +206,8 @@ def _timing(record: Record, driver: Driver) -> Iterator[str]:
     if driver.duration is None or unsure:
         return
     memory, step = driver.memory, record.data.step_days
-    told_share = memory.get(driver.response[0].lag, 1) if driver.response else 1
-    if _LEAST_SHARE < told_share < _NEAR_PEAK:
+    quoted_share = memory.get(driver.response[0].lag, 1) if driver.response else 1
+    if _LEAST_SHARE < quoted_share < _NEAR_PEAK:
         peak = span(max(memory, key=memory.__getitem__), step)
         yield f"The effect is greatest after {peak}."
     at_once = (driver.duration_interval or [driver.duration])[-1] == 0
@@ -199,11 +223,11 @@ def _some(names: Sequence[Hashable]) -> str:
 
 
 def families(record: Record) -> list[str]:
-    """What each driver stands for, and what was significant and is no driver."""
-    sentences, told = [], set()
+    """Sentences on stand-ins, regions, and series that are linked but are not drivers."""
+    sentences, named = [], set()
     regions = {region.driver: region for region in record.regions}
     for driver in record.drivers:
-        told.add(name := driver.feature)
+        named.add(name := driver.feature)
         stand_ins, carries = driver.stand_ins, driver.carries
         if name in regions:
             sentences.append(_region(regions[name]))
@@ -215,7 +239,7 @@ def families(record: Record) -> list[str]:
         if stand_ins:
             alike = _some(stand_ins)
             sentences.append(f"{alike} could take the place of {name}: read them as one finding.")
-        if carried := [other for other in carries if other not in told]:
+        if carried := [other for other in carries if other not in named]:
             sentences.append(f"{name} shares much of its signal with {_some(carried)}.")
     stood_in = {name for driver in record.drivers for name in driver.stand_ins}
     effects = [link.feature for link in record.same_step if link.direction == "effect"]
@@ -267,13 +291,13 @@ def differences(record: Record) -> list[str]:
     tested = {name: p for name, p in p_values.items() if p is not None}
     real = [name for name, p in tested.items() if p < _DIFFERENCE_LEVEL / len(tested)]
     rest = [name for name in tested if name not in real]
-    told = [f"These really differ between the parts: {listing(real)}."] * bool(real)
-    told += [f"For these, the differences could be noise: {listing(rest)}."] * bool(rest)
-    return told if record.comparison or not record.by else ["No part has a driver."]
+    sentences = [f"These really differ between the parts: {listing(real)}."] * bool(real)
+    sentences += [f"For these, the differences could be noise: {listing(rest)}."] * bool(rest)
+    return sentences if record.comparison or not record.by else ["No part has a driver."]
 
 
 def bound(record: Record) -> list[str]:
-    """A bound above the error of a plain guess says nothing, and is not told."""
+    """The paper's error bound, unless it exceeds the error of a plain guess and so says nothing."""
     if not record.bound or record.bound.excess_error >= _error_of_a_guess(record):
         return []
     te, error = number(record.bound.discarded_te), "error rate"

@@ -1,27 +1,42 @@
-"""The sentences on a record's forecasts and scores, the same in the terminal and in the report."""
+"""Sentences on a record's forecasts and scores."""
 
 from collections.abc import Sequence
 from dataclasses import astuple
 
 from tefs.errors import listing
-from tefs.forecasting.summary import Tested
+from tefs.forecasting.summary import BAND, Issued, Tested
 from tefs.store.record import Record
-from tefs.wording.cells import (
-    METRICS,
-    SAME_SEASON,
-    ahead,
-    band_of,
+from tefs.wording.formats import (
+    amount,
     chances,
     during,
-    first_test,
     lag_list,
-    months_apart,
     number,
     readable,
     span,
+    with_units,
 )
-from tefs.wording.drivers import _with_units
-from tefs.wording.skill import has_long_steps, overlaps, rival, skill
+from tefs.wording.skill import (
+    SAME_SEASON,
+    ahead,
+    first_test,
+    has_long_steps,
+    months_apart,
+    overlaps,
+    rival,
+    skill,
+)
+
+METRICS = {
+    "r2": "R² (NSE)",
+    "nse": "NSE",
+    "rmse": "RMSE",
+    "mae": "MAE",
+    "kge": "KGE",
+    "accuracy": "Accuracy",
+    "balanced_accuracy": "Balanced accuracy",
+    "brier": "Brier score",
+}
 
 
 def skill_meaning(records: Sequence[Record]) -> str:
@@ -30,8 +45,10 @@ def skill_meaning(records: Sequence[Record]) -> str:
         better = "the better of climatology (the usual value for the date) and the last value"
         mixed = f"{plain}, or at monthly and longer steps with {better}"
         plain = better if all(map(has_long_steps, records)) else mixed
-    told = f"Skill compares the forecast with {plain}: 0 is no better than that, and 1 is perfect."
-    return " ".join([told, *overlap_note(records)])
+    meaning = (
+        f"Skill compares the forecast with {plain}: 0 is no better than that, and 1 is perfect."
+    )
+    return " ".join([meaning, *overlap_note(records)])
 
 
 def overlap_note(records: Sequence[Record]) -> list[str]:
@@ -48,6 +65,24 @@ def scored(record: Record) -> str:
     return (
         f"cross-validated in {record.folds} blocks" if record.folds else "scored in the test period"
     )
+
+
+def band_of(forecast: Issued) -> list[str]:
+    """The median between the 90% band's edges, with the digits that the band's width warrants."""
+    low, median, high = ((forecast.quantiles or {})[level] for level in BAND)
+    return [amount(value, high - low) for value in (low, median, high)]
+
+
+def forecast_warnings(issued: Sequence[Issued]) -> list[str]:
+    """Each warning once, with its leads unless it concerns them all."""
+    leads: dict[str, list[int]] = {}
+    for forecast in issued:
+        if forecast.warning:
+            leads.setdefault(forecast.warning, []).append(forecast.lead)
+    return [
+        text if len(own) == len(issued) else f"Lead {listing(own)}: {text}"
+        for text, own in leads.items()
+    ]
 
 
 def next_value(record: Record) -> str:
@@ -69,36 +104,42 @@ def next_value(record: Record) -> str:
 
 
 def trust(record: Record) -> list[str]:
-    """The verdict on the shortest lead, and then its grounds."""
+    """A sentence on the skill at the shortest lead, and then the evidence for it."""
     test = first_test(record)
     if not test or not test.rows:
         return ["The forecast is untested, since it could be compared with no value."]
-    told = _overlap(record, test) or [_verdict(record, test)]
+    sentences = _overlap_sentences(record, test) or [_skill_sentence(record, test)]
     if record.folds:
-        told.append(
+        sentences.append(
             f"The forecast was {scored(record)}, on {test.rows:,} values, with the drivers "
             "selected again without each block."
         )
     else:
-        told.append(f"The forecast was tested on {test.rows:,} values that its model had not seen.")
+        sentences.append(
+            f"The forecast was tested on {test.rows:,} values that its model had not seen."
+        )
     own = test.scores["selected"]
     if (mae := own.get("mae")) is not None:
-        told.append(f"It missed them by {_with_units(mae, record.units)} on average.")
+        sentences.append(f"It missed them by {with_units(mae, record.units)} on average.")
     if (inside := own.get("coverage")) is not None:
-        told.append(f"Its 90% band held {inside:.0%} of them.")
+        sentences.append(f"Its 90% band held {inside:.0%} of them.")
     helped, alone = (
         skill(record, test.lead, test.scores[m]) for m in ("selected", "autoregression")
     )
     if record.selected and helped is not None and alone is not None and alone < 1:
         saved = (helped - alone) / (1 - alone)
         helpers = " and ".join(["the drivers", *map(str, record.settings.get("always", ()))])
-        told.append(f"With {helpers} its error is {_less(saved)} than without them.")
+        sentences.append(
+            f"With {helpers} its error is {_smaller_or_larger(saved)} than without them."
+        )
     if record.selected and record.is_nowcast and not months_apart(record):
-        told.append("It is a nowcast: these scores need the drivers' values of the step itself.")
-    return told
+        sentences.append(
+            "It is a nowcast: these scores need the drivers' values of the step itself."
+        )
+    return sentences
 
 
-def _verdict(record: Record, test: Tested) -> str:
+def _skill_sentence(record: Record, test: Tested) -> str:
     if test.unbeaten:
         return f"The forecast has no skill: it did not beat {' or '.join(test.unbeaten)}."
     own = test.scores["selected"]
@@ -112,11 +153,11 @@ def _verdict(record: Record, test: Tested) -> str:
         }[rival(record, own)]
     when = ahead(record, test.lead)
     when = f"Within the {when}" if when == SAME_SEASON else f"{when} ahead"
-    return f"{when}, the error is {_less(saved)} than that of {plain}."
+    return f"{when}, the error is {_smaller_or_larger(saved)} than that of {plain}."
 
 
-def _overlap(record: Record, test: Tested) -> list[str]:
-    """Why the lead has no skill, and then the verdict on the shortest lead that is fair."""
+def _overlap_sentences(record: Record, test: Tested) -> list[str]:
+    """Why no skill is claimed at this lead, and the skill at the first lead without overlap."""
     if not (record.overlap and record.forecast and overlaps(record, test.lead)):
         return []
     steps, step_days = record.overlap.steps, record.data.step_days
@@ -125,18 +166,19 @@ def _overlap(record: Record, test: Tested) -> list[str]:
         f"No skill is claimed {ahead(record, test.lead)} ahead: {record.target} covers "
         f"{span(steps, step_days)} of {record.overlap.series}, of which "
         f"{span(steps - test.lead, step_days)} will have passed when it is forecast.",
-        f"Lead {fair[0].lead} is a fair test. {_verdict(record, fair[0])}"
+        f"Lead {fair[0].lead} is a fair test. {_skill_sentence(record, fair[0])}"
         if fair
         else f"For a fair test, set `leads` to {steps} or more.",
         f"The rest of this is about lead {test.lead}, which the overlap flatters.",
     ]
 
 
-def _less(saved: float) -> str:
+def _smaller_or_larger(saved: float) -> str:
     return f"{abs(saved):.0%} {'smaller' if saved >= 0 else 'larger'}"
 
 
 def setting(record: Record) -> str:
+    """One line on the rows, lags and seasons that the result was made with."""
     rows = record.rows
     parts = [
         f"{rows.train:,} rows, {scored(record)}"

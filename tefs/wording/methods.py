@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from tefs.config.analysis import Analysis
 from tefs.series.calendar_terms import LEAST_YEARS
 from tefs.store.record import Record
-from tefs.wording.cells import during, first_test, readable, span
-from tefs.wording.skill import has_long_steps
+from tefs.wording.formats import during, readable, span
+from tefs.wording.skill import first_test, has_long_steps
 
 _NEURIPS = "Advances in Neural Information Processing Systems"
 _REFERENCES = {
@@ -47,8 +47,8 @@ _YEAR = 365.25
 def paragraph(record: Record) -> str:
     analysis = Analysis.of_record(record.settings)
     parts = _data, _preparation, _lags, _search, _regions, _scores
-    told = [sentence for part in parts for sentence in part(record, analysis)]
-    return " ".join([*told, f"The analysis used tefs-pipeline {record.version}."])
+    sentences = [sentence for part in parts for sentence in part(record, analysis)]
+    return " ".join([*sentences, f"The analysis used tefs-pipeline {record.version}."])
 
 
 def references(text: str) -> list[str]:
@@ -108,20 +108,20 @@ def _lag_words(lags: Sequence[int]) -> str:
 
 
 def _lags(record: Record, analysis: Analysis) -> Iterator[str]:
-    def told(lags: Sequence[int], setting: object) -> str:
+    def described(lags: Sequence[int], setting: object) -> str:
         chosen = setting == "auto" and not analysis.season
         return _lag_words(lags) + " (chosen from the data)" * chosen
 
     given = [*map(str, analysis.always), "the other selected candidates"]
     if record.target_lags:
-        given.insert(0, f"the target at {told(record.target_lags, analysis.target_lags)}")
+        given.insert(0, f"the target at {described(record.target_lags, analysis.target_lags)}")
     # With `months`, the rows span more years than they fill.
     steps = record.rows.train * 12 / (len(analysis.months) or 12)
     step_years = record.data.step_days / _YEAR
     if analysis.seasonal and step_years < 0.6 and steps * step_years >= 0.95 * LEAST_YEARS:
         given.append("the annual cycle")
     given += ["a linear trend"] * analysis.trend
-    at = told(record.lags, analysis.lags) + ", each lag on its own" * analysis.single_lags
+    at = described(record.lags, analysis.lags) + ", each lag on its own" * analysis.single_lags
     yield f"Candidates were assessed at {at}, given {_all_of(given)}."
     if record.lags[0] == 0 and analysis.lags == "auto" and not analysis.season:
         yield (

@@ -16,9 +16,7 @@ from tefs.report.pages import basin_page
 from tefs.selection.result import Overlap, Region
 from tefs.store import Store
 from tefs.store.grids import eastward, variable_of
-from tefs.wording import cells as wording
-from tefs.wording import forecasts as verdicts
-from tefs.wording import methods
+from tefs.wording import forecasts, methods, tables
 from tests.support import compute, write_study
 
 LAT, LON = [-10.0, 0.0, 10.0], [-170.0, -160.0, 150.0, 160.0, 170.0, 180.0]
@@ -75,7 +73,7 @@ def test_a_region_across_the_date_line_is_drawn_whole(record):
     dots = np.vstack([own.get_xydata() for own in axes.lines if own.get_markersize() < 2])
     assert sorted(dots.tolist()) == [[170, 0], [180, 0], [190, 0]]
     assert axes.patches, "New Guinea's coast is in view"
-    assert wording.driver_rows(record)[0]["Stability"] == "90% (region)"
+    assert tables.driver_rows(record)[0]["Stability"] == "90% (region)"
 
 
 def test_the_map_is_written_for_a_paper(past, record, tmp_path):
@@ -162,31 +160,31 @@ def test_long_steps_face_the_better_rival(record, step_days, skills, cells, told
     record = replace(
         with_skills(record, (1, *skills)), data=replace(record.data, step_days=step_days)
     )
-    headline = wording.headline(record)
+    headline = tables.headline(record)
     assert (headline["Skill"], headline["Against"]) == cells
-    assert told in verdicts.trust(record)[0]
+    assert told in forecasts.trust(record)[0]
 
 
 def test_an_overlap_is_no_skill(record):
     record = replace(
         with_skills(record, (5, 0.6, 0.7), (6, 0.3, 0.1)), overlap=Overlap("rain", 6, 1)
     )
-    rows = wording.worth_rows(record)
+    rows = tables.skill_rows(record)
     assert [(row["Skill"], row["Over climatology"]) for row in rows] == [
         ("overlap", "overlap"),
         ("0.10", "0.10"),
     ]
-    first, second, *rest = verdicts.trust(record)
+    first, second, *rest = forecasts.trust(record)
     assert first.startswith("No skill is claimed 5 months ahead")
     assert "6 months ahead, the error is 10% smaller" in second
-    assert "smaller" not in " ".join(rest) and not verdicts.gain(record)
+    assert "smaller" not in " ".join(rest) and not forecasts.gain(record)
 
 
 def test_seasons_are_told_over_the_new_year(record):
     seasons = {"season": [1, 2, 12], "candidate_season": [6, 7, 8], "lags": [0], "alpha": 0.1}
     yearly = replace(record.data, step_days=365.25)
     record = replace(record, settings=record.settings | seasons, lags=(0,), data=yearly)
-    told = " ".join(verdicts.trust(record))
+    told = " ".join(forecasts.trust(record))
     assert told.startswith("6 months ahead") and "nowcast" not in told
     paragraph = methods.paragraph(record)
     for words in (

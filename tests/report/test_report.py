@@ -16,7 +16,7 @@ from tefs.monitor.health import alerts_of
 from tefs.report import pages, time_figures, write_report
 from tefs.report.basin_map import basin_map
 from tefs.report.folder import page_of
-from tefs.report.overview import Listed
+from tefs.report.overview import BasinRow
 from tefs.report.vector import redrawn
 from tefs.store import Store
 from tests.report.pages import WIDTHS, axis, drag, opened, traces
@@ -279,14 +279,14 @@ def test_a_page_that_cannot_be_drawn_costs_no_other(study, tmp_path):
     ids=str,
 )
 def test_the_map_keeps_neighbours_together(given, drawn):
-    basins = [Listed(str(lon), None, "", (), "", Place(lon, 0)) for lon in given]
+    basins = [BasinRow(str(lon), None, "", (), "", Place(lon, 0)) for lon in given]
     assert basin_map(basins)["data"][-1]["x"] == drawn
 
 
 def test_a_figure_for_a_paper_holds_the_pages_values(study):
     with Store.of(Study.read(study)) as store:
         past = store.past("wet")
-    drawing = time_figures.hydrograph(past.current.record, past.hydrograph())
+    drawing = time_figures.full_record(past.current.record, past.hydrograph())
     rain, flow = redrawn(drawing).axes
     assert (rain.get_ylabel(), flow.get_ylabel()) == ("Rain (mm)", "flow (m³/s)")
     assert rain.yaxis_inverted()

@@ -13,7 +13,7 @@ from tefs.numerics.grids import connected_to
 from tefs.parallel.pool import LocalPool
 from tefs.pipeline.stages import analyse
 from tefs.selection.regions import discoveries
-from tefs.wording import drivers as sentences
+from tefs.wording import drivers
 
 
 def places_of(lats, lons):
@@ -82,7 +82,7 @@ def test_cross_validation_scores_every_row_and_tells_the_region(tmp_path):
     assert (record.folds, record.rows.train, record.rows.test) == (5, 44, 0)
     assert len(set(result.predictions["time"])) == record.forecast.tested[0].rows == 44
     assert 0.4 < record.scores["selected"]["r2"] < 0.8
-    assert "°E to 1" in sentences.families(record)[0] and "°W. " in sentences.families(record)[0]
+    assert "°E to 1" in drivers.families(record)[0] and "°W. " in drivers.families(record)[0]
 
 
 @pytest.mark.parametrize("keys", [{}, {"threshold": 0}])

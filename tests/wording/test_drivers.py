@@ -9,9 +9,7 @@ import pytest
 from tefs.json_form import from_json
 from tefs.selection.result import Bound
 from tefs.store.record import Record
-from tefs.wording import cells as wording
-from tefs.wording import drivers as sentences
-from tefs.wording import forecasts as verdicts
+from tefs.wording import drivers, forecasts, formats, tables
 from tests.support import basin, compute, write_study
 
 
@@ -26,7 +24,7 @@ def test_an_effect_is_told_in_the_targets_units_or_in_percent(tmp_path, logged):
     frame["flow"] = np.exp(answer) if logged else answer
     units = {"flow": "m3 s-1", "rain": "mm"}
     record = record_of(tmp_path, frame, log_target=logged, units=units, seasonal=False)
-    told = " ".join(sentences.effect(record, record.drivers[0]))
+    told = " ".join(drivers.effect(record, record.drivers[0]))
     pattern = (
         r"is (\S+) mm instead of its median of (\S+), flow 2 days later is ([\d.]+)(.*?) (\w+er)"
     )
@@ -41,7 +39,7 @@ def test_a_bound_above_the_targets_variance_is_not_told(tmp_path):
     variance = frame.flow[record.test_from :].var(ddof=0)
     for factor, is_told in ((0.99, True), (1.01, False)):
         bounded = replace(record, bound=Bound(0.01, factor * variance))
-        assert bool(sentences.bound(bounded)) == is_told
+        assert bool(drivers.bound(bounded)) == is_told
 
 
 @pytest.mark.parametrize(
@@ -58,7 +56,7 @@ def test_a_bound_above_the_targets_variance_is_not_told(tmp_path):
     ],
 )
 def test_units_are_respelled_and_keep_their_meaning(given, shown):
-    assert wording.readable(given) == shown
+    assert formats.readable(given) == shown
 
 
 @pytest.mark.parametrize(
@@ -73,7 +71,7 @@ def test_units_are_respelled_and_keep_their_meaning(given, shown):
     ],
 )
 def test_steps_are_told_as_time(steps, step_days, told):
-    assert wording.span(steps, step_days) == told
+    assert formats.span(steps, step_days) == told
 
 
 @pytest.mark.parametrize(
@@ -81,7 +79,7 @@ def test_steps_are_told_as_time(steps, step_days, told):
     [(431.254, 0.12, "431.25"), (0.046, 5, "0.046"), (12345.6, 0, "12,346"), (0, 0.01, "0")],
 )
 def test_amounts_keep_the_digits_that_matter(value, spread, told):
-    assert wording.amount(value, spread) == told
+    assert formats.amount(value, spread) == told
 
 
 def test_the_last_state_of_labels_is_named_by_its_label(tmp_path):
@@ -90,22 +88,22 @@ def test_the_last_state_of_labels_is_named_by_its_label(tmp_path):
     for rain, chance in zip(frame.rain[:-1], random, strict=False):
         wet.append(chance < (0.7 if wet[-1] else 1 / (1 + np.exp(-3 * rain))))
     record = record_of(tmp_path, frame.assign(flow=np.where(wet, "high", "low")), seasonal=False)
-    told = " ".join(sentences.effect(record, record.drivers[0]))
+    told = " ".join(drivers.effect(record, record.drivers[0]))
     sizes = {state: float(size) for size, state in re.findall(r"([\d.]+) % p[^']*'(\w+)'", told)}
     assert sizes["low"] > 30 > 15 > sizes["high"]
 
 
 def test_series_that_are_always_included_are_named(tmp_path):
     record = record_of(tmp_path, basin(), always=["rain"])
-    assert "beyond rain" in sentences.answer(record)
-    assert "With the drivers and rain its error" in verdicts.trust(record)[-1]
+    assert "beyond rain" in drivers.answer(record)
+    assert "With the drivers and rain its error" in forecasts.trust(record)[-1]
 
 
 def test_each_class_has_its_chance_in_the_classes_order(tmp_path):
     frame = basin(200)
     frame["flow"] = 5 * np.digitize(frame.flow, [-1, 1])
     record = record_of(tmp_path, frame, task="classification")
-    (row,) = wording.forecast_rows(record.forecast.issued, None)
+    (row,) = tables.forecast_rows(record.forecast.issued, None)
     names, chances = zip(*re.findall(r"(\d+) \((\d+)%\)", row["Forecast"]), strict=True)
     assert names == record.classes == ("0", "5", "10")
     assert sum(map(int, chances)) == pytest.approx(100, abs=1)

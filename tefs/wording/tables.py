@@ -1,17 +1,17 @@
-"""A record as numbers and table cells, the same in the terminal and in the report."""
+"""A record as the rows of tables, which the terminal and the report both show."""
 
-import re
 from collections.abc import Sequence
-from itertools import pairwise, takewhile
-from math import floor, isclose, log10
+from itertools import pairwise
 from typing import Any
 
-from tefs.errors import listing
-from tefs.forecasting.summary import BAND, Issued, Tested
+from tefs.forecasting.summary import Issued, Tested
 from tefs.selection.result import Driver, Group, PartRow
 from tefs.selection.steps import outcomes, ranked
 from tefs.store.record import Record
-from tefs.wording.skill import Scores, has_long_steps, overlaps, rival, skill
+from tefs.wording.drivers import by_share, lasts
+from tefs.wording.forecasts import METRICS, band_of
+from tefs.wording.formats import amount, chances, lag_list, number, p_value, ranged, readable, score
+from tefs.wording.skill import Scores, ahead, first_test, has_long_steps, overlaps, rival, skill
 
 Row = dict[str, Any]
 """A table's cells, by their headings."""
@@ -23,116 +23,19 @@ _MODELS = {
     "boosted": "With the drivers, boosted trees",
     "boosted_autoregression": "Past alone, boosted trees",
 }
-METRICS = {
-    "r2": "R² (NSE)",
-    "nse": "NSE",
-    "rmse": "RMSE",
-    "mae": "MAE",
-    "kge": "KGE",
-    "accuracy": "Accuracy",
-    "balanced_accuracy": "Balanced accuracy",
-    "brier": "Brier score",
-}
 _IN_UNITS = ("rmse", "mae")
-_DAYS_IN = {"year": 365.25, "month": 30.44, "day": 1, "hour": 1 / 24, "minute": 1 / 1440}
-SAME_SEASON = "same season"
 _LEAST_VERIFIED = 20
 _RIVALS_SHOWN = 3
-_MONTHS: tuple[str, ...] = (
-    "January",
-    "February",
-    "March",
-    "April",
-    "May",
-    "June",
-    "July",
-    "August",
-)
-_MONTHS += ("September", "October", "November", "December")
 
 
 def headings(rows: Sequence[Row]) -> list[str]:
-    """Of the columns that have anything in them."""
+    """The headings of the columns that are not empty."""
     columns = dict.fromkeys(heading for row in rows for heading in row)
     return [key for key in columns if any(row.get(key) not in (None, "") for row in rows)]
 
 
-def number(value: float | None, decimals: int = 3) -> str:
-    if value is None:
-        return "n/a"
-    return f"{value:z.{decimals}f}" if abs(value) < 1000 else f"{value:.4g}"
-
-
-def score(value: float | None) -> str:
-    return number(value, 2)
-
-
-def amount(value: float, spread: float = 0) -> str:
-    """To three digits, or else to two of its `spread` or of itself, whichever is finer."""
-    size = 10 * min(spread, abs(value) or spread) or abs(value)
-    if not value or not 1e-5 < size < 1e9:
-        return f"{value:z.3g}"
-    written = f"{value:z,.{max(2 - floor(log10(size)), 0)}f}"
-    return written if spread or "." not in written else written.rstrip("0").rstrip(".")
-
-
-def readable(units: str | None) -> str | None:
-    """As a hydrologist writes them: m3 s-1 and m**3 s**-1 become m³/s."""
-    if not units:
-        return None
-    units = re.sub(r"(?<=[A-Za-z])(\*\*|\^)", "", units)
-    units = re.sub(r"^deg(rees?)?[ _]?(C|Celsius)\b", "°C", units)
-    units = re.sub(r"[ .]([A-Za-z]+)-([123])\b", lambda per: f"/{per[1]}{per[2].strip('1')}", units)
-    return re.sub(r"\b(k?m|cm|ft)([23])\b", lambda power: power[1] + "²³"[power[2] == "3"], units)
-
-
-def p_value(value: float | None) -> str:
-    if value is None:
-        return ""
-    return "<1e-15" if value < 1e-15 else f"{value:.2g}"
-
-
-def degrees(sides: str, value: float) -> str:
-    """Such as 160°E. The equator, Greenwich and the date line have no side."""
-    value = round((value + 180) % 360 - 180, 5)
-    return f"{abs(value):g}°" + sides[int(value > 0)] * (abs(value) not in (0, 180))
-
-
-def moment(stamp: str) -> str:
-    return f"{stamp[:10]} {stamp[11:16]} UTC"
-
-
-def time_unit(step_days: float) -> tuple[int, str]:
-    """The longest unit of which a step is about a whole number, and that number."""
-    for unit, days in _DAYS_IN.items():
-        if (count := round(step_days / days)) and isclose(count * days, step_days, rel_tol=0.04):
-            return count, unit
-    return 1, "step"
-
-
-def span(steps: int, step_days: float) -> str:
-    per_step, unit = time_unit(step_days)
-    return f"{steps * per_step:,} {unit}{'' if steps * per_step == 1 else 's'}"
-
-
-def by_share(record: Record) -> list[Driver]:
-    return sorted(record.drivers, key=lambda driver: -(driver.share or 0))
-
-
-def found(record: Record) -> str:
-    return listing(driver.feature for driver in by_share(record)) or "none"
-
-
-def share(driver: Driver) -> str:
-    return "" if driver.share is None else f"{driver.share:.0%}"
-
-
-def first_test(record: Record) -> Tested | None:
-    """Of the shortest lead. The first format stored none."""
-    return record.forecast.tested[0] if record.forecast else None
-
-
 def headline(record: Record) -> Row:
+    """The few scores that stand beside a basin in a list of basins or runs."""
     if not (test := first_test(record)):
         heading = f"{METRICS[record.headline_metric]}, least squares"
         return {heading: number(record.headline("selected"))}
@@ -141,7 +44,7 @@ def headline(record: Record) -> Row:
 
 
 def skill_cells(record: Record, lead: int, scores: Scores) -> Row:
-    """With the rival, where there is a choice of one."""
+    """The skill, and its baseline where that may be either the last value or climatology."""
     value = skill(record, lead, scores)
     named = has_long_steps(record) and value is not None
     return {
@@ -156,78 +59,6 @@ def _skills(record: Record, test: Tested, *others: str) -> Row:
     return cells["selected"] | {names[model]: cells[model]["Skill"] for model in others}
 
 
-def months_apart(record: Record) -> int | None:
-    """From the end of the candidates' season to the end of the target's, if it is at lag 0."""
-    if not (season := record.settings.get("season")) or record.lags[0]:
-        return None
-    earlier = record.settings.get("candidate_season") or season
-    return (_runs(season)[-1][-1] - _runs(earlier)[-1][-1]) % 12
-
-
-def ahead(record: Record, lead: int) -> str:
-    """With one row a year, the target may follow its drivers by far less than a step."""
-    if (months := months_apart(record)) is None:
-        return span(lead, record.data.step_days)
-    months += 12 * (lead - 1)
-    return span(months, _DAYS_IN["month"]) if months else SAME_SEASON
-
-
-def lag_list(lags: Sequence[int]) -> str:
-    return (
-        f"{lags[0]} to {lags[-1]}"
-        if len(lags) > 2 and lags[-1] - lags[0] < len(lags)
-        else listing(lags)
-    )
-
-
-def lasts(driver: Driver, step_days: float) -> str:
-    """Only as precisely as the data allow. Earlier releases stored no interval."""
-    if driver.duration is None:
-        return ""
-    low, high = driver.duration_interval or (driver.duration, driver.duration)
-    if high is None:
-        return f"at least {span(_rounded(low), step_days)}"
-    if not high:
-        return f"under {span(1, step_days)}"
-    low, high = _rounded(low), _rounded(high)
-    shortest = span(low, step_days)
-    return (
-        f"about {shortest}" if low == high else f"{shortest.split()[0]} to {span(high, step_days)}"
-    )
-
-
-def _rounded(steps: int) -> int:
-    return int(float(f"{steps:.2g}"))
-
-
-def _runs(months: Sequence[int]) -> list[list[int]]:
-    """Of consecutive months, over the new year too."""
-    starts = [month for month in months if (month - 2) % 12 + 1 not in months] or months[:1]
-    years = ([(start + later - 1) % 12 + 1 for later in range(12)] for start in starts)
-    return [list(takewhile(months.__contains__, year)) for year in years]
-
-
-def during(months: Sequence[int]) -> str:
-    """Such as "from December to February and in June"."""
-    runs = [[_MONTHS[month - 1] for month in run] for run in _runs(months)]
-    return " and ".join(f"from {r[0]} to {r[-1]}" if r[1:] else f"in {r[0]}" for r in runs)
-
-
-def acts_when(record: Record, driver: Driver) -> str:
-    if driver.months:
-        return during(driver.months)
-    return f"while {record.target} is {driver.state}" if driver.state and not record.classes else ""
-
-
-def ranged(value: float | None, bounds: tuple[float, float] | None, form: str = "z.3f") -> str:
-    """With its 90% interval."""
-    if value is None:
-        return ""
-    wide = bounds is not None and bounds[0] < bounds[1]
-    ends = " to ".join(format(end, form).rstrip("%") for end in bounds or ())
-    return f"{value:{form}}" + f" ({ends})" * wide
-
-
 def _portion(own: Driver | Group | PartRow) -> Row:
     return {
         "Share": ranged(own.share, own.share_interval, ".0%"),
@@ -236,7 +67,7 @@ def _portion(own: Driver | Group | PartRow) -> Row:
 
 
 def _stability(record: Record, driver: Driver) -> str:
-    """Neighbouring cells split the vote, so a cell has that of its region."""
+    """A grid cell gets its region's stability, since resamples often pick a neighbouring cell."""
     for region in record.regions:
         if region.driver == driver.feature:
             return f"{region.stability:.0%} (region)"
@@ -323,17 +154,6 @@ def score_rows(record: Record) -> list[Row]:
     ]
 
 
-def band_of(forecast: Issued) -> list[str]:
-    """The median between the 90% band's edges, with the digits that the band's width warrants."""
-    low, median, high = ((forecast.quantiles or {})[level] for level in BAND)
-    return [amount(value, high - low) for value in (low, median, high)]
-
-
-def chances(by_class: dict[str, float]) -> str:
-    """In the classes' own order, so that a row of forecasts can be read down."""
-    return ", ".join(f"{name} ({chance:.0%})" for name, chance in by_class.items())
-
-
 def forecast_cells(forecast: Issued, units: str | None) -> Row:
     """`forecast` may also be an entry of `tefs predict`, which has the same fields."""
     row: Row = {"Lead": forecast.lead, "For": forecast.time}
@@ -355,19 +175,7 @@ def forecast_rows(issued: Sequence[Issued], units: str | None) -> list[Row]:
     return rows
 
 
-def forecast_warnings(issued: Sequence[Issued]) -> list[str]:
-    """Each once, with its leads unless it concerns them all."""
-    leads: dict[str, list[int]] = {}
-    for forecast in issued:
-        if forecast.warning:
-            leads.setdefault(forecast.warning, []).append(forecast.lead)
-    return [
-        text if len(own) == len(issued) else f"Lead {listing(own)}: {text}"
-        for text, own in leads.items()
-    ]
-
-
-def worth_rows(record: Record) -> list[Row]:
+def skill_rows(record: Record) -> list[Row]:
     """What the drivers are worth: the skill with them, without them, and with all candidates."""
     return [
         {"Ahead": ahead(record, test.lead)}
@@ -378,7 +186,7 @@ def worth_rows(record: Record) -> list[Row]:
 
 
 def verified_rows(record: Record) -> list[Row]:
-    """A ratio of a few errors can be anything, so skill waits until there are enough."""
+    """Scores of issued forecasts. Skill is withheld until enough of them have been checked."""
     rows = []
     for own in record.forecast.verified if record.forecast else ():
         scores, cells = own.scores, skill_cells(record, own.lead, own.scores)
