@@ -16,8 +16,8 @@ from benchmarks.short_records import pearson
 from tefs.config.analysis import Analysis
 from tefs.config.basins import Basin, basin_at
 from tefs.parallel.pool import LocalPool
-from tefs.pipeline import stages
-from tefs.pipeline.reading import read_series
+from tefs.pipeline.basin import analyse
+from tefs.pipeline.load import lag_series, read_series
 from tefs.store.record import Record
 
 Signs = dict[Hashable, int]
@@ -38,7 +38,7 @@ class Question:
         return basin_at(files, Analysis.model_validate(self.keys), None)
 
     def record(self) -> Record:
-        return stages.analyse(self.basin, LocalPool(1)).record
+        return analyse(self.basin, LocalPool(1)).record
 
 
 def by_selection(question: Question) -> Signs:
@@ -52,7 +52,7 @@ def by_selection(question: Question) -> Signs:
 
 def by_correlation(question: Question) -> Signs:
     """Pearson's test with Bonferroni's correction, on the same rows, at the shortest lag."""
-    lagged = stages.lag_series(question.basin, read_series(question.basin))
+    lagged = lag_series(question.basin, read_series(question.basin))
     X = lagged.columns(range(lagged.feature_count), lagged.train)[:, 0].T
     y, names = lagged.outcome.values[lagged.train], lagged.feature_names()
     return {names[at]: int(np.sign(np.cov(X[:, at], y)[0, 1])) for at in pearson(X, y)}

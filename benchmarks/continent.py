@@ -31,9 +31,8 @@ from benchmarks.common import TEFS, print_table, run_parts
 from benchmarks.gauges import PIECE_DAYS
 from tefs.config.basins import Basin, find_basins
 from tefs.config.study import Study
-from tefs.pipeline.plan import Due
-from tefs.pipeline.visit import Visit
-from tefs.pipeline.whole import whole_visit
+from tefs.pipeline.job import Job
+from tefs.pipeline.worker import run_on_worker
 from tefs.store.rows import History
 from tefs.systems import autoregressive
 
@@ -122,8 +121,7 @@ def coordinator() -> None:
 
 
 def _bare(study: Study, basin: Basin) -> str:
-    visit = Visit(Due(basin), 1, History())
-    done = whole_visit(study, visit, np.inf, basin)
+    done = run_on_worker(study, Job(basin, run=1), History(), np.inf, basin)
     assert done is not None
     return done.outcome.state
 

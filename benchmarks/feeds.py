@@ -16,7 +16,7 @@ from benchmarks.common import print_table, run_parts
 from benchmarks.gauges import PIECE_DAYS, Gauge, pieces_of, whole_gauges
 from tefs.config.analysis import Analysis
 from tefs.config.basins import Basin
-from tefs.pipeline.reading import read_series
+from tefs.pipeline.load import read_series
 from tefs.qc.screen import Screening, StoredBaseline, screen
 from tefs.series.frames import series_from
 from tefs.series.series import Series

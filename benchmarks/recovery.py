@@ -28,7 +28,7 @@ from tefs import System
 from tefs.config.analysis import Analysis
 from tefs.config.basins import basin_at
 from tefs.parallel.pool import LocalPool
-from tefs.pipeline import stages
+from tefs.pipeline.basin import analyse
 from tefs.store.record import Record
 
 SEEDS, PAPER_SEEDS, PCMCI_SEEDS, WIDE_PCMCI_SEEDS = 300, 100, 5, 1
@@ -169,7 +169,7 @@ def real_basins() -> None:
 
 def _record(file: str, **keys: Any) -> Record:
     basin = basin_at([reference_data() / file], Analysis(**keys), None)
-    return stages.analyse(basin, LocalPool()).record
+    return analyse(basin, LocalPool()).record
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from benchmarks.known_answers import Method, Question, correlation, selection
 from tefs.config.analysis import Analysis
 from tefs.config.basins import basin_at
 from tefs.parallel.pool import LocalPool
-from tefs.pipeline import stages
+from tefs.pipeline.basin import analyse
 
 
 def _ask(method: Method, question: Question) -> known_answers.Answer:
@@ -52,9 +52,7 @@ def po() -> None:
     def row(label: str, **lags: object) -> list[object]:
         analysis = Analysis.model_validate({"target": "vhi", "test_from": "2015-01-01", **lags})
         files = sorted((reference_data() / "paper/po").iterdir())
-        records = [
-            stages.analyse(basin_at([file], analysis, None), LocalPool()).record for file in files
-        ]
+        records = [analyse(basin_at([file], analysis, None), LocalPool()).record for file in files]
         models = ("selected", "all", "autoregression")
         means = np.mean(
             [[record.headline(model) for model in models] for record in records], axis=0

@@ -1,27 +1,37 @@
-"""One basin, from its files to the store."""
+"""One basin in Prefect: as a flow with a task for each stage, or as one task that forecasts."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from contextvars import ContextVar
 from threading import Semaphore
+from typing import Any
 
 from prefect import flow
-from prefect.utilities.annotations import quote
 
 from flows.terminal import breaking_silence
-from tasks import stages
-from tasks.job import Job
-from tasks.stages import Finished
+from tasks.stages import TASKS
+from tasks.stored_run import StoredRun
+from tefs.pipeline.basin import NeedsFlowError, Stage
+from tefs.store.record import Outcome
 
-# Not a parameter: those are sent to Prefect's server, and a job holds the store's password.
-_job: ContextVar[Job] = ContextVar("job")
+_ACTIVITIES = {"load": "reading", "check": "reading", "lag": "searching", "select": "searching"}
+# Not a parameter: those are sent to Prefect's server, and the store has a password.
+_basin: ContextVar[StoredRun] = ContextVar("basin")
 # Two flows may be starting or ending, which keeps the server busy. More would collide in a
 # server on SQLite, whose refusals make its client back off for up to half a minute.
 _reporting = Semaphore(2)
 
 
-def run_basin(study: str, job: Job) -> Finished:
-    _job.set(job)
-    with _reporting:
-        return basin_flow(study, job.basin.name)
+class OwnFlow(StoredRun):
+    def start(self, study: str) -> Outcome:
+        _basin.set(self)
+        with _reporting:
+            return basin_flow(study, self.job.basin.name)
+
+    def stage(self, name: Stage, work: Callable[[], Any]) -> Any:
+        basin = self.job.basin.name
+        with breaking_silence(f"{basin}: {_ACTIVITIES.get(name, 'scoring')}"):
+            return TASKS[name](basin, work)
 
 
 @flow(
@@ -30,21 +40,28 @@ def run_basin(study: str, job: Job) -> Finished:
     persist_result=False,
     validate_parameters=False,
 )
-def basin_flow(study: str, basin: str) -> Finished:
-    # Quoted, or Prefect would search every array and name for futures.
-    job = quote(_job.get())
+def basin_flow(study: str, basin: str) -> Outcome:
     _reporting.release()
     try:
-        with breaking_silence(f"{basin}: reading"):
-            series, inputs = map(quote, stages.load(job))
-            screening, standing = stages.check(job, inputs, series)
-        if standing:
-            return standing
-        with breaking_silence(f"{basin}: searching"):
-            lagged = quote(stages.lag(job, quote(screening.clean)))
-            selection = stages.select(job, inputs, quote(screening), lagged)
-        with breaking_silence(f"{basin}: scoring"):
-            writes = stages.score(job, inputs, quote(screening), lagged, quote(selection))
-            return stages.store(job, quote(writes)), selection.selected
+        return _basin.get().run()
     finally:
         _reporting.acquire()
+
+
+class ForecastOnly(StoredRun):
+    """For a basin whose selection is likely to stand. It needs no cluster and no flow."""
+
+    def start(self) -> Outcome | None:
+        """None if the new rows call for another selection."""
+
+        def attempt() -> Outcome | None:
+            with suppress(NeedsFlowError):
+                return self.run()
+            return None
+
+        return TASKS["forecast"](self.job.basin.name, attempt)
+
+    def stage(self, name: Stage, work: Callable[[], Any]) -> Any:
+        if name == "lag":
+            raise NeedsFlowError
+        return work()

@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 
 from prefect import get_run_logger
 from prefect.artifacts import (
@@ -13,6 +13,8 @@ from prefect.artifacts import (
 
 from flows.terminal import tell
 from tefs.errors import listing
+from tefs.pipeline.job import Job
+from tefs.pipeline.plan import Plan
 from tefs.store.record import Failure, Outcome, Record
 
 _ARTIFACT_SECONDS = 2
@@ -24,31 +26,32 @@ def say(message: str) -> None:
 
 
 class Progress:
-    def __init__(self, study: str, due: int, unchanged: int) -> None:
-        self._study = study
-        self._due = due
+    def __init__(self, study: str, plan: Plan) -> None:
+        self._study, self._plan = study, plan
         self.outcomes: dict[str, Outcome] = {}
-        self._artifact = create_progress_artifact(0.0 if due else 100.0, description="Basins done")
+        percent = 0.0 if plan.jobs else 100.0
+        self._artifact = create_progress_artifact(percent, description="Basins done")
         self._updated = time.monotonic()
-        say(f"{study}: {due} to compute, {unchanged} unchanged")
+        say(f"{study}: {len(plan.jobs)} to compute, {len(plan.unchanged)} unchanged")
+
+    def unfinished(self) -> list[Job]:
+        return [job for job in self._plan.jobs if job.basin.name not in self.outcomes]
 
     def about(self, basin: str) -> Callable[[str], None]:
         return lambda message: say(f"{basin}: {message}")
 
-    def finished(
-        self, basin: str, outcome: Outcome, selected: list[Hashable], in_prefect: bool = True
-    ) -> None:
+    def finished(self, basin: str, outcome: Outcome, in_prefect: bool = True) -> None:
         """A failure is logged in Prefect in any case."""
         self.outcomes[basin] = outcome
-        done = len(self.outcomes)
-        found = "failed" if outcome.error else listing(selected) or "no driver"
+        done, due = len(self.outcomes), len(self._plan.jobs)
+        found = "failed" if outcome.error else listing(outcome.selected) or "no driver"
         if outcome.state == "unchanged":
             found += " (the selection stands)"
-        (say if in_prefect else tell)(f"[{done}/{self._due}] {basin}: {found}")
+        (say if in_prefect else tell)(f"[{done}/{due}] {basin}: {found}")
         if outcome.error:
             get_run_logger().error("%s: %s", basin, outcome.error)
-        if done == self._due or time.monotonic() - self._updated > _ARTIFACT_SECONDS:
-            update_progress_artifact(self._artifact, 100 * done / self._due)  # type: ignore[arg-type]
+        if done == due or time.monotonic() - self._updated > _ARTIFACT_SECONDS:
+            update_progress_artifact(self._artifact, 100 * done / due)  # type: ignore[arg-type]
             self._updated = time.monotonic()
 
     def summarise(self, records: list[Record | Failure]) -> None:

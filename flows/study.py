@@ -10,17 +10,13 @@ from typing import Any
 
 from prefect import flow
 from prefect.runtime import deployment, flow_run
-from prefect.utilities.annotations import quote
 
-from flows.basin import run_basin
+from flows.basin import ForecastOnly, OwnFlow
 from flows.cluster.connect import dask_pool
 from flows.interrupted import closing_if_interrupted
-from flows.many_basins import MANY_BASINS, members_of, on_workers
+from flows.many_basins import members_of, on_workers
 from flows.progress import Progress, say
 from flows.terminal import breaking_silence, tell
-from tasks import stages
-from tasks.job import Job
-from tasks.stages import Finished
 from tefs.clock import now, stamp
 from tefs.config.study import Study
 from tefs.errors import EXPLAINED, InputError, StoreError, listing, worded
@@ -29,7 +25,8 @@ from tefs.monitor.health import alerts_of
 from tefs.monitor.webhook import notify
 from tefs.parallel.cluster import Cluster
 from tefs.parallel.pool import LocalPool, Pool
-from tefs.pipeline.plan import Due, Plan, plan_run
+from tefs.pipeline.job import Job
+from tefs.pipeline.plan import MANY_BASINS, Plan
 from tefs.report import write_report
 from tefs.store import Snapshot, Store
 from tefs.store.record import Failure, Outcome
@@ -75,21 +72,21 @@ def study_flow(
     try:
         keys = Study.read(Path(study))
         with closing_if_interrupted(), Store.of(keys) as store:
-            ran, snapshot = _run(keys, store, dask_pool(scheduler, workers, keys), force)
-            document = to_json(ran.summary(snapshot.newest) if records else ran)
+            outcomes, snapshot = _run(keys, store, dask_pool(scheduler, workers, keys), force)
+            document = to_json(outcomes.summary(snapshot.newest) if records else outcomes)
             if records:
-                document["basins"] = list(ran.whole_records(store, snapshot.newest))
+                document["basins"] = list(outcomes.whole_records(store, snapshot.newest))
     except EXPLAINED as error:
         # The command line prints errors itself; a scheduled run has nobody else to.
         if deployment.id:
             say(f"error: {error}")
         raise
     if deployment.id:
-        for failure in ran.failures:
+        for failure in outcomes.failures:
             tell(f"error: {failure.basin}: {failure.error}")
         say(f"{keys.name}: finished at {moment(stamp(now()))}")
-    if ran.failures:
-        raise BasinsFailedError(ran.failures, document)
+    if outcomes.failures:
+        raise BasinsFailedError(outcomes.failures, document)
     return document
 
 
@@ -101,76 +98,77 @@ def _run(
         with ExitStack() as stack:
             cluster = cache(lambda: stack.enter_context(opener))
             with breaking_silence("Checking the files for changes"):
-                plan = plan_run(study, store, force, partial(members_of, cluster))
+                plan = Plan(study, store, run, now(), force, partial(members_of, cluster))
             store.set_basins(plan.names, plan.unchanged)
-            progress = Progress(study.name, len(plan.due), len(plan.unchanged))
-            if len(plan.due) > MANY_BASINS:
-                on_workers(study, store, run, plan.due, cluster(), progress)
+            progress = Progress(study.name, plan)
+            if len(plan.jobs) > MANY_BASINS:
+                while members := on_workers(study, store, plan, cluster(), progress):
+                    plan.split(members)
+                    store.set_basins(plan.names, plan.unchanged)
             else:
-                _forecast(store, run, plan.due, progress)
-            if left := [due for due in plan.due if due.basin.name not in progress.outcomes]:
-                _in_own_flows(study, store, run, left, cluster(), progress)
+                _forecast_only(store, progress)
+            if progress.unfinished():
+                _in_own_flows(study, store, cluster(), progress)
     except Exception as error:
         with suppress(StoreError):
             _finish(study, store, run, worded(error))
         raise
-    ran, snapshot = _ran(run, plan, progress.outcomes), _finish(study, store, run)
-    progress.summarise(ran.summary(snapshot.newest).basins)
-    return ran, snapshot
+    outcomes, snapshot = _outcomes(run, plan, progress.outcomes), _finish(study, store, run)
+    progress.summarise(outcomes.summary(snapshot.newest).basins)
+    return outcomes, snapshot
 
 
-def _ran(run: int, plan: Plan, outcomes: dict[str, Outcome]) -> RunOutcomes:
-    ended = [(due, outcomes[due.basin.name]) for due in plan.due]
+def _outcomes(run: int, plan: Plan, outcomes: dict[str, Outcome]) -> RunOutcomes:
+    ended = [(job, outcomes[job.basin.name]) for job in plan.jobs]
     return RunOutcomes(
         run,
         {name: outcomes.get(name, Outcome("unchanged")).state for name in plan.names},
         [
-            Failure(basin=due.basin.name, target=due.basin.analysis.target, error=outcome.error)
-            for due, outcome in ended
+            Failure(basin=job.basin.name, target=job.basin.analysis.target, error=outcome.error)
+            for job, outcome in ended
             if outcome.error
         ],
         [
-            due.basin.name
-            for due, outcome in ended
-            if outcome.state == "unchanged" and due.reselect_after is not None
+            job.basin.name
+            for job, outcome in ended
+            if outcome.state == "unchanged" and job.reselect_after is not None
         ],
     )
 
 
-def _forecast(store: Store, run: int, due: list[Due], progress: Progress) -> None:
-    """The basins whose selection stands. They need no cluster, and no flow of their own."""
-    for own in (own for own in due if own.reselect_after is not None):
-        job = Job(own, run, store, LocalPool(1), progress.about(own.basin.name))
-        if finished := _attempt(partial(stages.forecast, quote(job))):
-            _report(own.basin.name, finished, store, progress)
+def _forecast_only(store: Store, progress: Progress) -> None:
+    for job in (job for job in progress.unfinished() if job.reselect_after is not None):
+        name = job.basin.name
+        basin = ForecastOnly(LocalPool(1), progress.about(name), job=job, store=store)
+        if outcome := _attempt(basin.start):
+            _finished(name, outcome, store, progress)
 
 
-def _in_own_flows(
-    study: Study, store: Store, run: int, due: list[Due], pool: Pool, progress: Progress
-) -> None:
-    def compute(own: Due) -> Finished:
-        return run_basin(study.name, Job(own, run, store, pool, progress.about(own.basin.name)))
+def _in_own_flows(study: Study, store: Store, pool: Pool, progress: Progress) -> None:
+    def compute(job: Job) -> Outcome:
+        basin = OwnFlow(pool, progress.about(job.basin.name), job=job, store=store)
+        return _attempt(partial(basin.start, study.name))
 
     at_once = study.basins_at_once or min(max(pool.slots(), _LEAST_AT_ONCE), _MOST_AT_ONCE)
     threads = ThreadPoolExecutor(at_once)
     try:
         # Each thread gets a copy of the context, from which Prefect knows the parent flow.
         running = {
-            threads.submit(copy_context().run, _attempt, partial(compute, own)): own.basin.name
-            for own in due
+            threads.submit(copy_context().run, compute, job): job.basin.name
+            for job in progress.unfinished()
         }
-        for finished in as_completed(running):
-            # Here, since a basin that breaks off after an interruption has not failed.
-            _report(running[finished], finished.result(), store, progress)
+        for future in as_completed(running):
+            # Not in the basin's thread, since one that breaks off after Ctrl-C has not failed.
+            _finished(running[future], future.result(), store, progress)
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
 
 
-def _report(basin: str, finished: Finished, store: Store, progress: Progress) -> None:
-    if error := finished[0].error:
+def _finished(basin: str, outcome: Outcome, store: Store, progress: Progress) -> None:
+    if outcome.error:
         with suppress(StoreError):
-            store.save({basin: [SaveError(error)]})
-    progress.finished(basin, *finished)
+            store.save({basin: [SaveError(outcome.error)]})
+    progress.finished(basin, outcome)
 
 
 def _attempt(work: Callable[[], Any]) -> Any:
@@ -178,7 +176,7 @@ def _attempt(work: Callable[[], Any]) -> Any:
     try:
         return work()
     except Exception as error:
-        return Outcome("failed", worded(error)), []
+        return Outcome("failed", error=worded(error))
 
 
 def _finish(study: Study, store: Store, run: int, error: str | None = None) -> Snapshot:

@@ -1,4 +1,4 @@
-"""Keeps the warnings of other libraries from reaching the user."""
+"""The errors that a user sees, their wording, and silencing other libraries' warnings."""
 
 import errno
 import threading

@@ -12,9 +12,11 @@ import pandas as pd
 import psutil
 import yaml
 
+from tasks.stored_run import StoredRun
+from tefs.clock import now
 from tefs.config.study import Study
 from tefs.parallel.pool import LocalPool
-from tefs.pipeline.plan import plan_run
+from tefs.pipeline.plan import Plan
 from tefs.store import Store
 from tefs.store.summary import RunOutcomes
 from tefs.systems import autoregressive
@@ -69,25 +71,15 @@ def write_study(folder, frames, **keys):
 
 
 def compute(path, force=False):
-    """A run's tasks called in this process, for tests that need many runs and no flow."""
-    from tasks import stages
-    from tasks.job import Job
-
+    """A run in this process, for tests that need many runs and no flow."""
     study = Study.read(path)
     with Store.of(study) as store:
-        run, plan = store.start_run(), plan_run(study, store, force)
+        run = store.start_run()
+        plan = Plan(study, store, run, now(), force)
         store.set_basins(plan.names, plan.unchanged)
         states = dict.fromkeys(plan.names, "unchanged")
-        for due in plan.due:
-            job = Job(due, run, store, LocalPool(1), lambda message: None)
-            series, inputs = stages.load.fn(job)
-            screening, finished = stages.check.fn(job, inputs, series)
-            if finished:
-                continue
-            lagged = stages.lag.fn(job, screening.clean)
-            selection = stages.select.fn(job, inputs, screening, lagged)
-            writes = stages.score.fn(job, inputs, screening, lagged, selection)
-            states[due.basin.name] = stages.store.fn(job, writes).state
+        for job in plan.jobs:
+            states[job.basin.name] = StoredRun(LocalPool(1), job=job, store=store).run().state
         store.finish_run(run)
         records = RunOutcomes(run, states, [], []).whole_records(store, store.snapshot().newest)
         return {record["basin"]: record for record in records}

@@ -76,7 +76,7 @@ def select(
 
     from tefs.config.basins import basin_at
     from tefs.parallel.pool import LocalPool
-    from tefs.pipeline.stages import analyse
+    from tefs.pipeline.basin import analyse
 
     of_cells = region_from(cells_region, Path(), "cells_region")
     basin = basin_at(files, analysis, region_from(region, Path()), member, of_cells)

@@ -1,4 +1,4 @@
-"""The command that declares suspect data to be real."""
+"""Commands that write to the store: run, demo, serve and accept."""
 
 import os
 from contextlib import ExitStack
@@ -144,19 +144,21 @@ def _finish(
     from tefs.store import Store
     from tefs.store.summary import RunOutcomes
 
-    ran, page = from_json(RunOutcomes, document), study.report_folder / "index.html"
+    outcomes, page = from_json(RunOutcomes, document), study.report_folder / "index.html"
     with Store.of(study, create=False) as store:
         newest = {result.record.basin: result for result in store.briefs()}
-        summary = ran.summary(newest)
+        summary = outcomes.summary(newest)
         if as_json:
-            whole = vars(summary) | {"basins": ran.whole_records(store, newest)}
+            whole = vars(summary) | {"basins": outcomes.whole_records(store, newest)}
             show.as_json(whole | ({"true": truth} if truth else {}))
         else:
-            verdicts = store.feeds.verdicts()
-            suspect = {name for name in ran.states if name in verdicts and verdicts[name].alerts}
+            reports = store.check_reports()
+            suspect = {name for name in outcomes.states if name in reports and reports[name].alerts}
             show.run(summary, suspect, truth)
             if truth:
-                show.next_forecasts(newest[name].record for name in ran.states if name in newest)
+                show.next_forecasts(
+                    newest[name].record for name in outcomes.states if name in newest
+                )
                 show.alert_table(alerts_of(study, store.snapshot(), now()))
             else:
                 show.new_warnings(summary)
@@ -177,7 +179,6 @@ def accept(
     """Declare that a basin's suspect data is real. The next run uses it."""
     from tefs.config.basins import find_basins, split_members
     from tefs.pipeline import checks
-    from tefs.pipeline.reading import read_series
     from tefs.store import Store
 
     study = Study.read(file)
@@ -185,9 +186,9 @@ def accept(
     if name not in basins:
         raise InputError(f"The study has no basin '{name}'. {suggestion(name, basins)}")
     with Store.of(study, create=False) as store:
-        if name not in store.feeds.verdicts(name):
+        if name not in store.check_reports():
             raise InputError(f"No run has checked '{name}' yet. `tefs run` does.")
-        findings = checks.accept(basins[name], read_series(basins[name]), store)
+        findings = checks.accept(basins[name], store)
     for finding in findings:
         show.line(f"Accepted: {finding.message}")
     show.line(

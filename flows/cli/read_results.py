@@ -110,9 +110,9 @@ def report(
         if not figures:
             return
         for name in snapshot.basins:
-            if result := (past := store.past(name)).current:
+            if result := (own_history := store.history(name)).current:
                 own = folder / "figures" / stem_of(name)
-                write_for_paper(result, own, figures, past.hydrograph())
+                write_for_paper(result, own, figures, own_history.hydrograph())
                 show.line(f"Figures and methods: {own}")
 
 

@@ -13,7 +13,7 @@ from tefs.config.basins import Basin
 from tefs.errors import ClusterError
 from tefs.parallel.cluster import WHY_WORKERS_DIE, Cluster
 from tefs.parallel.pool import Handle
-from tefs.pipeline.parcel import NotSeenError, Parcel
+from tefs.pipeline.shipping import OtherFilesError, ShippedBasin
 
 Work = Callable[[Basin], Any]
 # Enough to last while a batch is stored, and for an adaptive cluster to see the need to grow.
@@ -55,11 +55,11 @@ class Dispatch:
             self._cluster.wait_until(self._collect_one)
 
     def _start(self, basin: Basin, work: Work, with_files: bool) -> None:
-        parcel = Parcel.of(basin, with_files)
-        if parcel is None:
+        shipped = ShippedBasin.of(basin, with_files)
+        if shipped is None:
             self._results.append((basin, None))
             return
-        handle = self._cluster.submit(None, partial(parcel.hand_to, work))
+        handle = self._cluster.submit(None, partial(shipped.run_with, work))
         self._running[handle] = basin, work, with_files
         handle.add_done_callback(self._finished.put)
 
@@ -74,7 +74,7 @@ class Dispatch:
         try:
             self._results.append((basin, self._cluster.gather([handle])[0]))
             self._seen_by_workers += not with_files
-        except NotSeenError:
+        except OtherFilesError:
             if with_files:
                 self._results.append((basin, None))
             else:

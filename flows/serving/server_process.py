@@ -1,7 +1,7 @@
 """Prefect's server on the loopback address, for as long as the process that started it lives.
 
-Run as `python -m flows.server_process PORT with-ui|api-only OWN_HOME`. It prints the port that it
-took. OWN_HOME is the folder that tefs keeps for Prefect's log.
+Run as `python -m flows.serving.server_process PORT with-ui|api-only OWN_HOME`. It prints the
+port that it took. OWN_HOME is the folder that tefs keeps for Prefect's log.
 """
 
 import asyncio

@@ -210,7 +210,7 @@ def _of_results(store: Store, table: str) -> Rows:
 
 
 def _forecasts(store: Store, newest_subject: bool = False) -> Rows:
-    if entries := store.entries():
+    if entries := store.forecasts():
         records = {result.id: result.record for result in store.results(rounds=False)}
         started = store.run_starts()
     if newest_subject:
@@ -224,7 +224,7 @@ def _forecasts(store: Store, newest_subject: bool = False) -> Rows:
 
 
 def _accepted(store: Store) -> Rows:
-    for row in store.feeds.acceptances():
+    for row in store.acceptances():
         who = {"time_stored": row.time, "basin": row.basin, "accepted_by": row.accepted_by}
         for finding in row.findings:
             yield who | {key: value for key, value in finding.items() if key != "state"}

@@ -1,4 +1,4 @@
-"""When Prefect starts the runs of a cron schedule."""
+"""The alerts: what needs a look in a study, judged from the store alone."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -47,11 +47,11 @@ def alerts_of(study: Study, snapshot: Snapshot, now: datetime) -> list[Alert]:
 def basin_alerts(
     study: Study, name: str, basin: BasinState, last_run: int, now: datetime
 ) -> list[Alert]:
-    verdict = basin.verdict
+    report = basin.report
     messages = {
         "failed": basin.error,
-        "suspect-data": with_remedy(verdict.alerts) if verdict.alerts else None,
-        "revised-data": verdict.revision if verdict.revision_run >= last_run else None,
+        "suspect-data": with_remedy(report.alerts) if report.alerts else None,
+        "revised-data": report.revision if report.revision_run >= last_run else None,
     }
     if basin.result:
         messages |= {
@@ -130,7 +130,7 @@ def skill_drop(study: Study, result: StoredResult) -> str | None:
 
 
 def runs_after(schedule: str, timezone: str, start: datetime) -> Iterator[datetime]:
-    """In UTC, since sums of local times go wrong when the clocks change.
+    """When Prefect starts a cron schedule's runs. In UTC, since local times do not add up.
 
     Prefect goes by the clock on the wall. A time that comes twice in autumn runs only the first
     time, and one that spring skips runs an hour later.

@@ -1,1 +1,4 @@
-"""The other packages put together: which basins are due, their stages, and their next step."""
+"""The other packages put together. Start at `basin.run_basin`, which runs one basin's stages.
+
+`plan` lists the basins that a run must work on, and `reselect` says when to select again.
+"""

@@ -1,14 +1,16 @@
 """What changed since a basin's previous result: its drivers, and its newest row.
 
-Worked out while the data is at hand, and kept with the result. `health` applies the thresholds.
+This is worked out while the data is at hand, and stored with the result. `monitor.health` raises
+the alerts.
 """
 
 from collections.abc import Hashable
+from datetime import datetime
 from operator import attrgetter
 
 import numpy as np
 
-from tefs.clock import now, stamp
+from tefs.clock import stamp
 from tefs.config.analysis import Analysis
 from tefs.pipeline.fingerprint import METHOD_VERSION
 from tefs.selection.default import constants
@@ -20,10 +22,12 @@ _chosen_by_user = attrgetter("settings", "region", "cells_region", "member")
 _CLEAR_OF_FLOOR = 1.5
 
 
-def changes_since(previous: StoredResult | None, record: Record, analysis: Analysis) -> Changes:
+def changes_since(
+    previous: StoredResult | None, record: Record, analysis: Analysis, time: datetime
+) -> Changes:
     before = previous.changes.established if previous and is_comparable(previous, record) else None
     drivers = _driver_changes(record, before, analysis)
-    return Changes(newest_row_since(previous, record.data), *drivers, None, METHOD_VERSION)
+    return Changes(newest_row_since(previous, record.data, time), *drivers, None, METHOD_VERSION)
 
 
 def is_comparable(previous: StoredResult, record: Record) -> bool:
@@ -32,9 +36,9 @@ def is_comparable(previous: StoredResult, record: Record) -> bool:
     return same_method and _chosen_by_user(previous.record) == _chosen_by_user(record)
 
 
-def newest_row_since(previous: StoredResult | None, data: Coverage) -> str:
+def newest_row_since(previous: StoredResult | None, data: Coverage, time: datetime) -> str:
     same_end = previous and previous.data.end == data.end
-    return previous.changes.newest_row_since if previous and same_end else stamp(now())
+    return previous.changes.newest_row_since if previous and same_end else stamp(time)
 
 
 def _driver_changes(

@@ -1,4 +1,4 @@
-"""A basin's files checked against the store's memory of them, and what follows for a forecast."""
+"""The stage that checks a basin's data against what earlier runs saw, and `tefs accept`."""
 
 import getpass
 import hashlib
@@ -9,83 +9,85 @@ import numpy as np
 
 from tefs.config.basins import Basin
 from tefs.errors import InputError
-from tefs.forecasting.summary import Issued
 from tefs.io.options import ReadOptions
 from tefs.json_form import Json, from_json, to_json
+from tefs.pipeline import reselect
 from tefs.pipeline.fingerprint import Fingerprint, fingerprint
+from tefs.pipeline.load import read_series
 from tefs.qc.baseline import Baseline
-from tefs.qc.findings import CheckReport, Finding, messages_of, with_remedy
+from tefs.qc.findings import CheckReport, Finding, messages_of
 from tefs.qc.screen import Screening, StoredBaseline, cut_files, screen
 from tefs.series.series import Series
 from tefs.store import Store
 from tefs.store.rows import History
-from tefs.store.writes import SaveChecks, Write
+from tefs.store.writes import SaveAcceptance, SaveChecks
 
-_OF_READING = {*ReadOptions.model_fields, "target", "candidates", "always", "cells", "checks"}
-_OF_READING |= {"season", "candidate_season"}
+_READING_KEYS = {*ReadOptions.model_fields, "target", "candidates", "always", "cells", "checks"}
+_READING_KEYS |= {"season", "candidate_season"}
 
 
-def screened(basin: Basin, raw: Series, past: History, accept: bool = False) -> Screening:
+def screen_basin(basin: Basin, raw: Series, history: History, accept: bool = False) -> Screening:
     if not basin.analysis.checks:
         return Screening(raw, raw)
-    reading = _reading(basin)
-    return screen(raw, basin.files, reading, _memory(reading, past), accept)
+    reading = _reading_digest(basin)
+    return screen(raw, basin.files, reading, _baseline(reading, history), accept)
+
+
+def to_save(screening: Screening, before: CheckReport, run: int) -> SaveChecks:
+    pending = reselect.is_pending(before, screening)
+    report = replace(before, alerts=screening.alerts, reselect=pending)
+    if screening.revision and screening.memory:
+        report = replace(report, revision=screening.revision, revision_run=run)
+    return SaveChecks(report, _new_baseline(screening))
+
+
+def cut_lines(basin: Basin, history: History) -> list[Finding]:
+    """For files that could not be read: a last line that is cut in its date is a common cause."""
+    if not (basin.analysis.checks and history.baseline):
+        return []
+    baseline = _baseline(_reading_digest(basin), history)
+    return cut_files(basin.files, baseline[0], lambda _: "at its end")[0] if baseline else []
 
 
 def clean_digest(inputs: Fingerprint, screening: Screening) -> str:
-    """Of the inputs and their gaps: what the checks leave out depends on their memory too."""
+    """Of the inputs and their gaps, since what the checks leave out depends on earlier runs too."""
     digest = hashlib.sha256(inputs.digest.encode())
     for values in (screening.clean.target, screening.clean.parts[0]):
         digest.update(np.packbits(np.isnan(values)).tobytes())
     return digest.hexdigest()
 
 
-def _reading(basin: Basin) -> str:
-    """Files that are read in another way are not compared with what was seen before."""
-    keys = {k: v for k, v in basin.analysis.differences().items() if k in _OF_READING}
-    parts = [keys, basin.region and fingerprint(basin).region, basin.member]
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
-
-
-def _memory(reading: str, past: History) -> StoredBaseline | None:
-    if past.memory is None or past.memory[0]["reading"] != reading:
-        return None
-    return from_json(Baseline, past.memory[0]), past.memory[1]
-
-
-def _as_stored(memory: StoredBaseline) -> tuple[Json, bytes]:
-    return to_json(memory[0]), memory[1]
-
-
-def remembered(screening: Screening, run: int, past: History) -> SaveChecks:
-    reselect = past.verdict.reselect or screening.widely_revised or bool(screening.alerts)
-    verdict = replace(past.verdict, alerts=screening.alerts, reselect=reselect)
-    if screening.revision and screening.memory:
-        verdict = replace(verdict, revision=screening.revision, revision_run=run)
-    return SaveChecks(verdict, screening.memory and _as_stored(screening.memory))
-
-
-def unreadable(basin: Basin, past: History) -> list[Write]:
-    """A line that is cut in its date can make a whole file unreadable."""
-    memory = _memory(_reading(basin), past) if basin.analysis.checks and past.memory else None
-    cuts = cut_files(basin.files, memory[0], lambda _: "at its end")[0] if memory else []
-    return [SaveChecks(CheckReport(cuts, reselect=True))] if cuts else []
-
-
-def accept(basin: Basin, raw: Series, store: Store) -> list[Finding]:
+def accept(basin: Basin, store: Store) -> list[Finding]:
     """Declare real what raises an alert, or else the old faults. Returns what that was."""
-    past = store.past(basin.name)
-    screening = screened(basin, raw, past, accept=True)
-    reported = {(old.series, old.start) for old in past.verdict.alerts}
+    history = store.history(basin.name)
+    screening = screen_basin(basin, read_series(basin), history, accept=True)
+    reported = {(old.series, old.start) for old in history.report.alerts}
     if new := [one for one in screening.alerts if (one.series, one.start) not in reported]:
         raise InputError(
             f"Nothing was accepted, since no run has reported this yet: {messages_of(new)} "
             "Use `tefs run`, look at its alert, and then accept."
         )
     if findings := screening.alerts or screening.noted:
-        assert screening.memory is not None
-        store.feeds.accept(basin.name, _user(), findings, _as_stored(screening.memory))
+        cleared = SaveChecks(reselect.pending([]), _new_baseline(screening))
+        store.save({basin.name: [SaveAcceptance(_user(), findings), cleared]})
     return findings
+
+
+def _reading_digest(basin: Basin) -> str:
+    """Of how the files are read. Values that were read in another way are not compared."""
+    keys = {k: v for k, v in basin.analysis.differences().items() if k in _READING_KEYS}
+    parts = [keys, basin.region and fingerprint(basin).region, basin.member]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _baseline(reading: str, history: History) -> StoredBaseline | None:
+    if history.baseline is None or history.baseline[0]["reading"] != reading:
+        return None
+    return from_json(Baseline, history.baseline[0]), history.baseline[1]
+
+
+def _new_baseline(screening: Screening) -> tuple[Json, bytes] | None:
+    return screening.memory and (to_json(screening.memory[0]), screening.memory[1])
 
 
 def _user() -> str:
@@ -93,20 +95,3 @@ def _user() -> str:
         return getpass.getuser()
     except (KeyError, OSError):
         return "unknown"
-
-
-def vetted(issued: list[Issued], screening: Screening) -> list[Issued]:
-    """No forecast starts from a suspect value. The others say what was left out."""
-    if not screening.alerts:
-        return issued
-    if screening.last_value_is_suspect:
-        error = f"The last value is suspect. {with_remedy(screening.alerts)}"
-        return [Issued(one.lead, one.time, error=error) for one in issued]
-    return with_warning(issued, f"Some data is suspect. {messages_of(screening.alerts)}")
-
-
-def with_warning(issued: list[Issued], warning: str | None) -> list[Issued]:
-    return [
-        replace(one, warning=" ".join(filter(None, [one.warning, warning])) or None)
-        for one in issued
-    ]

@@ -1,4 +1,4 @@
-"""What is known of files that have not been touched since, so that a run need not read them."""
+"""Hashes of all that a result depends on: the files, the settings and the method."""
 
 import hashlib
 import json
@@ -51,6 +51,16 @@ def fingerprint(basin: Basin) -> Fingerprint:
     return Fingerprint(_digest(parts), inputs, region, of_cells)
 
 
+def digests_of(basin: Basin) -> tuple[str, str]:
+    """Of all that a result depends on, and of the user's choices. Empty if a file is unreadable."""
+    try:
+        inputs = fingerprint(basin)
+    except InputError:
+        return "", ""
+    regions = inputs.region, inputs.cells_region
+    return inputs.digest, choices_digest(basin.analysis.differences(), *regions, basin.member)
+
+
 def _described(region: Region | None) -> list[float] | str | None:
     if isinstance(region, Path):
         return _digest(list(_sha256_by_file([region]).values()))
@@ -101,7 +111,7 @@ def sha256_of(path: Path) -> str:
 
 @contextmanager
 def file_cache(study: Study) -> Iterator[dict[str, list[str]]]:
-    """Keeps the hashes between runs, and with them the basins that a fingerprint's files hold.
+    """Keeps the files' hashes between runs, and the ids in those that hold several basins.
 
     It is only a cache, so one that cannot be read or written costs time and nothing else.
     """

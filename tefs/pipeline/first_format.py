@@ -15,7 +15,7 @@ from tefs.series.predictand import Predictand, predictand_of
 from tefs.series.prepare import log_offset, prepare
 from tefs.series.series import Series
 from tefs.settings import matches
-from tefs.store.record import Record, StoredResult
+from tefs.store.record import Record, Result
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def gives_anomaly(analysis: Analysis) -> bool:
     return matches(analysis.target, analysis.anomalies)
 
 
-def issue_linear(result: StoredResult, raw: Series, analysis: Analysis) -> Issued:
+def issue_linear(result: Result, raw: Series, analysis: Analysis) -> Issued:
     """For `horizon` steps after the target's last value."""
     assert raw.dates is not None
     model, lead = from_json(_LinearModel, result.model), analysis.horizon

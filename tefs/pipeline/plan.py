@@ -1,101 +1,76 @@
-"""Which of a study's basins need computing."""
+"""Which of a study's basins a run must work on."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
+from functools import partial
 
-from tefs.clock import now
 from tefs.config.basins import Basin, find_basins, member_ids, with_members
 from tefs.config.study import Study
-from tefs.errors import InputError
-from tefs.pipeline.fingerprint import METHOD_VERSION, choices_digest, file_cache, fingerprint
+from tefs.pipeline.fingerprint import digests_of, file_cache
+from tefs.pipeline.reselect import LastResult, job_for
 from tefs.store import Store
-from tefs.store.record import StoredResult
 
-MembersOf = Callable[[list[Basin]], list[list[str] | None]]
-
-
-@dataclass(frozen=True)
-class Due:
-    basin: Basin
-    previous: int | None = None
-    """The id of its newest result."""
-    standing: bool = False
-    """Whether that is of its present settings, and so outlasts suspect data."""
-    reselect_after: int | timedelta | None = None
-    """None if any change calls for a new selection."""
+MANY_BASINS = 16
+"""Above this, each basin is one task on a worker, and only workers read the files."""
+Members = dict[str, list[str]]
+"""By a file's name, the ids of the basins in it. The list is empty for a file of one basin."""
 
 
-@dataclass(frozen=True)
+def members_here(basins: list[Basin]) -> Members:
+    """Files that cannot be read are left out."""
+    return {basin.name: ids for basin in basins if (ids := member_ids(basin)) is not None}
+
+
 class Plan:
-    names: list[str]
-    due: list[Due]
-    unchanged: list[str]
+    """A file may hold several basins, which only opening it shows. Where many files have changed,
+    that would parse each twice. So each is taken to hold one, and `split` corrects the plan."""
 
+    def __init__(
+        self,
+        study: Study,
+        store: Store,
+        run: int,
+        time: datetime,
+        force: bool = False,
+        members_of: Callable[[list[Basin]], Members] = members_here,
+    ) -> None:
+        self._study, self._files = study, find_basins(study)
+        self._last = {own.record.basin: LastResult.of(own, study, time) for own in store.briefs()}
+        self._reports = store.check_reports()
+        self._job_for = partial(job_for, run=run, force=force)
+        self._members: Members = {}
+        with file_cache(study) as cached:
+            self.split(self._members_of_files(cached, members_of))
 
-@dataclass(frozen=True)
-class _Last:
-    """The little that planning needs of a basin's newest result."""
+    def split(self, members: Members) -> None:
+        self._members |= members
+        ids = [self._members.get(basin.name) for basin in self._files]
+        jobs = {
+            own.name: self._job_for(own, self._last.get(own.name), self._reports.get(own.name))
+            for own in with_members(self._study, self._files, ids)
+        }
+        self.names = list(jobs)
+        self.jobs = [job for job in jobs.values() if job]
+        self.unchanged = [name for name, job in jobs.items() if not job]
 
-    id: int
-    settled_on: str | None
-    """The fingerprint of files that need no more work."""
-    choices: str
-    reselect_after: int | timedelta | None
+    def is_unopened(self, basin: Basin) -> bool:
+        return basin.member is None and basin.name not in self._members
 
-    @classmethod
-    def of(cls, result: StoredResult, study: Study) -> "_Last":
-        record, after = result.record, study.reselect_after
-        seen = result.changes.fingerprint or result.fingerprint
-        # Rows that only got forecasts are due a selection once `reselect_after` is gone.
-        settled = seen == result.fingerprint or after is not None
-        age = now() - datetime.fromisoformat(record.time_stored)
-        lapsed = isinstance(after, timedelta) and age >= after
-        if lapsed or result.changes.method != METHOD_VERSION:
-            after = None
-        choices = choices_digest(record.settings, record.region, record.cells_region, record.member)
-        return cls(result.id, seen if settled else None, choices, after)
-
-
-def members_here(basins: list[Basin]) -> list[list[str] | None]:
-    return list(map(member_ids, basins))
-
-
-def plan_run(study: Study, store: Store, force: bool, members_of: MembersOf = members_here) -> Plan:
-    newest = {own.record.basin: _Last.of(own, study) for own in store.briefs()}
-    unsettled = {name for name, verdict in store.feeds.verdicts().items() if verdict.reselect}
-    due, unchanged = [], []
-    with file_cache(study) as members:
-        basins = _all_basins(study, members, members_of)
-        for basin in basins:
-            last, (digest, choices) = newest.get(basin.name), _digests(basin)
-            if last is None or force or choices != last.choices:
-                due.append(Due(basin, last.id if last else None))
-            elif digest == last.settled_on and basin.name not in unsettled:
-                unchanged.append(basin.name)
-            else:
-                due.append(Due(basin, last.id, True, last.reselect_after))
-    return Plan([basin.name for basin in basins], due, unchanged)
-
-
-def _all_basins(study: Study, members: dict[str, list[str]], members_of: MembersOf) -> list[Basin]:
-    """Only files that have changed are opened, to see whether they hold several basins."""
-    found = find_basins(study)
-    if isinstance(study.basins, dict):
-        return found
-    digests = [_digests(basin)[0] for basin in found]
-    new = {key: own for key, own in zip(digests, found, strict=True) if key and key not in members}
-    known = members | dict(zip(new, members_of(list(new.values())), strict=True))
-    members.clear()
-    members.update({key: ids for key in digests if (ids := known.get(key)) is not None})
-    return with_members(study, found, [members.get(key) for key in digests])
-
-
-def _digests(basin: Basin) -> tuple[str, str]:
-    """Of all that a result depends on, and of the user's choices. Empty if a file is unreadable."""
-    try:
-        inputs = fingerprint(basin)
-    except InputError:
-        return "", ""
-    regions = inputs.region, inputs.cells_region
-    return inputs.digest, choices_digest(basin.analysis.differences(), *regions, basin.member)
+    def _members_of_files(
+        self, cached: Members, members_of: Callable[[list[Basin]], Members]
+    ) -> Members:
+        """`cached` goes by the files' digest, and is brought up to date."""
+        if isinstance(self._study.basins, dict):
+            return {basin.name: [] for basin in self._files}
+        digests = {basin.name: digests_of(basin)[0] for basin in self._files}
+        known: Members = {own.current_for: [] for own in self._last.values() if own.current_for}
+        known |= cached
+        members = {name: known[digest] for name, digest in digests.items() if digest in known}
+        changed = [own for own in self._files if digests[own.name] and own.name not in members]
+        if len(changed) > MANY_BASINS:
+            has_members = any(own.member for own in self._last.values())
+            changed = [own for own in changed if has_members and own.name not in self._last]
+        members |= members_of(changed)
+        cached.clear()
+        cached |= {digests[name]: ids for name, ids in members.items() if ids}
+        return members

@@ -2,20 +2,18 @@
 
 from dataclasses import dataclass, replace
 
+from tefs.clock import now
 from tefs.config.analysis import Analysis
 from tefs.config.basins import Basin, find_basins, split_members
 from tefs.config.study import Study
 from tefs.errors import InputError
-from tefs.forecasting.basin_model import BasinModel
-from tefs.forecasting.issue import issue
-from tefs.json_form import from_json
 from tefs.monitor.health import skill_drop
-from tefs.pipeline.checks import screened, vetted, with_warning
+from tefs.parallel.pool import LocalPool
+from tefs.pipeline.basin import Runner, run_basin
 from tefs.pipeline.fingerprint import FIRST_TO_CHOOSE_LAGS, fingerprint
-from tefs.pipeline.first_format import gives_anomaly, issue_linear
-from tefs.pipeline.reading import read_series
-from tefs.qc.findings import with_remedy
-from tefs.series.dates import same_step
+from tefs.pipeline.first_format import gives_anomaly
+from tefs.pipeline.forecast import with_warning
+from tefs.pipeline.job import Job
 from tefs.store import Store
 
 _CHOSEN = [("lags", "auto"), ("target_lags", "auto")]
@@ -50,8 +48,8 @@ def predictions(study: Study, store: Store) -> list[Prediction]:
 
 
 def _predictions(blank: Prediction, basin: Basin, study: Study, store: Store) -> list[Prediction]:
-    past = store.past(basin.name)
-    if (result := past.current) is None:
+    history = store.history(basin.name)
+    if (result := history.current) is None:
         raise InputError("No model is stored yet. `tefs run` fits one.")
     record, doubts = result.record, [skill_drop(study, result)]
     settings = basin.analysis.differences()
@@ -69,27 +67,11 @@ def _predictions(blank: Prediction, basin: Basin, study: Study, store: Store) ->
         )
     # The model's own settings, since the study may have been edited since.
     analysis = Analysis.of_record(record.settings)
-    basin = replace(basin, analysis=analysis)
-    screening = screened(basin, read_series(basin), past)
-    raw = screening.clean
-    if screening.widely_revised:
-        doubts.append(f"{screening.revision} `tefs run` refits the model.")
-    if record.units and raw.units and record.units != raw.units:
-        raise InputError(
-            f"The stored model is for {record.units}, and the files now give {raw.units}. "
-            "`tefs run` refits it."
-        )
-    if not raw.dates or not same_step(raw.dates.step_days, record.data.step_days):
-        raise InputError("The stored model is for another time step than the files now have.")
-    if record.forecast:
-        outlook = from_json(BasinModel, result.model).on(raw)
-        issued = issue(outlook, record.forecast.tested, analysis.months)
-    else:
-        issued = [issue_linear(result, screening.raw, analysis)]
-        if screening.alerts:
-            raise InputError(with_remedy(screening.alerts))
-    blank = replace(blank, run=record.run, units=raw.units or record.units)
+    run = run_basin(Job(replace(basin, analysis=analysis)), history, now(), Runner(LocalPool(1)))
+    if run.screening.widely_revised:
+        doubts.append(f"{run.screening.revision} `tefs run` refits the model.")
+    blank = replace(blank, run=record.run, units=run.screening.clean.units or record.units)
     if not record.classes:
         blank = replace(blank, anomaly=not record.forecast and gives_anomaly(analysis))
-    issued = with_warning(vetted(issued, screening), " ".join(filter(None, doubts)))
+    issued = with_warning(run.issued, " ".join(filter(None, doubts)))
     return [replace(blank, **vars(one)) for one in issued]

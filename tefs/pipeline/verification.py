@@ -1,4 +1,4 @@
-"""The forecast errors on the newest rows, beside those that were usual before them."""
+"""Issued forecasts against what came, and the newest errors beside those that were usual."""
 
 import hashlib
 import json
@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tefs.forecasting.basin_model import AppliedModel, BasinModel
+from tefs.forecasting.basin_model import AppliedModel
 from tefs.forecasting.issue import rounded, upcoming
 from tefs.forecasting.summary import Issued, Verified
 from tefs.forecasting.verify import Cases, scores
@@ -35,18 +35,18 @@ class ForecastLog:
     """Those that are new, or whose observation is."""
 
     @classmethod
-    def tonight(
+    def updated(
         cls,
         earlier: Sequence[StoredForecast],
-        outlook: AppliedModel,
+        applied: AppliedModel,
         issued: Sequence[Issued],
         subject: str,
         files_start: str,
     ) -> "ForecastLog":
         """`earlier` is oldest first. An observation follows the files while they have it."""
-        assert outlook.series.dates is not None
-        classes = list(outlook.model.layout.classes or ())
-        values_at = dict(zip(outlook.series.dates.stamps, outlook.outcome.tolist(), strict=True))
+        assert applied.series.dates is not None
+        classes = list(applied.model.layout.classes or ())
+        values_at = dict(zip(applied.series.dates.stamps, applied.outcome.tolist(), strict=True))
 
         def observed(entry: StoredForecast) -> float | None:
             if entry.time < files_start or entry.time not in values_at:
@@ -54,11 +54,11 @@ class ForecastLog:
             value = values_at[entry.time]
             return None if np.isnan(value) else _recoded(value, classes, entry.classes)
 
-        seen = [replace(old, observed=observed(old)) for old in earlier]
-        to_store = [entry for entry, old in zip(seen, earlier, strict=True) if entry != old]
-        latest = {(entry.lead, entry.time): entry for entry in seen}
+        matched = [replace(old, observed=observed(old)) for old in earlier]
+        to_store = [entry for entry, old in zip(matched, earlier, strict=True) if entry != old]
+        latest = {(entry.lead, entry.time): entry for entry in matched}
         for forecast in (one for one in issued if not one.error):
-            case, key = upcoming(outlook, forecast.lead), (forecast.lead, forecast.time)
+            case, key = upcoming(applied, forecast.lead), (forecast.lead, forecast.time)
             values, usual = rounded(case.forecast[:, 0]), rounded(case.climatology[:, 0])
             if key not in latest or latest[key].values != values:
                 latest[key] = StoredForecast(
@@ -88,7 +88,7 @@ class ForecastLog:
 
 
 def _with_classes(entry: StoredForecast, classes: list[str]) -> StoredForecast:
-    """Models of different nights may know different classes."""
+    """Models of different runs may know different classes."""
 
     def spread(chances: list[float]) -> list[float]:
         return [dict(zip(entry.classes, chances, strict=True)).get(name, 0.0) for name in classes]
@@ -109,19 +109,20 @@ def _recoded(value: float, own: list[str], other: list[str]) -> float:
 
 
 def arrivals(
-    previous: StoredResult, model: BasinModel, outlook: AppliedModel, issued: Cases | None
+    previous: StoredResult, applied: AppliedModel, issued: Cases | None
 ) -> Arrivals | None:
-    """Of the shortest lead. `model` is the one that was stored when the new rows came.
+    """Of the shortest lead. `applied` is the model that was stored when the new rows came.
 
     Where rows came several at a time, no run issued a forecast for most of them. They get the
     one which that model would have issued.
     """
-    series, earlier = outlook.series, previous.changes.arrived or Arrivals([], [])
+    model = previous.basin_model
+    series, earlier = applied.series, previous.changes.arrived or Arrivals([], [])
     assert series.dates is not None
-    seen = max([previous.data.end, *earlier.time[-1:]])
+    last_known = max([previous.data.end, *earlier.time[-1:]])
     wanted = np.flatnonzero(in_months(series, tuple(previous.record.settings.get("months", ()))))
-    new = wanted[wanted >= bisect_right(series.dates.stamps, seen)]
-    errors = _by_time(outlook.cases(new, min(model.model.leads)).verifiable)
+    new = wanted[wanted >= bisect_right(series.dates.stamps, last_known)]
+    errors = _by_time(applied.cases(new, min(model.model.leads)).verifiable)
     errors |= {time: pair for time, pair in _by_time(issued).items() if time in errors}
     kept = max(RECENT_STEPS, len(errors))
     times = [*earlier.time, *errors][-kept:]

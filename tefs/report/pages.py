@@ -51,7 +51,7 @@ def write_report(
     for name, state in snapshot.basins.items():
         path = folder / page_of(name)
         if not _is_up_to_date(path, _content_hash(study, state.result, by_basin[name])):
-            write_text(path, basin_page(study, name, store.past(name), by_basin[name]))
+            write_text(path, basin_page(study, name, store.history(name), by_basin[name]))
     gauges, fault = {}, None
     try:
         gauges = gauges_of(study, list(snapshot.basins))

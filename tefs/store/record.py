@@ -2,16 +2,20 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
 from tefs.forecasting.summary import Forecasts
 from tefs.io.place import Place
-from tefs.json_form import Json
+from tefs.json_form import Json, from_json
 from tefs.qc.findings import Finding
 from tefs.selection.result import Bound, CellMap, Driver, Group, Overlap, PartRow, Region, SameStep
 from tefs.selection.steps import Step
+
+if TYPE_CHECKING:
+    from tefs.forecasting.basin_model import BasinModel
 
 RECENT_STEPS = 30
 
@@ -146,6 +150,7 @@ class Outcome:
     """How a run's attempt at a basin ended."""
 
     state: Literal["computed", "unchanged", "failed"]
+    selected: list[Hashable] = field(default_factory=list)
     error: str | None = None
 
 
@@ -246,14 +251,6 @@ class Hydrograph:
 
 
 @dataclass(frozen=True)
-class Night:
-    changes: Changes
-    hydrograph: Hydrograph
-    entries: list[StoredForecast]
-    """Those to add, and those whose observation has come."""
-
-
-@dataclass(frozen=True)
 class Result:
     record: Record
     """The public part."""
@@ -262,6 +259,12 @@ class Result:
     """A `BasinModel`, left as JSON so that commands which do not predict start quickly."""
     predictions: dict[str, list[Any]]
     """The test rows: `time`, `observed`, and a column for each model."""
+
+    @cached_property
+    def basin_model(self) -> "BasinModel":
+        from tefs.forecasting.basin_model import BasinModel
+
+        return from_json(BasinModel, self.model)
 
 
 @dataclass(frozen=True)

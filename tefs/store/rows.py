@@ -49,8 +49,8 @@ class ResultRows:
         summary = replace(record, steps=[], declined=[], scores={}, forecast=None)
         row = {"run_id": run, "stored": stamp(now()), "fingerprint": result.fingerprint}
         row |= {"summary": pack(summary), "model": {}, "watch": pack(changes)}
-        played = in_order(record.steps, record.declined)
-        rounds = [{"step": pack(step), "taken": taken} for step, taken in played]
+        steps = in_order(record.steps, record.declined)
+        rounds = [{"step": pack(step), "taken": taken} for step, taken in steps]
         scores = [
             {"model": model, "metric": metric, "value": value}
             for model, by_metric in record.scores.items()
@@ -75,8 +75,8 @@ class ResultRows:
             drivers = [own | curves for own in record["drivers"]]
             record |= {"drivers": drivers, "maps": {}, "inputs": {}, "minor_reasons": {}}
             record |= {"always": [], "same_step": [], "comparison": [], "regions": []}
-        for played in self.rounds:
-            record["steps" if played["taken"] else "declined"].append(unpack(played["step"]))
+        for own in self.rounds:
+            record["steps" if own["taken"] else "declined"].append(unpack(own["step"]))
         for score in self.scores:
             record["scores"].setdefault(score["model"], {})[score["metric"]] = score["value"]
         model, columns = row["model"], self.predictions[0]["columns"] if self.predictions else {}
@@ -95,11 +95,12 @@ def forecast_of(row: Json) -> StoredForecast:
 class History:
     """All that a run needs from the store about one basin."""
 
-    verdict: CheckReport = field(default_factory=CheckReport)
-    memory: tuple[Json, bytes] | None = None
+    report: CheckReport = field(default_factory=CheckReport)
+    baseline: tuple[Json, bytes] | None = None
+    """What the checks saw in the files last time, and the values that they believed."""
     results: list[ResultRows] = field(default_factory=list)
     """Newest first. Only that one has its rounds and model."""
-    entry_rows: list[Json] = field(default_factory=list)
+    forecast_rows: list[Json] = field(default_factory=list)
 
     @cached_property
     def current(self) -> StoredResult | None:
@@ -114,6 +115,6 @@ class History:
     def records(self) -> list[StoredRecord]:
         return [rows.unpacked(brief=True, forecast=False).record for rows in self.results]
 
-    def entries(self, subject: str) -> list[StoredForecast]:
+    def forecasts(self, subject: str) -> list[StoredForecast]:
         """Oldest first."""
-        return [forecast_of(row) for row in self.entry_rows if row["subject"] == subject]
+        return [forecast_of(row) for row in self.forecast_rows if row["subject"] == subject]

@@ -70,7 +70,7 @@ models = Table(
     Column("predictions", JSON, nullable=False),
     Column("hydrograph", JSON),
 )
-# The columns are the fields of `Entry`.
+# The columns are the fields of `StoredForecast`.
 forecasts = Table(
     "tefs_forecasts",
     metadata,

@@ -13,7 +13,6 @@ from tefs.json_form import Json, from_json
 from tefs.qc.findings import CheckReport
 from tefs.store import schema
 from tefs.store.database import Database, store_url
-from tefs.store.feeds import Feeds
 from tefs.store.record import StoredForecast, StoredResult
 from tefs.store.rows import FORECAST_LISTS, History, ResultRows, forecast_of
 from tefs.store.writes import PAST_RUNS, Write
@@ -26,7 +25,7 @@ class BasinState:
     error: str | None
     """Of the last attempt. An earlier result may still stand."""
     result: StoredResult | None
-    verdict: CheckReport
+    report: CheckReport
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,6 @@ class Store:
         except BaseException:
             self._database.close()
             raise
-        self.feeds = Feeds(self._database, study, self._exists)
 
     @classmethod
     def of(cls, study: Study, create: bool = True) -> Self:
@@ -97,7 +95,7 @@ class Store:
             }
         return {basin for basin, own in done.items() if all(own)}
 
-    def past(self, basin: str, entries: int = 0) -> History:
+    def history(self, basin: str, forecasts: int = 0) -> History:
         """With that many of its newest issued forecasts."""
         if not self._exists:
             return History()
@@ -106,19 +104,30 @@ class Store:
             ids = list(connection.scalars(self._ids(basin).limit(PAST_RUNS)))
             results = _rows(connection, ids[:1], rounds=True, predictions=True)
             results += _rows(connection, ids[1:], rounds=False, predictions=False)
-            issued = self._entry_rows(connection, basin, entries) if ids and entries else []
-        verdict = from_json(CheckReport, feed.verdict) if feed else CheckReport()
-        memory = (feed.seen, feed.seen_values) if feed and feed.seen_values else None
-        return History(verdict, memory, results, issued)
+            issued = self._forecast_rows(connection, basin, forecasts) if ids and forecasts else []
+        report = from_json(CheckReport, feed.verdict) if feed else CheckReport()
+        baseline = (feed.seen, feed.seen_values) if feed and feed.seen_values else None
+        return History(report, baseline, results, issued)
 
-    def entries(self) -> list[StoredForecast]:
+    def check_reports(self) -> dict[str, CheckReport]:
+        """What the checks last found, by basin."""
+        table = schema.feeds
+        rows = self._fetch(self._select(table).with_only_columns(table.c.basin, table.c.verdict))
+        return {row.basin: from_json(CheckReport, row.verdict) for row in rows}
+
+    def acceptances(self) -> Sequence[Any]:
+        """Newest first, each with its `basin`, `time`, `accepted_by` and `findings`."""
+        table = schema.acceptances
+        return self._fetch(self._select(table).order_by(table.c.id.desc()))
+
+    def forecasts(self) -> list[StoredForecast]:
         """The forecasts that runs issued, oldest first."""
         if not self._exists:
             return []
         with self._database.reading() as connection:
-            return list(map(forecast_of, self._entry_rows(connection, None, None)))
+            return list(map(forecast_of, self._forecast_rows(connection, None, None)))
 
-    def _entry_rows(
+    def _forecast_rows(
         self, connection: sa.Connection, basin: str | None, limit: int | None
     ) -> list[Json]:
         table = schema.forecasts
@@ -128,20 +137,19 @@ class Store:
         rows = connection.execute(query.limit(limit)).all()
         return [dict(zip(table.c.keys(), row, strict=True)) for row in reversed(rows)]
 
-    def save_round(self, basin: str, fingerprint: str, number: int, played: Json) -> None:
+    def save_round(self, basin: str, fingerprint: str, number: int, finished: Json) -> None:
         table = schema.saved_rounds
         key = {"study": self._study, "basin": basin, "fingerprint": fingerprint, "number": number}
         with self._database.writing() as connection:
-            # Two runs at once play the same rounds.
+            # Two runs at once save the same rounds.
             connection.execute(table.delete().filter_by(**key))
-            connection.execute(table.insert(), {**key, "round": played})
+            connection.execute(table.insert(), {**key, "round": finished})
 
     def saved_rounds(self, basin: str, fingerprint: str) -> list[Json]:
         """The unbroken start of an unfinished search on the same inputs."""
         table = schema.saved_rounds
         query = self._select(table).filter_by(basin=basin, fingerprint=fingerprint)
-        with self._database.reading() as connection:
-            rows = connection.execute(query.order_by(table.c.number)).all()
+        rows = self._fetch(query.order_by(table.c.number))
         return [row.round for position, row in enumerate(rows) if row.number == position]
 
     def claim_alerts(self, raised: Sequence[str]) -> list[str]:
@@ -205,10 +213,13 @@ class Store:
         return sorted(self._listed(ids.group_by(table.c.basin)), reverse=True)
 
     def _listed(self, ids: sa.Select[Any]) -> list[int]:
+        return [row[0] for row in self._fetch(ids)]
+
+    def _fetch(self, query: sa.Select[Any]) -> Sequence[Any]:
         if not self._exists:
             return []
         with self._database.reading() as connection:
-            return list(connection.scalars(ids))
+            return connection.execute(query).all()
 
     def snapshot(self, forecasts: bool = False) -> Snapshot:
         if not self._exists:
@@ -223,9 +234,9 @@ class Store:
                 finished.order_by(runs.c.finished.desc(), runs.c.id.desc()).limit(1)
             ).first()
         newest = {result.record.basin: result for result in self.briefs(forecasts)}
-        verdicts = self.feeds.verdicts()
+        reports = self.check_reports()
         basins = {
-            name: BasinState(errors[name], newest.get(name), verdicts.get(name, CheckReport()))
+            name: BasinState(errors[name], newest.get(name), reports.get(name, CheckReport()))
             for name in sorted(errors)
         }
         if last is None:
@@ -233,15 +244,11 @@ class Store:
         return Snapshot(basins, last.finished, last.error, last.id, newest)
 
     def run_starts(self) -> dict[int, str]:
-        with self._database.reading() as connection:
-            return {row.id: row.started for row in connection.execute(self._select(schema.runs))}
+        return {row.id: row.started for row in self._fetch(self._select(schema.runs))}
 
     def studies(self) -> list[str]:
         """The names of all the studies that have run in this store."""
-        if not self._exists:
-            return []
-        with self._database.reading() as connection:
-            return sorted(connection.scalars(sa.select(schema.runs.c.study).distinct()))
+        return sorted(row.study for row in self._fetch(sa.select(schema.runs.c.study).distinct()))
 
     def _select(self, table: sa.Table) -> sa.Select[Any]:
         return table.select().where(table.c.study == self._study)

@@ -1,4 +1,4 @@
-"""Whether a driver's effect is the same in all the basins that selected it."""
+"""A run as a whole: how each basin ended, and whether drivers act alike in all of them."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator

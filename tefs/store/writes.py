@@ -1,12 +1,13 @@
-"""What a run writes of a basin. Any process can make these; `Store.save` carries them out."""
+"""The rows that a run saves of a basin. Any process can make them; `Store.save` writes them."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import sqlalchemy as sa
 
+from tefs.clock import now, stamp
 from tefs.json_form import Json, to_json
-from tefs.qc.findings import CheckReport
+from tefs.qc.findings import CheckReport, Finding
 from tefs.store import schema
 from tefs.store.record import StoredForecast
 from tefs.store.rows import History, ResultRows
@@ -14,16 +15,18 @@ from tefs.store.rows import History, ResultRows
 PAST_RUNS = 30
 
 
-class Write(Protocol):
+class Write(ABC):
+    @abstractmethod
     def execute(self, connection: sa.Connection, study: str, basin: str) -> bool:
         """False if another run got there first."""
 
-    def after(self, past: History) -> History:
-        """What the store will then say of the basin, as far as its page shows it."""
+    def after(self, history: History) -> History:
+        """The basin's history once this is saved, as far as its page shows it."""
+        return history
 
 
 @dataclass(frozen=True)
-class SaveError:
+class SaveError(Write):
     """How the attempt at the basin ended. None clears an earlier error."""
 
     error: str | None
@@ -33,43 +36,53 @@ class SaveError:
         connection.execute(update, {"error": self.error})
         return True
 
-    def after(self, past: History) -> History:
-        return past
-
 
 @dataclass(frozen=True)
-class SaveChecks:
-    verdict: CheckReport
-    memory: tuple[Json, bytes] | None = None
+class SaveChecks(Write):
+    report: CheckReport
+    baseline: tuple[Json, bytes] | None = None
     """Without one, the stored one stays."""
+    replacing: CheckReport | None = None
+    """If given, nothing is written unless this is still the stored report."""
 
     def execute(self, connection: sa.Connection, study: str, basin: str) -> bool:
         table, key = schema.feeds, {"study": study, "basin": basin}
-        values = {"verdict": to_json(self.verdict)}
-        if self.memory:
-            values |= {"seen": self.memory[0], "seen_values": self.memory[1]}
-        if not connection.execute(table.update().filter_by(**key), values).rowcount:
+        values = {"verdict": to_json(self.report)}
+        if self.baseline:
+            values |= {"seen": self.baseline[0], "seen_values": self.baseline[1]}
+        stored = connection.scalar(sa.select(table.c.verdict).filter_by(**key))
+        if stored is None:
             connection.execute(table.insert(), key | values)
+        elif self.replacing is None or stored == to_json(self.replacing):
+            connection.execute(table.update().filter_by(**key), values)
         return True
 
-    def after(self, past: History) -> History:
-        return replace(past, verdict=self.verdict)
+    def after(self, history: History) -> History:
+        return replace(history, report=self.report)
 
 
 @dataclass(frozen=True)
-class SaveResult:
+class SaveAcceptance(Write):
+    """Who declared which suspect data to be real."""
+
+    user: str
+    findings: list[Finding]
+
+    def execute(self, connection: sa.Connection, study: str, basin: str) -> bool:
+        row = {"time": stamp(now()), "accepted_by": self.user, "findings": to_json(self.findings)}
+        connection.execute(schema.acceptances.insert(), {"study": study, "basin": basin, **row})
+        return True
+
+
+@dataclass(frozen=True)
+class SaveResult(Write):
     rows: ResultRows
-    entries: list[StoredForecast]
+    forecasts: list[StoredForecast]
     previous: int | None
     """The id of the basin's newest result when the run began."""
 
     def execute(self, connection: sa.Connection, study: str, basin: str) -> bool:
         table, key, row = schema.results, {"study": study, "basin": basin}, self.rows.result
-        verdict = connection.scalar(sa.select(schema.feeds.c.verdict).filter_by(**key))
-        # A selection that was made beside an alert is due again.
-        if verdict and verdict["reselect"] and not verdict["alerts"]:
-            settled = {"verdict": verdict | {"reselect": False}}
-            connection.execute(schema.feeds.update().filter_by(**key), settled)
         connection.execute(schema.saved_rounds.delete().filter_by(**key))
         newest = sa.select(table.c.id, table.c.fingerprint).filter_by(**key)
         last = connection.execute(newest.order_by(table.c.id.desc()).limit(1)).first()
@@ -83,15 +96,15 @@ class SaveResult:
         if last:
             connection.execute(schema.models.delete().filter_by(result_id=last.id))
         connection.execute(schema.models.insert(), {"result_id": new, **self.rows.models[0]})
-        _save_entries(connection, self.entries, run_id=row["run_id"], result_id=new)
+        _save_forecasts(connection, self.forecasts, run_id=row["run_id"], result_id=new)
         return True
 
-    def after(self, past: History) -> History:
-        return replace(past, results=[self.rows, *past.results][:PAST_RUNS])
+    def after(self, history: History) -> History:
+        return replace(history, results=[self.rows, *history.results][:PAST_RUNS])
 
 
 @dataclass(frozen=True)
-class SaveForecasts:
+class SaveForecasts(Write):
     """Brings a result up to date with new rows, unless another run has done so since."""
 
     run: int
@@ -99,7 +112,7 @@ class SaveForecasts:
     watch_before: Json | str
     watch: str
     hydrograph: str
-    entries: list[StoredForecast]
+    forecasts: list[StoredForecast]
 
     def execute(self, connection: sa.Connection, study: str, basin: str) -> bool:
         table = schema.results
@@ -109,22 +122,22 @@ class SaveForecasts:
         connection.execute(table.update().filter_by(id=self.result), {"watch": self.watch})
         drawn = {"hydrograph": self.hydrograph}
         connection.execute(schema.models.update().filter_by(result_id=self.result), drawn)
-        _save_entries(connection, self.entries, run_id=self.run, result_id=self.result)
+        _save_forecasts(connection, self.forecasts, run_id=self.run, result_id=self.result)
         return True
 
-    def after(self, past: History) -> History:
-        newest, *older = past.results
+    def after(self, history: History) -> History:
+        newest, *older = history.results
         models = [row | {"hydrograph": self.hydrograph} for row in newest.models]
         newest = replace(newest, result=newest.result | {"watch": self.watch}, models=models)
-        return replace(past, results=[newest, *older])
+        return replace(history, results=[newest, *older])
 
 
-def _save_entries(connection: sa.Connection, entries: list[StoredForecast], **owners: int) -> None:
+def _save_forecasts(
+    connection: sa.Connection, forecasts: list[StoredForecast], **owners: int
+) -> None:
     table = schema.forecasts
-    new = [vars(entry) | owners for entry in entries if entry.id is None]
+    new = [vars(one) | owners for one in forecasts if one.id is None]
     if new:
         connection.execute(table.insert(), [{k: v for k, v in e.items() if k != "id"} for e in new])
-    if arrived := [
-        {"entry": entry.id, "observed": entry.observed} for entry in entries if entry.id
-    ]:
+    if arrived := [{"entry": one.id, "observed": one.observed} for one in forecasts if one.id]:
         connection.execute(table.update().where(table.c.id == sa.bindparam("entry")), arrived)

@@ -103,7 +103,7 @@ def test_rounds_are_not_resumed_once_other_values_are_left_out(tmp_path, monkeyp
         with pytest.raises(InterruptedError):
             compute(path)
 
-    monkeypatch.setattr("tasks.stages.run_selection", break_off)
+    monkeypatch.setattr("tasks.stored_run.run_selection", break_off)
     run()
     run()
     assert "Accepted: 'rain'" in command("accept", path, "a").stdout
@@ -118,13 +118,13 @@ def test_the_flows_of_a_killed_run_are_closed_and_those_of_a_live_one_are_not(
     other = write_study(tmp_path / "b", {"a": basin()}, name="bystander")
     # It stops once its basin is running, and before it holds any lock on the store.
     held = f"""
-import os, time, tefs.pipeline.reading
+import os, time, tefs.pipeline.load
 
 def hold(basin):
     open({str(tmp_path / "pid")!r}, "w").write(str(os.getpid()))
     time.sleep(300)
 
-tefs.pipeline.reading.read_series = hold
+tefs.pipeline.load.read_series = hold
 """
     with ThreadPoolExecutor() as threads:
         run = threads.submit(command, "run", path, shared, before=held, status=-9)
@@ -193,15 +193,15 @@ def test_a_file_that_changes_while_it_is_read_is_read_again(tmp_path, shared):
     whole = file.read_text()
     file.write_text(whole[:20])
     program = f"""
-import pathlib, tefs.pipeline.reading
+import pathlib, tefs.pipeline.load
 
-def read_while_written(basin, read=tefs.pipeline.reading.read_series):
+def read_while_written(basin, read=tefs.pipeline.load.read_series):
     try:
         return read(basin)
     finally:
         pathlib.Path({str(file)!r}).write_text({whole!r})
 
-tefs.pipeline.reading.read_series = read_while_written
+tefs.pipeline.load.read_series = read_while_written
 """
     assert document("run", path, shared, before=program)["basins"][0]["data"]["steps"] == 400
     assert compute(path)["a"]["state"] == "unchanged"
@@ -211,12 +211,12 @@ def test_a_file_that_a_writer_has_locked_is_read_once_it_is_free(tmp_path, share
     path = write_study(tmp_path, {}, basins="a.nc")
     basin().to_xarray().to_netcdf(file := tmp_path / "a.nc")
     program = f"""
-import fcntl, sys, tefs.pipeline.reading
+import fcntl, sys, tefs.pipeline.load
 
 writer = open({str(file)!r})
 fcntl.flock(writer, fcntl.LOCK_EX)
 
-def read_while_locked(basin, read=tefs.pipeline.reading.read_series):
+def read_while_locked(basin, read=tefs.pipeline.load.read_series):
     try:
         return read(basin)
     except ValueError as error:
@@ -224,7 +224,7 @@ def read_while_locked(basin, read=tefs.pipeline.reading.read_series):
         print(error, file=sys.stderr)
         raise
 
-tefs.pipeline.reading.read_series = read_while_locked
+tefs.pipeline.load.read_series = read_while_locked
 """
     run = command("run", path, shared, "--json", before=program)
     assert "a.nc: another program is writing it" in run.stderr

@@ -12,8 +12,8 @@ from tefs.config.analysis import Analysis
 from tefs.config.basins import basin_at
 from tefs.errors import InputError
 from tefs.pipeline.fingerprint import fingerprint
-from tefs.pipeline.parcel import Parcel
-from tefs.pipeline.reading import read_series
+from tefs.pipeline.load import read_series
+from tefs.pipeline.shipping import ShippedBasin
 from tefs.series.in_memory import series_to_select
 from tefs.settings import Settings
 from tests.io.files import save, write_outline
@@ -57,7 +57,7 @@ def test_a_basins_rain_is_set_against_an_ocean(tmp_path):
     outline = write_outline(tmp_path / "pacific.geojson", ring)
     analysis = Analysis(target="rain", cells=True, season="6-8", lags=1)
     basin = basin_at([tmp_path], analysis, (19, -1, 21, 1), cells_region=outline)
-    series = Parcel.of(basin, with_files=True).hand_to(read_series)
+    series = ShippedBasin.of(basin, with_files=True).run_with(read_series)
     assert series.names == ACROSS
     assert series.target[0] == pytest.approx(rain[2, 0, 5:8].sum())
     assert series.read([2])[0, 1] == pytest.approx(sst[4, 0, 17:20].mean())

@@ -12,8 +12,8 @@ from tefs.config.basins import basin_at
 from tefs.config.study import Study
 from tefs.errors import InputError
 from tefs.monitor.health import alerts_of
+from tefs.pipeline.load import read_series
 from tefs.pipeline.predict import predictions
-from tefs.pipeline.reading import read_series
 from tefs.series.in_memory import series_to_select
 from tefs.settings import Settings, validated
 from tefs.store import Store

@@ -52,7 +52,7 @@ def test_overdue_and_stale_follow_the_schedule(tmp_path):
 
 def test_rewritten_values_are_not_new_rows(tmp_path, monkeypatch):
     keys = {"alerts": {"stale_after": "2d"}}
-    monkeypatch.setattr("tefs.pipeline.changes.now", lambda: now() - timedelta(days=3))
+    monkeypatch.setattr("tasks.stored_run.now", lambda: now() - timedelta(days=3))
     after_runs(tmp_path, basin()[:399], **keys)
     monkeypatch.undo()
     assert list(after_runs(tmp_path, basin()[:399] * 1.001, **keys)) == ["stale-data"]

@@ -188,7 +188,7 @@ def test_a_selection_also_lapses_with_time_or_by_force(tmp_path, monkeypatch):
     for rows in (398, 399):
         night(tmp_path, basin()[:rows], reselect_after="10d")
     assert compute(tmp_path / "study.yaml", force=True)["a"]["state"] == "computed"
-    monkeypatch.setattr("tefs.pipeline.plan.now", lambda: now() + timedelta(days=10))
+    monkeypatch.setattr("tests.support.now", lambda: now() + timedelta(days=10))
     assert night(tmp_path, basin(), reselect_after="10d")["state"] == "computed"
 
 

@@ -11,8 +11,8 @@ import tefs
 from tefs.config.analysis import Analysis
 from tefs.config.basins import Basin
 from tefs.pipeline.fingerprint import fingerprint
-from tefs.pipeline.parcel import Parcel
-from tefs.pipeline.reading import read_series
+from tefs.pipeline.load import read_series
+from tefs.pipeline.shipping import ShippedBasin
 from tefs.qc.screen import screen
 from tests.support import basin, command, compute, document, write_study
 
@@ -190,7 +190,7 @@ def test_files_of_one_name_are_checked_apart(tmp_path, flow, weather, label):
     append(moved.files[0], "\n2020-03-01,0.125")
     assert checked(moved, memory).alerts == []
     append(moved.files[1], "2020-03-01,0.5,0.5,0.5,1")
-    result = Parcel.of(moved, with_files=True).hand_to(lambda copy: checked(copy, memory))
+    result = ShippedBasin.of(moved, with_files=True).run_with(lambda copy: checked(copy, memory))
     assert [(alert.kind, alert.series) for alert in result.alerts] == [("cut", label)]
     assert result.clean.target[-1] == 0.125
     assert np.isnan(result.clean.parts[0][:, -1]).all()

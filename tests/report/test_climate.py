@@ -10,7 +10,7 @@ import xarray as xr
 from tefs.config.study import Study
 from tefs.export.netcdf import as_maps
 from tefs.export.tables import export, history
-from tefs.pipeline import stages
+from tefs.pipeline import scoring
 from tefs.report import cell_map, write_for_paper
 from tefs.report.pages import basin_page
 from tefs.selection.result import Overlap, Region
@@ -43,8 +43,10 @@ def study(tmp_path_factory):
     frames = {"a": pd.DataFrame({"flow": flow}, time.rename("date"))}
     path = write_study(folder, frames, basins={"a": ["data/a.csv", "sst.nc"]}, cells=True, lags=1)
     with pytest.MonkeyPatch.context() as patch:
-        computed = stages.result_of
-        patch.setattr(stages, "result_of", lambda *parts: with_region(computed(*parts)))
+        computed = scoring.score_selection
+        patch.setattr(
+            "tefs.pipeline.basin.score_selection", lambda *parts: with_region(computed(*parts))
+        )
         compute(path)
     return path
 
@@ -52,7 +54,7 @@ def study(tmp_path_factory):
 @pytest.fixture(scope="module")
 def past(study):
     with Store.of(Study.read(study)) as store:
-        return store.past("a")
+        return store.history("a")
 
 
 @pytest.fixture

@@ -65,7 +65,7 @@ def test_names_stay_text_in_the_report(study, browser, tmp_path, width):
 
 def test_names_stay_text_in_files_for_a_paper(study, tmp_path):
     with Store.of(Study.read(study)) as store:
-        result = store.past("a").current
+        result = store.history("a").current
     units = "$x_$ \x1b&lt;"
     record = replace(result.record, drivers=result.record.drivers[:1], units=units)
     written = write_for_paper(replace(result, record=record, predictions={}), tmp_path, "svg")

@@ -184,7 +184,7 @@ def test_a_night_that_only_forecasts_extends_the_hydrograph(tmp_path):
     for end in (558, 559, 600):
         compute(path := write_study(tmp_path, {"a": padded[:end]}, reselect_after=50))
     with Store.of(Study.read(path)) as store:
-        past = store.past("a")
+        past = store.history("a")
     drawn, issued = past.hydrograph(), pd.DataFrame(document("history", path))
     assert len(issued) == 1
     assert drawn.time == RIVER.index[20:560].strftime("%Y-%m-%d").tolist()
@@ -203,7 +203,7 @@ def test_a_night_that_only_forecasts_extends_the_hydrograph(tmp_path):
 def test_only_rain_is_drawn_as_rain(tmp_path, change, drawn):
     compute(path := write_study(tmp_path, {"a": change(RIVER[:200])}))
     with Store.of(Study.read(path)) as store:
-        rain = store.past("a").hydrograph().rain
+        rain = store.history("a").hydrograph().rain
     assert (rain and rain.name) == drawn
 
 
@@ -254,7 +254,7 @@ def test_a_level_that_moves_by_millimetres_every_two_seconds(tmp_path):
     compute(path := write_study(tmp_path, {"a": frame}))
     assert 'class="hydrograph"' in page_text(path)
     with Store.of(Study.read(path)) as store:
-        assert store.past("a").hydrograph().target == pytest.approx(frame.flow.tolist(), abs=1e-6)
+        assert store.history("a").hydrograph().target == pytest.approx(frame.flow.tolist(), abs=1e-6)
 
 
 def test_a_page_is_honest_about_a_cut_file_and_about_unlike_runs(tmp_path):
@@ -285,7 +285,7 @@ def test_the_map_keeps_neighbours_together(given, drawn):
 
 def test_a_figure_for_a_paper_holds_the_pages_values(study):
     with Store.of(Study.read(study)) as store:
-        past = store.past("wet")
+        past = store.history("wet")
     drawing = time_figures.full_record(past.current.record, past.hydrograph())
     rain, flow = redrawn(drawing).axes
     assert (rain.get_ylabel(), flow.get_ylabel()) == ("Rain (mm)", "flow (m³/s)")

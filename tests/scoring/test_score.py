@@ -10,7 +10,7 @@ from tefs.config.analysis import Analysis
 from tefs.config.basins import basin_at
 from tefs.json_form import to_json
 from tefs.parallel.pool import LocalPool
-from tefs.pipeline import stages
+from tefs.pipeline.basin import analyse
 from tefs.scoring import metrics
 from tefs.systems import autoregressive
 from tests.support import basin
@@ -18,7 +18,7 @@ from tests.support import basin
 
 def record_of(path, target="flow", **keys):
     one = basin_at([path], Analysis(target=target, **{"lags": 2, **keys}), None)
-    record = to_json(stages.analyse(one, LocalPool()).record)
+    record = to_json(analyse(one, LocalPool()).record)
     json.dumps(record, allow_nan=False)
     return record
 

@@ -11,7 +11,7 @@ from tefs.config.analysis import Analysis
 from tefs.config.basins import basin_at
 from tefs.numerics.grids import connected_to
 from tefs.parallel.pool import LocalPool
-from tefs.pipeline.stages import analyse
+from tefs.pipeline.basin import analyse
 from tefs.selection.regions import discoveries
 from tefs.wording import drivers
 

@@ -1,14 +1,19 @@
-"""A basin's files as series."""
+"""The stages that load a basin's files as series, and lag those."""
 
+import errno
 from dataclasses import replace
 
 from tefs.config.analysis import Analysis
 from tefs.config.basins import Basin
-from tefs.errors import InputError
+from tefs.errors import InputError, listing
+from tefs.io.files import file_labels
 from tefs.io.load import load_basin
 from tefs.pipeline.fingerprint import Fingerprint, fingerprint
 from tefs.series.cells import series_from_basin
+from tefs.series.lag import Lagged, lag
+from tefs.series.prepare import only_named, prepare
 from tefs.series.series import Series
+from tefs.series.split import first_test_step
 
 _MOST_VALUES_KEPT = 2**25  # 256 MB
 
@@ -37,27 +42,32 @@ def read_series(basin: Basin) -> Series:
     return replace(series, units_of=analysis.units | series.units_of)
 
 
-def read_steadily(basin: Basin) -> tuple[Series, Fingerprint]:
-    """Raises an `OSError`, which may pass, if the files change meanwhile."""
-
-    def require_same() -> None:
-        if fingerprint(basin) != before:
-            raise OSError(
-                f"The files of '{basin.name}' kept changing while they were read. "
-                "Write new data under a temporary name, then rename it."
-            )
-
+def read_unchanging(basin: Basin) -> tuple[Series, Fingerprint]:
+    """Refuses files that change meanwhile, with an error that is worth another try."""
     before = fingerprint(basin)
     try:
-        series = read_series(basin)
-    except InputError:
-        # Half a file looks like a bad one.
-        require_same()
-        raise
-    require_same()
-    return series, before
+        return read_series(basin), before
+    finally:
+        # After an error too, since half a file looks like a bad one.
+        if fingerprint(basin) != before:
+            raise InputError(
+                f"The files of '{basin.name}' kept changing while they were read. "
+                "Write new data under a temporary name, then rename it."
+            ) from OSError(errno.EAGAIN, "changed while read")
 
 
 def own_steps(series: Series, analysis: Analysis) -> Series:
-    """Without the step that `read_series` adds."""
+    """Without the step that `read_series` adds for a nowcast."""
     return series.between(0, series.steps - 1) if analysis.is_nowcast else series
+
+
+def lag_series(basin: Basin, raw: Series) -> Lagged:
+    analysis, series = basin.analysis, own_steps(raw, basin.analysis)
+    try:
+        first_test = series.steps
+        if not analysis.cross_validates:
+            first_test = first_test_step(series, analysis, analysis.test_from)
+        series = only_named(prepare(series, analysis, first_test), analysis.wanted_series)
+        return lag(series, analysis, first_test)
+    except InputError as error:
+        raise InputError(f"{listing(file_labels(basin.files).values())}: {error}") from None

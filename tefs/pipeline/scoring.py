@@ -1,16 +1,18 @@
-"""A finished selection and its scores, written up as a result."""
+"""The stage that scores a selection, fits its forecast model, and writes both up as a result."""
 
 from collections.abc import Container, Hashable, Sequence
 
 import numpy as np
 
 from tefs.config.basins import Basin
-from tefs.forecasting.basin_model import BasinModel
 from tefs.forecasting.issue import rounded
 from tefs.forecasting.summary import Forecasts
+from tefs.forecasting.training import Training
 from tefs.json_form import to_json
+from tefs.parallel.pool import Pool
 from tefs.pipeline.fingerprint import Fingerprint
-from tefs.scoring.score import ModelScores
+from tefs.scoring.holdout import Holdout, folds_of
+from tefs.scoring.score import score
 from tefs.selection.result import Selection
 from tefs.series.lag import Lagged
 from tefs.series.series import Series, Window
@@ -21,15 +23,15 @@ from tefs.version import __version__
 _GAPPY_SERIES_LISTED = 8
 
 
-def result_of(
-    basin: Basin,
-    inputs: Fingerprint,
-    lagged: Lagged,
-    selection: Selection,
-    scores: ModelScores,
-    model: BasinModel,
-    forecasts: Forecasts,
+def score_selection(
+    basin: Basin, inputs: Fingerprint, raw: Series, given: Lagged, selection: Selection, pool: Pool
 ) -> Result:
+    """The result has no forecast yet."""
+    analysis, holdout = basin.analysis, Holdout.of(given, selection)
+    lagged, folds = holdout.lagged, folds_of(given, pool) if analysis.cross_validates else []
+    fitting = pool.submit(None, Training.run, Training.of(raw, holdout, folds, analysis))
+    scores = score(holdout, folds, analysis.boosted)
+    ((model, tested),) = pool.gather([fitting])
     series, chosen = lagged.series, {driver.series for driver in selection.drivers}
     used = np.concatenate([lagged.train, lagged.test])
     record = Record(
@@ -40,7 +42,7 @@ def result_of(
         steps=selection.steps,
         rows=Rows(len(lagged.train), len(lagged.test)),
         scores=scores.by_model,
-        forecast=forecasts,
+        forecast=Forecasts([], tested),
         warnings=[*selection.warnings, *scores.warnings],
         drivers=selection.drivers,
         always=selection.always,
@@ -51,7 +53,7 @@ def result_of(
         driver_units={
             driver.feature: units
             for driver in [*selection.drivers, *selection.always]
-            if (units := _units(series, str(driver.series), basin.analysis.anomalies))
+            if (units := _units(series, str(driver.series), analysis.anomalies))
         },
         minor=selection.minor,
         minor_reasons=selection.minor_reasons,
@@ -70,7 +72,7 @@ def result_of(
         test_from=series.place(lagged.first_test) if lagged.first_test < series.steps else None,
         period=(series.place(used[0]), series.place(used[-1])),
         data=coverage(series, [*lagged.always, *lagged.candidates], chosen, len(lagged.candidates)),
-        settings=basin.analysis.differences(),
+        settings=analysis.differences(),
         region=inputs.region,
         cells_region=inputs.cells_region,
         member=basin.member,

@@ -1,4 +1,4 @@
-"""A basin's files for a worker: their hash, and their bytes if it cannot see them itself."""
+"""Sending a basin to a worker: its files' hash, and their bytes if the worker cannot see them."""
 
 import os
 import tempfile
@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
-from tefs.config.basins import Basin, member_ids
+from tefs.config.basins import Basin
 from tefs.errors import InputError
 from tefs.io.files import input_files
 from tefs.pipeline.fingerprint import fingerprint
@@ -18,18 +18,18 @@ Value = TypeVar("Value")
 _MOST_BYTES = 2**24
 
 
-class NotSeenError(Exception):
+class OtherFilesError(Exception):
     """The worker lacks the files, or has others in their place."""
 
 
 @dataclass(frozen=True)
-class Parcel:
+class ShippedBasin:
     basin: Basin
     digest: str
     contents: dict[Path, bytes]
 
     @classmethod
-    def of(cls, basin: Basin, with_files: bool) -> "Parcel | None":
+    def of(cls, basin: Basin, with_files: bool) -> "ShippedBasin | None":
         """None if the files cannot be read, or are too large to send."""
         with suppress(InputError, OSError):
             digest = fingerprint(basin).digest
@@ -38,7 +38,8 @@ class Parcel:
                 return cls(basin, digest, {file: file.read_bytes() for file in files})
         return None
 
-    def hand_to(self, work: Callable[[Basin], Value]) -> Value:
+    def run_with(self, work: Callable[[Basin], Value]) -> Value:
+        """On the worker: call `work` with the basin, once its files are known to be the same."""
         if not self.contents:
             return work(self._verified(self.basin))
         with tempfile.TemporaryDirectory(prefix="tefs-") as folder:
@@ -63,13 +64,4 @@ class Parcel:
         with suppress(InputError):
             if fingerprint(basin).digest == self.digest:
                 return basin
-        raise NotSeenError
-
-
-def members_seen(parcels: list[Parcel]) -> dict[str, list[str] | None]:
-    """By name. Those that this worker cannot see, or that fail in any way, are left out."""
-    found = {}
-    for parcel in parcels:
-        with suppress(Exception):
-            found[parcel.basin.name] = parcel.hand_to(member_ids)
-    return found
+        raise OtherFilesError

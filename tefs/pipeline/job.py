@@ -1,0 +1,29 @@
+"""What a run is to do with one basin."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+from tefs.config.basins import Basin
+from tefs.pipeline.verification import VERIFIED_FORECASTS
+from tefs.store import Store
+from tefs.store.rows import History
+
+
+@dataclass(frozen=True)
+class Job:
+    """It holds no connection, so it can be sent to a worker."""
+
+    basin: Basin
+    run: int | None = None
+    """None for `tefs select` and `tefs predict`, which store nothing."""
+    previous: int | None = None
+    """The id of the basin's newest result when the run began."""
+    same_settings: bool = False
+    """Whether that result is of the present settings. It then outlasts suspect data."""
+    reselect_after: int | timedelta | None = None
+    """None if any change in the files calls for a new selection."""
+
+    def history_in(self, store: Store) -> History:
+        leads = self.basin.analysis.wanted_leads
+        # Enough for a year of verified forecasts, though some were issued twice or are not yet due.
+        return store.history(self.basin.name, len(leads) * (2 * VERIFIED_FORECASTS + max(leads)))
