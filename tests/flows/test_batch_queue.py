@@ -154,7 +154,7 @@ def test_a_missing_extra_is_named(tmp_path, prefect_server):
 
 def signalled_with_a_worker(number):
     return f"""
-import os, signal, flows.batch_jobs
+import os, signal, flows.cluster.batch_jobs
 signal.signal(signal.SIGINT, signal.default_int_handler)
 flows.cluster.batch_jobs.tell = lambda line: "running" in line and os.kill(os.getpid(), {number})
 """
@@ -361,7 +361,7 @@ def test_other_files_among_the_logs_are_not_quoted(queue):
 
 
 ON_A_TERMINAL_THAT_CLOSES = """
-import fcntl, os, signal, termios, flows.batch_jobs
+import fcntl, os, signal, termios, flows.cluster.batch_jobs
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
 os.setsid()
 far, near = os.openpty()

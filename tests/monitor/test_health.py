@@ -96,7 +96,7 @@ def test_drivers_that_come_and_go(tmp_path):
 
 
 def test_a_new_method_computes_again_and_raises_no_alert(tmp_path, monkeypatch):
-    for module in ("study.fingerprint", "results.changes"):
+    for module in ("pipeline.fingerprint", "pipeline.changes"):
         monkeypatch.setattr(f"tefs.{module}.METHOD_VERSION", 1)
     compute(path := write_study(tmp_path, {"a": basin()}))
     assert compute(path)["a"]["state"] == "unchanged"
