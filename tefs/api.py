@@ -21,7 +21,8 @@ from tefs.selection.run import run_selection
 from tefs.series.frames import series_from
 from tefs.series.in_memory import series_to_select
 from tefs.series.lag import lag, lag_on
-from tefs.settings import Settings, one_or_many, validated
+from tefs.settings import Settings, validated
+from tefs.validation import one_or_many
 
 if TYPE_CHECKING:
     from distributed import Client

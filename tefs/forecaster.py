@@ -12,7 +12,8 @@ from tefs.forecasting.summary import QUANTILES
 from tefs.series.dates import same_step
 from tefs.series.frames import series_from
 from tefs.series.series import Series
-from tefs.settings import Leads, Settings, validated
+from tefs.settings import Settings, validated
+from tefs.validation import Leads
 
 
 class _Options(Settings):

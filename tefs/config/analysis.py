@@ -1,4 +1,4 @@
-"""All that decides a basin's result, apart from its files."""
+"""All the settings that decide a basin's result."""
 
 from functools import cache
 from typing import Annotated, Any, Self
@@ -7,7 +7,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from tefs.io.options import Name, ReadOptions
 from tefs.series.options import Preparation
-from tefs.settings import PRESET_KEYS, Leads, Options, Settings, Texts, iso_stamp, validated
+from tefs.settings import PRESET_KEYS, Options, Settings, validated
+from tefs.validation import Leads, Texts, iso_stamp
 
 
 def _test_start(value: Any) -> str | None:
@@ -58,7 +59,7 @@ class Analysis(Preparation, ReadOptions, Settings, Scope):
 
     @classmethod
     def of_record(cls, settings: dict[str, Any]) -> Self:
-        """In a record, lags that are not named are 1, as the first releases had them."""
+        """From a stored record's settings. There, lags default to 1, as in the first releases."""
         return validated(cls, {"lags": 1, "target_lags": 1} | settings)
 
     @property

@@ -1,4 +1,4 @@
-"""The basins that a study names today."""
+"""Find the basins of a study, and the files of each."""
 
 import glob
 from collections import Counter
@@ -22,7 +22,7 @@ class Basin:
     region: Region | None = None
     member: str | None = None
     fault: str | None = None
-    """Why its files could not be listed. It is raised later, and fails it alone."""
+    """Why its files could not be listed. This is raised later, so that only this basin fails."""
     cells_region: Region | None = None
 
     @property
@@ -37,15 +37,7 @@ def find_basins(study: Study) -> list[Basin]:
     analysis = part_of(study, Analysis).model_copy(update={"target": _renamed(study, study.target)})
     if isinstance(study.basins, dict):
         return [_named(study, analysis, name, keys) for name, keys in study.basins.items()]
-    paths = []
-    for pattern in study.basins:
-        found = expand(study, pattern)
-        if not found:
-            raise InputError(
-                f"{study.path}: basins: nothing matches '{pattern}'. "
-                "Paths are relative to the study file."
-            )
-        paths += found
+    paths = [path for pattern in study.basins for path in matching_paths(study, "basins", pattern)]
     region = region_from(study.region, study.path.parent)
     of_cells = region_from(study.cells_region, study.path.parent, "cells_region")
     basins = [basin_at([path], analysis, region, None, of_cells) for path in dict.fromkeys(paths)]
@@ -92,6 +84,15 @@ def expand(study: Study, pattern: str) -> list[Path]:
     return [path for path in paths if may_be_data(path.name) and path != study.results_folder]
 
 
+def matching_paths(study: Study, key: str, pattern: str) -> list[Path]:
+    """Like `expand`, but a pattern that matches nothing is an error in the study's `key`."""
+    if paths := expand(study, pattern):
+        return paths
+    raise InputError(
+        f"{study.path}: {key}: nothing matches '{pattern}'. Paths are relative to the study file."
+    )
+
+
 def basin_at(
     paths: Sequence[Path],
     analysis: Analysis,
@@ -132,7 +133,7 @@ def _named(study: Study, analysis: Analysis, name: str, keys: BasinKeys) -> Basi
 
 
 def member_ids(basin: Basin) -> list[str] | None:
-    """None if the files cannot be read now."""
+    """The ids of the basins that its files hold, or None if they cannot be read now."""
     from tefs.io.load import members
 
     try:

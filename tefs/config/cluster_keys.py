@@ -5,7 +5,8 @@ from typing import Any, Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
-from tefs.settings import Count, Options, Texts
+from tefs.settings import Options
+from tefs.validation import Count, Texts
 
 # A bare number counts bytes, so a short one is a mistake.
 _MEMORY = re.compile(r"[\d.]+ *([kmgtp]i?b?|e\d+)|\d{9,} *b?", re.IGNORECASE)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from tefs.config.basins import expand
+from tefs.config.basins import matching_paths
 from tefs.config.study import Study
 from tefs.errors import InputError, listing
 from tefs.io.options import ReadOptions
@@ -25,8 +25,7 @@ _NAME = (r"((gauge|gage|station|site|basin|catchment)_?)?(name|nm)",)
 _UNKNOWN = r"|na|nan|n/a|#n/a|null|none|-|-9{3,}([.,][09]*)?"
 _SEPARATORS = ",;\t| "
 
-_Row = tuple[int, list[str]]
-"""A line's number, and its fields."""
+_Row = tuple[int, list[str]]  # A line's number, and its fields.
 
 
 @dataclass(frozen=True)
@@ -38,12 +37,7 @@ class Gauge:
 def gauges_of(study: Study, basins: Sequence[str]) -> dict[str, Gauge]:
     found: dict[str, Gauge] = {}
     for pattern in study.gauges:
-        if not (paths := expand(study, pattern)):
-            raise InputError(
-                f"{study.path}: gauges: nothing matches '{pattern}'. "
-                "Paths are relative to the study file."
-            )
-        for path in paths:
+        for path in matching_paths(study, "gauges", pattern):
             for basin, gauge, line in _gauges_in(path, basins):
                 if found.setdefault(basin, gauge).place != gauge.place:
                     raise InputError(

@@ -25,7 +25,8 @@ from tefs.config.cluster_keys import ClusterKeys
 from tefs.config.plain_yaml import read_yaml
 from tefs.errors import InputError
 from tefs.io.options import Name
-from tefs.settings import Count, Options, Texts, validated
+from tefs.settings import Options, validated
+from tefs.validation import Count, Texts
 
 # Marks that pydantic adds to the place of an error start with a bracket, and are not shown.
 _GLOBS, _MAPPING = "[globs]", "[mapping]"
@@ -199,12 +200,12 @@ class Study(Analysis):
         return study
 
     def without_secrets(self) -> Self:
-        """For workers, which also need no list of the other basins."""
+        """A copy for workers, without the store, the webhook and the list of basins."""
         alerts = self.alerts.model_copy(update={"webhook": None})
         return self.model_copy(update={"store": None, "alerts": alerts, "basins": ()})
 
     def namesakes(self) -> list[Path]:
-        """Other studies in the folder whose results would be taken for this one's, as a copy's."""
+        """Other studies in the folder with the same name and store, whose results would mix."""
         found = []
         for path in sorted(self._path.parent.glob("*.y*ml")):
             with suppress(InputError):

@@ -9,20 +9,17 @@ from typing import Any
 import numpy as np
 
 from tefs.arrays import Ints
-from tefs.io.align.aligner import note_oddities
-from tefs.io.align.amounts import method_of
+from tefs.io.align.aligner import note_irregularities
+from tefs.io.align.amounts import find_running, method_of
 from tefs.io.align.gather import read_records
 from tefs.io.align.records import TimeSeries
-from tefs.io.align.totals import find_running
 from tefs.io.basin.file_series import FileSeries
 from tefs.io.basin.reduce import BasinReducer
 from tefs.io.options import ReadOptions, Region
-from tefs.io.read.field import Source
 from tefs.io.read.sources import open_sources
 from tefs.io.warning_log import WarningLog, warnings_of
 from tefs.timeline.calendars import DAY, Stamps, convert
-from tefs.timeline.inference import Periods, find_periods
-from tefs.timeline.steps import is_finer
+from tefs.timeline.steps import Periods, find_periods, is_finer
 
 
 def describe(
@@ -54,7 +51,7 @@ def describe(
         variables = {}
         for name, record in records.items():
             periods = axes[record.stamps]
-            note_oddities(record, record.values(), periods, notes)
+            note_irregularities(record, record.values(), periods, notes)
             absent = (
                 0 if is_finer(step, periods.step) else len(present) - len(numbers[record.stamps])
             )
@@ -79,7 +76,7 @@ def describe(
         "region": bounds,
         "members": list(dict.fromkeys(m for s in sources for m in s.decisions.get("members", ()))),
         "variables": variables,
-        "files": [_file(source) for source in sources],
+        "files": [{"file": s.label, **s.decisions, "set_aside": s.set_aside} for s in sources],
         "warnings": warnings_of(sources, notes),
     }
 
@@ -132,7 +129,3 @@ def _period(record: TimeSeries, periods: Periods) -> str:
     if find_running(record, periods):
         text += ", running total"
     return f"{text} ({stamps.basis})" if stamps.basis else text
-
-
-def _file(source: Source) -> dict[str, Any]:
-    return {"file": source.label, **source.decisions, "set_aside": dict(source.set_aside)}

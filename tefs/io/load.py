@@ -46,9 +46,13 @@ def load_basin(
     The attributes are `warnings`, `step` and `step_seconds`.
     """
     notes = WarningLog()
-    only_mean = target if cells else None
     basin = BasinReducer(
-        notes, region, options.region_crs, member, only_mean=only_mean, cells_region=cells_region
+        notes,
+        region,
+        options.region_crs,
+        member,
+        only_mean=target if cells else None,
+        cells_region=cells_region,
     )
     with open_sources(files, options) as sources:
         ids = _target_members(sources, target)

@@ -1,4 +1,4 @@
-"""The guesses of the reader that a user may override. Imports nothing heavy."""
+"""The options by which a user overrides the readers' guesses. Imports nothing heavy."""
 
 import re
 from pathlib import Path
@@ -12,6 +12,7 @@ from tefs.settings import Options, matches
 # An outline file, or a box: west, south, east, north, in degrees.
 Region = Path | tuple[float, float, float, float]
 _NUMBERS = r"[-\d\s.]+(,[-\d\s.]*)+"
+_WHOLE_BASIN_KEYS = ("per_file", "step", "prefer", "region_crs")
 
 
 def region_from(value: Any, folder: Path, key: str = "region") -> Region | None:
@@ -122,6 +123,3 @@ class ReadOptions(Options):
                 checked = ReadOptions(**overrides)
                 options = options.model_copy(update={k: getattr(checked, k) for k in overrides})
         return options
-
-
-_WHOLE_BASIN_KEYS = ("per_file", "step", "prefer", "region_crs")

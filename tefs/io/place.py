@@ -7,8 +7,7 @@ from dataclasses import dataclass
 LATITUDE = re.compile(r"(.*_)?(lat|latitude)s?|xlat|latitude_.*")
 LONGITUDE = re.compile(r"(.*_)?(lon|long|lng|longitude)s?|xlong|longitude_.*")
 
-Point = tuple[float, float]
-"""Longitude and latitude, in degrees."""
+Point = tuple[float, float]  # Longitude and latitude, in degrees.
 
 
 @dataclass(frozen=True)
@@ -16,4 +15,4 @@ class Place:
     lon: float
     lat: float
     outline: tuple[Point, ...] = ()
-    """Roughly, and of its largest part."""
+    """A simplified outline of the basin's largest part."""

@@ -7,7 +7,7 @@ from tefs.io.read.field import Source
 
 
 class WarningLog:
-    """Says each thing once, however many variables it applies to."""
+    """Keeps each warning once, with the variables to which it applies."""
 
     def __init__(self) -> None:
         self._subjects: dict[str, dict[str, None]] = {}
@@ -25,7 +25,7 @@ class WarningLog:
 
 
 def warnings_of(sources: list[Source], notes: WarningLog) -> list[str]:
-    """What the readers said of these sources, then the notes."""
+    """The readers' warnings about these sources, then the notes."""
     of_files = [f"{warning}." for source in sources for warning in source.warnings]
     warnings = list(dict.fromkeys(of_files + notes.sentences()))
     # A record in a thousand files would say each thing a thousand times.

@@ -1,4 +1,4 @@
-"""A basin's series as a run last believed them, and how the files now differ from that."""
+"""The values that the last run trusted, and how the files now differ from them."""
 
 import zlib
 from collections.abc import Iterator
@@ -14,8 +14,8 @@ MOST_VALUES = 2_000_000
 # Files are often written again with other rounding.
 _OF_VALUE, _OF_SPREAD = 1e-5, 1e-4
 _MOST_LOST_SHARE = 0.25
-_MOST_WITHDRAWN, _LEAST_LEAP = 1, 365
-_SERIES_TOLD = 3
+_MOST_WITHDRAWN, _LEAST_DATE_JUMP = 1, 365
+_SERIES_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def same_values(now: Floats, before: Floats) -> Bools:
 
 @dataclass(frozen=True)
 class Comparison:
-    """The files beside what was seen, on one axis that covers both. The target is first."""
+    """The files' values and the baseline's, on an axis that covers both. The target is first."""
 
     names: list[str]
     stamps: list[str]
@@ -62,17 +62,19 @@ class Comparison:
     """The files' last step."""
 
     def losses(self) -> Iterator[Finding]:
-        """A rolling window may drop its oldest rows, and a feed its last. No more should go."""
+        """Lost values and mistyped dates. A file may drop its oldest rows, or its last one."""
         there, was = ~np.isnan(self.now), ~np.isnan(self.before)
         if len(gone := np.flatnonzero(was[0, self.last_row + 1 :])) > _MOST_WITHDRAWN:
             end = self.stamps[self.last_row + 1 + gone[-1]]
             evidence = f"the record has shrunk, and now ends at {self.stamps[self.last_row]}"
             yield Finding("shrunk", self.names[0], self.stamps[self.last_row + 1], end, evidence)
             return
-        seen = np.flatnonzero(was[0])
-        later = seen[-1] + np.flatnonzero(there[0, seen[-1] :]) if len(seen) else seen
-        if (leaps := np.diff(later) > max(np.ptp(seen) if len(seen) else 0, _LEAST_LEAP)).any():
-            before, after = (self.stamps[step] for step in later[leaps.argmax() :][:2])
+        known = np.flatnonzero(was[0])
+        later = known[-1] + np.flatnonzero(there[0, known[-1] :]) if len(known) else known
+        if (
+            jumps := np.diff(later) > max(np.ptp(known) if len(known) else 0, _LEAST_DATE_JUMP)
+        ).any():
+            before, after = (self.stamps[step] for step in later[jumps.argmax() :][:2])
             evidence = f"the date leaps from {before}, by more than the whole record's length"
             yield Finding("date", self.names[0], after, self.stamps[later[-1]], evidence)
             return
@@ -83,10 +85,10 @@ class Comparison:
             if len(lost) > _MOST_LOST_SHARE * was[at, start:].sum():
                 kind, evidence = "shrunk", f"the record has shrunk by {len(lost):,} values"
                 if not there[at].any():
-                    kind, evidence = "gone", f"the column has gone{self._successor(at)}"
+                    kind, evidence = "gone", f"the column has gone{self._renaming_hint(at)}"
                 yield Finding(kind, name, self.stamps[lost[0]], self.stamps[lost[-1]], evidence)
 
-    def _successor(self, gone: int) -> str:
+    def _renaming_hint(self, gone: int) -> str:
         for at in np.flatnonzero(np.isnan(self.before).all(axis=1)):
             both = ~np.isnan(self.now[at] + self.before[gone])
             if (
@@ -97,14 +99,14 @@ class Comparison:
         return ""
 
     def revised(self, suspect: Bools) -> Bools:
-        """But for each series' last value, whose period may not have been over."""
+        """The values that changed, except each series' last, whose period may have been open."""
         was = ~np.isnan(self.before)
         has_later = np.cumsum(was[:, ::-1], axis=1)[:, ::-1] > 1
         return was & has_later & ~np.isnan(self.now) & ~self.same & ~suspect
 
     def revision(self, revised: Bools) -> str | None:
         parts, series = [], np.flatnonzero(revised.any(axis=1))
-        for at in series[:_SERIES_TOLD]:
+        for at in series[:_SERIES_NAMED]:
             steps = np.flatnonzero(revised[at])
             now, before = self.now[at, steps], self.before[at, steps]
             size = np.abs(now - before).mean()
@@ -114,6 +116,6 @@ class Comparison:
                 f"{len(steps):,} of '{self.names[at]}', {' to '.join(dates)}, "
                 f"by {size:.3g}{share} on average"
             )
-        if len(series) > _SERIES_TOLD:
-            parts.append(f"and some of {listing(self.names[at] for at in series[_SERIES_TOLD:])}")
+        if len(series) > _SERIES_NAMED:
+            parts.append(f"and some of {listing(self.names[at] for at in series[_SERIES_NAMED:])}")
         return f"Past values were revised: {'; '.join(parts)}." if parts else None

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-_FINDINGS_TOLD = 3
+_FINDINGS_SHOWN = 3
 OF_THE_WHOLE_RECORD = ("shrunk", "step", "date")
 
 
@@ -34,8 +34,8 @@ class CheckReport:
 
 
 def messages_of(findings: list[Finding]) -> str:
-    more = len(findings) - _FINDINGS_TOLD
-    messages = [finding.message for finding in findings[:_FINDINGS_TOLD]]
+    more = len(findings) - _FINDINGS_SHOWN
+    messages = [finding.message for finding in findings[:_FINDINGS_SHOWN]]
     return " ".join(messages) + (f" There are {more} more." if more > 0 else "")
 
 

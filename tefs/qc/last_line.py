@@ -11,7 +11,7 @@ _OTHER_SEPARATORS = re.compile(r"[;\t|]")
 
 
 def last_lines(file: Path) -> list[str]:
-    """The last is empty if the file ends with a line break. There are none if it is no text."""
+    """A text file's last lines. The last is empty if the file ends with a line break."""
     if not file.is_file():
         return []
     with file.open("rb") as opened:
@@ -23,7 +23,7 @@ def last_lines(file: Path) -> list[str]:
 
 
 def is_cut(lines: list[str], ending_before: str | None) -> bool:
-    """`ending_before` is the last of the lines when the file was last believed."""
+    """`ending_before` is the file's last line at the latest check that it passed."""
     earlier, last = lines[1:-1][-_LINES_COMPARED:], lines[-1]
     if not last or last == ending_before or len(earlier) < 3:
         return False

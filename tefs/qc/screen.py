@@ -1,4 +1,4 @@
-"""All the checks on a basin's files: what is suspect, and the series without it."""
+"""Run all the checks on a basin's data, and return the findings and the cleaned series."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
@@ -11,16 +11,23 @@ import numpy as np
 from tefs.arrays import Bools, Floats
 from tefs.errors import storable
 from tefs.io.files import file_labels
-from tefs.qc import value_checks
 from tefs.qc.baseline import MOST_VALUES, Baseline, Comparison, packed, same_values, unpacked
 from tefs.qc.findings import OF_THE_WHOLE_RECORD, Finding, messages_of
 from tefs.qc.last_line import is_cut, last_lines
-from tefs.qc.value_checks import LEAST_HISTORY, RECENT_STEPS, CheckedSeries, stuck
+from tefs.qc.value_checks import (
+    LEAST_HISTORY,
+    RECENT_STEPS,
+    CheckedSeries,
+    flow_ratios,
+    impossible,
+    rescaled_showers,
+    spikes_and_jumps,
+    stuck,
+)
 from tefs.series.dates import same_step
 from tefs.series.series import Series
 
-StoredBaseline = tuple[Baseline, bytes]
-"""What was seen, and its values."""
+StoredBaseline = tuple[Baseline, bytes]  # With its values, as `packed` writes them.
 
 
 @dataclass(frozen=True)
@@ -33,7 +40,7 @@ class Screening:
     revision: str | None = None
     widely_revised: bool = False
     memory: StoredBaseline | None = None
-    """For the next run. None if it should keep the one that it has."""
+    """The baseline for the next run, or None if the stored one stays."""
 
     @property
     def record_is_suspect(self) -> bool:
@@ -51,72 +58,84 @@ def screen(
     memory: StoredBaseline | None,
     accept: bool = False,
 ) -> Screening:
-    """Without a `memory` the whole record is checked. With `accept`, the next one believes it all.
+    """Check what differs from the baseline `memory`, or the whole record if there is none.
 
-    A grid's cells are not checked: they are read only when needed.
+    With `accept`, the new baseline trusts every value. A grid's cells are not checked, since they
+    are read only when needed.
     """
     assert raw.dates is not None
-    seen, step_days = memory and memory[0], raw.dates.step_days
-    if seen and not same_step(step_days, seen.step_days):
-        evidence = f"the time step is {step_days:.3g} days, and was {seen.step_days:.3g}"
+    baseline, step_days = memory and memory[0], raw.dates.step_days
+    if baseline and not same_step(step_days, baseline.step_days):
+        evidence = f"the time step is {step_days:.3g} days, and was {baseline.step_days:.3g}"
         changed = Finding("step", raw.target_name, raw.place(0), raw.place(-1), evidence)
-        afresh = screen(raw, files, reading, None, accept).memory if accept else None
-        return Screening(raw, raw, [changed], memory=afresh)
-    both, first_row, seconds = _compared(raw, memory)
-    rows = slice(first_row, both.last_row + 1)
+        restarted = screen(raw, files, reading, None, accept).memory if accept else None
+        return Screening(raw, raw, [changed], memory=restarted)
+    comparison, first_row, seconds = _compare(raw, memory)
+    rows = slice(first_row, comparison.last_row + 1)
 
     def last_line_of(label: str) -> tuple[list[int], int]:
-        held = raw.by_file.get(label, both.names)
-        own = [at for at, name in enumerate(both.names) if name in held]
-        return own, first_row + _last_filled(both.now[own, rows])
+        held = raw.by_file.get(label, comparison.names)
+        own = [at for at, name in enumerate(comparison.names) if name in held]
+        return own, first_row + _last_filled(comparison.now[own, rows])
 
-    cuts, endings = cut_files(files, seen, lambda name: both.stamps[last_line_of(name)[1]])
-    losses = list(both.losses())
-    settled = [old for old in (seen.settled if seen else []) if both.same[_place(both, old)].any()]
+    cuts, endings = cut_files(
+        files, baseline, lambda name: comparison.stamps[last_line_of(name)[1]]
+    )
+    losses = list(comparison.losses())
+    settled = [
+        old
+        for old in (baseline.settled if baseline else [])
+        if comparison.same[_index_of(comparison, old)].any()
+    ]
     noted = [old for old in settled if old.state == "noted"]
-    left_out = _covered(both, noted) & both.same
+    left_out = _mask_of(comparison, noted) & comparison.same
     for cut in cuts:
         # The reader may have passed over the line, and then the last row is an old one.
-        left_out[last_line_of(cut.series)] |= ~both.same[last_line_of(cut.series)]
+        left_out[last_line_of(cut.series)] |= ~comparison.same[last_line_of(cut.series)]
     found = sorted(
-        _value_findings(both, left_out, first_row, settled, labelled=bool(raw.labels)),
-        key=lambda finding: both.names.index(finding.series),
+        _value_findings(comparison, left_out, first_row, settled, labelled=bool(raw.labels)),
+        key=lambda finding: comparison.names.index(finding.series),
     )
     noted += [finding for finding in found if finding.state == "noted"]
     alerts = [*cuts, *losses, *(finding for finding in found if finding.state == "alert")]
-    suspect = left_out | _covered(both, found)
-    revised = both.revised(suspect)
+    suspect = left_out | _mask_of(comparison, found)
+    revised = comparison.revised(suspect)
     result = Screening(
         raw,
-        _without(raw, suspect[:, rows], [*alerts, *noted]),
+        _without_suspects(raw, suspect[:, rows], [*alerts, *noted]),
         alerts,
         noted,
-        both.revision(revised),
+        comparison.revision(revised),
         widely_revised=bool(revised.any(axis=0).sum() > RECENT_STEPS),
     )
     if losses and not accept:
         return result
 
     settled = [old for old in settled if old.state == "accepted"] + noted
-    # A value that raises an alert is not remembered, so every run judges it anew.
-    believed = np.where(suspect & ~_covered(both, noted), np.nan, both.now)
+    # A value that raises an alert stays out of the baseline, so every run checks it again.
+    trusted = np.where(suspect & ~_mask_of(comparison, noted), np.nan, comparison.now)
     if accept:
-        # Old faults raised no alert, so they are not what a user accepts while there is one.
+        # A user accepts the alerts. Old faults, which raised none, only if there is no alert.
         settled = [one for one in settled if alerts or one.state == "accepted"] + [
             replace(one, state="accepted") for one in alerts or noted
         ]
-        believed, endings = both.now.copy(), _endings(files)
-    believed[:, :first_row] = both.before[:, :first_row]
+        trusted = comparison.now.copy()
+        endings = {
+            name: lines[-1]
+            for file, name in file_labels(files).items()
+            if (lines := last_lines(file))
+        }
+    trusted[:, :first_row] = comparison.before[:, :first_row]
     count = 1 + len(raw.parts[0])
-    start = max(both.last_row + 1 - MOST_VALUES // count, 0)
-    now_seen = Baseline(
-        reading, both.names[:count], int(seconds[start]), step_days, endings, settled
+    start = max(comparison.last_row + 1 - MOST_VALUES // count, 0)
+    new_baseline = Baseline(
+        reading, comparison.names[:count], int(seconds[start]), step_days, endings, settled
     )
-    return replace(result, memory=(now_seen, packed(believed[:count, start : rows.stop])))
+    return replace(result, memory=(new_baseline, packed(trusted[:count, start : rows.stop])))
 
 
-def _compared(raw: Series, memory: StoredBaseline | None) -> tuple[Comparison, int, np.ndarray]:
-    """And the files' first step in it, and the time of each step in seconds."""
+def _compare(raw: Series, memory: StoredBaseline | None) -> tuple[Comparison, int, np.ndarray]:
+    """The comparison, the files' first step in it, and the time of each step in seconds."""
     assert raw.dates is not None
     count = len(raw.parts[0])
     own = [raw.target_name, *map(str, raw.names[:count])]
@@ -134,7 +153,7 @@ def _compared(raw: Series, memory: StoredBaseline | None) -> tuple[Comparison, i
     start += first_row
     before[[names.index(name) for name in earlier], start : start + old.shape[1]] = old
     if old.size + len(old) > MOST_VALUES:
-        # These did not fit in the memory.
+        # The baseline had no room for the oldest values, so they count as unchanged.
         before[:, :start] = now[:, :start]
     same, last_row = same_values(now, before), first_row + raw.steps - 1
     return Comparison(names, dates.stamps, now, before, same, last_row), first_row, dates.seconds
@@ -145,15 +164,15 @@ def _last_filled(values: Floats) -> int:
 
 
 def cut_files(
-    files: Sequence[Path], seen: Baseline | None, last_stamp: Callable[[str], str]
+    files: Sequence[Path], baseline: Baseline | None, last_stamp: Callable[[str], str]
 ) -> tuple[list[Finding], dict[str, str]]:
-    """And the files' endings, as far as they are believed."""
-    earlier, cuts, endings = seen.endings if seen else {}, [], {}
+    """A finding for each file whose last line is cut short, and the last trusted line of each."""
+    earlier, cuts, endings = baseline.endings if baseline else {}, [], {}
     for file, label in file_labels(files).items():
         if not (lines := last_lines(file)):
             continue
         endings[label] = lines[-1]
-        # An ending kept under the bare name may be a namesake's, so it can excuse but not accuse.
+        # An ending stored under the bare name may be another file's, so it only prevents alerts.
         if is_cut(lines, earlier.get(label, earlier.get(file.name) or None)):
             evidence = f"the last line is cut short, at '{lines[-1][-40:]}'"
             stamp = last_stamp(name := storable(label))
@@ -162,48 +181,44 @@ def cut_files(
     return cuts, endings
 
 
-def _endings(files: Sequence[Path]) -> dict[str, str]:
-    labels = file_labels(files)
-    return {label: lines[-1] for file, label in labels.items() if (lines := last_lines(file))}
-
-
 def _value_findings(
-    both: Comparison, left_out: Bools, first_row: int, settled: list[Finding], labelled: bool
+    comparison: Comparison, left_out: Bools, first_row: int, settled: list[Finding], labelled: bool
 ) -> Iterator[Finding]:
-    # Rows that a rolling file has dropped still show the series' habits.
-    dropped = np.arange(len(both.stamps)) < first_row
-    values = np.where(left_out, np.nan, np.where(dropped, both.before, both.now))
-    declared = [old for old in settled if old.state == "accepted"]
-    accepted = _covered(both, declared)
-    # An accepted leap is real, and yet no habit: the next one should be seen too.
-    ends = [replace(old, start=end, end=end) for old in declared for end in (old.start, old.end)]
-    odd = _covered(both, [end for end in ends if end.kind in ("spike", "jump")])
-    seen_until = _last_filled(both.before)
-    # The target comes last, to be judged by the weather that can be believed.
+    # Rows that a rolling file has dropped still show what is usual for the series.
+    dropped = np.arange(len(comparison.stamps)) < first_row
+    values = np.where(left_out, np.nan, np.where(dropped, comparison.before, comparison.now))
+    accepted_findings = [old for old in settled if old.state == "accepted"]
+    accepted = _mask_of(comparison, accepted_findings)
+    # An accepted jump must not widen the limits, or the next one would be missed.
+    ends = [
+        replace(old, start=end, end=end)
+        for old in accepted_findings
+        for end in (old.start, old.end)
+    ]
+    accepted_edges = _mask_of(comparison, [end for end in ends if end.kind in ("spike", "jump")])
+    last_checked = _last_filled(comparison.before)
+    # The target comes last, since its checks use the candidates without their faults.
     for at in reversed(range(labelled, len(values))):
         steps = np.flatnonzero(~np.isnan(values[at]))
-        new = ~(both.same[at] | dropped)[steps]
+        new = ~(comparison.same[at] | dropped)[steps]
         if not new.any() or len(steps) < LEAST_HISTORY:
             continue
-        # With too little to go by, the new values must show the habits too.
-        first_look = (~new).sum() < max(len(steps) / 2, LEAST_HISTORY)
-        was_seen = first_look | ~np.isnan(both.before[at, steps])
-        old = was_seen & (steps <= steps[-1] - RECENT_STEPS)
-        track = CheckedSeries(
-            values[at, steps], steps, new, (~new | first_look) & ~odd[at, steps], old
+        # With too little history, the limits are learnt from the new values too.
+        is_first_check = (~new).sum() < max(len(steps) / 2, LEAST_HISTORY)
+        was_checked = is_first_check | ~np.isnan(comparison.before[at, steps])
+        old = was_checked & (steps <= steps[-1] - RECENT_STEPS)
+        series = CheckedSeries(
+            values[at, steps], steps, new, (~new | is_first_check) & ~accepted_edges[at, steps], old
         )
         of_target = at == 0
-        tests = [
-            value_checks.impossible(track),
-            stuck(track, of_target),
-            value_checks.spikes_and_jumps(track, of_target),
-        ]
-        if of_target:
-            tests.insert(2, value_checks.ratios(track, values[1:, steps]))
-        else:
-            tests.insert(2, value_checks.rescaled_showers(track))
+        faults = chain(
+            impossible(series),
+            stuck(series, of_target),
+            flow_ratios(series, values[1:, steps]) if of_target else rescaled_showers(series),
+            spikes_and_jumps(series, of_target),
+        )
         explained = accepted[at, steps].copy()
-        for fault in chain(*tests):
+        for fault in faults:
             span = fault.start + np.flatnonzero(
                 new[fault.start : fault.stop] | (fault.kind == "stuck")
             )
@@ -213,29 +228,29 @@ def _value_findings(
             explained[span[0] : span[-1] + 2] = True
             values[at, steps[span]] = np.nan
             first, last = steps[span[[0, -1]]]
-            is_past = first_look and last <= min(seen_until, steps[-1] - RECENT_STEPS)
-            stamps = both.stamps[first], both.stamps[last]
+            is_old = is_first_check and last <= min(last_checked, steps[-1] - RECENT_STEPS)
+            stamps = comparison.stamps[first], comparison.stamps[last]
             evidence = f"it {fault.evidence}"
             yield Finding(
-                fault.kind, both.names[at], *stamps, evidence, "noted" if is_past else "alert"
+                fault.kind, comparison.names[at], *stamps, evidence, "noted" if is_old else "alert"
             )
 
 
-def _place(both: Comparison, finding: Finding) -> tuple[list[int], slice]:
-    series = [at for at, name in enumerate(both.names) if name == finding.series]
+def _index_of(comparison: Comparison, finding: Finding) -> tuple[list[int], slice]:
+    series = [at for at, name in enumerate(comparison.names) if name == finding.series]
     return series, slice(
-        bisect_left(both.stamps, finding.start), bisect_right(both.stamps, finding.end)
+        bisect_left(comparison.stamps, finding.start), bisect_right(comparison.stamps, finding.end)
     )
 
 
-def _covered(both: Comparison, findings: list[Finding]) -> Bools:
-    covered = np.zeros(both.now.shape, dtype=bool)
+def _mask_of(comparison: Comparison, findings: list[Finding]) -> Bools:
+    covered = np.zeros(comparison.now.shape, dtype=bool)
     for finding in findings:
-        covered[_place(both, finding)] = True
+        covered[_index_of(comparison, finding)] = True
     return covered
 
 
-def _without(raw: Series, suspect: Bools, findings: list[Finding]) -> Series:
+def _without_suspects(raw: Series, suspect: Bools, findings: list[Finding]) -> Series:
     if not findings:
         return raw
     first, *grids = raw.parts

@@ -1,4 +1,7 @@
-"""The change of units that would explain a jump."""
+"""Checks on the values of one series: impossible, stuck, spiking, or in other units.
+
+Each check takes a `CheckedSeries` and yields a `Fault` for every suspect stretch.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,43 +15,46 @@ from tefs.numerics.algebra import ranks
 LEAST_HISTORY = 50
 RECENT_STEPS = 30
 _AMPLE_HISTORY = 700
-_FOR_OLD_VALUES = 2.0
+_OLD_VALUE_TOLERANCE = 2.0
 _LEAST_SKEW = 1.0
 
 
 @dataclass(frozen=True)
 class Fault:
+    """A suspect stretch. `start` and `stop` are positions in the `CheckedSeries`."""
+
     kind: str
     start: int
     stop: int
-    """Positions in the track, like `start`."""
     evidence: str
 
 
 @dataclass(frozen=True)
 class CheckedSeries:
-    """The values that are there, without the gaps."""
+    """A series without its gaps, and the step of each value.
+
+    `new` marks the values to check, and `usual` those from which the limits are learnt. At the
+    first check, all values are both. `old` marks values that get wider limits: revised ones, and
+    at the first check all but the most recent.
+    """
 
     values: Floats
     steps: Ints
     new: Bools
-    """Those to be judged."""
     usual: Bools
-    """Those that show the series' habits. At a first look, all are both new and usual."""
     old: Bools
-    """Those of the past: revised ones, and all but the most recent at a first look."""
 
     @cached_property
     def history(self) -> Floats:
         return self.values[self.usual]
 
     @cached_property
-    def first_look(self) -> bool:
+    def is_first_check(self) -> bool:
         return bool((self.new & self.usual).any())
 
     @cached_property
     def never_negative(self) -> bool:
-        return bool(np.quantile(self.history, 0.01 if self.first_look else 0) >= 0)
+        return bool(np.quantile(self.history, 0.01 if self.is_first_check else 0) >= 0)
 
     @cached_property
     def is_amount(self) -> bool:
@@ -65,51 +71,55 @@ class CheckedSeries:
         return float(np.diff(distinct).min()) if len(distinct) > 1 else 0.0
 
     @cached_property
-    def leniency(self) -> Floats:
-        """Widens a limit: where the history is short, and for old values."""
+    def tolerance(self) -> Floats:
+        """A factor that widens the limits if the history is short, and for old values."""
         short = max(_AMPLE_HISTORY / len(self.history), 1.0) ** 0.5
-        return short * np.where(self.old, _FOR_OLD_VALUES, 1.0)
+        return short * np.where(self.old, _OLD_VALUE_TOLERANCE, 1.0)
 
 
 # Reanalyses round rain to just below zero.
 _ROUNDING_SHARE = 0.05
 _SHOWERS = 9
-_BEYOND_ANY_SPELL = 4.0
+_TIMES_USUAL_SHOWERS = 4.0
 _MOST_PERSISTENCE = 0.6
 
 
-def impossible(track: CheckedSeries) -> Iterator[Fault]:
-    if (track.new & (track.values < 0)).any() and track.is_amount:
-        usual = track.history[track.history >= 0].mean()
-        below = track.values < -_ROUNDING_SHARE * usual * track.leniency
-        for start, stop in _runs(below & track.new):
-            lowest = track.values[start:stop].min()
+def impossible(series: CheckedSeries) -> Iterator[Fault]:
+    if (series.new & (series.values < 0)).any() and series.is_amount:
+        usual = series.history[series.history >= 0].mean()
+        below = series.values < -_ROUNDING_SHARE * usual * series.tolerance
+        for start, stop in _runs(below & series.new):
+            lowest = series.values[start:stop].min()
             yield Fault(
                 "impossible", start, stop, f"is {lowest:.6g}, and an amount is never negative"
             )
 
 
-def rescaled_showers(track: CheckedSeries) -> Iterator[Fault]:
-    """Rain leaps by nature, so no one step shows a change of its units. Several showers do."""
-    history, wet = track.history, np.flatnonzero(track.values > 0)
-    if track.first_look or not track.never_negative or track.usual[wet].sum() < 2 * LEAST_HISTORY:
+def rescaled_showers(series: CheckedSeries) -> Iterator[Fault]:
+    """A change of units in rain. One step cannot show it, so several wet steps are compared."""
+    history, wet = series.history, np.flatnonzero(series.values > 0)
+    if (
+        series.is_first_check
+        or not series.never_negative
+        or series.usual[wet].sum() < 2 * LEAST_HISTORY
+    ):
         return
     if np.corrcoef(history[1:], history[:-1])[0, 1] > _MOST_PERSISTENCE:
         return
     spells = np.lib.stride_tricks.sliding_window_view(wet, _SHOWERS)
-    sizes, usual = np.median(track.values[spells], axis=1), track.usual[spells].all(axis=1)
+    sizes, usual = np.median(series.values[spells], axis=1), series.usual[spells].all(axis=1)
     if not usual.any():
         return
-    margin = _BEYOND_ANY_SPELL * track.leniency[-1]
+    margin = _TIMES_USUAL_SHOWERS * series.tolerance[-1]
     odd = (sizes > margin * sizes[usual].max()) | (sizes < sizes[usual].min() / margin)
-    odd &= track.new[spells].any(axis=1)
+    odd &= series.new[spells].any(axis=1)
     if odd.any():
         members = spells[odd].ravel()
-        start = members[track.new[members]].min()
-        stop = len(track.values) if odd[-1] else members.max() + 1
+        start = members[series.new[members]].min()
+        stop = len(series.values) if odd[-1] else members.max() + 1
         before, after = np.median(sizes[usual]), np.median(sizes[odd])
         evidence = f"jumps in scale: its values are about {after:.3g}, and were about {before:.3g}"
-        likely = conversion(before, after, of_target=False)
+        likely = likely_conversion(before, after, of_target=False)
         yield Fault("jump", start, stop, evidence + (f". That may be {likely}" if likely else ""))
 
 
@@ -123,34 +133,34 @@ _TIMES_LONGEST = 2.0
 _TWO_WEEKS, _TIMES_SECOND_LONGEST = 15, 1.25
 _FEW_LEVELS = 10
 _RESTING_SHARE = 0.03
-# Within so many roundings of zero, a real change may not show for weeks.
-_COARSE_LEVELS, _SLOW_LENGTH, _FOR_COARSE = 10, 1.25, 4.0
+# Within this many rounding steps of zero, a real change may not show for weeks.
+_COARSE_LEVELS, _SLOW_LENGTH, _COARSE_TOLERANCE = 10, 1.25, 4.0
 
 
-def stuck(track: CheckedSeries, of_target: bool) -> Iterator[Fault]:
-    values = track.values
+def stuck(series: CheckedSeries, of_target: bool) -> Iterator[Fault]:
+    values = series.values
     starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
     stops = np.append(starts[1:], len(values))
     lengths, levels = stops - starts, values[starts]
-    for run in np.flatnonzero((lengths >= _SHORTEST) & track.new[stops - 1]):
-        level, others = levels[run], track.usual[stops - 1] & (starts != starts[run])
-        # Zero flow, no rain, no snow or a full store: a level that the series rests at.
-        resting = lengths[others & (levels == level)].sum() > _RESTING_SHARE * len(track.history)
-        if resting or (level == 0 and track.never_negative):
+    for run in np.flatnonzero((lengths >= _SHORTEST) & series.new[stops - 1]):
+        level, others = levels[run], series.usual[stops - 1] & (starts != starts[run])
+        # A series may rest at one level: zero flow, no rain, no snow or a full store.
+        resting = lengths[others & (levels == level)].sum() > _RESTING_SHARE * len(series.history)
+        if resting or (level == 0 and series.never_negative):
             continue
         if len(np.unique(levels[others])) <= _FEW_LEVELS:
             return
-        # Low flows repeat more than high ones, so only those that are nearly as high can tell.
-        alike = others & (levels > level / 2) if track.never_negative else others
+        # Low flows repeat more than high ones, so compare with levels nearly as high.
+        alike = others & (levels > level / 2) if series.never_negative else others
         second, longest = np.sort(np.append(lengths[alike], [1, 1]))[-2:]
-        leniency = track.leniency[stops[run] - 1]
-        limit = max(_SHORTEST, _TIMES_LONGEST * longest) * leniency
-        if of_target and not track.old[stops[run] - 1]:
-            limit = min(limit, max(_TWO_WEEKS, _TIMES_SECOND_LONGEST * second * leniency))
-        coarse = track.never_negative and level < _COARSE_LEVELS * track.resolution
-        # So is a slow driver that often repeats, as rounded soil water does.
+        tolerance = series.tolerance[stops[run] - 1]
+        limit = max(_SHORTEST, _TIMES_LONGEST * longest) * tolerance
+        if of_target and not series.old[stops[run] - 1]:
+            limit = min(limit, max(_TWO_WEEKS, _TIMES_SECOND_LONGEST * second * tolerance))
+        coarse = series.never_negative and level < _COARSE_LEVELS * series.resolution
+        # A slow driver that often repeats, such as rounded soil water, counts as coarse too.
         coarse |= not of_target and lengths[alike].sum() > _SLOW_LENGTH * alike.sum()
-        if lengths[run] >= limit * (_FOR_COARSE if coarse else 1):
+        if lengths[run] >= limit * (_COARSE_TOLERANCE if coarse else 1):
             evidence = (
                 f"is stuck at {level:.6g} for {lengths[run]} steps, "
                 f"where it had seldom held such a value for more than {second}"
@@ -161,33 +171,35 @@ def stuck(track: CheckedSeries, of_target: bool) -> Iterator[Fault]:
 _LONG_GAP = 3
 _MOST_OUTLIERS = 20
 _SHARE_OF_STEP = 0.7
-# A flow's step must be three times the largest ratio among the sixth of its steps most like it.
+# A change of flow is suspect at three times the largest ratio in the most similar sixth of steps.
 _BEYOND_LARGEST, _ALIKE_SHARE = np.log(3), 1 / 6
+# How much the level, the rain and the previous change count towards that similarity.
 _WEIGHTS = np.array([[1.5], [3.0], [1.0]])
-"""Of the level, the rain and the step before, in that likeness."""
 # Ranks run from -1 to 1. In the wettest tenth of steps any rise may be real, up to this many
 # times the record. In the wettest third, a reanalysis may have missed such a storm.
 _STORM_RANK, _TIMES_RECORD, _WET_RANK = 0.8, 4, 1 / 3
 
 
-def spikes_and_jumps(track: CheckedSeries, of_target: bool) -> Iterator[Fault]:
-    """On the series' own scale."""
-    sizes, apart = np.abs(np.diff(track.values)), np.diff(track.steps) > _LONG_GAP
-    usual = np.sort(sizes[track.usual[1:] & track.usual[:-1] & ~apart & (sizes > 0)])
+def spikes_and_jumps(series: CheckedSeries, of_target: bool) -> Iterator[Fault]:
+    """Changes far larger than any that the series has made before."""
+    sizes, apart = np.abs(np.diff(series.values)), np.diff(series.steps) > _LONG_GAP
+    usual = np.sort(sizes[series.usual[1:] & series.usual[:-1] & ~apart & (sizes > 0)])
     if len(usual) < LEAST_HISTORY:
         return
-    if track.first_look:
-        # Faults are among the usual steps here. They are those above a wide gap in the sizes.
+    if series.is_first_check:
+        # The history itself may hold faults, so drop the changes above a wide gap in the sizes.
         for count in range(min(_MOST_OUTLIERS, len(usual) // 20), 0, -1):
-            if usual[-count] > _limit(usual[:-count]) * track.leniency[-1]:
+            if usual[-count] > _limit(usual[:-count]) * series.tolerance[-1]:
                 usual = usual[:-count]
                 break
     # A slow series, as deep soil water is, may one day cross its whole range at once.
-    whole_range = 0.0 if track.first_look else np.ptp(np.quantile(track.history, [0.01, 0.99]))
-    limits = max(_limit(usual), whole_range) * track.leniency[1:] + 3 * track.resolution
-    broken = sizes > limits + apart * np.ptp(track.history)
-    habit = f"its largest step had been {usual[-1]:.3g}"
-    yield from _faults(track, track.values, broken, habit, of_target)
+    whole_range = (
+        0.0 if series.is_first_check else np.ptp(np.quantile(series.history, [0.01, 0.99]))
+    )
+    limits = max(_limit(usual), whole_range) * series.tolerance[1:] + 3 * series.resolution
+    is_break = sizes > limits + apart * np.ptp(series.history)
+    comparison = f"its largest step had been {usual[-1]:.3g}"
+    yield from _faults_from_breaks(series, series.values, is_break, comparison, of_target)
 
 
 def _limit(ascending: Floats) -> float:
@@ -196,32 +208,32 @@ def _limit(ascending: Floats) -> float:
     return largest * (1.5 + 0.25 * largest / ascending[int(0.9 * len(ascending))])
 
 
-def ratios(track: CheckedSeries, weather: Floats) -> Iterator[Fault]:
-    """For a flow, on the scale of its log. `weather` is (candidates, steps of the track).
+def flow_ratios(series: CheckedSeries, weather: Floats) -> Iterator[Fault]:
+    """Spikes and jumps in the log of a flow. `weather` is (candidates, steps of the series).
 
-    A river may rise thirtyfold after a storm, and not on a dry day. So each step is held against
-    those that the river took at a like level, after like rain, and after a like step.
+    A river may rise thirtyfold after a storm, and not on a dry day. So each change is compared with
+    others at a similar level, after similar rain and after a similar change.
     """
-    if not track.never_negative or not (track.history > 0).any():
+    if not series.never_negative or not (series.history > 0).any():
         return
-    offset = max(0.01 * np.median(track.history[track.history > 0]), 2 * track.resolution)
-    logs = np.log(np.maximum(track.values, 0) + offset)
-    changes, apart = np.diff(logs), np.diff(track.steps) > _LONG_GAP
-    usual = np.flatnonzero(track.usual[1:] & track.usual[:-1] & ~apart)
+    offset = max(0.01 * np.median(series.history[series.history > 0]), 2 * series.resolution)
+    logs = np.log(np.maximum(series.values, 0) + offset)
+    changes, apart = np.diff(logs), np.diff(series.steps) > _LONG_GAP
+    usual = np.flatnonzero(series.usual[1:] & series.usual[:-1] & ~apart)
     # A dry river may start at any flow.
-    judged = (track.new[1:] | track.new[:-1]) & (track.values[:-1] > 0)
-    if not track.is_amount:
+    judged = (series.new[1:] | series.new[:-1]) & (series.values[:-1] > 0)
+    if not series.is_amount:
         # An index near zero has huge ratios by nature, so its past is left alone.
-        judged &= ~track.old[1:]
+        judged &= ~series.old[1:]
     large = np.flatnonzero(judged & (np.abs(changes) > _BEYOND_LARGEST))
     if not len(large) or len(usual) < LEAST_HISTORY:
         return
     wetness = _wetness(weather, changes, usual)
     situations = _WEIGHTS * [ranks(logs[:-1]), wetness, ranks(np.append(0, changes[:-1]))]
     in_storm = (changes > 0) & (wetness > _STORM_RANK)
-    in_storm &= track.values[1:] < _TIMES_RECORD * track.history.max()
-    maybe_storm = (changes > 0) & (wetness > _WET_RANK) & (track.values[1:] < track.history.max())
-    broken = np.zeros(len(changes), dtype=bool)
+    in_storm &= series.values[1:] < _TIMES_RECORD * series.history.max()
+    maybe_storm = (changes > 0) & (wetness > _WET_RANK) & (series.values[1:] < series.history.max())
+    is_break = np.zeros(len(changes), dtype=bool)
     for step in large[~in_storm[large]]:
         others = usual[np.abs(usual - step) > _LONG_GAP]
         distances = np.square(situations[:, others] - situations[:, [step]]).sum(axis=0)
@@ -229,8 +241,10 @@ def ratios(track: CheckedSeries, weather: Floats) -> Iterator[Fault]:
         nearest = others[np.argpartition(distances, count - 1)[:count]]
         alike = changes[others if maybe_storm[step] else nearest]
         largest = np.ptp(logs[usual]) if apart[step] else (np.sign(changes[step]) * alike).max()
-        broken[step] = abs(changes[step]) > largest + _BEYOND_LARGEST * track.leniency[step + 1]
-    yield from _faults(track, logs, broken, "it had never moved so fast in such weather", True)
+        is_break[step] = abs(changes[step]) > largest + _BEYOND_LARGEST * series.tolerance[step + 1]
+    yield from _faults_from_breaks(
+        series, logs, is_break, "it had never moved so fast in such weather", True
+    )
 
 
 def _wetness(weather: Floats, changes: Floats, usual: Ints) -> Floats:
@@ -247,35 +261,37 @@ def _wetness(weather: Floats, changes: Floats, usual: Ints) -> Floats:
     return np.maximum(np.where(missing[1:] | missing[:-1], _STORM_RANK, -1.0), ranked[best])
 
 
-def _faults(
-    track: CheckedSeries, scaled: Floats, broken: Bools, habit: str, of_target: bool
+def _faults_from_breaks(
+    series: CheckedSeries, scaled: Floats, is_break: Bools, comparison: str, of_target: bool
 ) -> Iterator[Fault]:
-    """From each break until the series comes back."""
+    """Each fault lasts from a break until the series returns to its earlier level."""
     changes, done, length = np.diff(scaled), 0, len(scaled)
-    for step in np.flatnonzero(broken & (track.new[1:] | track.new[:-1])).tolist():
+    for step in np.flatnonzero(is_break & (series.new[1:] | series.new[:-1])).tolist():
         if step < done:
             continue
         start, size = step + 1, changes[step]
         # A sharp return is the surer sign. A real flood, taken for a fault, goes back slowly.
         sharp = changes[start:] / size < -_SHARE_OF_STEP
-        if (sharp & broken[start:]).any() or track.first_look:
-            sharp &= broken[start:]
+        if (sharp & is_break[start:]).any() or series.is_first_check:
+            sharp &= is_break[start:]
         near = (scaled[start + 1 :] - scaled[step]) / size < 1 - _SHARE_OF_STEP
-        if not track.first_look:
+        if not series.is_first_check:
             # Later on, a flood or a drought in the wrong units would pass for the return.
             near[RECENT_STEPS if size > 0 else 1 :] = False
         returns = np.flatnonzero(sharp if sharp.any() and not near[0] else near)
         stop = done = start + 1 + int(returns[0]) if len(returns) else length
-        if not track.new[start] or (track.first_look and stop == length and start < LEAST_HISTORY):
-            # What came before the break is the odd part.
+        if not series.new[start] or (
+            series.is_first_check and stop == length and start < LEAST_HISTORY
+        ):
+            # The suspect values are those before the break.
             stop = done = start
-            start = int(np.flatnonzero(np.append(True, ~track.new[:start]))[-1])
-        stop = start + int(np.append(track.new[start:stop], False).argmin())
-        before, after = track.values[step : step + 2]
+            start = int(np.flatnonzero(np.append(True, ~series.new[:start]))[-1])
+        stop = start + int(np.append(series.new[start:stop], False).argmin())
+        before, after = series.values[step : step + 2]
         kind = "jump" if stop - start > 1 else "spike"
         words = "jumps" if kind == "jump" else "has a spike" + " or a jump" * (stop == length)
-        evidence = f"{words} from {before:.6g} to {after:.6g}, though {habit}"
-        if words != "has a spike" and (likely := conversion(before, after, of_target)):
+        evidence = f"{words} from {before:.6g} to {after:.6g}, though {comparison}"
+        if words != "has a spike" and (likely := likely_conversion(before, after, of_target)):
             evidence += f". That may be {likely}"
         yield Fault(kind, start, stop, evidence)
 
@@ -292,7 +308,7 @@ _TOLERANCE = 0.4
 _TEMPERATURES, _DEGREES = (-60, 50), 12
 
 
-def conversion(before: float, after: float, of_target: bool) -> str | None:
+def likely_conversion(before: float, after: float, of_target: bool) -> str | None:
     low, high = sorted([before, after])
     if _TEMPERATURES[0] < low < _TEMPERATURES[1]:
         if abs(high - low - 273.15) < _DEGREES:

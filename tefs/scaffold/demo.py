@@ -22,8 +22,7 @@ UNITS = {
     "level_downstream": "m",
 }
 _DAYS = pd.date_range("2018-01-01", "2024-12-31", name="time")
-_FIRST_DAY = "2019-01-01"
-"""The year before fills the stores."""
+_FIRST_DAY = "2019-01-01"  # The year before is a warm-up, which fills the soil and the snow.
 _MELT_PER_DEGREE = 3.5
 _GAUGE_ERROR, _RAIN_ERROR = 0.03, 0.45
 
@@ -33,7 +32,7 @@ class Catchment:
     area_km2: float
     mean_temperature: float
     wet_share: float
-    """Of the days."""
+    """The share of days with rain."""
     wet_summer: float
     """How much wetter the summer is than the year. Negative for a wet winter."""
     soil_mm: float
@@ -46,8 +45,8 @@ def river(catchment: Catchment, seed: int) -> pd.DataFrame:
     random = np.random.default_rng(seed)
     summer = -np.cos(2 * np.pi * (_DAYS.day_of_year.to_numpy() - 15) / 365.25)
 
-    def weather(memory: float) -> Floats:
-        return autoregressive(random.standard_normal(len(_DAYS)), memory)
+    def weather(persistence: float) -> Floats:
+        return autoregressive(random.standard_normal(len(_DAYS)), persistence)
 
     storminess = weather(0.55)
     raininess = storminess + catchment.wet_summer * summer

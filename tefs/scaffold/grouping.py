@@ -1,4 +1,4 @@
-"""Which files make a basin: a gauge's record, and the drivers whose names and dates go with it."""
+"""Group files into basins: a gauge's record, and the drivers whose names and dates fit it."""
 
 import os
 import re
@@ -18,6 +18,10 @@ from tefs.io.read.field import bare_id
 _DATE = re.compile(r"(?<![^\W_])((?:19|20)\d\d)((?:[-_]?[01]\d)?(?:[-_]?[0-3]\d)?)(?![^\W_])")
 _WORD = re.compile(r"[^\W_]+")
 _NO_PLACE = {"data", "daily", "monthly", "hourly", "meteo", "weather", "climate", "forcing", "obs"}
+# A small q is humidity.
+_FLOW = re.compile(r"^((?i:(stream)?flow|discharge|q_?obs)|Q)(\b|_)|00060")
+_FLOW_UNITS = re.compile(r"m\W*[3³]|cf|ft|mm|l\W*s|cumec|ML", re.IGNORECASE)
+_REPEATS_NAMED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +30,14 @@ class Contents:
     label: str
     """The path below the folder that all the files share."""
     units: dict[str, str | None]
-    """Of each series."""
+    """The name of each series, and its units."""
     start: str
     end: str
     has_members: bool
 
     @cached_property
     def undated(self) -> str:
-        """The label without its ending and its dates. A lone 2034 on a long record is a gauge."""
+        """The label without its ending and its dates. A year outside the record is an id."""
         text = self.label.lower().removesuffix(".gz").rsplit(".", 1)[0]
         first, last = int(self.start[:4]), int(self.end[:4])
         is_span = sum(not rest for _, rest in _DATE.findall(text)) > 1
@@ -50,14 +54,14 @@ class Contents:
 
     @cached_property
     def ids(self) -> dict[str, str]:
-        """As they are written, by their form without leading zeros."""
+        """The gauge ids in the file's name, keyed by their form without leading zeros."""
         words = _WORD.findall(self.undated.rpartition("/")[2])
         ids = (word for word in words if word.isdecimal() or len(re.findall(r"\d", word)) > 2)
         return {bare_id(each): each for each in ids}
 
 
 def contents_of(paths: Sequence[Path], options: ReadOptions) -> tuple[list[Contents], list[str]]:
-    """Of the files, and of those at any depth in the folders. And why others cannot be read."""
+    """What each file holds, at any depth in the folders, and the errors of unreadable ones."""
     files = list(dict.fromkeys(file for path in paths for file in _files(path)))
     if not files:
         raise InputError(f"{paths[0]} holds no data file. Name the files, or their folder.")
@@ -93,12 +97,6 @@ def _files(path: Path) -> Iterator[Path]:
         yield path
 
 
-# A small q is humidity.
-_FLOW = re.compile(r"^((?i:(stream)?flow|discharge|q_?obs)|Q)(\b|_)|00060")
-_FLOW_UNITS = re.compile(r"m\W*[3³]|cf|ft|mm|l\W*s|cumec|ML", re.IGNORECASE)
-_REPEATS_TOLD = 3
-
-
 @dataclass(eq=False)
 class BasinFiles:
     target: str
@@ -124,7 +122,7 @@ def flow_in(file: Contents) -> str | None:
 
 
 def grouped(files: list[Contents], target: str) -> tuple[list[BasinFiles], list[str]]:
-    """And what a user should know: the files that were left out, or given to every basin."""
+    """The basins, and notes on the files that were left out or given to several."""
     notes: list[str] = []
     targets = _targets(files, target)
     groups = _gauges(targets, notes)
@@ -142,15 +140,17 @@ def grouped(files: list[Contents], target: str) -> tuple[list[BasinFiles], list[
         series = frozenset(file.units)
         fitting = [group for group, own in owners[file].items() if own == best[group, series]]
         if not fitting and series not in local:
-            fitting = [group for group in groups if not _is_elsewhere(file, group.gauge)]
-        takers = [group for group in fitting if group.overlaps(file)]
-        for group in takers:
+            fitting = [group for group in groups if not _is_of_another_gauge(file, group.gauge)]
+        receivers = [group for group in fitting if group.overlaps(file)]
+        for group in receivers:
             group.drivers.append(file)
-        if not takers:
+        if not receivers:
             reason = "it has no date in common with the target" if fitting else "it fits no gauge"
             notes.append(f"{file.label} is left out: {reason}.")
-        elif len(takers) > 1:
-            notes.append(f"{file.label} is given to {len(takers)} basins. Check that it fits them.")
+        elif len(receivers) > 1:
+            notes.append(
+                f"{file.label} is given to {len(receivers)} basins. Check that it fits them."
+            )
     complete = [group for group in groups if group.drivers or len(group.gauge.units) > 1]
     for group in (group for group in groups if group not in complete):
         notes.append(f"{group.gauge.label} has no drivers{', and is left out' * bool(complete)}.")
@@ -158,7 +158,7 @@ def grouped(files: list[Contents], target: str) -> tuple[list[BasinFiles], list[
 
 
 def _targets(files: list[Contents], target: str) -> dict[Contents, str]:
-    """The target by another name is another river's, unless its file has a known gauge's id."""
+    """The files that hold a gauge's target, under any spelling, and its name in each."""
     holders = [file for file in files if target in file.units]
     is_flow = any(flow_in(file) == target for file in holders)
     known = {gauge for file in holders for gauge in file.ids}
@@ -193,7 +193,7 @@ def _gauges(targets: dict[Contents, str], notes: list[str]) -> list[BasinFiles]:
             repeats.append(f"{file.label} is left out: it seems to be {first.label} again.")
         else:
             pieces[file.undated, target].append(file)
-    if len(repeats) > _REPEATS_TOLD:
+    if len(repeats) > _REPEATS_NAMED:
         repeats[1:] = [f"So are {len(repeats) - 1:,} more files, which repeat others."]
     notes += repeats
     for (_, target), own in pieces.items():
@@ -208,7 +208,7 @@ def _gauges(targets: dict[Contents, str], notes: list[str]) -> list[BasinFiles]:
 def _owners(
     file: Contents, groups: list[BasinFiles], everywhere: set[str]
 ) -> dict[BasinFiles, float]:
-    """Those with whose gauge the file shares the most words of its path. An id outweighs any."""
+    """The basins whose gauge's path is most like the file's. A shared id outweighs any words."""
     words = file.words - everywhere
     shared = {
         group: (len(file.ids.keys() & group.gauge.ids), len(words & group.gauge.words))
@@ -216,11 +216,15 @@ def _owners(
     }
     ids, count = most = max(shared.values())
     best = (group for group in groups if shared[group] == most != (0, 0))
-    return {group: inf if ids else count for group in best if not _is_elsewhere(file, group.gauge)}
+    return {
+        group: inf if ids else count
+        for group in best
+        if not _is_of_another_gauge(file, group.gauge)
+    }
 
 
-def _is_elsewhere(file: Contents, gauge: Contents) -> bool:
-    """Their ids are of one kind, and differ. A rain station's id says nothing of the river."""
+def _is_of_another_gauge(file: Contents, gauge: Contents) -> bool:
+    """Whether they have different ids of one kind. A rain station's id is of another kind."""
 
     def kinds(own: Contents) -> set[str]:
         pattern = re.sub(r"\d+", "#", own.undated.rpartition("/")[2])

@@ -114,7 +114,7 @@ def _files_or_folders(group: BasinFiles, given: list[Path]) -> list[Path]:
 
 
 def _names(entries: dict[BasinFiles, list[Path]]) -> dict[BasinFiles, str]:
-    """After the id that its files share, or else its first; by its whole path if that is taken."""
+    """Name each basin by the id that its files share, else its first file, else its whole path."""
     names = {}
     for group, (first, *_) in entries.items():
         ids = group.gauge.ids

@@ -1,1 +1,1 @@
-"""From a dataset to lagged arrays: series are prepared, split in time, and lagged."""
+"""From a dataset or a user's arrays to lagged rows: series are prepared, split and lagged."""

@@ -1,4 +1,4 @@
-"""Functions of time alone, which series may share without one driving the other."""
+"""Seasonal, daily and trend terms. Series may share these without one driving the other."""
 
 import numpy as np
 

@@ -101,7 +101,7 @@ def _cells(array: xr.DataArray, time: Hashable) -> tuple[list[Hashable], list[An
 
 
 def _lat_and_lon(data: xr.Dataset | xr.DataArray, time: Hashable) -> list[xr.DataArray] | None:
-    """Of each cell, both over the same dimensions."""
+    """The latitude and longitude of each cell, over the same dimensions."""
     found = []
     for word, pattern, side in (("latitude", LATITUDE, "n"), ("longitude", LONGITUDE, "e")):
         fitting = [

@@ -1,4 +1,4 @@
-"""What a selection needs of a time axis, in any calendar."""
+"""A regular time axis, in any calendar."""
 
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ from tefs.arrays import Floats, Ints
 from tefs.errors import InputError
 from tefs.io import limits
 from tefs.timeline import calendars
-from tefs.timeline.inference import find_periods
+from tefs.timeline.steps import find_periods
 
 
 class Dates:

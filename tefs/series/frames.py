@@ -32,7 +32,7 @@ class Columns:
     """(series, steps)"""
     index: pd.Index | None
     variables: Sequence[Variable] = ()
-    """The one that each series is of, where there is an index."""
+    """The variable to which each series belongs, where there is an index."""
     places: Places = field(default_factory=dict)
     labels: tuple[str, ...] | None = None
 
@@ -40,11 +40,11 @@ class Columns:
 def series_from(target: Any, **tables: Any) -> Series:
     """The target and the columns of the named tables, matched on their index if they have one."""
     given = tables_of(target, **tables)
-    return joined(given, doubts(given))
+    return joined(given, missing_code_warnings(given))
 
 
 def tables_of(target: Any, **tables: Any) -> dict[str, Columns]:
-    """By their roles. The target comes last."""
+    """Each table as `Columns`, under the name that messages use for it. The target is last."""
     if isinstance(target, str):
         raise InputError(f"Give the target's values, as table['{target}'], not its name.")
     outcome = _target_table(target)
@@ -60,11 +60,19 @@ def joined(tables: dict[str, Columns], warnings: Sequence[str]) -> Series:
     *candidates, target = tables.values()
     names = [name for table in candidates for name in table.names]
     places = {name: place for table in candidates for name, place in table.places.items()}
-    about = str(target.names[0]), target.labels, dates, tuple(warnings), places
-    return Series(names, parts[:-1], parts[-1][0], *about)
+    return Series(
+        names,
+        parts[:-1],
+        parts[-1][0],
+        str(target.names[0]),
+        target.labels,
+        dates,
+        tuple(warnings),
+        places,
+    )
 
 
-def doubts(tables: dict[str, Columns]) -> list[str]:
+def missing_code_warnings(tables: dict[str, Columns]) -> list[str]:
     return [
         f"{code:g} in {role} was taken as data. If it marks a gap, make it NaN."
         for role, table in tables.items()
@@ -98,7 +106,7 @@ def _target_table(target: Any) -> Columns:
 
 
 def _stated_order(target: Any, column: pd.Series) -> list[str]:
-    """A categorical's. pandas sorts those of an unordered one, unless the user listed them."""
+    """The order of a categorical's classes, if the user gave one. Otherwise pandas sorts them."""
     for kind in (getattr(target, "dtype", None), column.dtype):
         if isinstance(kind, pd.CategoricalDtype):
             is_stated = kind.ordered or not kind.categories.is_monotonic_increasing
@@ -208,7 +216,7 @@ def _on_one_axis(tables: dict[str, Columns]) -> tuple[Dates | None, list[Floats]
 
 
 def times_of(index: pd.Index | None, role: str) -> Any:
-    """Its dates, or None if it holds something else."""
+    """The dates of an index, or None if it holds something else."""
     if (times := _times(index)) is None:
         return None
     repeated = pd.Index(times).duplicated()

@@ -14,15 +14,15 @@ from tefs.errors import InputError, suggestion
 from tefs.io.align.amounts import usual_method
 from tefs.io.classes import flag_classes, places_among
 from tefs.io.options import Region, region_from
-from tefs.io.read.names import cell_method
+from tefs.io.read.names import cell_method, long_name_of
 from tefs.io.warning_log import WarningLog
-from tefs.series.frames import TARGET, Columns, doubts, joined, tables_of, times_of
+from tefs.series.frames import TARGET, Columns, joined, missing_code_warnings, tables_of, times_of
 from tefs.series.series import Series, Variable
 from tefs.settings import Settings, matches
 from tefs.timeline.calendars import Stamps, from_date, stamps_of
-from tefs.timeline.inference import find_periods
 from tefs.timeline.resample import Method
 from tefs.timeline.seasons import Seasons, gap_notes, is_yearly, years_of
+from tefs.timeline.steps import find_periods
 
 _SERIES_AT_ONCE = 2048
 
@@ -39,7 +39,7 @@ def series_to_select(
     tables["X"] = _wanted_cells(
         tables["X"], region_from(cells_region, Path(), "cells_region"), notes
     )
-    warnings = doubts(tables)
+    warnings = missing_code_warnings(tables)
     if settings.task != "regression" and settings.threshold is None:
         tables[TARGET] = _with_flag_meanings(tables[TARGET])
     if settings.season:
@@ -59,7 +59,7 @@ def _with_flag_meanings(target: Columns) -> Columns:
 
 
 def _wanted_cells(table: Columns, region: Region | None, notes: WarningLog) -> Columns:
-    """Without the cells that have no value, as a sea's grid has on land, or that lie outside."""
+    """Drop the cells that have no value, such as land in a sea's grid, or lie outside `region`."""
     if not table.places:
         if region is None:
             return table
@@ -91,7 +91,7 @@ def _wanted_cells(table: Columns, region: Region | None, notes: WarningLog) -> C
 
 
 def _stamps(table: Columns, role: str) -> tuple[Stamps, Any] | None:
-    """In order, with the rows that they belong to. Whole numbers such as 1950 are years."""
+    """The sorted stamps, and the row of each. Whole numbers such as 1950 are years."""
     index = table.index
     if (times := times_of(index, role)) is not None:
         stamps = stamps_of(times)
@@ -184,6 +184,7 @@ def _method(variable: Variable, named: dict[Method, Sequence[str]], values: Floa
         if matches(variable.name, patterns):
             return method
     attrs = variable.attrs
-    long_name = ", ".join(str(attrs[key]) for key in ("long_name", "standard_name") if key in attrs)
     units = str(attrs.get("units", ""))
-    return usual_method(variable.name, long_name, units, cell_method(attrs), lambda: values)
+    return usual_method(
+        variable.name, long_name_of(attrs), units, cell_method(attrs), lambda: values
+    )

@@ -27,15 +27,15 @@ class Lagged:
     settings: Settings
     first_test: int
     candidates: Ints
-    """Positions in `series`, like `always`."""
+    """Positions in `series`, as are `always`, `complete` and `causes`."""
     always: tuple[int, ...]
     set_aside: Sequence[str]
-    """The warnings on series that are no candidates."""
+    """Warnings about the series that were set aside."""
     outcome: Predictand
     lags: tuple[int, ...]
     target_lags: tuple[int, ...]
     train: Ints
-    """The steps t of the rows, like `test`."""
+    """The time step of each training row. `test` holds those of the test rows."""
     test: Ints
     warnings: tuple[str, ...]
     complete: tuple[int, ...]
@@ -45,8 +45,16 @@ class Lagged:
 
     def under(self, settings: Settings, causes: Sequence[int] = ()) -> "Lagged":
         """The same series, with other lags."""
-        given = self.series, settings, self.first_test, self.candidates, self.always
-        return lag_on(*given, self.set_aside, self.complete, causes)
+        return lag_on(
+            self.series,
+            settings,
+            self.first_test,
+            self.candidates,
+            self.always,
+            self.set_aside,
+            self.complete,
+            causes,
+        )
 
     def complete_in(self, series: Iterable[int]) -> "Lagged":
         """Without the rows at which one of these series lacks a lag."""
@@ -172,10 +180,22 @@ def lag_on(
         )
         raise TooFewRowsError(" ".join([shortage, *warnings]))
     _require_variation(series, outcome, train)
-    notes = (*series.warnings, *warnings)
-    given = series, settings, first_test, candidates, always, set_aside
-    rest = notes, tuple(required.tolist()), tuple(causes)
-    return Lagged(*given, outcome, lags, target_lags, train, test, *rest)
+    return Lagged(
+        series,
+        settings,
+        first_test,
+        candidates,
+        always,
+        set_aside,
+        outcome,
+        lags,
+        target_lags,
+        train,
+        test,
+        warnings=(*series.warnings, *warnings),
+        complete=tuple(required.tolist()),
+        causes=tuple(causes),
+    )
 
 
 def _complete_at(
@@ -206,8 +226,8 @@ def _gaps(series: Series, used: Ints, steps: Bools) -> str:
     gappy = worst[np.sort(coverage)[:3] < steps.sum()]
     # The cells of a grid all start and end together, so no three of them are to blame.
     gappy = gappy if len(used) <= 3 or np.ptp(coverage) else gappy[:0]
-    culprits = f", most in {listing(series.names[at] for at in gappy)}," if len(gappy) else ""
-    return f"Gaps in the candidates{culprits}"
+    named = f", most in {listing(series.names[at] for at in gappy)}," if len(gappy) else ""
+    return f"Gaps in the candidates{named}"
 
 
 def _require_variation(series: Series, outcome: Predictand, train: Ints) -> None:

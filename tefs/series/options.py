@@ -1,11 +1,12 @@
-"""The series that a user may have derived before lagging. Imports nothing heavy."""
+"""The options that derive series before lagging. Imports nothing heavy."""
 
 import re
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from tefs.settings import Options, Texts, one_or_many
+from tefs.settings import Options
+from tefs.validation import Texts, one_or_many
 
 
 def _windows(value: Any) -> tuple[str, ...]:

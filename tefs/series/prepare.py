@@ -34,7 +34,7 @@ def prepare(series: Series, preparation: Preparation, first_test: int) -> Series
 
 
 def only_named(series: Series, patterns: tuple[str, ...]) -> Series:
-    """Once a glob names derived series alone, the candidates are just what the globs name."""
+    """If a glob matches only derived series, drop the sources that no glob matches."""
 
     def fit(globs: tuple[str, ...]) -> set[Hashable]:
         # Namesakes in several files have a prefix.
@@ -154,7 +154,7 @@ def _steps(window: str, series: Series) -> int:
 
 
 def _variable(series: Series, name: Hashable) -> str:
-    """A grid's cells go by their variable."""
+    """A series' name, or for a grid cell the name of its variable."""
     return str(series.places.get(name, [name])[0])
 
 

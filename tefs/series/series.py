@@ -78,11 +78,11 @@ class Series:
     places: Places = field(default_factory=dict)
     """Variable, latitude and longitude of each candidate that is a grid cell."""
     units_of: dict[str, str] = field(default_factory=dict)
-    """Of the target and the files' other variables, where they are known."""
+    """The units of the target and of the files' other variables, where they are known."""
     windows: dict[Hashable, Window] = field(default_factory=dict)
     """How each trailing mean or sum among the candidates was made."""
     by_file: dict[str, list[str]] = field(default_factory=dict)
-    """The series that each file gave, by its label."""
+    """The names of the series in each file, by the file's label."""
     rains: tuple[str, ...] = ()
     """The candidates that are named like precipitation."""
     basin_place: Place | None = None

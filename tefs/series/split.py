@@ -1,4 +1,4 @@
-"""Where the test period starts, and which candidates the training period can judge."""
+"""Where the test period starts, and which candidates are usable in the training period."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -11,8 +11,9 @@ from tefs.numerics import algebra
 from tefs.series.series import Series
 from tefs.settings import Settings
 
+_TRAINING_SHARE = 0.75
 # Rank correlations with the target, of the values and of their changes; one pair must be reached.
-# Changes tell a copy from a smooth driver, and see through a gauge that was moved.
+# Changes tell a copy from a smooth driver, and still agree after a gauge has been moved.
 LOOSE = ((0.99, 0.8), (0.8, 0.98))
 EXACT = ((0.9995, 0.8),)
 _LEAST_STEPS = 20
@@ -20,50 +21,6 @@ _LEAST_STEPS = 20
 _LEAST_LEAD, _LEAD_ERRORS = 0.05, 4
 _SAMPLED_STEPS = 400
 _SERIES_AT_ONCE = 512
-
-
-def copies_of_target(
-    series: Series, among: Ints, first_test: int, limits: tuple[tuple[float, float], ...] = LOOSE
-) -> list[int]:
-    """Judged on the training rows. A grid's cells are never taken for copies."""
-    target = series.target[:first_test]
-    # A dry river's level goes on falling, so the steps at the target's lowest value say nothing.
-    steps = 1 + np.flatnonzero(np.minimum(target[1:], target[:-1]) > np.nanmin(target))
-    if len(steps) < _LEAST_STEPS:
-        return []
-    sample = steps[:: -(-len(steps) // _SAMPLED_STEPS)]
-    positions = [at for at in among.tolist() if series.names[at] not in series.places]
-    copies = []
-    for start in range(0, len(positions), _SERIES_AT_ONCE):
-        values = series.read(some := positions[start : start + _SERIES_AT_ONCE])
-        agree = np.nan_to_num(np.sign(_changes(values, sample)) * np.sign(_changes(target, sample)))
-        for at in np.flatnonzero(np.abs(agree.sum(axis=1)) >= np.abs(agree).sum(axis=1) / 2):
-            if _is_copy(np.array([values[at, :first_test], target]), steps, limits):
-                copies.append(some[at])
-    return copies
-
-
-def _changes(values: Floats, steps: Ints) -> Floats:
-    return values[..., steps] - values[..., steps - 1]
-
-
-def _is_copy(pair: Floats, steps: Ints, limits: tuple[tuple[float, float], ...]) -> bool:
-    steps = steps[~np.isnan(_changes(pair[0], steps))]
-    if len(steps) < _LEAST_STEPS:
-        return False
-    values, changes = (
-        algebra.standardized(algebra.ranks(both))
-        for both in (pair[:, steps], _changes(pair, steps))
-    )
-    of_values, of_changes = values.prod(axis=0).mean(), changes.prod(axis=0).mean()
-    own, target = changes
-    ahead = np.sign(of_changes) * (own[:-1] * target[1:] - target[:-1] * own[1:])
-    if ahead.mean() > max(_LEAST_LEAD, _LEAD_ERRORS * ahead.std() / len(ahead) ** 0.5):
-        return False
-    return any(abs(of_values) >= one and abs(of_changes) >= other for one, other in limits)
-
-
-_TRAINING_SHARE = 0.75
 
 
 def first_test_step(series: Series, settings: Settings, test_from: str | None) -> int:
@@ -86,7 +43,7 @@ def first_test_step(series: Series, settings: Settings, test_from: str | None) -
 def usable_candidates(
     series: Series, settings: Settings, always: Sequence[int], first_test: int
 ) -> tuple[Ints, list[str]]:
-    """The candidates that vary and have values in training, and a warning for each kind left."""
+    """The candidates that vary and have values in training, and warnings about the others."""
     training = ~np.isnan(series.target) & (np.arange(series.steps) < first_test)
     coverage = series.survey.coverage(training)
     constant = series.survey.first_change >= first_test
@@ -123,7 +80,7 @@ def usable_candidates(
 
 
 def _masked_cells(series: Series, coverage: Ints) -> Bools:
-    """Empty in a grid that has values elsewhere, as land is in a sea's. That needs no warning."""
+    """Empty cells of a grid that has values, such as land in a sea's. They need no warning."""
     if not series.places:
         return np.zeros(len(coverage), bool)
     grids = np.array([series.places.get(name, [""])[0] for name in series.names])
@@ -132,3 +89,44 @@ def _masked_cells(series: Series, coverage: Ints) -> Bools:
 
 def _well_covered(coverage: Ints, settings: Settings) -> Bools:
     return (coverage > 0) & (coverage >= settings.min_coverage * coverage.max(initial=0))
+
+
+def copies_of_target(
+    series: Series, among: Ints, first_test: int, limits: tuple[tuple[float, float], ...] = LOOSE
+) -> list[int]:
+    """The candidates that repeat the target in the training rows. A grid's cells never count."""
+    target = series.target[:first_test]
+    # A dry river's level goes on falling, so the steps at the target's lowest value say nothing.
+    steps = 1 + np.flatnonzero(np.minimum(target[1:], target[:-1]) > np.nanmin(target))
+    if len(steps) < _LEAST_STEPS:
+        return []
+    sample = steps[:: -(-len(steps) // _SAMPLED_STEPS)]
+    positions = [at for at in among.tolist() if series.names[at] not in series.places]
+    copies = []
+    for start in range(0, len(positions), _SERIES_AT_ONCE):
+        values = series.read(some := positions[start : start + _SERIES_AT_ONCE])
+        agree = np.nan_to_num(np.sign(_changes(values, sample)) * np.sign(_changes(target, sample)))
+        for at in np.flatnonzero(np.abs(agree.sum(axis=1)) >= np.abs(agree).sum(axis=1) / 2):
+            if _is_copy(np.array([values[at, :first_test], target]), steps, limits):
+                copies.append(some[at])
+    return copies
+
+
+def _changes(values: Floats, steps: Ints) -> Floats:
+    return values[..., steps] - values[..., steps - 1]
+
+
+def _is_copy(pair: Floats, steps: Ints, limits: tuple[tuple[float, float], ...]) -> bool:
+    steps = steps[~np.isnan(_changes(pair[0], steps))]
+    if len(steps) < _LEAST_STEPS:
+        return False
+    values, changes = (
+        algebra.standardized(algebra.ranks(both))
+        for both in (pair[:, steps], _changes(pair, steps))
+    )
+    of_values, of_changes = values.prod(axis=0).mean(), changes.prod(axis=0).mean()
+    own, target = changes
+    ahead = np.sign(of_changes) * (own[:-1] * target[1:] - target[:-1] * own[1:])
+    if ahead.mean() > max(_LEAST_LEAD, _LEAD_ERRORS * ahead.std() / len(ahead) ** 0.5):
+        return False
+    return any(abs(of_values) >= one and abs(of_changes) >= other for one, other in limits)

@@ -1,1 +1,1 @@
-"""Calendars, time steps, and the step that a list of stamps follows."""
+"""Calendars, time steps, and resampling to a longer step or to one season a year."""

@@ -1,4 +1,4 @@
-"""Bring a record to the periods of the time axis, never from later values."""
+"""Resample a series to the periods of the time axis, without using later values."""
 
 from dataclasses import dataclass
 from typing import Literal

@@ -9,9 +9,8 @@ from tefs.arrays import Bools, Floats, Ints
 from tefs.errors import InputError
 from tefs.settings import setting
 from tefs.timeline.calendars import DAY, Stamps, month_of, month_start, time_coordinate
-from tefs.timeline.inference import Periods
 from tefs.timeline.resample import WHOLE_SHARE, Axis, Method, Resampling, make_plan
-from tefs.timeline.steps import Step, is_finer, monthly_step
+from tefs.timeline.steps import Periods, Step, is_finer, monthly_step, same_length
 
 YEAR, _MONTH = monthly_step(12, "standard"), monthly_step(1, "standard")
 _MONTH_NAMES = (
@@ -21,7 +20,7 @@ _MONTH_NAMES = (
 
 
 def is_yearly(step: Step) -> bool:
-    return not is_finer(step, YEAR) and not is_finer(YEAR, step)
+    return same_length(step, YEAR)
 
 
 def years_of(stamps: Stamps) -> Ints:
@@ -38,12 +37,12 @@ def plan_by_year(own: Ints, rows: Ints) -> Resampling:
 
 def gap_notes(values: Floats, incomplete: Bools) -> Iterator[tuple[str, int]]:
     """What became of seasons with gaps, and in how many years. Time is last."""
-    fates = {
+    outcomes = {
         "Incomplete seasons were left out of": np.isnan(values),
         f"Seasons that lack up to {1 - WHOLE_SHARE:.0%} of their values were kept, and any sums "
         "scaled up, in": ~np.isnan(values),
     }
-    for text, applies in fates.items():
+    for text, applies in outcomes.items():
         if count := int(np.atleast_2d(incomplete & applies).any(axis=0).sum()):
             yield text, count
 
@@ -76,17 +75,17 @@ class Season:
         return f"{' to '.join(names)} {year + ends[-1][0]}"
 
     def rows_of(self, stamps: Stamps) -> Ints:
-        """Of yearly values. A season over the new year goes by the year in which it ends."""
+        """The row of each yearly value. A season over the new year takes the year of its end."""
         rows = years_of(stamps) - (self.stop - 1) // 12
         if stamps.bounds is not None or stamps.closing or self.first // 12 == (self.stop - 1) // 12:
             return rows
         month, tomorrow = (month_of(stamps.seconds + n, stamps.calendar) % 12 for n in (0, DAY))
-        # A date in its first months opens it, but 31 December only names a year.
+        # A stamp before the new year is of the season that ends next year, unless 31 December.
         return rows + ((month >= self.first % 12) & (tomorrow > 0))
 
 
 class Seasons:
-    """The rows of a target's seasons, and the way of any series into them."""
+    """One row for each of the target's seasons, and how other series are resampled to them."""
 
     def __init__(
         self,
@@ -97,11 +96,11 @@ class Seasons:
         periods: Periods,
         beyond: int = 0,
     ) -> None:
-        """The months are in order. The rest is of the target, after which `beyond` rows follow."""
+        """`name`, `stamps` and `periods` are the target's. `beyond` more years follow its last."""
         self.target = own = Season(months[-1] - len(months), months[-1], "season")
-        theirs = candidate_months or months
-        stop = theirs[-1] - 12 * (theirs[-1] > own.stop)
-        self.candidates = Season(stop - len(theirs), stop, "candidate_season")
+        their_months = candidate_months or months
+        stop = their_months[-1] - 12 * (their_months[-1] > own.stop)
+        self.candidates = Season(stop - len(their_months), stop, "candidate_season")
         if is_finer(periods.step, YEAR):
             first, last = years_of(stamps)[[0, -1]]
             years = np.arange(first - 1, last + 2)

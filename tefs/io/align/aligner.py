@@ -1,4 +1,4 @@
-"""Put records on an axis of one season a year, each from its own steps."""
+"""Put series on the target's time axis: at a regular step, or at one season a year."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,8 +9,13 @@ import numpy as np
 from tefs.arrays import Bools, Floats, Ints
 from tefs.errors import InputError
 from tefs.io import limits
-from tefs.io.align import totals
-from tefs.io.align.amounts import method_of
+from tefs.io.align.amounts import (
+    amounts_per_step,
+    daily_total_rows,
+    find_running,
+    looks_like_running_total,
+    method_of,
+)
 from tefs.io.align.records import TimeSeries
 from tefs.io.read import ecmwf
 from tefs.io.warning_log import WarningLog
@@ -24,7 +29,6 @@ from tefs.timeline.calendars import (
     same_calendar,
     time_coordinate,
 )
-from tefs.timeline.inference import Periods, find_periods
 from tefs.timeline.resample import LEAST_SHARE, Axis, Method, Resampling, make_plan
 from tefs.timeline.seasons import (
     YEAR,
@@ -35,18 +39,20 @@ from tefs.timeline.seasons import (
     plan_by_year,
     years_of,
 )
-from tefs.timeline.steps import FixedStep, is_finer, parse_step
+from tefs.timeline.steps import FixedStep, Periods, find_periods, is_finer, parse_step, same_length
 
 
-def note_oddities(record: TimeSeries, values: Floats, periods: Periods, notes: WarningLog) -> None:
-    """What is worth knowing about a record, whatever axis it is put on."""
+def note_irregularities(
+    record: TimeSeries, values: Floats, periods: Periods, notes: WarningLog
+) -> None:
+    """Warn of running totals, irregular dates and merged readings, whatever the axis."""
     label, words = record.field.source.label, periods.step.words
-    is_running = totals.find_running(record, periods) is not None
-    if not is_running and totals.looks_like_running_total(record, values):
+    is_running = find_running(record, periods) is not None
+    if not is_running and looks_like_running_total(record, values):
         text = f"These look like running totals, which {setting('running_totals')} differences"
         notes.add(text, record.name)
-    elif not is_running and (doubt := ecmwf.doubt(record.field, record.stamps, periods.step)):
-        notes.add(f"{label}: {doubt}", record.name)
+    elif not is_running and (caveat := ecmwf.caveat(record.field, record.stamps, periods.step)):
+        notes.add(f"{label}: {caveat}", record.name)
     if periods.irregular:
         notes.add(
             f"{label}: the dates are irregular, so most steps of {words} are gaps; "
@@ -97,7 +103,7 @@ class Aligner:
 
     def series(self, record: TimeSeries) -> Floats:
         values = record.values()
-        note_oddities(record, values, self._periods(record.stamps), self._notes)
+        note_irregularities(record, values, self._periods(record.stamps), self._notes)
         aligned, incomplete = self._aligning(record)(values)
         self._note_gaps(record, aligned, incomplete)
         return aligned
@@ -118,7 +124,7 @@ class Aligner:
 
     def _aligning(self, record: TimeSeries) -> Callable[[Floats], tuple[Floats, np.ndarray]]:
         periods, method = self._periods(record.stamps), method_of(record)
-        running = totals.find_running(record, periods)
+        running = find_running(record, periods)
         # What fell by 00:00 belongs to the day before.
         is_late = bool(running) and periods.step.seconds < DAY and is_finer(periods.step, self.step)
         is_placed = record.stamps.closing or record.stamps.bounds is not None
@@ -134,9 +140,9 @@ class Aligner:
             return partial(plan.apply, method=method)
         self._notes.add("Running totals were differenced", record.name)
         axis = self._axis_of(record)
-        rows = None if (axis.ends % DAY).any() else totals.whole_days(periods, running)
+        rows = None if (axis.ends % DAY).any() else daily_total_rows(periods, running)
         if rows is None:
-            return lambda values: plan.apply(totals.difference(values, periods, running), method)
+            return lambda values: plan.apply(amounts_per_step(values, periods, running), method)
         days = periods.step.start(periods.numbers[rows]) // DAY
         daily = make_plan(FixedStep(DAY), days, record.stamps.calendar, axis)
         share = 1 if method == "sum" else periods.step.seconds / DAY
@@ -146,7 +152,7 @@ class Aligner:
         return self._axis
 
     def _plan_of(self, record: TimeSeries, a_step_earlier: bool) -> Resampling:
-        plan = self._plan(self._beside_target(record), a_step_earlier)
+        plan = self._plan(self._stamps_like_target(record), a_step_earlier)
         is_placed = record.stamps.bounds is not None and self._target.stamps.bounds is not None
         if plan.is_exact or is_placed or not self._are_yearly(record):
             return plan
@@ -159,12 +165,11 @@ class Aligner:
     def _years(self) -> Ints:
         return years_of(self._target.stamps)[0] + np.arange(len(self.time))
 
-    def _beside_target(self, record: TimeSeries) -> Stamps:
+    def _stamps_like_target(self, record: TimeSeries) -> Stamps:
         """An instant shares a row with the period that ends at it: both are known at once."""
         stamps, own = record.stamps, self._target.stamps
         is_instant = (self._target.field if stamps.closing else record.field).statistic == "point"
-        step = self._periods(stamps).step
-        is_same_step = not is_finer(step, self.step) and not is_finer(self.step, step)
+        is_same_step = same_length(self._periods(stamps).step, self.step)
         if stamps.closing == own.closing or not (is_instant and is_same_step):
             return stamps
         return Stamps(stamps.seconds, stamps.calendar, own.closing)
@@ -215,7 +220,7 @@ def _span(stamps: Stamps) -> str:
 def without_whole_years(
     records: dict[str, TimeSeries], target: str, notes: WarningLog
 ) -> dict[str, TimeSeries]:
-    """A file that has months does not give a season once a year: that value is the whole year's."""
+    """Drop yearly series from files that have finer ones too: they cover the year, not a season."""
     periods = cache(find_periods)
     finer = {name for name, one in records.items() if is_finer(periods(one.stamps).step, YEAR)}
     files, kept = {records[name].field.source for name in finer}, dict(records)
@@ -236,8 +241,14 @@ class SeasonAligner(Aligner):
         beyond: int = 0,
     ) -> None:
         self._target, self._notes, self._periods = target, notes, cache(find_periods)
-        own = target.name, target.stamps, self._periods(target.stamps)
-        self._seasons = Seasons(months, candidate_months, *own, beyond)
+        self._seasons = Seasons(
+            months,
+            candidate_months,
+            target.name,
+            target.stamps,
+            self._periods(target.stamps),
+            beyond,
+        )
         self.step, self.time = YEAR, self._seasons.time
         # The variables of a file share their stamps, and so their plan.
         self._plans: dict[tuple[Stamps, Season, bool], Resampling] = {}

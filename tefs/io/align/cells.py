@@ -1,17 +1,25 @@
-"""Keep a gridded record as lazy series, one for each cell."""
+"""Keep a gridded record as lazy series, one for each cell.
 
-from collections import Counter
+Files hold grids step by step, often compressed, so reading a few cells at a time would unpack the
+whole file again and again. The grid is therefore copied once to a temporary file, grouped by cell.
+"""
+
+import tempfile
+import weakref
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from functools import partial
+from threading import Lock
 
 import numpy as np
 import xarray as xr
 
-from tefs.arrays import Floats
+from tefs.arrays import Floats, Ints
 from tefs.io.align.aligner import Aligner
 from tefs.io.align.records import TimeSeries
 from tefs.io.basin.file_series import FileSeries
-from tefs.io.basin.tiles import TILE_VALUES, Spool, note_missing
+from tefs.io.basin.tiles import TILE_VALUES, note_missing, tiles
+from tefs.io.read.field import Field
 from tefs.io.read.grid import Grid
 from tefs.io.warning_log import WarningLog
 
@@ -51,6 +59,47 @@ def _has_cells(piece: FileSeries, lon: Floats, lat: Floats) -> bool:
     if not isinstance(grid, Grid) or piece.cells is None or len(piece.cells) != len(lon):
         return False
     return np.allclose(grid.centres(piece.cells), (lon, lat), atol=1e-3, equal_nan=True)
+
+
+class Spool:
+    """A temporary file of fields with the same number of cells, in chunks of `size` cells."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._file = tempfile.TemporaryFile(prefix="tefs-", buffering=0)  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self._lock = Lock()
+        # By field and chunk: where each block starts in the file, and its times and cells.
+        self._blocks: dict[tuple[Field, int], list[tuple[int, slice, slice]]] = defaultdict(list)
+
+    def add(self, field: Field, cells: Ints, codes: Counter[str]) -> None:
+        for times, part, values in tiles(field, cells, codes):
+            for chunk in range(part.start // self._size, -(-part.stop // self._size)):
+                first = chunk * self._size
+                start, stop = max(part.start, first), min(part.stop, first + self._size)
+                place = self._file.tell(), times, slice(start - first, stop - first)
+                self._blocks[field, chunk].append(place)
+                self._write(values[:, start - part.start : stop - part.start], field)
+
+    def read(self, field: Field, chunk: int) -> Floats:
+        """(cell, time)"""
+        blocks = self._blocks[field, chunk]
+        values = np.empty((max(cells.stop for *_, cells in blocks), len(field.stamps.seconds)))
+        with self._lock:
+            for start, times, cells in blocks:
+                self._file.seek(start)
+                block = values[cells, times].T
+                block[:] = np.fromfile(self._file, count=block.size).reshape(block.shape)
+        return values
+
+    def _write(self, block: Floats, field: Field) -> None:
+        try:
+            np.ascontiguousarray(block, np.float64).tofile(self._file)
+        except OSError:
+            raise field.source.error(
+                f"the cells of '{field.name}' do not fit in {tempfile.gettempdir()}, at 8 bytes a "
+                "value. Set TMPDIR to a folder with more room, or limit them with a region."
+            ) from None
 
 
 def _spooled(record: TimeSeries, size: int, notes: WarningLog) -> Spool:

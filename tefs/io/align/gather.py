@@ -51,7 +51,7 @@ def read_records(
 
 
 def _note_unused(sources: list[Source], basin: BasinReducer) -> None:
-    """Only a warning, since a study's basins need not have the same columns."""
+    """Warn of options that match nothing. A study's basins need not have the same columns."""
     fields = [field for source in sources for field in source.fields]
     if basin.region is not None and not any(field.space for field in fields):
         basin.notes.add("No file has a grid or stations, so the region is used only for the map")

@@ -1,4 +1,4 @@
-"""Sort fields of one name into records: one split over files, or several that stay apart."""
+"""Join the pieces of a series that is split over files, and keep other namesakes apart."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -15,8 +15,7 @@ from tefs.io.read.names import is_nameless
 from tefs.io.warning_log import WarningLog
 from tefs.settings import matches
 from tefs.timeline.calendars import DAY, Stamps, same_calendar
-from tefs.timeline.inference import Periods, find_periods
-from tefs.timeline.steps import Step, is_finer
+from tefs.timeline.steps import Periods, Step, find_periods, same_length
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +66,7 @@ class _Stretch:
 
     @cached_property
     def needs_bounds(self) -> bool:
-        """Its stamps alone would place its values elsewhere."""
+        """Whether its stamps, without the bounds, would put its values in other periods."""
         if self.step is None or self.stamps.bounds is None:
             return False
         bare = find_periods(replace(self.stamps, bounds=None))
@@ -121,7 +120,9 @@ def group_pieces(pieces: list[FileSeries], prefer: str | None) -> dict[str, list
     groups: list[list[_Stretch]] = []
     for stretch in map(_Stretch, pieces):
         for group in groups:
-            if _is_alike(stretch, group[0]) and not any(_rivals(stretch, s, prefer) for s in group):
+            if _is_alike(stretch, group[0]) and not any(
+                _conflict(stretch, s, prefer) for s in group
+            ):
                 group.append(stretch)
                 break
         else:
@@ -145,24 +146,20 @@ def _is_alike(one: _Stretch, other: _Stretch) -> bool:
         and is_placed_alike
         and not (a.site and b.site and a.site != b.site)
         and not (a.units and b.units and _spelling(a.units) != _spelling(b.units))
-        and not (one.step and other.step and _differ(one.step, other.step))
+        and not (one.step and other.step and not same_length(one.step, other.step))
     )
 
 
 def _is_guess(stamps: Stamps) -> bool:
-    """A lone stamp of ECMWF closes an hour or a day, but opens a month."""
+    """One ECMWF stamp alone is ambiguous: it closes an hour or a day, but opens a month."""
     return stamps.basis == ecmwf.BASIS and len(stamps.seconds) == 1
-
-
-def _differ(one: Step, other: Step) -> bool:
-    return is_finer(one, other) or is_finer(other, one)
 
 
 def _spelling(units: str) -> str:
     return "".join(mark for mark in units.lower() if mark not in " *^")
 
 
-def _rivals(one: _Stretch, other: _Stretch, prefer: str | None) -> bool:
+def _conflict(one: _Stretch, other: _Stretch, prefer: str | None) -> bool:
     """Whether two pieces cover much the same time with different values: two series."""
     keys, other_keys = _keys(one, other)
     if keys.min() > other_keys.max() or other_keys.min() > keys.max():
@@ -173,8 +170,8 @@ def _rivals(one: _Stretch, other: _Stretch, prefer: str | None) -> bool:
         return False
     a, b = one.piece.reduced.values[here], other.piece.reduced.values[there]
     # Two rain gauges agree on most dry days.
-    telling = ~np.isnan(a) & ~np.isnan(b) & ((a != 0) | (b != 0))
-    return bool(telling.sum() > 2 and agree(a, b)[telling].mean() < 0.5)
+    informative = ~np.isnan(a) & ~np.isnan(b) & ((a != 0) | (b != 0))
+    return bool(informative.sum() > 2 and agree(a, b)[informative].mean() < 0.5)
 
 
 def join_pieces(

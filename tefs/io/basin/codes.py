@@ -23,7 +23,7 @@ _DOUBTFUL = (
     -1.2345, -888, -777, -3000, -3276.7, -3276.8, 32767, 65535,
 )  # fmt: skip
 # and these also where they recur more than chance allows.
-_TELLING = (-1.2345, -99.99, -99.999)
+_DISTINCTIVE = (-1.2345, -99.99, -99.999)
 _FILL_VALUES_FROM = 1e29  # Libraries fill unwritten parts with 9.97e36 and the like.
 
 _MOST_CODES = 12  # At either end of the range.
@@ -35,16 +35,16 @@ _FAMILY = 0.03  # Codes come in families this close together, such as 249 to 255
 _APART = (10, 10, 2)
 # A run that is still going on may be a change of units, up to ft³/s, which the checks must see.
 _APART_AT_THE_END = 40
-# A pump, a gate or a dam also leaps to one level. Unless that is written as codes are, in repeated
+# A pump, a gate or a dam also jumps to one level. Unless that is written as codes are, in repeated
 # digits or at the top of 8 or 16 bits, it must be very far out, and more so if it is common.
 _LIKE_A_CODE = re.compile(r"99|888|777|(249|25[1-5])$|327[5-6]|6553")
 _APART_IF_PLAIN, _APART_IF_COMMON, _COMMON_SHARE = 20, 150, 0.15
 
 
-def mask_codes(values: Floats, field: Field, *, judge: bool) -> Counter[str]:
+def mask_codes(values: Floats, field: Field, *, infer: bool) -> Counter[str]:
     """Replace missing codes by NaN, in place, and count them. Time is the first axis.
 
-    Codes are found from the data only with `judge`: a tile of a grid is too little to go by.
+    Codes are found from the data only with `infer`, since a tile of a grid has too few values.
     """
     options = field.source.options
     kept = _numbers(options.not_missing)
@@ -77,7 +77,7 @@ def mask_codes(values: Floats, field: Field, *, judge: bool) -> Counter[str]:
         huge = np.unique(values[(np.abs(values) >= _FILL_VALUES_FROM) & np.isfinite(values)])
         mask(exactly(huge[:3].tolist()))
     mask(matching([*_CERTAIN, *field.source.codes, *_numbers(options.missing)]))
-    if not judge:
+    if not infer:
         return counts
     # One code can hide another, so look again after each find.
     while found := exactly(_evident_codes(values, field)):
@@ -93,7 +93,7 @@ def _evident_codes(values: Floats, field: Field) -> Iterator[float]:
     levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     yield from _far_out(values, levels, may_be_real=True)
     yield from (-code for code in _far_out(-values, -levels[::-1], may_be_real=False))
-    for code in _impossible(levels, counts) or _heaped(levels, counts):
+    for code in _impossible(levels, counts) or _piled_up(levels, counts):
         can_be_negative = any(is_named(text or "", SIGNED) for text in (field.name, field.units))
         # As in '-1 for <0.05 mm', which is a trace of rain and no gap.
         is_trace = re.search(rf"{code:g}\D{{0,8}}<", field.long_name or "")
@@ -102,7 +102,7 @@ def _evident_codes(values: Floats, field: Field) -> Iterator[float]:
 
 
 def _is_reached_gradually(values: Floats, code: float) -> bool:
-    """As the sea cools to its freezing point. A code comes at any level, or with a leap."""
+    """Whether the series nears this value smoothly, as a sea does its freezing point."""
     series = values.T[np.isfinite(values.T)]
     is_code, steps = series == code, np.abs(np.diff(series))
     higher = np.maximum(series[1:], series[:-1])
@@ -118,8 +118,8 @@ def _is_reached_gradually(values: Floats, code: float) -> bool:
 def _far_out(values: Floats, levels: Floats, may_be_real: bool) -> list[float]:
     """A family of the highest `levels` with a wide, empty space below it."""
     first = max(len(levels) - _MOST_CODES, 1)
-    is_leap = levels[first:] - levels[first - 1 : -1] > min(_APART) * np.abs(levels[first - 1 : -1])
-    for at in np.flatnonzero(is_leap & (levels[first:] > 0)) + first:
+    is_jump = levels[first:] - levels[first - 1 : -1] > min(_APART) * np.abs(levels[first - 1 : -1])
+    for at in np.flatnonzero(is_jump & (levels[first:] > 0)) + first:
         lowest, edge = levels[at], levels[at - 1]
         if at < _LEAST_LEVELS and not f"{lowest:.0f}".startswith("99"):
             continue
@@ -164,7 +164,7 @@ def _impossible(levels: Floats, counts: Ints) -> list[float]:
     return codes.tolist() if is_cut_off or (is_amount and len(codes) <= 2) else []
 
 
-def _heaped(levels: Floats, counts: Ints) -> list[float]:
+def _piled_up(levels: Floats, counts: Ints) -> list[float]:
     """A negative number that recurs far more than those next to it, and well below them all."""
     if len(levels) <= _TAIL or levels[0] > _SLIGHT or round(levels[0], 3) != round(levels[0], 5):
         return []
@@ -174,8 +174,8 @@ def _heaped(levels: Floats, counts: Ints) -> list[float]:
 
 def _is_code(code: float, count: int, others: Floats) -> bool:
     if not len(others):
-        return abs(code) >= 99 or code in _TELLING
-    if code in _TELLING and count >= max(3, len(others) / 500):
+        return abs(code) >= 99 or code in _DISTINCTIVE
+    if code in _DISTINCTIVE and count >= max(3, len(others) / 500):
         return True
     low, high = others.min(), others.max()
     if 0 < code < 99.99:  # A humidity or a day's rain may well be 99.9.

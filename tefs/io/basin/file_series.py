@@ -1,4 +1,4 @@
-"""Settle which row stands where a date occurs more than once."""
+"""The part of a series that one file holds, and which row to keep when a date is repeated."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -86,15 +86,15 @@ def choose_rows(
     favoured = np.zeros(len(keys), bool) if favoured is None else favoured
     order = np.lexsort((rank, ~favoured, np.isnan(values), keys))
     is_first = np.diff(keys[order], prepend=keys.min() - 1) > 0
-    winners = order[is_first]
-    losers, rivals = order[~is_first], winners[np.cumsum(is_first)[~is_first] - 1]
-    differ = ~np.isnan(values[losers]) & ~agree(values[losers], values[rivals])
-    settled = (favoured[rivals] & ~favoured[losers]) | (prefer in ("first", "last"))
+    kept = order[is_first]
+    dropped, kept_instead = order[~is_first], kept[np.cumsum(is_first)[~is_first] - 1]
+    differ = ~np.isnan(values[dropped]) & ~agree(values[dropped], values[kept_instead])
+    settled = (favoured[kept_instead] & ~favoured[dropped]) | (prefer in ("first", "last"))
     for at in np.flatnonzero(differ & ~settled)[:1]:
-        (one, date), (other, _) = locate(rivals[at]), locate(losers[at])
+        (one, date), (other, _) = locate(kept_instead[at]), locate(dropped[at])
         raise InputError(
             f"'{name}' has conflicting values for the repeated date {date}: "
-            f"{values[rivals[at]]:.8g} in {one} and {values[losers[at]]:.8g} in {other}. "
+            f"{values[kept_instead[at]]:.8g} in {one} and {values[dropped[at]]:.8g} in {other}. "
             f"Remove one, or set {setting('prefer')} to first, last or the file that wins, or to "
             "mean for rows of one file; if the rows are of different basins, "
             f"set {setting('basin_column')}."
@@ -103,4 +103,4 @@ def choose_rows(
         notes.add(f"Conflicting values were settled by '{prefer}' in", f"{name} ({differ.sum()})")
     if not differ.all():
         notes.add("Repeated dates were dropped from", f"{name} ({np.sum(~differ)})")
-    return winners
+    return kept

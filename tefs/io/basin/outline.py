@@ -119,7 +119,7 @@ def _in_degrees(polygons: np.ndarray, system: str, label: str) -> np.ndarray:
     def east_of_date_line(points: Floats) -> Floats:
         return np.column_stack([points[:, 0] % 360, points[:, 1]])
 
-    # A polygon across the date line leaps from 180 to -180.
+    # A polygon across the date line jumps from 180 to -180.
     west, _, east, _ = shapely.bounds(polygons).T
     if ((west < -150) & (east > 150) & (east - west < 360)).any() and not (np.abs(lon) < 90).any():
         return shapely.transform(polygons, east_of_date_line)

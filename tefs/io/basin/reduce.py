@@ -1,4 +1,4 @@
-"""A basin's place: by the target's coordinates, else by its outline, else by a driver's."""
+"""Reduce a field on stations or a grid to the basin's series, and locate the basin on the map."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     import shapely
 
 _FULL_COVER = 0.999
+_DECIMALS = 4
+_DETAIL = 0.01  # An outline is simplified by this share of its width.
 
 
 @dataclass(eq=False)
@@ -114,8 +116,9 @@ class BasinReducer:
 
     def _weigh(self, field: Field, grid: Grid) -> Weights:
         if self.outline is None:
-            everywhere = np.arange(grid.shape[0] * grid.shape[1])
-            return equal_weights(everywhere) if self.pooled else area_weights(grid)
+            return (
+                equal_weights(np.arange(np.prod(grid.shape))) if self.pooled else area_weights(grid)
+            )
         lon, lat = _placed(field, grid)
         weights = overlap_weights(grid, self.outline)
         if not len(weights.cells):
@@ -222,12 +225,8 @@ def _extent(west: float, south: float, east: float, north: float) -> str:
     return f"longitude {west:.2f} to {east:.2f}, latitude {south:.2f} to {north:.2f}"
 
 
-_DECIMALS = 4
-_DETAIL = 0.01
-"""Of the outline's width."""
-
-
 def locate(target: Field, fields: Sequence[Field], basin: BasinReducer) -> Place | None:
+    """By the target's coordinates, or else by the outline, or else by a driver's."""
     centre, outline = _centre_and_outline(basin)
     own, *others = (_point(field, basin.member) for field in (target, *fields))
     if not (point := next(filter(None, (own, centre, *others)), None)):
@@ -253,7 +252,7 @@ def _centre_and_outline(basin: BasinReducer) -> tuple[Point | None, tuple[Point,
 
 
 def _point(field: Field, member: str | None) -> Point | None:
-    """None for a series that is of many places, or of no known one."""
+    """Where a series was measured, or None if that is unknown or is several places."""
     space, point = field.space, field.point
     if space and space.lon is not None and space.lat is not None:
         at = space.position(member) if isinstance(space, Members) else None

@@ -1,14 +1,7 @@
-"""A grid regrouped on disk, so that the whole record of a few cells is quick to read.
+"""Read a field in tiles of bounded size, with its missing codes replaced by NaN."""
 
-Files hold grids step by step, often compressed, so reading them a few cells at a time would
-unpack the whole of each, again and again.
-"""
-
-import tempfile
-import weakref
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
-from threading import Lock
 
 import numpy as np
 
@@ -25,7 +18,7 @@ TILE_VALUES = 2**22  # 32 MB
 
 def clean(values: Floats, field: Field, rows: Ints, codes: Counter[str]) -> Floats:
     """Mask missing codes and refuse infinities. `rows` places the values in the field's time."""
-    codes.update(mask_codes(values, field, judge=not isinstance(field.space, Grid)))
+    codes.update(mask_codes(values, field, infer=not isinstance(field.space, Grid)))
     if np.isinf(values).any():
         at = tuple(np.argwhere(np.isinf(values))[0])
         row = rows[at[0]]
@@ -71,44 +64,3 @@ def tiles(field: Field, cells: Ints, codes: Counter[str]) -> Iterator[tuple[slic
             if block.shape[1] > part.stop - part.start:
                 block = block.take((row[part] - top) * width + column[part] - columns.start, axis=1)
             yield times, part, clean(block, field, np.arange(times.start, times.stop), codes)
-
-
-class Spool:
-    """Of fields with the same number of cells, in chunks of `size`. It is deleted with this."""
-
-    def __init__(self, size: int) -> None:
-        self._size = size
-        self._file = tempfile.TemporaryFile(prefix="tefs-", buffering=0)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
-        self._lock = Lock()
-        # By field and chunk: where each block starts in the file, and its times and cells.
-        self._blocks: dict[tuple[Field, int], list[tuple[int, slice, slice]]] = defaultdict(list)
-
-    def add(self, field: Field, cells: Ints, codes: Counter[str]) -> None:
-        for times, part, values in tiles(field, cells, codes):
-            for chunk in range(part.start // self._size, -(-part.stop // self._size)):
-                first = chunk * self._size
-                start, stop = max(part.start, first), min(part.stop, first + self._size)
-                place = self._file.tell(), times, slice(start - first, stop - first)
-                self._blocks[field, chunk].append(place)
-                self._write(values[:, start - part.start : stop - part.start], field)
-
-    def read(self, field: Field, chunk: int) -> Floats:
-        """(cell, time)"""
-        blocks = self._blocks[field, chunk]
-        values = np.empty((max(cells.stop for *_, cells in blocks), len(field.stamps.seconds)))
-        with self._lock:
-            for start, times, cells in blocks:
-                self._file.seek(start)
-                block = values[cells, times].T
-                block[:] = np.fromfile(self._file, count=block.size).reshape(block.shape)
-        return values
-
-    def _write(self, block: Floats, field: Field) -> None:
-        try:
-            np.ascontiguousarray(block, np.float64).tofile(self._file)
-        except OSError:
-            raise field.source.error(
-                f"the cells of '{field.name}' do not fit in {tempfile.gettempdir()}, at 8 bytes a "
-                "value. Set TMPDIR to a folder with more room, or limit them with a region."
-            ) from None

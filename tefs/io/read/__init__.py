@@ -1,1 +1,1 @@
-"""Stage 1: a file becomes fields, whose values are read only when asked for."""
+"""Stage 1: a file becomes fields. `sources` hands each file to the reader of its format."""

@@ -65,7 +65,7 @@ def close_periods(source: Source) -> None:
     source.fields = list(map(placed, source.fields))
 
 
-def doubt(field: Field, stamps: Stamps, step: Step) -> str | None:
+def caveat(field: Field, stamps: Stamps, step: Step) -> str | None:
     """What a file leaves unsaid about totals that do not run, as the start of a sentence."""
     if field.step_type != "accum" or field.source.keeps_stamps or not 3600 < step.seconds <= DAY:
         return None

@@ -1,4 +1,4 @@
-"""What every reader returns."""
+"""What every reader returns: a `Source` for the file, with a `Field` for each variable."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -51,12 +51,12 @@ class Source:
     set_aside: dict[str, str] = field(default_factory=dict)  # Name, and the reason.
     warnings: list[str] = field(default_factory=list)
     codes: tuple[float, ...] = ()  # Missing codes that the file's own text declares.
-    keeps_stamps: bool = False  # Its history or the user says that no convention applies to them.
+    keeps_stamps: bool = False  # Do not move its stamps by ECMWF's convention.
     fields: list["Field"] = field(default_factory=list)
     flags: list["Field"] = field(default_factory=list)  # Set aside, unless asked for by name.
     release: Callable[[], None] = lambda: None  # Closes the file. A later read opens it again.
     discard: Callable[[], None] = lambda: None  # Deletes an unpacked file.
-    file: str = ""  # The label of the basin's file that it is, or is in.
+    file: str = ""  # The label of this file, or of the archive that holds it.
     prefix: str = ""  # The label with one folder at most, as studies and stored models spell it.
 
     def place(self, lines: Ints | None, row: int) -> str:
@@ -89,7 +89,7 @@ class Field:
     time_chunk: int = 1  # Steps that are stored together.
     lines: Ints | None = None
     words: dict[str, int] = field(default_factory=dict)  # Found in place of numbers.
-    labels: tuple[str, ...] | None = None  # The values count these classes. Read only as a target.
+    labels: tuple[str, ...] | None = None  # The classes that the values index. Only for a target.
 
 
 def possible_names(field: Field) -> list[str]:

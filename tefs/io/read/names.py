@@ -81,7 +81,7 @@ def names_time(name: str) -> bool:
 
 
 def asks_for(flag: str, patterns: Sequence[str]) -> bool:
-    """Its own name asks for a quality flag, and so does a glob such as *_QC, but not *."""
+    """Whether a pattern selects this quality flag: its name does, or *_QC, but not a bare *."""
     return matches(flag, [each for each in patterns if each == flag or is_named(each, FLAG)])
 
 
@@ -95,6 +95,10 @@ def month_number(name: str) -> int:
 
 def is_nameless(name: str) -> bool:
     return re.fullmatch(r"value|column_\d+", name) is not None
+
+
+def long_name_of(attrs: Mapping[Any, Any]) -> str:
+    return ", ".join(str(attrs[key]) for key in ("long_name", "standard_name") if key in attrs)
 
 
 def cell_method(attrs: Mapping[Any, Any], time_names: tuple[str, ...] = ()) -> str | None:

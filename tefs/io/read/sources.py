@@ -18,6 +18,7 @@ from tefs.io.read.formats import format_of, reading
 from tefs.io.read.tables.cache import cached_table
 from tefs.settings import matches, setting
 
+_TABLES = ("text", "xls", "xlsx", "parquet")
 _METADATA = re.compile(r"metadat|^(sources|stations|elements)\.", re.IGNORECASE)
 
 
@@ -53,17 +54,16 @@ def _read(
     # `stamps: start` is also the default, so it overrides a convention only under `per_file`.
     own = [keys for glob, keys in options.per_file.items() if matches(path.name, [glob])]
     source.keeps_stamps = options.stamps == "start" and any("stamps" in keys for keys in own)
-    if kind in ("netcdf", "zarr", "GRIB"):
-        if archive:
-            source.discard = archive.delete
-        if kind == "GRIB":
-            from tefs.io.read.arrays.grib import read_grib
-
-            read_grib(path, source)
-        else:
-            read_arrays(path, source)
-    elif kind in ("text", "xls", "xlsx", "parquet"):
+    if archive and kind not in _TABLES:
+        source.discard = archive.delete  # Arrays are read later, so their file must stay till then.
+    if kind in _TABLES:
         source = cached_table(path, source)
+    elif kind in ("netcdf", "zarr"):
+        read_arrays(path, source)
+    elif kind == "GRIB":
+        from tefs.io.read.arrays.grib import read_grib  # Slow to import, and seldom needed.
+
+        read_grib(path, source)
     else:
         raise source.error(
             f"its format is {kind}, which is not read as data. "

@@ -1,4 +1,4 @@
-"""Stations whose records lie end to end, as in section 9.3 of the CF conventions."""
+"""Find the stations or the grid on which a variable lies."""
 
 import re
 from dataclasses import dataclass, replace
@@ -20,6 +20,7 @@ _LAYER = re.compile(
     r".*(lev|level|depth|height|layer|soil|band|lead|step|quantile)s?\d*|z|number|realization"
     r"|ens.*|member.*|scenario|model|variable"
 )
+_KILOMETRES = r"km|kilomet(er|re)s?"
 _ROWS = re.compile(r"y|rlat|j|nj|ny|yc|rows?|south_north|northing|nlat")
 _COLUMNS = re.compile(r"x|rlon|i|ni|nx|xc|col(umn)?s?|west_east|easting|nlon")
 
@@ -177,16 +178,16 @@ def _projected_grid(
     except (pyproj.exceptions.CRSError, KeyError):
         return Space(dimensions, Grid(shape))
     axes = [dataset.variables[dimension] for dimension in dimensions]
-    y, x = (coordinate_values(axis) * (1000 if _is_in_kilometres(axis) else 1) for axis in axes)
+    y, x = (
+        coordinate_values(axis)
+        * (1000 if is_named(str(axis.attrs.get("units")), _KILOMETRES) else 1)
+        for axis in axes
+    )
     if crs.is_geographic and not crs.is_derived:
         return Space(dimensions, regular_grid(y, x, None, None), _site(y, x))
     to_degrees = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
     lon, lat = to_degrees.transform(*np.meshgrid(x, y))
     return Space(dimensions, curved_grid(lat, lon, None, None), _site(lat, lon))
-
-
-def _is_in_kilometres(axis: xr.Variable) -> bool:
-    return is_named(str(axis.attrs.get("units")), r"km|kilomet(er|re)s?")
 
 
 def _member_ids(dataset: xr.Dataset, dimension: str) -> list[str]:

@@ -44,7 +44,7 @@ def time_variables(dataset: xr.Dataset, source: Source) -> dict[tuple[str, ...],
 
 
 def _dates_pairs(dataset: xr.Dataset, name: str, source: Source) -> bool:
-    """As `valid_time(time, step)` and `time(station, obs)` do, and the time of a scene does not."""
+    """Whether it is a time axis of two dimensions, such as `valid_time(time, step)`."""
     variable = dataset.variables[name]
     if source.options.time:
         return name == source.options.time[0]
@@ -68,7 +68,7 @@ def _single_time_variables(dataset: xr.Dataset, source: Source) -> dict[str, str
             )
         return {"".join(map(str, variables[given].dims)): given}
 
-    def merit(name: str) -> tuple[bool, ...]:
+    def score(name: str) -> tuple[bool, ...]:
         variable = variables[name]
         is_declared = (
             variable.attrs.get("standard_name") == "time" or variable.attrs.get("axis") == "T"
@@ -76,8 +76,8 @@ def _single_time_variables(dataset: xr.Dataset, source: Source) -> dict[str, str
         return counts_time(variable), is_declared, variable.dims == (name,), names_time(name)
 
     found: dict[str, str] = {}
-    for name in sorted(variables, key=merit, reverse=True):
-        counted, is_declared, is_axis, is_named = merit(name)
+    for name in sorted(variables, key=score, reverse=True):
+        counted, is_declared, is_axis, is_named = score(name)
         # A date for each station, such as when it opened, is no axis.
         if is_declared or (counted and (is_axis or is_named)) or (is_named and is_axis):
             dimension = "".join(map(str, variables[name].dims))
@@ -91,7 +91,7 @@ def _single_time_variables(dataset: xr.Dataset, source: Source) -> dict[str, str
 
 
 def _is_further_axis(dataset: xr.Dataset, name: str, found: dict[str, str]) -> bool:
-    """Years beside months are, with variables of their own. The twelve months of a norm are not."""
+    """True for years beside months, with their own variables. False for a climatology's months."""
     others = {str(d) for v in dataset.variables.values() if name in v.dims for d in v.dims}
     if not others.isdisjoint(found):
         return False

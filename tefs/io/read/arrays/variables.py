@@ -72,7 +72,7 @@ def _read_groups(groups: dict[str, xr.Dataset], source: Source) -> None:
 
 
 def _fields(dataset: xr.Dataset, own: dict[str, str], source: Source) -> Iterator[Field]:
-    """Those of the variables in `own`, under the names that it gives them."""
+    """The fields of the variables in `own`, which maps each to the name of its field."""
     dataset = with_valid_times(dataset, source)
     axes = time_variables(dataset, source)
     if not axes:
@@ -93,7 +93,7 @@ def _fields(dataset: xr.Dataset, own: dict[str, str], source: Source) -> Iterato
     for name in (name for name in own if name not in not_data):
         variable = dataset.variables[name]
         time = next((dims for dims in axes if set(dims) <= set(variable.dims)), None)
-        # Beside a lone time, nothing else tells what is constant.
+        # With a scalar time, any variable that is not a coordinate counts as dated.
         is_dated = time is not None and (time != () or name not in auxiliary)
         undated = None if is_dated and variable.size else _why_undated(dataset, variable)
         classes = {}
@@ -114,8 +114,6 @@ def _fields(dataset: xr.Dataset, own: dict[str, str], source: Source) -> Iterato
         step_type = str(attrs.get("GRIB_stepType", "")) or None
         statistic = names.cell_method(attrs, (*axis.dims, axes[axis.dims]))
         statistic = statistic or statistic_of(step_type or "")
-        described = (str(attrs[key]) for key in ("long_name", "standard_name") if key in attrs)
-        long_name = ", ".join(described) or None
         layers = [dimension for dimension in others if dimension not in space.dimensions]
         for suffix, position in _layers(dataset, layers, source):
             slices = [variable.isel(position | version) for version in _versions(dataset, variable)]
@@ -129,7 +127,7 @@ def _fields(dataset: xr.Dataset, own: dict[str, str], source: Source) -> Iterato
                 space=space.layout,
                 site=space.site,
                 point=space.point,
-                long_name=long_name,
+                long_name=names.long_name_of(attrs) or None,
                 statistic=statistic,
                 step_type=step_type,
                 time_chunk=_time_chunk(variable, axis),
@@ -148,7 +146,7 @@ def _stamps(axis: TimeAxis, is_instant: bool, is_accumulated: bool) -> Stamps:
     if is_instant and stamps.bounds is not None:
         return Stamps(stamps.seconds, stamps.calendar)
     if is_accumulated and stamps.bounds is None and axis.issued is not None:
-        # As far back as a total can reach. Only the values tell whether it does.
+        # A total may run from the start of its forecast. The values will show whether it does.
         bounds = np.column_stack([axis.issued, stamps.seconds])
         return replace(stamps, closing=True, bounds=bounds, basis=BASIS)
     return stamps

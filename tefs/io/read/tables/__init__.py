@@ -1,1 +1,1 @@
-"""Text tables, workbooks and Parquet: cells of text become dated fields."""
+"""Text tables, workbooks and Parquet: cells of text become dated fields. Start at `fields`."""

@@ -243,9 +243,11 @@ def _full_dates(column: DateColumn, tokens: list[Cells], mark: str, given: str) 
             f"{setting('date_format')} to '{spelled['dmY']}{clock}' or '{spelled['mdY']}{clock}'."
         )
     if digits <= 2 and len(seconds) > 2 and not given:
-        # With the year in front, the same cells would be valid dates that leap by years.
-        is_leaping = np.median(np.abs(np.diff(seconds))) > 300 * DAY and np.ptp(numbers[1]) > 0
-        column.require(np.array([not is_leaping]), "has an ambiguous order of year, month and day")
+        # With the year in front, the same cells would be valid dates that jump by years.
+        jumps_by_years = np.median(np.abs(np.diff(seconds))) > 300 * DAY and np.ptp(numbers[1]) > 0
+        column.require(
+            np.array([not jumps_by_years]), "has an ambiguous order of year, month and day"
+        )
     return seconds, spelled[order]
 
 

@@ -13,17 +13,16 @@ from tefs.io.place import LATITUDE, LONGITUDE
 from tefs.io.read import names
 from tefs.io.read.field import Field, Members, Source, bare_id
 from tefs.io.read.formats import reading
+from tefs.io.read.tables.date_parts import unfold
 from tefs.io.read.tables.decoding import decode
 from tefs.io.read.tables.header import meaning_and_unit
 from tefs.io.read.tables.layout import chosen_separator
 from tefs.io.read.tables.numbers import Numbers, read_labels, read_numbers
-from tefs.io.read.tables.ragged import whole_rows
-from tefs.io.read.tables.reshape import unfold
 from tefs.io.read.tables.roles import dated_otherwise, find_roles
 from tefs.io.read.tables.scenes import by_scene_date
 from tefs.io.read.tables.stored import parquet_table, sheet_texts
 from tefs.io.read.tables.table import Table, encode
-from tefs.io.read.tables.text import parse_text
+from tefs.io.read.tables.text import parse_text, whole_rows
 from tefs.io.read.tables.timing import find_timing, stated_periods
 from tefs.settings import setting
 from tefs.timeline.calendars import Stamps

@@ -1,4 +1,4 @@
-"""Tables whose fields are told by their place in the line."""
+"""Tables whose fields are at fixed positions in the line."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""What the cells look like that a user's `date_format` describes."""
+"""Turn a user's `date_format` into patterns that find the cells it describes."""
 
 import re
 

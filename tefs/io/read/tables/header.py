@@ -1,4 +1,4 @@
-"""What the prose around a table says of its columns: meanings, units and missing codes."""
+"""Find a text table's header, and the meanings, units and missing codes in the text around it."""
 
 import re
 from dataclasses import dataclass, field
@@ -21,6 +21,16 @@ _IS_UNIT = re.compile(rf"{_UNITS}|[\[(].*[\])]", re.IGNORECASE).fullmatch
 _IS_WIDTH_OR_RULE = re.compile(r"\d+[sdn]|[-=_:]{2,}").fullmatch
 _IS_TITLE = re.compile(r"[^,;|\t]*").fullmatch
 _IS_CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d)?").fullmatch
+_LONGEST_LINE = 600
+_MENTIONS_MISSING = re.compile(r"missing|no[ _-]?data|fill[ _]?value|fehl|manquant", re.IGNORECASE)
+_CODE = re.compile(r"(?<![\w.-])(?:(?:-\d+|9{3,}|8{3,})(?:\.\d+)?|99\.9+(?! ?%))(?![\w-])")
+_ENTRY = re.compile(r"(?:\d+- ?\d+ +)?(?P<name>\w.*?)(?:[=:;,\t]|  | - )(?P<text>.+)")
+_CONTINUED = re.compile(r"\n {6,}(?![^\n]{0,20}[=:])")
+# In brackets, after 'in', or as the last field.
+_UNIT_PLACES = (r"[(\[](?:in )?([^()\[\]]+)[)\]]", r"\bin ((?:0\.0*1 )?[^\s,;)]+)", r"([^;,\t]+)$")
+_UNIT_IN_NAME = re.compile(r"[(\[]([^()\[\]]+)[)\]]$")
+_UNIT_KEY = r"units?(_of_measure(ment)?)?|einheit|enhe[td]|eenheid|unite|unidad(es)?|unita"
+_MEANING_KEY = r"(parameter|variable|quantity)(_?name)?|.*zeitreihe"
 
 
 @dataclass(frozen=True)
@@ -86,7 +96,7 @@ def _refuse_rows_of_data(
 ) -> None:
     """A first row whose date is faulty must not pass for a line of the header."""
     # Names may be gauge numbers or depths, but then the time column has no digit in its own.
-    is_data = any(map(str.isdigit, "".join(header.names[layout.anchor :][:1])))
+    is_data = any(map(str.isdigit, "".join(header.names[layout.stamp_field :][:1])))
     words = {name for name in header.names if name and not is_value(name)}
     is_data |= not any(map(names_time, words)) and not words.isdisjoint(first_row)
     other_values = max(sum(map(is_value, first_row)) - 1, 1)
@@ -94,7 +104,7 @@ def _refuse_rows_of_data(
         is_like_a_row = sum(map(is_value, row.names)) >= other_values
         if len(row.names) >= layout.width and is_like_a_row:
             raise source.error(
-                f"'{row.names[layout.anchor]}' is not a date like those below it. Correct the "
+                f"'{row.names[layout.stamp_field]}' is not a date like those below it. Correct the "
                 f"row, or give the line of the names with {setting('header')}.",
                 row.line,
             )
@@ -113,7 +123,7 @@ def _fields(line: str, layout: TextLayout) -> list[str]:
 
 def _line_up(fields: list[str], first_row: list[str], layout: TextLayout) -> list[str] | None:
     """A name for each field of a row, if this line can be a header at all."""
-    count, after = len(fields), layout.anchor + 1
+    count, after = len(fields), layout.stamp_field + 1
     has_clock = layout.separator == WHITESPACE and _IS_CLOCK("".join(first_row[after : after + 1]))
     # A date and its time of day may share one name.
     with_clock = [*fields[:after], "time", *fields[after:]]
@@ -123,7 +133,7 @@ def _line_up(fields: list[str], first_row: list[str], layout: TextLayout) -> lis
     is_whole = count in layout.widths and count >= layout.fullest and not any(map(is_value, fields))
     if count == layout.width or is_whole:
         return fields
-    time = "".join(fields[layout.anchor : after])
+    time = "".join(fields[layout.stamp_field : after])
     is_in_place = (names_time(time) or time == "system:index") and not any(map(is_date, fields))
     if count > layout.width:
         years = (name for name, cell in zip(fields, first_row, strict=False) if len(cell) == 4)
@@ -139,13 +149,13 @@ def _line_up(fields: list[str], first_row: list[str], layout: TextLayout) -> lis
     if is_in_place and count >= max(layout.fullest, 2) and not has_clock:
         return fields
     # R leaves out the name of the first column. A lone word is more likely a title.
-    is_shifted = not is_in_place and (layout.anchor > 0 or not any(map(names_time, fields)))
+    is_shifted = not is_in_place and (layout.stamp_field > 0 or not any(map(names_time, fields)))
     is_shifted = is_shifted and count == layout.width - 1 and count > 1
     return ["", *fields] if is_shifted and count not in layout.widths else None
 
 
 def _units_after_date(names: list[str], words: list[str]) -> list[str]:
-    """Between spaces, nothing stands for the units that the columns of the date lack."""
+    """Line up a row of units that has no entries for the date columns, as between spaces."""
     bare = names[: max(len(names) - len(words), 0)]
     parts = "|".join(part[0] for part in DATE_PARTS.values())
     is_in_line = bare and all(names_time(name) or is_named(name, parts) for name in bare)
@@ -158,7 +168,7 @@ def _is_units(fields: list[str]) -> bool:
 
 
 def _likeliest_names(rows: list[Header]) -> Header:
-    def merit(row: Header) -> tuple[int, ...]:
+    def score(row: Header) -> tuple[int, ...]:
         filled = [name for name in row.names if name]
         is_decoration = all(map(_IS_WIDTH_OR_RULE, filled))
         is_full = len(set(filled)) >= max(2, len(row.names) - 1)
@@ -174,7 +184,7 @@ def _likeliest_names(rows: list[Header]) -> Header:
             row.line,
         )
 
-    return max(rows, key=merit)
+    return max(rows, key=score)
 
 
 def _report_misfit(header: Header, layout: TextLayout, source: Source) -> None:
@@ -190,18 +200,6 @@ def _report_misfit(header: Header, layout: TextLayout, source: Source) -> None:
         f"{setting('header')} to 0 to name the columns by position.",
         header.line,
     )
-
-
-_LONGEST_LINE = 600
-_MENTIONS_MISSING = re.compile(r"missing|no[ _-]?data|fill[ _]?value|fehl|manquant", re.IGNORECASE)
-_CODE = re.compile(r"(?<![\w.-])(?:(?:-\d+|9{3,}|8{3,})(?:\.\d+)?|99\.9+(?! ?%))(?![\w-])")
-_ENTRY = re.compile(r"(?:\d+- ?\d+ +)?(?P<name>\w.*?)(?:[=:;,\t]|  | - )(?P<text>.+)")
-_CONTINUED = re.compile(r"\n {6,}(?![^\n]{0,20}[=:])")
-# In brackets, after 'in', or as the last field.
-_UNIT_PLACES = (r"[(\[](?:in )?([^()\[\]]+)[)\]]", r"\bin ((?:0\.0*1 )?[^\s,;)]+)", r"([^;,\t]+)$")
-_UNIT_IN_NAME = re.compile(r"[(\[]([^()\[\]]+)[)\]]$")
-_UNIT_KEY = r"units?(_of_measure(ment)?)?|einheit|enhe[td]|eenheid|unite|unidad(es)?|unita"
-_MEANING_KEY = r"(parameter|variable|quantity)(_?name)?|.*zeitreihe"
 
 
 def declared_codes(above: list[str], footer: list[str]) -> tuple[float, ...]:
@@ -227,7 +225,7 @@ def read_legend(preamble: list[str]) -> dict[str, str]:
 def meaning_and_unit(
     legend: dict[str, str], name: str, is_alone: bool
 ) -> tuple[str | None, str | None]:
-    """A table's only series is also what lines such as 'Unit: mm' speak of."""
+    """From the legend. If the table has one series, lines such as 'Unit: mm' apply to it."""
 
     def stated(key: str) -> str | None:
         return next((legend[each] for each in legend if is_alone and is_named(each, key)), None)

@@ -1,4 +1,4 @@
-"""Find the separator of a text table, and the shape of its rows, from a sample of lines."""
+"""Find a text table's separator, the shape of its rows, and its first and last row."""
 
 import csv
 import re
@@ -6,10 +6,13 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from tefs.arrays import Ints
 from tefs.io.read.field import Source
+from tefs.io.read.names import names_time
 from tefs.io.read.tables.dates import COMPACT_DATE, DATE, is_date
 from tefs.io.read.tables.given_format import digits_of, inside_text, pattern_of, spread_formats
 from tefs.io.read.tables.scenes import LABEL
+from tefs.io.read.tables.table import Cells
 from tefs.settings import setting
 
 WHITESPACE = " "
@@ -25,26 +28,28 @@ is_number = re.compile(NUMBER, re.IGNORECASE).fullmatch
 _SEVERAL_FIELDS = re.compile(r"\d{4}\s+\d{1,3}\b.*|[\d./-]{8,10}\s+-?\d+").fullmatch
 _CUT_AT_DECIMALS = re.compile(r"[^,]*\d{4}[^,]*\s-?\d+,\d+(\s|$|[^\d.,])").match
 _STARTS_AS_NUMBER = re.compile(r"[-+−]?[.,]?\d").match
+MARGIN_LINES = 10_000  # The most that a preamble or footer may take.
+_LONGEST_DATED_PREAMBLE = 60  # More dated lines in a row than this are data.
 
 
 @dataclass(frozen=True)
 class TextLayout:
     separator: str
     width: int  # The usual number of fields.
-    widths: list[int]  # All numbers of fields that are common,
-    fullest: int  # and how far their values reach.
-    anchor: int  # The field that tells a row of data from any other line,
-    pattern: str  # and what it looks like,
-    span: int = 1  # together with the next ones if a given date format takes several.
+    widths: list[int]  # Every number of fields that is common.
+    fullest: int  # The most fields that rows commonly have up to their last number.
+    stamp_field: int  # The field that tells a row of data from any other line.
+    pattern: str  # What that field looks like.
+    span: int = 1  # How many fields the stamp takes, if a given date format has several.
 
     @property
     def is_dated(self) -> bool:
         return self.pattern not in (_YEAR, NUMBER, _ANY_VALUE)
 
     def is_row(self, fields: list[str]) -> bool:
-        if len(fields) <= max(self.anchor, 1):
+        if len(fields) <= max(self.stamp_field, 1):
             return False
-        stamp = " ".join(fields[self.anchor : self.anchor + self.span])
+        stamp = " ".join(fields[self.stamp_field : self.stamp_field + self.span])
         return re.fullmatch(self.pattern, stamp, re.IGNORECASE) is not None
 
 
@@ -87,16 +92,18 @@ def find_layout(sample: list[str], separator: str | None, source: Source) -> Tex
             f"{setting('separator')} for an unusual mark between fields."
         )
     separator = next(each for each in rows if len(rows[each]) >= 0.6 * most)
-    # A format of digits alone fits many a measurement.
-    telling = [each for each in given if not digits_of(ways[0][0])]
-    stamps = [*telling, (DATE, 1), (COMPACT_DATE, 1), (_YEAR, 1), *labelled, (NUMBER, 1)]
-    return _anchored(rows[separator], separator, stamps)
+    # A format of digits alone also fits many measurements.
+    distinctive = [each for each in given if not digits_of(ways[0][0])]
+    stamps = [*distinctive, (DATE, 1), (COMPACT_DATE, 1), (_YEAR, 1), *labelled, (NUMBER, 1)]
+    return _layout_by_stamps(rows[separator], separator, stamps)
 
 
-def _anchored(rows: list[list[str]], separator: str, stamps: list[tuple[str, int]]) -> TextLayout:
-    """By the first of these patterns, each with its number of fields, that a column keeps to."""
+def _layout_by_stamps(
+    rows: list[list[str]], separator: str, stamps: list[tuple[str, int]]
+) -> TextLayout:
+    """Use the first of the `stamps` (a pattern and its number of fields) that a column fits."""
     widths = _common(map(len, rows))
-    width, fullest = widths[0], max(_common(map(_reach, rows)))
+    width, fullest = widths[0], max(_common(map(_last_number, rows)))
     usual = [fields for fields in rows if len(fields) == width]
     for pattern, span in stamps:
         looks_right = re.compile(pattern, re.IGNORECASE).fullmatch
@@ -118,7 +125,7 @@ def _common(sizes: Iterable[int]) -> list[int]:
     return [usual, *(size for size in others if counts[size] > 2)]
 
 
-def _reach(fields: list[str]) -> int:
+def _last_number(fields: list[str]) -> int:
     return next((at for at in range(len(fields), 0, -1) if _STARTS_AS_NUMBER(fields[at - 1])), 0)
 
 
@@ -151,3 +158,91 @@ def _data_rows(
     rows = [split(line, separator) for line in sample if separator in line or separator == " "]
     rows = [fields for fields in rows if len(fields) > 1 and looks_like_data(fields)]
     return [fields for fields in rows if is_given or not _SEVERAL_FIELDS(fields[0])]
+
+
+def find_extent(
+    lines: Cells, filled: Ints, layout: TextLayout, source: Source
+) -> tuple[int, int, int]:
+    """The first line that may be the header, the first row and the last row."""
+
+    def first_row(positions: Ints, fewest_fields: float) -> int:
+        for position in positions[:MARGIN_LINES].tolist():
+            if _is_data(split(lines[position].as_py(), layout.separator), layout, fewest_fields):
+                return position
+        raise source.error(
+            f"no table was found. Give the line of its names with {setting('header')}."
+        )
+
+    def is_dated_row(position: int) -> bool:
+        fields = split(lines[position].as_py(), layout.separator)
+        return _is_data(fields, layout, 1) and sum(map(bool, map(is_date, fields))) < 2
+
+    top, first = 0, first_row(filled, max(layout.width / 2, 2) - 0.5)
+    last = first_row(filled[::-1], 1)
+    if not source.options.header:
+        top, first = _below_dated_preamble(
+            lines, filled[(filled >= first) & (filled <= last)], layout, source
+        )
+    # A few numbers above the table are a preamble, unless they are dated like its rows.
+    while layout.is_dated and first > filled[0] and is_dated_row(first - 1):
+        first -= 1
+    return top, first, last
+
+
+def _is_data(fields: list[str], layout: TextLayout, fewest_fields: float) -> bool:
+    if not layout.is_row(fields):
+        return False
+    if len(fields) >= layout.width or len(fields) in layout.widths:
+        return True
+    others = [field for at, field in enumerate(fields) if field and at != layout.stamp_field]
+    values = sum(map(is_value, others))
+    has_values = 2 * values > len(others) or not others or (layout.is_dated and values > 0)
+    return has_values and len(fields) > fewest_fields
+
+
+def _below_dated_preamble(
+    lines: Cells, rows: Ints, layout: TextLayout, source: Source
+) -> tuple[int, int]:
+    """Pass over short blocks of dated lines, such as a station's history, above a new heading.
+
+    Returns the line after the last such block, and the first row below it.
+    """
+
+    def shape(fields: list[str]) -> tuple[str, int]:
+        stamp = re.sub(r"\d+|[^\W\d]+", "0", fields[layout.stamp_field]) if layout.is_dated else ""
+        return stamp, sum(map(bool, map(is_date, fields)))
+
+    def is_heading(fields: list[str], of_other_rows: bool) -> bool:
+        words = [field for field in fields if field]
+        if not words or any(map(is_value, words)):
+            return False
+        return of_other_rows or words[-1].endswith(":") or any(map(names_time, words))
+
+    top, first = 0, int(rows[0])
+    own_heading = split(lines[first - 1].as_py(), layout.separator) if first else None
+    block: list[tuple[int, list[str]]] = []
+    between: list[list[str]] = []
+    for at, position in enumerate(rows[:MARGIN_LINES].tolist()):
+        fields = split(lines[position].as_py(), layout.separator)
+        if not layout.is_row(fields):
+            between.append(fields)
+            continue
+        # Files that were joined end to end repeat their header.
+        if between and own_heading not in between and len(block) <= len(rows) - at:
+            differs = shape(block[-1][1]) != shape(fields)
+            # A remark between rows of one kind is no heading, unless it names their columns.
+            is_alike = [*map(is_value, block[-1][1])] == [*map(is_value, fields)] and not differs
+            headings = (line for line in between if not is_alike or len(line) == len(fields))
+            if any(is_heading(line, differs) for line in headings):
+                if not differs:
+                    source.warn(
+                        f"the dated lines {first + 1} to {block[-1][0] + 1} were taken for a "
+                        "preamble, since a new heading follows them"
+                    )
+                top, first, block = block[-1][0] + 1, position, []
+                own_heading = between[-1]
+        between = []
+        block.append((position, fields))
+        if len(block) > _LONGEST_DATED_PREAMBLE:
+            break
+    return top, first

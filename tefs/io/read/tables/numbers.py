@@ -79,7 +79,7 @@ def read_numbers(table: Table, names: list[str]) -> dict[str, Numbers | None]:
         if problem or _is_numeric(values, words) or matches(name, options.keep):
             numbers[name] = Numbers(values, words, unit, problem)
             is_borrowed = options.decimal == "auto" and not proven[name] and not problem
-            _own_up(table, name, next(iter(marks)) if is_borrowed else None)
+            _warn_of_guesses(table, name, next(iter(marks)) if is_borrowed else None)
             continue
         numbers[name] = None
         is_label = is_named(name, IDENTIFIER) or is_named(name, FLAG)
@@ -88,7 +88,7 @@ def read_numbers(table: Table, names: list[str]) -> dict[str, Numbers | None]:
     return numbers
 
 
-def _own_up(table: Table, name: str, borrowed_mark: str | None) -> None:
+def _warn_of_guesses(table: Table, name: str, borrowed_mark: str | None) -> None:
     """Warn of readings that could be wrong. The decimal mark may be that of other columns."""
     cells = table.columns[name]
     if _has(cells, "(") and fits(cells, _IN_BRACKETS).any():

@@ -120,9 +120,7 @@ def _is_identifier(table: Table, name: str, values: Floats, timing: Timing) -> b
     if table.has_header:
         return bool(np.ptp(values) == 0 and fits(table.columns[name][:1], r"0\d{4,}")[0])
     order = list(table.columns)
-    is_before_date = timing.columns[0] in order and order.index(name) < order.index(
-        timing.columns[0]
-    )
+    is_before_date = timing.columns[0] in order[order.index(name) + 1 :]
     return is_before_date and len(np.unique(values)) <= max(1, len(values) / 10)
 
 
@@ -179,7 +177,7 @@ def _lists_variables(table: Table, name: str) -> bool:
 
 
 def dated_otherwise(table: Table, timing: Timing, measured: list[str]) -> dict[str, InputError]:
-    """Tables may stand side by side, each with its dates. The fault of each column of another."""
+    """An error for each column that belongs to a second table, with its own dates, beside it."""
     blocks: list[tuple[list[str], list[str]]] = []  # Columns of dates, and the values after them.
     is_measured = set(measured)
     for name in table.columns:
@@ -214,7 +212,7 @@ def _holds_dates(table: Table, name: str) -> bool:
 
 
 def _first_other_period(table: Table, name: str, timing: Timing) -> int | None:
-    """A date within the row's period, such as that of a peak, or one for all rows, is no axis."""
+    """The first row that this column dates differently. A constant date does not count."""
     rows = np.flatnonzero(~fits(table.columns[name], ""))
     scratch = Source(table.source.label, table.source.options)
     try:

@@ -1,4 +1,4 @@
-"""Tables of satellite scenes, which may hold their dates in a label, and several to a date."""
+"""Tables of satellite scenes, whose dates may be inside a label and may be repeated."""
 
 from dataclasses import replace
 
@@ -43,7 +43,7 @@ def features(table: Table) -> Cells | None:
 
 
 def by_scene_date(table: Table, timing: Timing, keys: list[str]) -> Timing:
-    """Scenes overlap, so that a date may come twice. In any other table that is a fault.
+    """Mark a table of scenes so that its repeated dates are averaged, and not an error.
 
     `keys` are the columns that tell basins or variables apart.
     """

@@ -36,7 +36,7 @@ class Table:
         return name
 
     def refuse_row(self, row: int, remedy: str = "") -> NoReturn:
-        """Nobody can tell which of its values a short row lacks."""
+        """Raise an error for a short row, since it is unknown which of its values are missing."""
         assert self.lengths is not None
         raise self.source.error(
             f"the row has {self.lengths[row]} fields, but the table has {len(self.columns)} "

@@ -1,6 +1,7 @@
-"""Cut a text into its preamble, header, rows and footer."""
+"""Cut a text into a table's columns, and deal with rows that have too many or too few fields."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pyarrow as pa
@@ -9,19 +10,20 @@ import pyarrow.compute as pc
 from tefs.arrays import Ints
 from tefs.io import limits
 from tefs.io.read.field import Source
-from tefs.io.read.tables.extent import MARGIN_LINES, find_extent
 from tefs.io.read.tables.fixed_width import dly_table, is_dly, with_tabs
 from tefs.io.read.tables.header import Header, declared_codes, find_header, read_legend
 from tefs.io.read.tables.layout import (
     COMMENT_MARKS,
+    MARGIN_LINES,
+    NUMBER,
     SEPARATOR_NAMES,
     WHITESPACE,
     TextLayout,
+    find_extent,
     find_layout,
     is_value,
     split,
 )
-from tefs.io.read.tables.ragged import drop_notes
 from tefs.io.read.tables.table import Cells, Table, fits, spread, unique_names
 from tefs.settings import setting
 
@@ -29,11 +31,13 @@ _BATCH_ROWS = 50_000
 _QUOTED_FIELD = re.compile(r'(?:^|(?<=[,;\t]))"[^"]*(?:""[^"]*)*"(?=[,;\t]|$)', re.MULTILINE)
 # A spreadsheet's error in the first cell does not make the row a comment.
 _OPENS_WITH_ERROR = r'\s*"?\s*(?:#N/A|#[A-Z/0]+[!?]|#{3,})\s*"?[,;|\t].*\d.*'
+_LEAST_SHORT_ROWS = 3  # Fewer short rows than this are more likely damaged.
+_NO_NOTE = rf"{NUMBER}\W{{0,2}}|nan?|n/a|null|-+"
 
 
 def parse_text(text: str, separator: str | None, source: Source) -> Table:
-    if told := re.match(r'"?sep=(.)"?[,;\t]*\n', text):
-        separator, text = separator or told[1], text[told.end() - 1 :]
+    if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text):
+        separator, text = separator or declared[1], text[declared.end() - 1 :]
     lines = _lines(text)
     if is_dly(text):
         return dly_table(lines, source)
@@ -151,3 +155,60 @@ def _table(
     table = Table(source, columns, lines, header is not None, units, lengths)
     drop_notes(table, (next_column() for _ in range(len(names), lengths.max())))
     return table
+
+
+def drop_notes(table: Table, extras: Iterable[Cells]) -> None:
+    """Fields beyond the last column may be remarks, but not values that were pushed along."""
+    assert table.lengths is not None
+    has_note, is_shifted = np.zeros((2, len(table.lines)), bool)
+    for place, cells in enumerate(extras):
+        has_note |= ~fits(cells, "")
+        is_shifted |= fits(cells, _NO_NOTE) if place == 0 else False
+    if not has_note.any():
+        return
+    for cells in table.columns.values():
+        is_number = fits(cells, NUMBER)
+        if not is_number[~has_note].any() and not fits(cells, "")[~has_note].all():
+            is_shifted |= is_number & has_note
+    for row in np.flatnonzero(is_shifted)[:1]:
+        raise table.source.error(
+            f"the row has {table.lengths[row]} fields, but the table has {len(table.columns)} "
+            "columns. Correct it, name the further column, or put quotes around a field that "
+            "holds the separator.",
+            table.lines[row],
+        )
+    table.source.set_aside[f"notes from line {table.lines[has_note.argmax()]} on"] = "text"
+
+
+def whole_rows(table: Table, measured: list[str]) -> Ints:
+    """All rows, unless the last is cut short."""
+    count, lengths, source = len(table.lines), table.lengths, table.source
+    if lengths is None or not measured:
+        return np.arange(count)
+    order = list(table.columns)
+    is_short = lengths <= order.index(measured[-1])
+    lacks_some = (is_short & (lengths > max(order.index(measured[0]), 1)))[:-1]
+    is_cut = is_short[-1] and count > 1
+    if lacks_some.any():
+        _allow_short_rows(table, measured, lacks_some.nonzero()[0])
+        is_cut = is_cut and lengths[-1] not in lengths[:-1]
+    if is_cut:
+        source.warn(f"line {table.lines[-1]}, the last, is cut short and was left out")
+    return np.arange(count - bool(is_cut))
+
+
+def _allow_short_rows(table: Table, measured: list[str], rows: Ints) -> None:
+    """Some programs leave out a row's empty last fields. A stray short row may lack any field."""
+    source, separator = table.source, table.source.decisions["separator"]
+    # Decimal commas between commas make rows of different lengths too.
+    may_be_decimals = separator == "," and not any(
+        fits(table.columns[name], r".*\..*").any() for name in measured
+    )
+    # Between spaces, an empty field leaves no trace wherever it was.
+    is_usual = table.has_header and len(rows) >= _LEAST_SHORT_ROWS and separator != "whitespace"
+    if (may_be_decimals or not is_usual) and not source.options.separator:
+        remedy = (
+            f"If only its last fields are left out, set {setting('separator')} to '{separator}'."
+        )
+        table.refuse_row(rows[0], remedy)
+    source.warn("rows with too few fields were taken to lack their last values")

@@ -1,4 +1,4 @@
-"""Columns beside the dates that give the time of day or its zone."""
+"""Find the columns that date a table's rows, with any time of day and time zone."""
 
 import re
 from collections.abc import Callable
@@ -11,7 +11,6 @@ from tefs.arrays import Ints
 from tefs.errors import InputError, listing
 from tefs.io.read.names import DATE_PARTS, is_named, names_time
 from tefs.io.read.tables import date_parts, dates, given_format
-from tefs.io.read.tables.date_parts import has_repeats, whole_numbers
 from tefs.io.read.tables.scenes import LABEL, dates_in_labels
 from tefs.io.read.tables.table import Cells, Table, Timing, fits, spread
 from tefs.settings import setting
@@ -21,6 +20,8 @@ _END_OF_PERIOD = r"(.*_)?(end|to|till|until|bis|fin)(_.*)?"
 _START_OF_PERIOD = r"(.*_)?(start|from|begin|beginn|von|fran|fra|debut)(_.*)?"
 _NEAREST_SECONDS = 300
 _FIRST_COLUMNS = 200  # Beyond these, and as many at the end, a wide table has only values.
+_ZONE = r"tz(_cd)?|time_?zone"
+_SUMMER_TIME = r"[A-Z]{1,2}DT|[CEW]EST|BST"
 
 
 def find_timing(table: Table) -> Timing:
@@ -53,13 +54,13 @@ def stated_periods(table: Table, timing: Timing) -> Ints | None:
 def _guess(table: Table, names: list[str]) -> Timing:
     given = table.source.options.date_format or ""
     ways = given_format.spread_formats(given)
-    fitting = [name for name in names if ways and _keep_to(table, [name], ways[0])]
-    # A format of digits alone fits many a measurement, so it waits its turn.
+    fitting = [name for name in names if ways and _fit_formats(table, [name], ways[0])]
+    # A format of digits alone also fits many measurements, so it is tried later.
     if fitting and not given_format.digits_of(given):
         return _from_dates(table, _most_varied(table, fitting), names)
     for way in ways[1:2] if re.search(r"[\s,;|]", given) else []:
         for at in range(len(names)):
-            if _keep_to(table, names[at : at + len(way)], way):
+            if _fit_formats(table, names[at : at + len(way)], way):
                 return _from_joined(table, names[at : at + len(way)], way)
     parts = (
         date_parts.named_parts(table, names)
@@ -103,7 +104,7 @@ def _guess(table: Table, names: list[str]) -> Timing:
     )
 
 
-def _keep_to(table: Table, names: list[str], formats: list[str]) -> bool:
+def _fit_formats(table: Table, names: list[str], formats: list[str]) -> bool:
     """Whether each of these columns mostly has its part of the given date format."""
     patterns = (re.compile(given_format.pattern_of(each), re.IGNORECASE) for each in formats)
     return len(names) == len(formats) and all(
@@ -177,9 +178,9 @@ def _most_varied(table: Table, names: list[str]) -> str:
 def _from_given(table: Table, given: list[str]) -> Timing:
     ways = given_format.spread_formats(table.source.options.date_format)
     for way in ways[1:]:
-        if len(way) > 1 and _keep_to(table, given, way):
+        if len(way) > 1 and _fit_formats(table, given, way):
             return _from_joined(table, given, way)
-    if ways and _keep_to(table, given[:1], ways[0]):
+    if ways and _fit_formats(table, given[:1], ways[0]):
         return _from_dates(table, given[0], given[1:] or list(table.columns), len(given) > 1)
     is_plain = _has_dates(table.columns[given[0]])
     if len(given) == 1 and not ways and not is_plain and (timing := _from_labels(table, given)):
@@ -217,13 +218,9 @@ def _from_dates(table: Table, name: str, others: list[str], always_clock: bool =
     return with_clock(table, Timing(seconds, [name], date_format), others, always_clock)
 
 
-_ZONE = r"tz(_cd)?|time_?zone"
-_SUMMER_TIME = r"[A-Z]{1,2}DT|[CEW]EST|BST"
-
-
 def with_clock(table: Table, timing: Timing, names: list[str], always: bool = False) -> Timing:
     """Add a separate column of times of day, where the dates alone repeat."""
-    if not always and ((timing.seconds % DAY).any() or not has_repeats(timing.seconds)):
+    if not always and ((timing.seconds % DAY).any() or not date_parts.has_repeats(timing.seconds)):
         return timing
     for name in (name for name in names if name not in timing.columns):
         cells, used, offsets = table.columns[name], [name], np.array(0)
@@ -236,7 +233,7 @@ def with_clock(table: Table, timing: Timing, names: list[str], always: bool = Fa
             valid &= groups.is_valid().to_numpy(zero_copy_only=False)
             offsets = dates.clock_offsets(groups.field)
         elif always or is_named(name, rf"{DATE_PARTS['hour'][0]}|time|hhmm|hrmn"):
-            number = whole_numbers(cells)
+            number = date_parts.whole_numbers(cells)
             # Hours, or hours and minutes as in 1330.
             hour, minute = np.divmod(number, 100) if number.max() > 24 else (number, number * 0)
             clock, valid = hour * 3600 + minute * 60, (number >= 0) & (hour <= 24) & (minute < 60)
