@@ -254,7 +254,9 @@ def test_a_level_that_moves_by_millimetres_every_two_seconds(tmp_path):
     compute(path := write_study(tmp_path, {"a": frame}))
     assert 'class="hydrograph"' in page_text(path)
     with Store.of(Study.read(path)) as store:
-        assert store.history("a").hydrograph().target == pytest.approx(frame.flow.tolist(), abs=1e-6)
+        assert store.history("a").hydrograph().target == pytest.approx(
+            frame.flow.tolist(), abs=1e-6
+        )
 
 
 def test_a_page_is_honest_about_a_cut_file_and_about_unlike_runs(tmp_path):
