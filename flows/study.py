@@ -1,8 +1,8 @@
 """A study: every basin that changed, several at once, on one Dask cluster."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
 from contextvars import copy_context
 from functools import cache, partial
 from pathlib import Path
@@ -13,6 +13,7 @@ from prefect.runtime import deployment, flow_run
 
 from flows.basin import ForecastOnly, OwnFlow
 from flows.cluster.connect import dask_pool
+from flows.events import PREFECT_EVENTS
 from flows.interrupted import closing_if_interrupted
 from flows.many_basins import members_of, on_workers
 from flows.progress import Progress, say
@@ -21,8 +22,7 @@ from tefs.clock import now, stamp
 from tefs.config.study import Study
 from tefs.errors import EXPLAINED, InputError, StoreError, listing, worded
 from tefs.json_form import Json, to_json
-from tefs.monitor.health import alerts_of
-from tefs.monitor.webhook import notify
+from tefs.monitor.watched_run import WatchedRun
 from tefs.parallel.cluster import Cluster
 from tefs.parallel.pool import LocalPool, Pool
 from tefs.pipeline.job import Job
@@ -69,10 +69,11 @@ def study_flow(
 
     Without `records` it returns only how each basin ended, which spares a large study's memory.
     """
+    watched = WatchedRun(Path(study), say, [PREFECT_EVENTS])
     try:
-        keys = Study.read(Path(study))
-        with closing_if_interrupted(), Store.of(keys) as store:
-            outcomes, snapshot = _run(keys, store, dask_pool(scheduler, workers, keys), force)
+        with watched.going() as keys, closing_if_interrupted(), Store.of(keys) as store:
+            opener = dask_pool(scheduler, workers, keys)
+            outcomes, snapshot = _run(keys, store, opener, force, watched)
             document = to_json(outcomes.summary(snapshot.newest) if records else outcomes)
             if records:
                 document["basins"] = list(outcomes.whole_records(store, snapshot.newest))
@@ -91,7 +92,11 @@ def study_flow(
 
 
 def _run(
-    study: Study, store: Store, opener: AbstractContextManager[Cluster], force: bool
+    study: Study,
+    store: Store,
+    opener: AbstractContextManager[Cluster],
+    force: bool,
+    watched: WatchedRun,
 ) -> tuple[RunOutcomes, Snapshot]:
     run = store.start_run()
     try:
@@ -106,14 +111,17 @@ def _run(
                     plan.split(members)
                     store.set_basins(plan.names, plan.unchanged)
             else:
-                _forecast_only(store, progress)
+                _forecast_only(store, progress, watched)
             if progress.unfinished():
-                _in_own_flows(study, store, cluster(), progress)
+                _in_own_flows(study, store, cluster(), progress, watched)
     except Exception as error:
         with suppress(StoreError):
-            _finish(study, store, run, worded(error))
+            _finish(study, store, run, watched, worded(error))
         raise
-    outcomes, snapshot = _outcomes(run, plan, progress.outcomes), _finish(study, store, run)
+    outcomes, snapshot = (
+        _outcomes(run, plan, progress.outcomes),
+        _finish(study, store, run, watched),
+    )
     progress.summarise(outcomes.summary(snapshot.newest).basins)
     return outcomes, snapshot
 
@@ -136,15 +144,17 @@ def _outcomes(run: int, plan: Plan, outcomes: dict[str, Outcome]) -> RunOutcomes
     )
 
 
-def _forecast_only(store: Store, progress: Progress) -> None:
+def _forecast_only(store: Store, progress: Progress, watched: WatchedRun) -> None:
     for job in (job for job in progress.unfinished() if job.reselect_after is not None):
         name = job.basin.name
         basin = ForecastOnly(LocalPool(1), progress.about(name), job=job, store=store)
         if outcome := _attempt(basin.start):
-            _finished(name, outcome, store, progress)
+            _finished(name, outcome, store, progress, watched)
 
 
-def _in_own_flows(study: Study, store: Store, pool: Pool, progress: Progress) -> None:
+def _in_own_flows(
+    study: Study, store: Store, pool: Pool, progress: Progress, watched: WatchedRun
+) -> None:
     def compute(job: Job) -> Outcome:
         basin = OwnFlow(pool, progress.about(job.basin.name), job=job, store=store)
         return _attempt(partial(basin.start, study.name))
@@ -159,14 +169,16 @@ def _in_own_flows(study: Study, store: Store, pool: Pool, progress: Progress) ->
         }
         for future in as_completed(running):
             # Not in the basin's thread, since one that breaks off after Ctrl-C has not failed.
-            _finished(running[future], future.result(), store, progress)
+            _finished(running[future], future.result(), store, progress, watched)
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
 
 
-def _finished(basin: str, outcome: Outcome, store: Store, progress: Progress) -> None:
+def _finished(
+    basin: str, outcome: Outcome, store: Store, progress: Progress, watched: WatchedRun
+) -> None:
     if outcome.error:
-        with suppress(StoreError):
+        with watched.noting("store"):
             store.save({basin: [SaveError(outcome.error)]})
     progress.finished(basin, outcome)
 
@@ -179,22 +191,14 @@ def _attempt(work: Callable[[], Any]) -> Any:
         return Outcome("failed", error=worded(error))
 
 
-def _finish(study: Study, store: Store, run: int, error: str | None = None) -> Snapshot:
+def _finish(
+    study: Study, store: Store, run: int, watched: WatchedRun, error: str | None = None
+) -> Snapshot:
     """The results are stored by now, so only a store that cannot be read fails the run."""
-    with _as_warning():
+    with watched.noting("store"):
         store.finish_run(run, error)
     snapshot = store.snapshot()
-    alerts = alerts_of(study, snapshot, now())
-    if warning := notify(study, store, alerts):
-        say(f"warning: {warning}")
-    with _as_warning(), breaking_silence("Writing the report"):
+    alerts = watched.alerts_for_report(study, snapshot)
+    with watched.noting("report"), breaking_silence("Writing the report"):
         write_report(study, store, snapshot, alerts, study.report_folder)
     return snapshot
-
-
-@contextmanager
-def _as_warning() -> Iterator[None]:
-    try:
-        yield
-    except (InputError, StoreError) as fault:
-        say(f"warning: {fault}")

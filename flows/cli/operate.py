@@ -27,8 +27,7 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Select and score every basin that has changed, and store the results."""
-    study = Study.read(file)
-    _finish(study, _run(study, scheduler, workers, force), as_json)
+    _finish(*_run(file, scheduler, workers, force), as_json)
 
 
 def demo(
@@ -39,8 +38,7 @@ def demo(
     """Run four simulated rivers: their drivers, a forecast, and a fault that is caught."""
     from tefs.scaffold.demo import TRUE_DRIVERS, write_demo
 
-    study = Study.read(write_demo(folder))
-    _finish(study, _run(study, None, workers, force=False), as_json, TRUE_DRIVERS)
+    _finish(*_run(write_demo(folder), None, workers, force=False), as_json, TRUE_DRIVERS)
 
 
 def serve(
@@ -59,7 +57,8 @@ def serve(
     study = Study.read(file)
     if study.schedule is None:
         raise InputError(f'{file} has no schedule. Add one as cron, such as: schedule: "0 6 * * *"')
-    _check(study, scheduler, workers)
+    _check_flags(scheduler, workers)
+    _check(study)
     try:
         study.results_folder.mkdir(exist_ok=True)
         lock = locket.lock_file(study.results_folder / f".{study.path.name}.serving", timeout=0)
@@ -83,13 +82,16 @@ def serve(
         serve_study(study, scheduler, workers)
 
 
-def _check(study: Study, scheduler: str | None, workers: int | None) -> None:
+def _check_flags(scheduler: str | None, workers: int | None) -> None:
+    if scheduler and workers:
+        raise InputError("--scheduler names a cluster, and --workers starts one. Give one of them.")
+
+
+def _check(study: Study) -> None:
     """The mistakes that need no server to be found."""
     from tefs.config.basins import find_basins
     from tefs.store import Store
 
-    if scheduler and workers:
-        raise InputError("--scheduler names a cluster, and --workers starts one. Give one of them.")
     find_basins(study)
     Store.of(study, create=False).close()
     for other in study.namesakes():
@@ -99,14 +101,19 @@ def _check(study: Study, scheduler: str | None, workers: int | None) -> None:
         )
 
 
-def _run(study: Study, scheduler: str | None, workers: int | None, force: bool) -> Json:
-    from tefs.io.read.archives import delete_unpacked
+def _run(file: Path, scheduler: str | None, workers: int | None, force: bool) -> tuple[Study, Json]:
+    from tefs.monitor.watched_run import WatchedRun
 
-    _check(study, scheduler, workers)
-    tell("Starting Prefect and Dask")
+    _check_flags(scheduler, workers)
     try:
-        return _run_flow(study, scheduler, workers, force)
+        # The flow is watched too. This is for what goes wrong before it starts.
+        with WatchedRun(file, tell).going() as study:
+            _check(study)
+            tell("Starting Prefect and Dask")
+            return study, _run_flow(study, scheduler, workers, force)
     except KeyboardInterrupt:
+        from tefs.io.read.archives import delete_unpacked
+
         tell("Interrupted. Finished basins are stored, and the next run does the rest.")
         # An orderly exit would wait for the basins' threads, and for Prefect's to reach its server.
         delete_unpacked()
@@ -141,6 +148,7 @@ def _finish(
 ) -> None:
     from tefs.clock import now
     from tefs.monitor.health import alerts_of
+    from tefs.monitor.logbook import Copies
     from tefs.store import Store
     from tefs.store.summary import RunOutcomes
 
@@ -164,7 +172,7 @@ def _finish(
                 show.new_warnings(summary)
                 if suspect:
                     show.line("Some data is suspect. `tefs status` says which, and what to do.")
-            if page.exists():
+            if "report" not in Copies(study.path, store).read().faults:
                 show.line(f"Report: {os.path.relpath(page)}")
     for failed in summary.failures:
         tell(f"error: {failed.basin}: {failed.error}")

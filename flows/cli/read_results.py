@@ -9,7 +9,6 @@ import typer
 from flows.cli import show
 from flows.cli.flags import AsJson, StudyFile, switch
 from flows.terminal import tell
-from tefs.clock import now
 from tefs.config.study import Study
 from tefs.errors import InputError, listing, suggestion
 
@@ -54,34 +53,44 @@ def status(
     prometheus: Annotated[
         bool, switch("--prometheus", "Print metrics, and exit 0 whatever they say.")
     ] = False,
-    notify: Annotated[bool, switch("--notify", "Send new alerts to the study's webhook.")] = False,
+    notify: Annotated[
+        bool, switch("--notify", "Send new alerts to the study's receivers.")
+    ] = False,
 ) -> None:
     """Say whether anything needs a look. Exits 1 if there is an alert."""
-    from tefs.monitor import health, metrics, webhook
+    from tefs.monitor import metrics, outbox
+    from tefs.monitor.watch import Watch
+    from tefs.store import Snapshot
 
-    study = Study.read(file)
     if as_json and prometheus:
         raise InputError("--json and --prometheus are two formats. Give one of them.")
-    if notify and study.alerts.webhook is None:
-        raise InputError(f"--notify needs an address: set `webhook` under `alerts` in {file}.")
-    with _store(study) as store:
-        snapshot = store.snapshot(forecasts=prometheus)
-        alerts = health.alerts_of(study, snapshot, now())
-        if notify and not store.studies():
-            # More often the wrong store than a study that never ran, and none to note a post in.
-            tell(
-                "warning: No alert was sent, since the store is absent or has no run. "
-                "If the study's store is elsewhere, set TEFS_STORE as it is for the runs."
+    with Watch(file) as watch:
+        if notify and watch.study and not watch.receivers:
+            raise InputError(
+                f"--notify needs an address: set `webhook` or `notify` under `alerts` in {file}."
             )
-        elif notify and (warning := webhook.notify(study, store, alerts)):
+        if watch.study and watch.store:
+            _point_to_other_names(watch.study, watch.store)
+        watch.read_store(forecasts=prometheus)
+        for warning in watch.notify() if notify else ():
             tell(f"warning: {warning}")
+        logbook = watch.copies.read()
+        alerts, snapshot = watch.alerts(logbook), watch.snapshot or Snapshot()
+    undelivered = outbox.undelivered(logbook, watch.receivers)
     if prometheus:
-        print(metrics.prometheus_text(study.name, snapshot, alerts), end="")
+        print(metrics.prometheus_text(watch.name(logbook), snapshot, alerts, undelivered), end="")
         return
     if as_json:
-        show.as_json({"healthy": not alerts, "alerts": alerts, "last_run": snapshot.last_finished})
-    else:
+        listed = [alert.fields() for alert in alerts]
+        show.as_json({"healthy": not alerts, "alerts": listed, "last_run": snapshot.last_finished})
+    elif watch.snapshot:
         show.status(alerts, len(snapshot.basins), snapshot.last_finished)
+    else:
+        show.alert_table(alerts)
+    if undelivered and not notify:
+        tell(f"warning: Alerts that are not delivered yet: {undelivered}. --notify sends them.")
+    if watch.broken:
+        raise InputError(" ".join(watch.broken.values()))
     if alerts:
         raise typer.Exit(NEEDS_A_LOOK)
 
@@ -97,15 +106,20 @@ def report(
     ] = None,
 ) -> None:
     """Write the results as web pages that need no network."""
-    from tefs.monitor.health import alerts_of
+    from tefs.monitor.watch import Watch
     from tefs.report import write_for_paper, write_report
     from tefs.report.folder import stem_of
 
     study = Study.read(file)
-    with _store(study) as store:
-        snapshot = store.snapshot()
+    with _store(study) as store, Watch(file, study) as watch:
+        watch.snapshot = snapshot = store.snapshot()
+        logbook = watch.copies.read()
+        was_broken = logbook.faults.pop("report", None)
         folder = out or Path(os.path.relpath(study.report_folder))
-        write_report(study, store, snapshot, alerts_of(study, snapshot, now()), folder)
+        write_report(study, store, snapshot, watch.alerts(logbook), folder)
+        if was_broken and not out:
+            with watch.copies.editing() as logbook:
+                logbook.faults.pop("report", None)
         show.line(f"Report: {folder / 'index.html'}")
         if not figures:
             return
@@ -155,9 +169,13 @@ def _store(study: Study) -> "Store":
     from tefs.store import Store
 
     store = Store.of(study, create=False)
+    _point_to_other_names(study, store)
+    return store
+
+
+def _point_to_other_names(study: Study, store: "Store") -> None:
     if (stored := store.studies()) and study.name not in stored:
         tell(
             f"The store has no run of '{study.name}', only of: {listing(stored)}. "
             "If this study was renamed, set `name` to its old one."
         )
-    return store

@@ -19,10 +19,11 @@ import httpx
 import locket
 
 from flows import LOOPBACK
-from flows.serving.log_folder import on_local_disk, on_network, shared_folder
+from flows.serving.log_folder import on_local_disk, shared_folder
 from flows.serving.user_settings import CLIENT_PASSWORD, SERVER_PASSWORD, user_settings
 from flows.terminal import tell
 from tefs.errors import InputError
+from tefs.folders import on_network
 
 _START_SECONDS, _STOP_SECONDS = 180, 10
 _REFUSED = httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN

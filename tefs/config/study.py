@@ -84,6 +84,13 @@ def _web_address(address: SecretStr | None) -> SecretStr | None:
     return address
 
 
+def _apprise_address(address: SecretStr) -> SecretStr:
+    """Apprise is slow to load, so only the monitor asks it whether it knows the service."""
+    if not re.match(r"\w+://", address.get_secret_value()):
+        raise ValueError("give an Apprise address, such as discord://ID/TOKEN")
+    return address
+
+
 Duration = Annotated[timedelta | None, BeforeValidator(_duration)]
 RegionKey = str | tuple[float, ...] | None
 
@@ -112,6 +119,13 @@ class AlertKeys(Options):
     )
     webhook: Annotated[SecretStr | None, AfterValidator(_web_address)] = Field(
         None, description="An address that is sent each new alert, as JSON."
+    )
+    notify: Annotated[
+        tuple[Annotated[SecretStr, AfterValidator(_apprise_address)], ...],
+        BeforeValidator(lambda given: [given] if isinstance(given, str) else given or ()),
+    ] = Field((), description="Addresses of [chat, mail or paging](alerts.md#chat-and-mail).")
+    heartbeat: Annotated[SecretStr | None, AfterValidator(_web_address)] = Field(
+        None, description="An address that is called after each run in which nothing failed."
     )
 
 
@@ -178,6 +192,11 @@ class Study(Analysis):
         "of steps. Until then, new rows only get forecasts. By default every change "
         "selects again.",
     )
+    timeout: Duration = Field(
+        None,
+        description="How long a run may take, such as 2h. It is then stopped, and raises an alert. "
+        "By default a scheduled run has a day, and `tefs run` has no limit.",
+    )
     alerts: AlertKeys = Field(AlertKeys(), description="Thresholds for `tefs status`.")
     basins_at_once: Count | None = Field(
         None,
@@ -201,7 +220,7 @@ class Study(Analysis):
 
     def without_secrets(self) -> Self:
         """A copy for workers, without the store, the webhook and the list of basins."""
-        alerts = self.alerts.model_copy(update={"webhook": None})
+        alerts = self.alerts.model_copy(update={"webhook": None, "notify": (), "heartbeat": None})
         return self.model_copy(update={"store": None, "alerts": alerts, "basins": ()})
 
     def namesakes(self) -> list[Path]:

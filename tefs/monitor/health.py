@@ -1,5 +1,6 @@
 """The alerts: what needs a look in a study, judged from the store alone."""
 
+import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -10,6 +11,7 @@ from cronsim import CronSim
 
 from tefs.config.study import Study
 from tefs.errors import listing
+from tefs.json_form import Json
 from tefs.qc.findings import with_remedy
 from tefs.store import BasinState, Snapshot
 from tefs.store.record import RECENT_STEPS, StoredResult
@@ -23,7 +25,11 @@ KINDS = (
     "skill-drop",
     "suspect-data",
     "revised-data",
+    "basin-gone",
+    "broken",
 )
+# Each of these tells of an event, so another message is another alert.
+_EVENTS = ("drivers-changed", "revised-data")
 _LONGEST_GRACE = timedelta(hours=1)
 _STALE_STEPS, _LEAST_STALE = 3, timedelta(days=2)
 _LEAST_ARRIVED_ROWS = 20
@@ -35,12 +41,29 @@ class Alert:
     """None where it concerns the whole study."""
     kind: str
     message: str
+    part: str = ""
+    """What is broken: the study, the store or the report."""
+
+    @property
+    def key(self) -> str:
+        """An alert stays the same one, however its message changes, until it has cleared."""
+        return repr((self.basin, self.kind, self.message if self.kind in _EVENTS else self.part))
+
+    def fields(self) -> Json:
+        """As programs are given it."""
+        return {"basin": self.basin, "kind": self.kind, "message": self.message}
 
 
 def alerts_of(study: Study, snapshot: Snapshot, now: datetime) -> list[Alert]:
     alerts = list(_run_alerts(study, snapshot, now))
     for name, basin in snapshot.basins.items():
         alerts += basin_alerts(study, name, basin, snapshot.last_run, now)
+    for name, since in snapshot.gone.items():
+        message = (
+            f"It has been missing from the study's files since {since[:10]}. Bring its data back, "
+            f"or take it out for good with `tefs accept {shlex.join([study.path.name, name])}`."
+        )
+        alerts.append(Alert(name, "basin-gone", message))
     return alerts
 
 

@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from datetime import datetime
 
+from tefs.clock import now
 from tefs.monitor.health import KINDS, Alert
 from tefs.store import Snapshot
 from tefs.store.record import Record
 
 Sample = tuple[dict[str, str], float]
+_OF_THE_STUDY = ("overdue", "broken")
 _FORECAST_GAUGES = {
     "forecast": "Quantiles of the newest forecast, in the target's units.",
     "forecast_probability": "Each class's probability in the newest forecast.",
@@ -16,10 +18,11 @@ _FORECAST_GAUGES = {
 }
 
 
-def prometheus_text(study: str, snapshot: Snapshot, alerts: list[Alert]) -> str:
+def prometheus_text(study: str, snapshot: Snapshot, alerts: list[Alert], undelivered: int) -> str:
     raised = {(alert.basin, alert.kind) for alert in alerts}
-    watched: list[tuple[str | None, str]] = [(None, kind) for kind in ("failed", "overdue")]
-    watched += [(basin, kind) for basin in snapshot.basins for kind in KINDS if kind != "overdue"]
+    watched: list[tuple[str | None, str]] = [(None, kind) for kind in ("failed", *_OF_THE_STUDY)]
+    of_a_basin = [kind for kind in KINDS if kind not in _OF_THE_STUDY]
+    watched += [(name, kind) for name in [*snapshot.basins, *snapshot.gone] for kind in of_a_basin]
     records = {name: basin.result.record for name, basin in snapshot.basins.items() if basin.result}
     finished = snapshot.last_finished
     gauges: dict[tuple[str, str], list[Sample]] = {
@@ -27,6 +30,10 @@ def prometheus_text(study: str, snapshot: Snapshot, alerts: list[Alert]) -> str:
         ("last_run_timestamp_seconds", "When the last run finished."): (
             [({}, datetime.fromisoformat(finished).timestamp())] if finished else []
         ),
+        ("status_timestamp_seconds", "When these metrics were made."): [
+            ({}, int(now().timestamp()))
+        ],
+        ("undelivered_alerts", "How many alerts a receiver has yet to take."): [({}, undelivered)],
         ("alert", "1 while this kind of alert is raised."): [
             ({"basin": basin or "", "kind": kind}, (basin, kind) in raised)
             for basin, kind in watched

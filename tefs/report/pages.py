@@ -29,7 +29,9 @@ from tefs.writing import write_text
 
 # By the kind of alert, in the order in which the overview lists them.
 _ALERT_TITLES = {
+    "broken": "Something is broken",
     "failed": "The run failed",
+    "basin-gone": "A basin is gone",
     "overdue": "A run is overdue",
     "suspect-data": "Suspect data",
     "stale-data": "No new data",

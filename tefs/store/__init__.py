@@ -1,5 +1,5 @@
 """The record of a study: SQLite by default, or PostgreSQL."""
 
-from tefs.store.store import BasinState, Snapshot, Store
+from tefs.store.store import BasinState, Extent, Snapshot, Store
 
-__all__ = ["BasinState", "Snapshot", "Store"]
+__all__ = ["BasinState", "Extent", "Snapshot", "Store"]

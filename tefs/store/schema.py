@@ -6,7 +6,7 @@
 import sqlalchemy as sa
 from sqlalchemy import JSON, Column, Integer, Table, Text
 
-FORMAT = "3"
+FORMAT = "4"
 VERSION_TABLE = "tefs_version"
 metadata = sa.MetaData()
 
@@ -114,6 +114,7 @@ basins = Table(
     Column("study", Text, primary_key=True),
     Column("basin", Text, primary_key=True),
     Column("error", Text),
+    Column("gone_since", Text),
 )
 # The rounds of searches that have not finished.
 saved_rounds = Table(
@@ -125,9 +126,12 @@ saved_rounds = Table(
     Column("number", Integer, primary_key=True),
     Column("round", JSON, nullable=False),
 )
-sent_alerts = Table(
-    "tefs_sent_alerts",
+studies = Table(
+    "tefs_studies",
     metadata,
     Column("study", Text, primary_key=True),
-    Column("alert", Text, primary_key=True),
+    # Which study file uses this name.
+    Column("owner", JSON),
+    # A copy of `monitor.logbook.Logbook`.
+    Column("logbook", JSON),
 )

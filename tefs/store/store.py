@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Self
 
 import sqlalchemy as sa
@@ -37,6 +38,19 @@ class Snapshot:
     last_run: int = 0
     newest: dict[str, StoredResult] = field(default_factory=dict)
     """Brief, like the basins' own, and also of those that have left the study."""
+    gone: dict[str, str] = field(default_factory=dict)
+    """Since when each basin that has vanished from the files is missing."""
+    damage: str | None = None
+    """Which rows could not be read, and what to do. The other basins are still there."""
+
+
+@dataclass(frozen=True)
+class Extent:
+    """How much the store holds of a study. It never shrinks, unless something is lost."""
+
+    first_run: str | None = None
+    """When the study's first run began, which tells one store from another."""
+    results: int = 0
 
 
 class Store:
@@ -54,6 +68,19 @@ class Store:
     @classmethod
     def of(cls, study: Study, create: bool = True) -> Self:
         return cls(store_url(study.store_url, study.path.parent), study.name, create)
+
+    @property
+    def label(self) -> str:
+        """Its file, or its database and host."""
+        return self._database.label
+
+    @property
+    def is_empty_file(self) -> bool:
+        file = Path(self.label)
+        return file.is_file() and file.stat().st_size == 0
+
+    def quick_check(self) -> None:
+        """Raises a `StoreError` if the store is damaged. It is cheap enough for every `status`."""
 
     def __enter__(self) -> Self:
         return self
@@ -152,24 +179,21 @@ class Store:
         rows = self._fetch(query.order_by(table.c.number))
         return [row.round for position, row in enumerate(rows) if row.number == position]
 
-    def claim_alerts(self, raised: Sequence[str]) -> list[str]:
-        """Mark these alerts as sent, forget all others, and return those that were not sent yet."""
-        table = schema.sent_alerts
-        with self._database.writing() as connection:
-            sent = {row.alert for row in connection.execute(self._select(table))}
-            connection.execute(table.delete().where(table.c.study == self._study))
-            if raised:
-                connection.execute(
-                    table.insert(), [{"study": self._study, "alert": key} for key in raised]
-                )
-        return [key for key in raised if key not in sent]
+    def logbook(self) -> Json | None:
+        rows = self._fetch(self._select(schema.studies))
+        return rows[0].logbook if rows else None
 
-    def release_alerts(self, unsent: Sequence[str]) -> None:
-        table = schema.sent_alerts
+    def save_logbook(self, logbook: Json) -> None:
+        table, values = schema.studies, {"study": self._study, "logbook": logbook}
         with self._database.writing() as connection:
-            connection.execute(
-                table.delete().where(table.c.study == self._study, table.c.alert.in_(unsent))
-            )
+            if not connection.execute(table.update().filter_by(study=self._study), values).rowcount:
+                connection.execute(table.insert(), values)
+
+    def extent(self) -> Extent:
+        runs, results = schema.runs, schema.results
+        first = self._fetch(self._select(runs).order_by(runs.c.id).limit(1))
+        count = self._listed(sa.select(sa.func.count()).where(self._of(results, None)))
+        return Extent(first[0].started if first else None, sum(count))
 
     def results(
         self,

@@ -12,10 +12,11 @@ import pytest
 from distributed.comm import connect
 
 from flows.cluster.connect import dask_pool
-from flows.serving.log_folder import on_local_disk, on_network
+from flows.serving.log_folder import on_local_disk
 from flows.serving.server import prefect_api
 from flows.serving.user_settings import CLIENT_PASSWORD, SERVER_PASSWORD
 from tefs.errors import InputError
+from tefs.folders import on_network
 from tests.conftest import serving_prefect
 from tests.support import basin, command, wait_until, write_study
 

@@ -4,6 +4,7 @@ import os
 import time
 from datetime import timedelta
 from email.utils import format_datetime
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,18 +12,25 @@ import pytest
 
 from tefs.clock import now
 from tefs.config.study import Study
+from tefs.monitor import outbox
 from tefs.monitor.health import Alert
-from tefs.monitor.webhook import notify
+from tefs.monitor.watch import Watch
 from tefs.store import Store
 from tests import forked
 from tests.support import basin, command, write_study
 
 
+def notify(path, alerts):
+    with Watch(path) as watch:
+        with watch.copies.editing() as logbook:
+            logbook.study = watch.name(logbook)
+            outbox.enter(logbook, alerts, watch.receivers, is_complete=True)
+        return " ".join(outbox.deliver(watch.copies, watch.receivers)) or None
+
+
 @pytest.fixture
 def send(tmp_path, receiver):
-    study = Study.read(write_study(tmp_path, {}, alerts={"webhook": receiver.url}))
-    with Store.of(study) as store:
-        yield lambda alerts: notify(study, store, alerts)
+    return partial(notify, write_study(tmp_path, {}, alerts={"webhook": receiver.url}))
 
 
 @pytest.fixture
@@ -30,7 +38,7 @@ def waits(monkeypatch):
     """The sender's pauses. Its clock moves only by them, and at once."""
     pauses = []
     clock = SimpleNamespace(sleep=pauses.append, monotonic=lambda: sum(pauses))
-    monkeypatch.setattr("tefs.monitor.webhook.time", clock)
+    monkeypatch.setattr("tefs.monitor.outbox.time", clock)
     return pauses
 
 
@@ -43,22 +51,18 @@ def basins(receiver):
 
 
 def test_the_webhook_fires_once_for_each_new_alert(tmp_path, receiver, either_store):
-    study = Study.read(write_study(tmp_path, {}, alerts={"webhook": receiver.url}))
+    path = write_study(tmp_path, {}, alerts={"webhook": receiver.url})
     failed, stale = Alert("a", "failed", "first"), Alert("a", "stale-data", "old")
-    with Store.of(study) as store:
-        receiver.status = 500
-        assert (
-            notify(study, store, [failed])
-            == "The webhook failed (HTTP 500). Alerts that will be sent again: 1."
-        )
-        receiver.status = 200
-        for raised in (
-            [failed],
-            [Alert("a", "failed", "reworded"), stale],
-            [stale],
-            [failed, stale],
-        ):
-            assert notify(study, store, raised) is None
+    with Store.of(Study.read(path)) as store:
+        store.start_run()
+    receiver.status = 500
+    warning = notify(path, [failed])
+    assert warning == "The webhook failed (HTTP 500). Alerts that will be sent again: 1."
+    receiver.status = 200
+    for raised in ([failed], [Alert("a", "failed", "reworded"), stale], [stale], [failed, stale]):
+        # As on another machine, or in a new container: only the store remembers.
+        (tmp_path / "results/.study.yaml.logbook").unlink()
+        assert notify(path, raised) is None
     assert [(body["study"], body["kind"]) for body in receiver.received] == [
         ("rivers", "failed"),
         ("rivers", "stale-data"),
@@ -143,7 +147,7 @@ def test_ctrl_c_during_a_pause_loses_no_alert(send, receiver, monkeypatch):
         raise KeyboardInterrupt
 
     clock = SimpleNamespace(sleep=interrupt, monotonic=time.monotonic)
-    monkeypatch.setattr("tefs.monitor.webhook.time", clock)
+    monkeypatch.setattr("tefs.monitor.outbox.time", clock)
     receiver.answer = lambda _: (429 if receiver.received else 200, {})
     with pytest.raises(KeyboardInterrupt):
         send(failures(3))
@@ -162,6 +166,7 @@ def test_hundreds_of_basins_make_one_digest(send, receiver):
     assert digest["text"].startswith("rivers: 500 basins: failed: b0, b1, ")
     assert digest["text"].endswith("and 488 more. `tefs status` shows each. In b0: It is empty.")
     assert stale == {
+        "id": stale["id"],
         "study": "rivers",
         "basin": "b7",
         "kind": "stale-data",

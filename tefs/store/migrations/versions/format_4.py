@@ -1,0 +1,27 @@
+"""A row for each study, which takes over the sent alerts, and a mark on basins that are gone."""
+
+from collections import defaultdict
+from typing import Any
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "4"
+down_revision = "3"
+
+
+def upgrade() -> None:
+    studies = op.create_table(
+        "tefs_studies",
+        sa.Column("study", sa.Text, primary_key=True),
+        sa.Column("owner", sa.JSON),
+        sa.Column("logbook", sa.JSON),
+    )
+    op.add_column("tefs_basins", sa.Column("gone_since", sa.Text))
+    sent: dict[str, list[Any]] = defaultdict(list)
+    for study, key in op.get_bind().execute(sa.text("SELECT study, alert FROM tefs_sent_alerts")):
+        sent[study].append(key)
+    op.bulk_insert(
+        studies, [{"study": name, "logbook": {"sent_earlier": keys}} for name, keys in sent.items()]
+    )
+    op.drop_table("tefs_sent_alerts")
