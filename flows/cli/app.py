@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import explore, operate, read_results
+from flows.cli import explore, maintain, operate, read_results
 from flows.cli.flags import PlainCommand, PlainGroup, switch
 from flows.terminal import tell
 from tefs.errors import ClusterError, InputError, StoreError
@@ -25,7 +25,7 @@ app = typer.Typer(
 )
 for panel, commands in {
     "Look at files": (explore.inspect, explore.select, explore.init),
-    "Run a study": (operate.demo, operate.run, operate.serve, operate.accept),
+    "Run a study": (operate.demo, operate.run, operate.serve, maintain.accept),
     "Read its results": (
         read_results.history,
         read_results.status,

@@ -1,4 +1,4 @@
-"""Commands that write to the store: run, demo, serve and accept."""
+"""Commands that write to the store: run, demo and serve."""
 
 import os
 from contextlib import ExitStack
@@ -13,7 +13,7 @@ from flows.serving.startup import loading
 from flows.serving.user_settings import SERVER_PASSWORD
 from flows.terminal import breaking_silence, tell
 from tefs.config.study import Study
-from tefs.errors import InputError, suggestion
+from tefs.errors import InputError
 from tefs.json_form import Json, from_json
 
 BASIN_FAILED = 1
@@ -91,9 +91,11 @@ def _check(study: Study) -> None:
     """The mistakes that need no server to be found."""
     from tefs.config.basins import find_basins
     from tefs.store import Store
+    from tefs.store.owner import require_own
 
     find_basins(study)
-    Store.of(study, create=False).close()
+    with Store.of(study, create=False) as store:
+        require_own(study, store)
     for other in study.namesakes():
         tell(
             f"warning: {other.name} is also named '{study.name}', so the two share one history. "
@@ -178,27 +180,3 @@ def _finish(
         tell(f"error: {failed.basin}: {failed.error}")
     if summary.failures:
         raise typer.Exit(BASIN_FAILED)
-
-
-def accept(
-    file: StudyFile,
-    name: Annotated[str, typer.Argument(metavar="BASIN", show_default=False)],
-) -> None:
-    """Declare that a basin's suspect data is real. The next run uses it."""
-    from tefs.config.basins import find_basins, split_members
-    from tefs.pipeline import checks
-    from tefs.store import Store
-
-    study = Study.read(file)
-    basins = {basin.name: basin for basin in split_members(study, find_basins(study))}
-    if name not in basins:
-        raise InputError(f"The study has no basin '{name}'. {suggestion(name, basins)}")
-    with Store.of(study, create=False) as store:
-        if name not in store.check_reports():
-            raise InputError(f"No run has checked '{name}' yet. `tefs run` does.")
-        findings = checks.accept(basins[name], store)
-    for finding in findings:
-        show.line(f"Accepted: {finding.message}")
-    show.line(
-        "The next run uses this data." if findings else f"Nothing in '{name}' is suspect now."
-    )

@@ -69,7 +69,7 @@ def accept(basin: Basin, store: Store) -> list[Finding]:
         )
     if findings := screening.alerts or screening.noted:
         cleared = SaveChecks(reselect.pending([]), _new_baseline(screening))
-        store.save({basin.name: [SaveAcceptance(_user(), findings), cleared]})
+        store.save({basin.name: [SaveAcceptance(user(), findings), cleared]})
     return findings
 
 
@@ -90,7 +90,7 @@ def _new_baseline(screening: Screening) -> tuple[Json, bytes] | None:
     return screening.memory and (to_json(screening.memory[0]), screening.memory[1])
 
 
-def _user() -> str:
+def user() -> str:
     try:
         return getpass.getuser()
     except (KeyError, OSError):

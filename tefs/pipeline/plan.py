@@ -41,6 +41,9 @@ class Plan:
         self._members: Members = {}
         with file_cache(study) as cached:
             self.split(self._members_of_files(cached, members_of))
+        if not store.watched().issubset(self.names):
+            # A basin is not taken to be gone while a file that could hold it is unopened.
+            self.split(members_of(list(filter(self.is_unopened, self._files))))
 
     def split(self, members: Members) -> None:
         self._members |= members

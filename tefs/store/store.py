@@ -3,18 +3,16 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import sqlalchemy as sa
 
 from tefs.clock import now, stamp
-from tefs.config.study import Study
 from tefs.json_form import Json, from_json
 from tefs.qc.findings import CheckReport
-from tefs.store import schema
-from tefs.store.database import Database, store_url
+from tefs.store import owner, schema
 from tefs.store.record import StoredForecast, StoredResult
+from tefs.store.roster import Roster
 from tefs.store.rows import FORECAST_LISTS, History, ResultRows, forecast_of
 from tefs.store.writes import PAST_RUNS, Write
 
@@ -53,81 +51,38 @@ class Extent:
     results: int = 0
 
 
-class Store:
-    """Each write is one transaction. Without `create`, an absent store reads as empty."""
-
-    def __init__(self, url: sa.URL, study: str, create: bool = True) -> None:
-        self._study = study
-        self._database = Database(url)
-        try:
-            self._exists = self._database.open(create)
-        except BaseException:
-            self._database.close()
-            raise
-
-    @classmethod
-    def of(cls, study: Study, create: bool = True) -> Self:
-        return cls(store_url(study.store_url, study.path.parent), study.name, create)
-
-    @property
-    def label(self) -> str:
-        """Its file, or its database and host."""
-        return self._database.label
-
-    @property
-    def is_empty_file(self) -> bool:
-        file = Path(self.label)
-        return file.is_file() and file.stat().st_size == 0
-
+class Store(Roster):
     def quick_check(self) -> None:
         """Raises a `StoreError` if the store is damaged. It is cheap enough for every `status`."""
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        self._database.close()
-
     def start_run(self) -> int:
-        with self._database.writing() as connection:
-            insert = schema.runs.insert().values(study=self._study, started=stamp(now()))
+        """Claims the study's name, and writes nothing if that belongs to another study."""
+        basins = owner.basin_names(self.study)
+        with self.database.writing() as connection:
+            owner.claim(connection, self, basins)
+            insert = schema.runs.insert().values(study=self.study.name, started=stamp(now()))
             return connection.execute(insert.returning(schema.runs.c.id)).scalar_one()
 
     def finish_run(self, run: int, error: str | None = None) -> None:
-        with self._database.writing() as connection:
+        with self.database.writing() as connection:
             update = schema.runs.update().where(schema.runs.c.id == run)
             connection.execute(update.values(finished=stamp(now()), error=error))
 
-    def set_basins(self, names: Sequence[str], unchanged: Sequence[str]) -> None:
-        """Basins that left the study keep their results, and are no longer watched."""
-        table = schema.basins
-        with self._database.writing() as connection:
-            errors = {row.basin: row.error for row in connection.execute(self._select(table))}
-            errors |= dict.fromkeys(unchanged)
-            connection.execute(table.delete().where(table.c.study == self._study))
-            rows = [
-                {"study": self._study, "basin": name, "error": errors.get(name)} for name in names
-            ]
-            connection.execute(table.insert(), rows)
-
     def save(self, writes: Mapping[str, Sequence[Write]]) -> set[str]:
         """By basin. Returns the basins of which no other run has stored the same meanwhile."""
-        with self._database.writing() as connection:
+        with self.database.writing() as connection:
             done = {
-                basin: [write.execute(connection, self._study, basin) for write in own]
+                basin: [write.execute(connection, self.study.name, basin) for write in own]
                 for basin, own in writes.items()
             }
         return {basin for basin, own in done.items() if all(own)}
 
     def history(self, basin: str, forecasts: int = 0) -> History:
         """With that many of its newest issued forecasts."""
-        if not self._exists:
+        if not self.exists:
             return History()
-        with self._database.reading() as connection:
-            feed = connection.execute(self._select(schema.feeds).filter_by(basin=basin)).first()
+        with self.database.reading() as connection:
+            feed = connection.execute(self.select(schema.feeds).filter_by(basin=basin)).first()
             ids = list(connection.scalars(self._ids(basin).limit(PAST_RUNS)))
             results = _rows(connection, ids[:1], rounds=True, predictions=True)
             results += _rows(connection, ids[1:], rounds=False, predictions=False)
@@ -139,19 +94,19 @@ class Store:
     def check_reports(self) -> dict[str, CheckReport]:
         """What the checks last found, by basin."""
         table = schema.feeds
-        rows = self._fetch(self._select(table).with_only_columns(table.c.basin, table.c.verdict))
+        rows = self.fetch(self.select(table).with_only_columns(table.c.basin, table.c.verdict))
         return {row.basin: from_json(CheckReport, row.verdict) for row in rows}
 
     def acceptances(self) -> Sequence[Any]:
         """Newest first, each with its `basin`, `time`, `accepted_by` and `findings`."""
         table = schema.acceptances
-        return self._fetch(self._select(table).order_by(table.c.id.desc()))
+        return self.fetch(self.select(table).order_by(table.c.id.desc()))
 
     def forecasts(self) -> list[StoredForecast]:
         """The forecasts that runs issued, oldest first."""
-        if not self._exists:
+        if not self.exists:
             return []
-        with self._database.reading() as connection:
+        with self.database.reading() as connection:
             return list(map(forecast_of, self._forecast_rows(connection, None, None)))
 
     def _forecast_rows(
@@ -160,14 +115,19 @@ class Store:
         table = schema.forecasts
         columns = (sa.cast(c, sa.Text) if c.name in FORECAST_LISTS else c for c in table.c)
         query = sa.select(*columns).select_from(table.join(schema.results))
-        query = query.where(self._of(schema.results, basin)).order_by(table.c.id.desc())
+        query = query.where(self.own(schema.results, basin)).order_by(table.c.id.desc())
         rows = connection.execute(query.limit(limit)).all()
         return [dict(zip(table.c.keys(), row, strict=True)) for row in reversed(rows)]
 
     def save_round(self, basin: str, fingerprint: str, number: int, finished: Json) -> None:
         table = schema.saved_rounds
-        key = {"study": self._study, "basin": basin, "fingerprint": fingerprint, "number": number}
-        with self._database.writing() as connection:
+        key = {
+            "study": self.study.name,
+            "basin": basin,
+            "fingerprint": fingerprint,
+            "number": number,
+        }
+        with self.database.writing() as connection:
             # Two runs at once save the same rounds.
             connection.execute(table.delete().filter_by(**key))
             connection.execute(table.insert(), {**key, "round": finished})
@@ -175,24 +135,22 @@ class Store:
     def saved_rounds(self, basin: str, fingerprint: str) -> list[Json]:
         """The unbroken start of an unfinished search on the same inputs."""
         table = schema.saved_rounds
-        query = self._select(table).filter_by(basin=basin, fingerprint=fingerprint)
-        rows = self._fetch(query.order_by(table.c.number))
+        query = self.select(table).filter_by(basin=basin, fingerprint=fingerprint)
+        rows = self.fetch(query.order_by(table.c.number))
         return [row.round for position, row in enumerate(rows) if row.number == position]
 
     def logbook(self) -> Json | None:
-        rows = self._fetch(self._select(schema.studies))
+        rows = self.fetch(self.select(schema.studies))
         return rows[0].logbook if rows else None
 
     def save_logbook(self, logbook: Json) -> None:
-        table, values = schema.studies, {"study": self._study, "logbook": logbook}
-        with self._database.writing() as connection:
-            if not connection.execute(table.update().filter_by(study=self._study), values).rowcount:
-                connection.execute(table.insert(), values)
+        with self.database.writing() as connection:
+            self.upsert(connection, schema.studies, logbook=logbook)
 
     def extent(self) -> Extent:
         runs, results = schema.runs, schema.results
-        first = self._fetch(self._select(runs).order_by(runs.c.id).limit(1))
-        count = self._listed(sa.select(sa.func.count()).where(self._of(results, None)))
+        first = self.fetch(self.select(runs).order_by(runs.c.id).limit(1))
+        count = self.listed(sa.select(sa.func.count()).where(self.own(results)))
         return Extent(first[0].started if first else None, sum(count))
 
     def results(
@@ -204,7 +162,7 @@ class Store:
         predictions: bool = False,
     ) -> Iterator[StoredResult]:
         """Newest first. Rounds, and predictions with their model, are bulky and can be left out."""
-        return self.by_id(self._listed(self._ids(basin).limit(limit)), rounds, predictions)
+        return self.by_id(self.listed(self._ids(basin).limit(limit)), rounds, predictions)
 
     def newest(self, *, rounds: bool = False, predictions: bool = False) -> dict[str, StoredResult]:
         """Of each basin."""
@@ -223,64 +181,47 @@ class Store:
 
     def _each(self, ids: list[int], rounds: bool, predictions: bool) -> Iterator[ResultRows]:
         for start in range(0, len(ids), _READ_AT_ONCE):
-            with self._database.reading() as connection:
+            with self.database.reading() as connection:
                 rows = _rows(connection, ids[start : start + _READ_AT_ONCE], rounds, predictions)
             yield from rows
 
     def _ids(self, basin: str | None) -> sa.Select[Any]:
         table = schema.results
-        return sa.select(table.c.id).where(self._of(table, basin)).order_by(table.c.id.desc())
+        return sa.select(table.c.id).where(self.own(table, basin)).order_by(table.c.id.desc())
 
     def _newest_ids(self) -> list[int]:
         table = schema.results
-        ids = sa.select(sa.func.max(table.c.id)).where(self._of(table, None))
-        return sorted(self._listed(ids.group_by(table.c.basin)), reverse=True)
-
-    def _listed(self, ids: sa.Select[Any]) -> list[int]:
-        return [row[0] for row in self._fetch(ids)]
-
-    def _fetch(self, query: sa.Select[Any]) -> Sequence[Any]:
-        if not self._exists:
-            return []
-        with self._database.reading() as connection:
-            return connection.execute(query).all()
+        ids = sa.select(sa.func.max(table.c.id)).where(self.own(table))
+        return sorted(self.listed(ids.group_by(table.c.basin)), reverse=True)
 
     def snapshot(self, forecasts: bool = False) -> Snapshot:
-        if not self._exists:
+        if not self.exists:
             return Snapshot()
         runs = schema.runs
-        finished = self._select(runs).where(runs.c.finished.is_not(None))
-        with self._database.reading() as connection:
-            errors = {
-                row.basin: row.error for row in connection.execute(self._select(schema.basins))
-            }
+        finished = self.select(runs).where(runs.c.finished.is_not(None))
+        with self.database.reading() as connection:
+            listed = connection.execute(self.select(schema.basins)).all()
             last = connection.execute(
                 finished.order_by(runs.c.finished.desc(), runs.c.id.desc()).limit(1)
             ).first()
         newest = {result.record.basin: result for result in self.briefs(forecasts)}
         reports = self.check_reports()
+        errors = {row.basin: row.error for row in listed if not row.gone_since}
+        gone = dict(sorted((row.basin, row.gone_since) for row in listed if row.gone_since))
         basins = {
             name: BasinState(errors[name], newest.get(name), reports.get(name, CheckReport()))
             for name in sorted(errors)
         }
         if last is None:
-            return Snapshot(basins, newest=newest)
-        return Snapshot(basins, last.finished, last.error, last.id, newest)
+            return Snapshot(basins, newest=newest, gone=gone)
+        return Snapshot(basins, last.finished, last.error, last.id, newest, gone)
 
     def run_starts(self) -> dict[int, str]:
-        return {row.id: row.started for row in self._fetch(self._select(schema.runs))}
+        return {row.id: row.started for row in self.fetch(self.select(schema.runs))}
 
     def studies(self) -> list[str]:
         """The names of all the studies that have run in this store."""
-        return sorted(row.study for row in self._fetch(sa.select(schema.runs.c.study).distinct()))
-
-    def _select(self, table: sa.Table) -> sa.Select[Any]:
-        return table.select().where(table.c.study == self._study)
-
-    def _of(self, table: sa.Table, basin: str | None) -> sa.ColumnElement[bool]:
-        return sa.and_(
-            table.c.study == self._study, sa.true() if basin is None else table.c.basin == basin
-        )
+        return sorted(row.study for row in self.fetch(sa.select(schema.runs.c.study).distinct()))
 
 
 def _rows(

@@ -4,7 +4,7 @@ import json
 import os
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,12 +15,11 @@ from alembic.migration import MigrationContext
 from alembic.operations import Operations
 
 import tefs
-from tefs.config.study import Study
 from tefs.json_form import to_json
-from tefs.store import Store, database, schema
-from tefs.store.database import store_url
+from tefs.store import database, schema
 from tefs.store.rows import ResultRows
 from tefs.store.writes import SaveResult
+from tests.store.support import connection_to, contents, opened
 from tests.support import answers, basin, command, compute, document, write_study
 
 AWKWARD = "Robert'); DROP TABLE tefs_results;-- é%_"
@@ -29,26 +28,6 @@ AWKWARD = "Robert'); DROP TABLE tefs_results;-- é%_"
 @pytest.fixture
 def study(tmp_path, either_store):
     return write_study(tmp_path, {AWKWARD: basin()})
-
-
-def opened(path, **options):
-    return Store.of(Study.read(path), **options)
-
-
-@contextmanager
-def connection_to(url):
-    engine = sa.create_engine(store_url(url, Path()))
-    with engine.begin() as connection:
-        yield connection
-    engine.dispose()
-
-
-def contents(url):
-    with connection_to(url) as connection:
-        return {
-            name: connection.execute(table.select()).all()
-            for name, table in schema.metadata.tables.items()
-        }
 
 
 def test_a_result_comes_back_whole(study):
