@@ -61,7 +61,7 @@ def _own_prefect_home(tmp_path_factory):
         patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect")))
         patch.setenv("MPLBACKEND", "Agg")
         servers = "PREFECT_API_URL", "PREFECT_PROFILE", "PREFECT_PROFILES_PATH", "TEFS_STORE"
-        for name in (*servers, "PREFECT_API_KEY", CLIENT_PASSWORD, SERVER_PASSWORD):
+        for name in (*servers, "TEFS_NOTIFY", "PREFECT_API_KEY", CLIENT_PASSWORD, SERVER_PASSWORD):
             patch.delenv(name, raising=False)
         yield
 
@@ -123,7 +123,7 @@ def shared(prefect_server, _dask_address):
 
 @pytest.fixture
 def receiver():
-    """A webhook. It answers with its `status`, unless a test gives it another `answer`."""
+    """A webhook, and a heartbeat. It answers with its `status`, or else its `answer`."""
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
@@ -136,11 +136,16 @@ def receiver():
                 self.send_header(*header)
             self.end_headers()
 
+        def do_GET(self):
+            server.beats.append(self.path)
+            self.send_response(200)
+            self.end_headers()
+
         def log_message(self, *_):
             pass
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.status, server.received = 200, []
+        server.status, server.received, server.beats = 200, [], []
         server.answer = lambda body: (server.status, {})
         server.url = f"http://127.0.0.1:{server.server_port}/token123"
         Thread(target=server.serve_forever, daemon=True).start()

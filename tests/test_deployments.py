@@ -71,27 +71,47 @@ def test_the_crontab_reads_the_store_of_the_service(tmp_path, receiver, monkeypa
 
 
 def test_the_alert_rules(tmp_path):
-    series = {
-        'tefs_alert{study="s",basin="a",kind="failed"}': "1x5",
-        'tefs_alert{study="s",basin="a",kind="skill-drop"}': "1x5",
-        'tefs_alert{study="s",basin="b",kind="failed"}': "0x5",
-    }
+    """Each rule fires for the study `ill` and not for `well`, three days after time began."""
+    rules = yaml.safe_load((DEPLOYMENTS / "alerts.yml").read_text())["groups"][0]["rules"]
+    of_kind = 'tefs_alert{{study="{{}}",basin="a",kind="{}"}}'.format
+    critical, warnings = ("failed", "overdue", "broken"), ("basin-gone", "skill-drop")
+    causes = [
+        *(("TefsNotRunning", "critical", kind, f"ill a: {kind}") for kind in critical),
+        *(("TefsNeedsALook", "warning", kind, f"ill a: {kind}") for kind in warnings),
+        ("TefsSilent", "critical", "last_run_timestamp_seconds", "ill has had no run for two days"),
+        ("TefsNotWatched", "critical", "status_timestamp_seconds", "ill: its metrics are old"),
+        ("TefsUndelivered", "warning", "undelivered_alerts", "ill has alerts that nobody took"),
+    ]
 
-    def fires(name, kind, severity):
-        labels = {"study": "s", "basin": "a", "kind": kind, "severity": severity}
-        alert = {"exp_labels": labels, "exp_annotations": {"summary": f"s a: {kind}"}}
-        return {"eval_time": "2m", "alertname": name, "exp_alerts": [alert]}
+    def case(rule, series, alerts):
+        values = [{"series": name, "values": value} for name, value in series.items()]
+        check = {"eval_time": "72h", "alertname": rule, "exp_alerts": alerts}
+        return {"interval": "4m", "input_series": values, "alert_rule_test": [check]}
 
-    case = {
-        "interval": "1m",
-        "input_series": [{"series": name, "values": values} for name, values in series.items()],
-        "alert_rule_test": [
-            fires("TefsNotRunning", "failed", "critical"),
-            fires("TefsNeedsALook", "skill-drop", "warning"),
-        ],
-    }
+    def alert(summary, **labels):
+        return {"exp_labels": labels, "exp_annotations": {"summary": summary}}
+
+    missing = alert("No study reports its health", severity="warning")
+    cases = [
+        case("TefsMetricsMissing", {"tefs_healthy": "1x9"}, [missing]),
+        case("TefsMetricsMissing", {"tefs_healthy": "1x1080"}, []),
+    ]
+    for rule, severity, cause, summary in causes:
+        is_kind = cause in critical + warnings
+        name = of_kind(cause) if is_kind else f'tefs_{cause}{{study="{{}}"}}'
+        ill, well = ("1x1080", "0+240x1080" if "timestamp" in cause else "0x1080")
+        labels = {"basin": "a", "kind": cause} if is_kind else {}
+        series = {name.replace("{}", "ill"): ill, name.replace("{}", "well"): well}
+        cases.append(case(rule, series, [alert(summary, study="ill", severity=severity, **labels)]))
+    assert {own["alert_rule_test"][0]["alertname"] for own in cases} == {r["alert"] for r in rules}
     (tmp_path / "test.yml").write_text(
-        yaml.safe_dump({"rule_files": [str(DEPLOYMENTS / "alerts.yml")], "tests": [case]})
+        yaml.safe_dump(
+            {
+                "rule_files": [str(DEPLOYMENTS / "alerts.yml")],
+                "evaluation_interval": "4m",
+                "tests": cases,
+            }
+        )
     )
     subprocess.run([program("promtool"), "test", "rules", tmp_path / "test.yml"], check=True)
 

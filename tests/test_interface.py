@@ -121,6 +121,7 @@ def test_study_keys():
     assert set(Study.model_fields) == SELECTION | READING | ANALYSIS | own
     assert set(BasinKeys.model_fields) == words("files region cells_region member target units")
     limits = words("overdue_after stale_after max_data_age missing_share error_ratio webhook")
+    limits |= words("notify heartbeat")
     assert set(AlertKeys.model_fields) == limits
 
 

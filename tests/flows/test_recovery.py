@@ -53,6 +53,19 @@ def at(words, nth, action):
     return INTERRUPTED.format(words=words, nth=nth, action=action)
 
 
+def hanging(pid_file):
+    """It stops once its basin is running, and before it holds any lock on the store."""
+    return f"""
+import os, time, tefs.pipeline.load
+
+def hold(basin):
+    open({str(pid_file)!r}, "w").write(str(os.getpid()))
+    time.sleep(300)
+
+tefs.pipeline.load.read_series = hold
+"""
+
+
 def states(home, study):
     """Of a study's flows and its basins', in the database of a Prefect server."""
     with closing(sqlite3.connect(Path(home, "prefect.db"), timeout=60)) as log:
@@ -116,16 +129,7 @@ def test_the_flows_of_a_killed_run_are_closed_and_those_of_a_live_one_are_not(
 ):
     path, home = write_study(tmp_path / "a", {"a": basin()}, name="cut"), prefect_server[1]
     other = write_study(tmp_path / "b", {"a": basin()}, name="bystander")
-    # It stops once its basin is running, and before it holds any lock on the store.
-    held = f"""
-import os, time, tefs.pipeline.load
-
-def hold(basin):
-    open({str(tmp_path / "pid")!r}, "w").write(str(os.getpid()))
-    time.sleep(300)
-
-tefs.pipeline.load.read_series = hold
-"""
+    held = hanging(tmp_path / "pid")
     with ThreadPoolExecutor() as threads:
         run = threads.submit(command, "run", path, shared, before=held, status=-9)
         pid = int(
