@@ -20,8 +20,7 @@ from benchmarks.scale import planted, timed
 from flows.cluster.connect import local_cluster
 from tefs.parallel.cluster import Cluster
 from tefs.parallel.pool import LocalPool, Worker
-from tefs.selection.batches.blocks import split_into_blocks
-from tefs.selection.batches.cost import SearchCost, batch_count
+from tefs.selection.batches.blocks import SearchCost, batch_count, split_into_blocks
 from tefs.selection.run import run_selection
 from tefs.series.frames import series_from
 from tefs.series.lag import Lagged, lag
@@ -134,7 +133,7 @@ def dask_costs() -> tuple[float, float, dict[bool, float]]:
 def projection(
     lagged: Lagged, costs: Costs, candidates: int, cores: int, threads: int
 ) -> list[str]:
-    """The search is dealt out by the code that deals a real one. No part overlaps another."""
+    """The search is split by the code that splits a real one. No part overlaps another."""
     lagged = replace(lagged, candidates=np.arange(candidates))
     workers = [Worker(str(number), threads, threads, ROOM) for number in range(cores // threads)]
     guess = SearchCost.of(lagged)

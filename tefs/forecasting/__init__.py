@@ -1,5 +1,12 @@
 """Forecasts with bands, from a few drivers and the target's past.
 
-`terms` says what is known at a time, and `design` what the regressions see of it. `amounts` and
-`classes` each fit one lead, and `model` holds the leads together.
+- `terms` makes the model's inputs from the series, and `design` makes regression columns of them.
+- `amounts` (with `band`, `regression` and `trees`) and `classes` each fit one lead.
+- `model` holds a model for each lead. It is all that `tefs.Forecaster` needs.
+- For a study, `training` fits a `basin_model`, `issue` forecasts with it, `verify` scores it, and
+  `summary` is what the record keeps.
+
+To add an input of the model, see `terms`. Users' pickles name the classes in `model`, `terms`,
+`design`, `amounts`, `band`, `trees` and `classes`, and the store keeps their fields as JSON, so
+these may not be moved or renamed.
 """

@@ -30,7 +30,7 @@ class Median:
     kind: Kind
     coefficients: StoredFloats
     limits: tuple[float, float]
-    """Of the change of a log. They do not cap the flow, which starts from its last value."""
+    """The least and greatest change allowed on a log scale. The flow itself is not capped."""
     trees: Trees | None = None
 
     def predict(self, design: Design, scale: Scale, rows: Bools | slice = _ALL) -> Floats:
@@ -91,16 +91,16 @@ class _Fitter:
         )
 
     def best(self, with_trees: bool) -> tuple[Kind, Floats]:
-        """And its held-out forecasts."""
+        """The kind of model that does best on held-out rows, and its forecasts of them."""
         best: Kind = "last value"
         forecasts, observed = self.held_out(best), self._design.last + self._change
         for kind, margin in _MARGINS.items() if len(self._design.linear) else ():
             own = self.held_out(kind)
-            # Heights count in part: in the flow's own units, a few floods would make the choice.
+            # High flows count for more, but only by the root, or a few floods would decide.
             savings = (np.abs(forecasts - observed) - np.abs(own - observed)) * self._heights**0.5
             if clearly_positive(savings, margin / 2 if best == "last value" else margin):
                 best, forecasts = kind, own
-            # Trees take most of the time, so they need some sign of a curve.
+            # Trees take most of the time, so they are tried only if the curved model helped.
             if kind == "curved" and not (with_trees and savings.sum() > 0):
                 break
         return best, forecasts
@@ -119,9 +119,10 @@ class AmountModel:
     def fit(
         cls, design: Design, amounts: Floats, scale: Scale, seed: int, rival_of: str | None
     ) -> Self:
-        """A rival has trees if the model that it is compared with has, and then no band.
+        """`rival_of` is the kind of the model that this one is a baseline for, if it is one.
 
-        Not trying them on held-out rows saves three quarters of the time.
+        A baseline for a model with trees gets trees without a cross-validation, and so has no band.
+        That saves three quarters of the time.
         """
         fitter, scaled = _Fitter(design, amounts, scale, seed), scale.apply(amounts)
         change, every_row = scaled - design.last, np.ones(len(amounts), dtype=bool)
@@ -144,7 +145,7 @@ class AmountModel:
             offsets = self.band.offsets(_band_terms(design, medians, self.usual_change))
         quantiles = scale.undo(medians + offsets)
         if scale.log:
-            # A small error in a log is a huge flow. So each limit moves with what is known.
+            # A small error in a log is a huge flow, so cap it at a multiple of the highest seen.
             highest = np.maximum(self.record, design.last_amount)
             median = np.minimum(scale.undo(medians), _TIMES_HIGHEST * highest)
             reach = np.where(
@@ -160,4 +161,4 @@ class AmountModel:
 def _band_terms(design: Design, medians: Floats, usual_change: float) -> Floats:
     change = np.arcsinh((medians - design.last) / usual_change)
     volatility = np.log(design.volatility / usual_change + 0.05)
-    return np.vstack([design.tamed, change, np.abs(change), volatility])
+    return np.vstack([design.compressed, change, np.abs(change), volatility])

@@ -1,4 +1,7 @@
-"""The forecast that knows only the time of year."""
+"""A basin's model as the store keeps it, and its use on the basin's current series.
+
+It comes with the climatology that its skill is measured against.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,6 +19,8 @@ from tefs.series.prepare import less_normals
 from tefs.series.series import Series, Window
 
 _REMEMBERED_STEPS = 10 * HALF_LIVES[-1]
+_PENTADS = 73
+_PENTADS_AROUND = 3
 
 
 @dataclass(frozen=True)
@@ -24,7 +29,7 @@ class Inputs:
 
     drivers: dict[str, Window]
     normals: StoredFloats | None
-    """Of a target whose classes are those of its anomaly."""
+    """The target's seasonal means, where its classes are defined on its anomaly."""
 
     def sources(self, raw: Series) -> Series:
         """The target and what the drivers are made from. A series that has gone is all gaps."""
@@ -46,7 +51,10 @@ class Inputs:
 
 @dataclass(frozen=True)
 class Recent:
-    """The last steps of the target and the sources, for memories that outlast a rolling file."""
+    """The last steps of the target and the sources, as they were when the model was fitted.
+
+    The fading means need them where a file keeps only its latest rows.
+    """
 
     first_second: int
     values: StoredFloats
@@ -60,9 +68,10 @@ class Recent:
         return cls(int(sources.dates.seconds[start]), values, sources.labels)
 
     def joined(self, sources: Series, stop: int) -> Series:
-        """The steps from the first of these to `stop`.
+        """The series from the first stored step to `stop`, with stored values where files start
+        later.
 
-        They start at the same step whatever the files have lost, and so give the same forecast.
+        So the forecast is the same however many old rows the files have lost.
         """
         assert sources.dates is not None
         start = sources.dates.step_of(self.first_second)
@@ -131,13 +140,9 @@ class AppliedModel:
         )
 
     def late_drivers(self) -> list[str]:
-        """Those that lack a value which the next forecasts would use."""
+        """The drivers that lack a value which the next forecasts would use."""
         late = self.terms.late[:, self.series.newest + 1]
         return [str(name) for name, lacks in zip(self.series.names, late, strict=True) if lacks]
-
-
-_PENTADS = 73
-_PENTADS_AROUND = 3
 
 
 def pentads(dates: Dates) -> Ints:

@@ -58,7 +58,7 @@ class ClassModel:
 
 
 def _columns(kind: Kind, design: Design) -> Floats:
-    terms = design.curved if kind == "curved logistic" else design.tamed
+    terms = design.curved if kind == "curved logistic" else design.compressed
     return np.vstack([np.ones(terms.shape[1]), terms[:0] if kind == "class shares" else terms])
 
 

@@ -58,7 +58,7 @@ class Design:
         return np.vstack([self._past, as_rows(self._drivers[:, : self._lag_count])])
 
     @cached_property
-    def tamed(self) -> Floats:
+    def compressed(self) -> Floats:
         """asinh grows like a log, so a record storm counts for more, but not without bound."""
         return np.arcsinh(self.linear)
 
@@ -69,11 +69,11 @@ class Design:
         state, leaders = np.arcsinh(self._state), np.arcsinh(self._drivers[self._leaders])
         rising = np.maximum(state[1:2], 0)
         bent = np.vstack([state, as_rows(leaders[:, np.r_[near, -len(HALF_LIVES) : 0]])])
-        pushes = np.vstack([as_rows(leaders[:, near[:2]]), state[1:2], rising])
+        forcings = np.vstack([as_rows(leaders[:, near[:2]]), state[1:2], rising])
         conditions = np.vstack(
             [state[:2], state[-5:], leaders[:, 0], leaders[:, -2], self._season[:2]]
         )
-        products = as_rows(pushes[:, None] * conditions)
+        products = as_rows(forcings[:, None] * conditions)
         bends = np.maximum(bent, 0), np.maximum(bent - 1, 0)
         # Halved, the products are shrunk four times as hard as the rest.
-        return np.vstack([self.tamed, *bends, products / 2])
+        return np.vstack([self.compressed, *bends, products / 2])

@@ -1,4 +1,4 @@
-"""The forecasts from the target's last value on, each with what its reader should know."""
+"""Issues the forecasts that start from the target's last value, with their warnings."""
 
 from collections.abc import Iterator, Sequence
 
@@ -12,24 +12,24 @@ from tefs.forecasting.verify import Cases
 _DIGITS = 9
 
 
-def upcoming(outlook: AppliedModel, lead: int) -> Cases:
-    return outlook.cases([outlook.series.newest + lead], lead)
+def upcoming(applied: AppliedModel, lead: int) -> Cases:
+    return applied.cases([applied.series.newest + lead], lead)
 
 
-def issue(outlook: AppliedModel, tested: Sequence[Tested], months: Sequence[int]) -> list[Issued]:
-    return [_issued(outlook, test, months) for test in tested]
+def issue(applied: AppliedModel, tested: Sequence[Tested], months: Sequence[int]) -> list[Issued]:
+    return [_issued(applied, test, months) for test in tested]
 
 
-def _issued(outlook: AppliedModel, test: Tested, months: Sequence[int]) -> Issued:
-    case, classes = upcoming(outlook, test.lead), outlook.model.layout.classes
+def _issued(applied: AppliedModel, test: Tested, months: Sequence[int]) -> Issued:
+    case, classes = upcoming(applied, test.lead), applied.model.layout.classes
     time, values = case.time[0], rounded(case.forecast[:, 0])
     if months and int(time[5:7]) not in months:
         return Issued(test.lead, time, error=f"{time} is outside the months that the model is for.")
     if np.isnan(values[0]):
-        lag, series = outlook.model.layout.target_lags[0], outlook.series
+        lag, series = applied.model.layout.target_lags[0], applied.series
         needed = f"'{series.target_name}' at {series.place(max(series.newest + 1 - lag, 0))}"
         return Issued(test.lead, time, error=f"It needs {needed}. Add that value to the files.")
-    warning = " ".join(_doubts(outlook, test)) or None
+    warning = " ".join(_warnings(applied, test)) or None
     if classes:
         chances = dict(zip(classes, values, strict=True))
         return Issued(test.lead, time, classes[np.argmax(values)], None, chances, warning)
@@ -41,10 +41,10 @@ def rounded(values: np.ndarray) -> list[float]:
     return [float(f"{value:.{_DIGITS}g}") for value in values]
 
 
-def _doubts(outlook: AppliedModel, test: Tested) -> Iterator[str]:
-    if late := outlook.late_drivers():
+def _warnings(applied: AppliedModel, test: Tested) -> Iterator[str]:
+    if late := applied.late_drivers():
         effect = (
-            "the probabilities allow" if outlook.model.layout.classes else "a wider band allows"
+            "the probabilities allow" if applied.model.layout.classes else "a wider band allows"
         )
         yield f"Recent values of {listing(late)} are missing, which {effect} for."
     if not test.rows:

@@ -66,7 +66,10 @@ class Model:
 
         kept = np.sort(np.random.default_rng(settings.seed).permutation(len(change))[:_EXAMPLES])
         return cls(
-            layout, basis, {lead: fit_lead(lead) for lead in leads}, _profile(first.at(kept))
+            layout,
+            basis,
+            {lead: fit_lead(lead) for lead in leads},
+            _drivers_and_season(first.at(kept)),
         )
 
     @serial_blas
@@ -95,7 +98,7 @@ class Model:
         )
         # With one case, these are its own quantiles.
         pooled = sample[((levels + 0.5) * by_case.shape[1]).astype(int)]
-        # Knowing less must not look safer: the band also holds those of most single cases.
+        # A missing driver must not narrow the band, so it also covers most cases' own bands.
         low, high = np.quantile(by_case[levels], [1 - _CASES_HELD, _CASES_HELD], axis=1)
         side = np.sign(np.array(QUANTILES) - 0.5)[:, None]
         return np.select(
@@ -104,7 +107,7 @@ class Model:
 
     def _analogues(self, terms: Terms) -> Terms:
         """Each row several times, its gaps filled from the examples that are most like the rest."""
-        own, examples = _profile(terms), self.examples
+        own, examples = _drivers_and_season(terms), self.examples
         spread = examples.std(axis=1, keepdims=True)
         weights = ~np.isnan(own) / np.where(spread > 0, spread, np.inf)
         distances = np.zeros((examples.shape[1], own.shape[1]))
@@ -118,7 +121,7 @@ class Model:
         return replace(cases, drivers=np.where(np.isnan(cases.drivers), guesses, cases.drivers))
 
 
-def _profile(terms: Terms) -> Floats:
+def _drivers_and_season(terms: Terms) -> Floats:
     return np.vstack([as_rows(terms.drivers), terms.season])
 
 

@@ -46,6 +46,6 @@ def held_out(predict: Callable[[Bools, Bools], Floats], rows: int) -> Floats:
 
 
 def clearly_positive(savings: Floats, standard_errors: float) -> bool:
-    """Whether their sum is that far above 0. Runs of rows count as one, since they are alike."""
+    """Whether the sum is so many standard errors above 0, allowing for autocorrelation."""
     runs = np.add.reduceat(savings, np.arange(0, len(savings), int(len(savings) ** (1 / 3))))
     return bool(runs.sum() > standard_errors * runs.std() * len(runs) ** 0.5)

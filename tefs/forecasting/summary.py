@@ -32,7 +32,7 @@ class Tested:
 
     @property
     def unbeaten(self) -> list[str]:
-        """The plain forecasts that do as well as ours. With any, the model has no skill."""
+        """The baselines that do as well as the model. If there is any, the model has no skill."""
         skills = {rival: self.scores["selected"][key] for key, rival in _RIVALS.items()}
         return [name for name, own in skills.items() if own is not None and own < _LEAST_SKILL]
 

@@ -1,4 +1,12 @@
-"""What is known of a basin just before a step t. Lead n forecasts step t + n − 1 from it."""
+"""The inputs of the forecast model: what is known just before a step t.
+
+Lead n forecasts step t + n − 1 from them.
+
+To add an input, give `Terms` a field and fill it in `Layout.terms`. Then, in `design.py`, list it
+in `_blocks` and unpack it in `Design.__init__`. Stored models have one coefficient for each column,
+so switch the input on by a new field of `Layout` whose default leaves it off. A further series
+needs no code: every column of the `Series` is a driver.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -39,7 +47,7 @@ class Terms:
     past: Floats
     """The target at its lags, in its own units."""
     state: Floats
-    """On its scale: its last value and changes, its distance from its memories, its volatility."""
+    """The scaled target: last value, changes, departures from its fading means, and volatility."""
     drivers: Floats
     """(drivers, lags and then memories, rows), with NaN where a value is missing."""
     season: Floats
@@ -64,7 +72,8 @@ class Terms:
 
 @dataclass(frozen=True)
 class Layout:
-    """How terms are made from series. All that it took from the training rows is in here."""
+    """How `Terms` are made from series, with the scale and classes learnt from the training
+    rows."""
 
     lags: tuple[int, ...]
     target_lags: tuple[int, ...]
@@ -101,7 +110,7 @@ class Layout:
         return codes
 
     def terms(self, series: Series) -> Terms:
-        """For every step t. All of the series' columns are drivers."""
+        """The inputs at every step. All of the series' columns are drivers."""
         history = series.target[None]
         if self.classes and self.threshold is None:
             codes = self.outcome(series)
@@ -132,7 +141,7 @@ class Layout:
 
 
 def _scale(target: Floats, lags: tuple[int, ...], log: bool) -> Scale:
-    """The selection's choice of scale, but with heights above zero, so any later flow has a log."""
+    """Chooses a log or a plain scale as the selection does, but so that any flow ≥ 0 has a log."""
     mean, never_negative = float(np.nanmean(target)), bool(np.nanmin(target) >= 0)
     rows = np.flatnonzero(has_lags(~np.isnan(target), (0, *lags)))
     offset = OFFSETS[0] if log else None
@@ -160,7 +169,7 @@ def _memories(series: Floats, lags: tuple[int, ...]) -> Floats:
 
 
 def _padded(series: Floats, lags: tuple[int, ...]) -> tuple[Floats, Ints]:
-    """With gaps in front, for lags that reach before the record; and where its steps are now."""
+    """The series with NaN in front, for lags that reach before it, and its steps' new positions."""
     reach = max(lags) + 1
     padded = np.pad(series, ((0, 0), (reach, 0)), constant_values=np.nan)
     return padded, np.arange(reach, padded.shape[1])

@@ -1,6 +1,6 @@
-"""A selection's forecast model: fitted on the training rows, and scored on rows held out.
+"""Fits a selection's forecast model on the training rows, and scores it on held-out rows.
 
-Beside it stand the same model on the target's past alone, and on all candidates.
+Two baselines are scored too: the same model on the target's past alone, and on all candidates.
 """
 
 from collections.abc import Iterable, Sequence
@@ -20,7 +20,7 @@ from tefs.series.prepare import normals
 from tefs.series.series import Series, Window
 from tefs.settings import Settings, matches
 
-# Of all candidates, which would otherwise take far longer than the selection did.
+# Above this, the model on all candidates is skipped: it would take far longer than the selection.
 _MOST_RIVAL_TERMS = 500
 _TERMS_BESIDE_LAGS = 4
 _OF_THE_BAND = ("pinball", "coverage")
@@ -49,7 +49,7 @@ class _FittedModels:
         count = len(always) + len(lagged.candidates)
         if count * (len(lagged.lags) + _TERMS_BESIDE_LAGS) <= _MOST_RIVAL_TERMS:
             models["all"] = inputs([*always, *(prepared.names[at] for at in lagged.candidates)])
-        # The model works on the series themselves, so the season does the work of anomalies.
+        # The model sees raw series and not anomalies, so it needs seasonal terms in their place.
         seasonal = analysis.seasonal or bool(analysis.anomalies)
         return cls(models, lagged.settings.model_copy(update={"seasonal": seasonal}), holdout.steps)
 
@@ -61,11 +61,10 @@ class Training:
     sources: Series
     whole: _FittedModels
     folds: list[_FittedModels]
-    """Those of a cross-validation, which then gives the scores."""
+    """The fits of a cross-validation. If there are any, the scores come from them."""
     leads: tuple[int, ...]
     log: bool
-    taught: range
-    """The steps that the models learn from."""
+    training_steps: range
     set_aside: list[str]
 
     @classmethod
@@ -80,7 +79,7 @@ class Training:
         models = [inputs for fit in fits for inputs in fit.inputs.values()]
         needed = Inputs({name: own for one in models for name, own in one.drivers.items()}, usual)
         searched = {lagged.series.names[at] for at in (*lagged.always, *lagged.candidates)}
-        # Years before the candidates begin would teach climatology what is never scored.
+        # In a cross-validation, years before the candidates begin are left out of climatology too.
         start = lagged.train[0] - max(*lagged.lags, *lagged.target_lags, 0) if folds else 0
         return cls(
             sources=needed.sources(raw),
@@ -88,20 +87,22 @@ class Training:
             folds=fits[1:],
             leads=analysis.wanted_leads,
             log=analysis.log_target,
-            taught=range(start, lagged.first_test),
+            training_steps=range(start, lagged.first_test),
             set_aside=sorted(map(str, {*raw.names} - searched)),
         )
 
     def run(self) -> tuple[BasinModel, list[Tested]]:
-        final = self._outlook(self.whole, "selected")
+        final = self._fit_and_apply(self.whole, "selected")
         fits = self.folds or [self.whole]
-        own = [self._outlook(fold, "selected") for fold in self.folds] or [final]
+        own = [self._fit_and_apply(fold, "selected") for fold in self.folds] or [final]
         tested = self._cases(fits, own, final)
         by_model = {lead: {"selected": scores(tested[lead])} for lead in self.leads}
         for name in ("autoregression", "all"):
             rival = None
             if all(name in fit.inputs for fit in fits):
-                rivals = [self._outlook(fit, name, one) for fit, one in zip(fits, own, strict=True)]
+                rivals = [
+                    self._fit_and_apply(fit, name, one) for fit, one in zip(fits, own, strict=True)
+                ]
                 rival = self._cases(fits, rivals, final)
             for lead, found in by_model.items():
                 theirs = scores(rival[lead]) if rival else dict.fromkeys(found["selected"])
@@ -117,7 +118,7 @@ class Training:
             for lead in self.leads
         ]
 
-    def _outlook(
+    def _fit_and_apply(
         self, fit: _FittedModels, name: str, rival_of: AppliedModel | None = None
     ) -> AppliedModel:
         inputs = fit.inputs[name]
@@ -125,7 +126,7 @@ class Training:
             return rival_of
         series = inputs.prepared(inputs.sources(self.sources))
         training = series.without_target_at(fit.held_out)
-        training = training.between(self.taught.start, self.taught.stop)
+        training = training.between(self.training_steps.start, self.training_steps.stop)
         assert training.dates is not None
         rival = rival_of.model if rival_of else None
         model = Model.fit(training, fit.settings, self.leads, self.log, rival)
@@ -134,24 +135,24 @@ class Training:
         return AppliedModel.of(model, usual, series)
 
     def _cases(
-        self, fits: list[_FittedModels], outlooks: list[AppliedModel], final: AppliedModel
+        self, fits: list[_FittedModels], models: list[AppliedModel], final: AppliedModel
     ) -> dict[int, Cases]:
         """By lead, the forecasts of the steps that each fit held out."""
         series, classes = final.series, final.model.layout.classes
         wanted = in_months(series, self.whole.settings.months) & ~np.isnan(series.target)
 
-        def held_out(fit: _FittedModels, outlook: AppliedModel, lead: int) -> Cases:
+        def held_out(fit: _FittedModels, applied: AppliedModel, lead: int) -> Cases:
             due = np.intersect1d(np.flatnonzero(wanted), fit.held_out)
-            cases = replace(outlook, outcome=final.outcome).cases(due, lead)
+            cases = replace(applied, outcome=final.outcome).cases(due, lead)
             if not classes:
                 return cases
             # A fold's model may never have seen one of the classes.
-            same = np.equal.outer(np.array(classes), np.array(outlook.model.layout.classes))
+            same = np.equal.outer(np.array(classes), np.array(applied.model.layout.classes))
             return replace(
                 cases, forecast=same @ cases.forecast, climatology=same @ cases.climatology
             )
 
-        pairs = list(zip(fits, outlooks, strict=True))
+        pairs = list(zip(fits, models, strict=True))
         return {
             lead: Cases.joined([held_out(*pair, lead) for pair in pairs]).verifiable
             for lead in self.leads

@@ -15,7 +15,7 @@ _CLASS_SCORES = ("brier", *_SKILLS, "accuracy")
 
 @dataclass(frozen=True)
 class Cases:
-    """Of one lead. The last axis of each array is the times at which the forecasts fall due."""
+    """One lead's forecasts and observations. The last axis of each array is the valid time."""
 
     time: list[str]
     forecast: StoredFloats

@@ -1,4 +1,4 @@
-"""The scale on which a series is best predicted: as it is, or as ln(height + offset)."""
+"""Statistics on arrays: ranks and scaling, least squares, and the choice of a log scale."""
 
 from collections.abc import Callable
 
@@ -10,6 +10,9 @@ from tefs.numerics.lags import as_rows, at_lags
 from tefs.numerics.span import NEGLIGIBLE_VARIANCE, Span
 
 _SMALLEST_P = 1e-290
+# Added before the log is taken, as shares of the mean height.
+OFFSETS = (0.01, 0.1, 1.0)
+_LEAST_GAIN_OF_LOG = 0.05
 
 
 def standardized(values: Floats) -> Floats:
@@ -53,6 +56,13 @@ def where_present(function: Callable[[Floats], Floats], series: Floats) -> Float
         if not gaps[at].all():
             result[at, ~gaps[at]] = function(series[at, ~gaps[at]])
     return result
+
+
+def upper_half(values: Floats) -> Bools:
+    """Which values are above the median. Ties go where they even the halves, and gaps are low."""
+    known = np.sort(values[~np.isnan(values)])
+    middle = known[len(known) // 2] if len(known) else np.nan
+    return min(values > middle, values >= middle, key=lambda part: abs(2 * part.sum() - len(known)))
 
 
 def best_order(values: Floats, span: Span, steps: Floats, penalty: float, least: int = 1) -> int:
@@ -107,20 +117,8 @@ def log_tail(p: Floats, chi_square: Floats, degrees: Floats) -> Floats:
     return np.where(degrees < 1, 0.0, np.where(p > _SMALLEST_P, exact, np.minimum(leading, floor)))
 
 
-def upper_half(values: Floats) -> Bools:
-    """Values equal to the median go to the side that leaves the halves more even. Gaps are low."""
-    known = np.sort(values[~np.isnan(values)])
-    middle = known[len(known) // 2] if len(known) else np.nan
-    return min(values > middle, values >= middle, key=lambda part: abs(2 * part.sum() - len(known)))
-
-
-# Added before the log is taken, as shares of the mean height.
-OFFSETS = (0.01, 0.1, 1.0)
-_LEAST_GAIN_OF_LOG = 0.05
-
-
 def likeliest_offset(heights: Floats, rows: Ints, lags: tuple[int, ...]) -> float | None:
-    """Of the log under which an autoregression is likeliest, or None for the plain scale.
+    """The offset of the ln(height + offset) that an autoregression fits best; None for no log.
 
     `heights` is (series, steps), never negative, with mean 1 at `rows`.
     """
@@ -135,16 +133,16 @@ def likeliest_offset(heights: Floats, rows: Ints, lags: tuple[int, ...]) -> floa
 
 def on_scale(heights: Floats, rows: Ints, offset: float | None) -> tuple[Floats, float]:
     """Standardised at `rows`; and the mean log of that scale's slope against the plain one."""
-    plain, spread = _standardized(heights, rows)
+    plain, spread = _standardized_at(heights, rows)
     if offset is None:
         return plain, 0.0
     logs = np.log(heights + offset)
-    tamed, spread_of_logs = _standardized(logs, rows)
-    return tamed, np.log(spread / spread_of_logs).item() - logs[:, rows].mean()
+    of_logs, spread_of_logs = _standardized_at(logs, rows)
+    return of_logs, np.log(spread / spread_of_logs).item() - logs[:, rows].mean()
 
 
-def _standardized(series: Floats, rows: Ints) -> tuple[Floats, Floats]:
-    """By their values at `rows`; and the standard deviations there."""
+def _standardized_at(series: Floats, rows: Ints) -> tuple[Floats, Floats]:
+    """Standardised by their values at `rows`, and the standard deviations there."""
     spread = series[:, rows].std(axis=1, keepdims=True)
     centred = series - series[:, rows].mean(axis=1, keepdims=True)
     return centred / np.where(spread > 0, spread, 1.0), spread

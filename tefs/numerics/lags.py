@@ -16,7 +16,7 @@ def decays(half_lives: Sequence[int]) -> Floats:
 
 
 def advanced(series: Floats, which: Bools) -> Floats:
-    """With these of (series, steps) a step early, so that their lag 1 is the same step."""
+    """Shifts the series in `which` a step earlier, so that their lag 1 is the same step."""
     if not which.any():
         return series
     early = np.pad(series[:, 1:], ((0, 0), (0, 1)), constant_values=np.nan)

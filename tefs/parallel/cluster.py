@@ -1,4 +1,4 @@
-"""Makes a Dask worker's process fit for our batches."""
+"""A Dask cluster as a `Pool`: it checks and sets up workers, and raises where Dask would hang."""
 
 import ctypes
 import os
@@ -33,6 +33,9 @@ WHY_WORKERS_DIE = (
     "most likely for want of memory, or by outlasting the time limit of their jobs. Give each "
     "worker more memory, or in a batch queue a longer `walltime`."
 )
+_DASKS_THRESHOLD = "65536"
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+_KEPT_BYTES, _LARGEST_REUSED = 2**27, 2**25
 
 
 class Cluster:
@@ -256,11 +259,6 @@ def _import_work() -> None:
 
 def _identity(value: Any) -> Any:
     return value
-
-
-_DASKS_THRESHOLD = "65536"
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
-_KEPT_BYTES, _LARGEST_REUSED = 2**27, 2**25
 
 
 def reuse_freed_memory() -> None:

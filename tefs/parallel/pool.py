@@ -1,4 +1,4 @@
-"""Who does a round's work. `LocalPool` is this process; `cluster.Cluster` is a Dask client."""
+"""The interface for running work. `LocalPool` is this process, and `cluster.Cluster` is Dask."""
 
 from collections.abc import Callable, Sequence
 from math import ceil
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 from tefs.numerics.threads import usable_cores
 
-_ROOM_HERE = 2**23
+_LOCAL_ROOM = 2**23
 
 Handle = Any
 """A value where the work is done. As an argument of `submit`, it stands for that value."""
@@ -52,7 +52,7 @@ class LocalPool:
         self.threads = threads or usable_cores()
 
     def workers(self) -> list[Worker]:
-        return [Worker("here", self.threads, slots=1, room=_ROOM_HERE)]
+        return [Worker("local", self.threads, slots=1, room=_LOCAL_ROOM)]
 
     def slots(self) -> int:
         return 1

@@ -1,4 +1,4 @@
-"""Runs on the Dask scheduler."""
+"""A fix for stuck tasks. The Dask scheduler imports this module, so it imports nothing heavy."""
 
 from typing import Any
 

@@ -12,7 +12,7 @@ from tefs.pipeline.basin import NeedsFlowError, Runner, run_basin
 from tefs.pipeline.job import Job
 from tefs.qc.findings import messages_of
 from tefs.report.pages import basin_page
-from tefs.selection.batches.cost import SearchCost
+from tefs.selection.batches.blocks import SearchCost
 from tefs.selection.result import Selection
 from tefs.series.lag import Lagged
 from tefs.store import BasinState

@@ -17,7 +17,6 @@ from tefs.config.study import Study
 from tefs.errors import InputError, worded
 from tefs.monitor.health import Alert
 from tefs.report import cell_map, driver_figures, overview, time_figures
-from tefs.report.basin_map import basin_map
 from tefs.report.folder import page_of, write_scripts
 from tefs.store import Snapshot, Store
 from tefs.store.record import RECENT_STEPS, StoredResult
@@ -68,7 +67,7 @@ def write_report(
         basins=basins,
         records=records,
         leaders=overview.leaders(basins),
-        basin_map=basin_map(basins),
+        basin_map=overview.basin_map(basins),
         map_fault=fault,
         differences=drivers.differing_effects(invariance(records)),
     )
@@ -77,7 +76,7 @@ def write_report(
         raise fault
 
 
-def basin_page(study: Study, name: str, past: History, alerts: list[Alert]) -> str:
+def basin_page(study: Study, name: str, history: History, alerts: list[Alert]) -> str:
     """A basin's page. If drawing fails, the page shows the error and the run goes on."""
     head = {"name": name, "alerts": alerts}
     try:
@@ -85,10 +84,10 @@ def basin_page(study: Study, name: str, past: History, alerts: list[Alert]) -> s
             "basin",
             study,
             **head,
-            content_hash=_content_hash(study, past.current, alerts),
-            result=past.current,
-            hydrograph=past.hydrograph(),
-            runs=time_figures.comparable(past.records()),
+            content_hash=_content_hash(study, history.current, alerts),
+            result=history.current,
+            hydrograph=history.hydrograph(),
+            runs=time_figures.comparable(history.records()),
         )
     except Exception as error:
         return _page("basin", study, **head, result=None, fault=worded(error))

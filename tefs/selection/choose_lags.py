@@ -16,7 +16,7 @@ from tefs.series.lag import Lagged
 
 
 def choose_lags(lagged: Lagged, blocks: Blocks) -> tuple[Lagged, Links]:
-    """With the same-step link of each series, by its position."""
+    """The data under the chosen lags, and each series' same-step link with the target."""
     settings, rows = lagged.settings, lagged.train
     history = lagged.outcome.history[:, : lagged.first_test]
     scores = algebra.where_present(algebra.normal_scores, history)
@@ -38,8 +38,8 @@ def choose_lags(lagged: Lagged, blocks: Blocks) -> tuple[Lagged, Links]:
 
     # Each further lag costs the estimators that compare neighbours or count far more.
     # In a short record, the later half of the lags must show itself in the screening.
-    unasked = max(len(rows) // (2 * constants.ROWS_PER_LAG), 1)
-    least = min(longest, unasked, constants.LEAST_WINDOW) if settings.default_method else 1
+    affordable = max(len(rows) // (2 * constants.ROWS_PER_LAG), 1)
+    least = min(longest, affordable, constants.LEAST_WINDOW) if settings.default_method else 1
     chosen, causes = {}, links.may_cause & settings.takes_same_step
     if settings.target_lags == "auto":
         chosen["target_lags"] = max(_target_window(lagged, scores, longest), least)
@@ -69,4 +69,4 @@ def _target_window(lagged: Lagged, scores: Floats, longest: int) -> int:
     anomalies = Span.of(calendar).residual(np.roll(target, -1, axis=1))
     by_lag = gains_in_turn(algebra.gram(anomalies) / len(rows))
     counts = np.full(len(by_lag), len(rows) - len(calendar) - longest)
-    return int(windows.last_lag_that_tells(by_lag, counts, lagged.settings.alpha).max())
+    return int(windows.last_informative_lag(by_lag, counts, lagged.settings.alpha).max())

@@ -1,4 +1,4 @@
-"""All that is said of a finished search. Most of it is worked out only when it is first read."""
+"""The drivers' descriptions and the warnings of a finished search, computed when first read."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ from tefs.selection.explain.families import Family
 from tefs.selection.groups import groups_of_series
 from tefs.selection.result import Description, Driver, Overlap, SameStep, Shape, unsigned
 from tefs.selection.search.rounds import last_score
-from tefs.selection.searching import Answer
+from tefs.selection.searching import SearchResult
 from tefs.settings import setting
 
 _LINKS_LISTED = 20
@@ -25,12 +25,12 @@ _LINKS_LISTED = 20
 
 @dataclass(frozen=True)
 class Findings:
-    found: Answer
+    found: SearchResult
     families: list[Family]
     problem: Problem | None
     """The default's regression, if it is at hand."""
     links: Links
-    wider: Answer | None
+    wider: SearchResult | None
     """The search with the same step, where the given lags leave that out."""
 
     @cached_property
@@ -48,7 +48,7 @@ class Findings:
         return [position for position in acting if self.links.cause[position]]
 
     def warnings(self) -> list[str]:
-        lagged, told = self.found.lagged, []
+        lagged, warnings = self.found.lagged, []
         target = f"'{lagged.series.target_name}'"
         if self.overlap:
             return [overlap.warning_of(self.overlap, lagged.series.target_name)]
@@ -62,21 +62,21 @@ class Findings:
                 at for at in self.wider.series if at not in {*self.found.series, *self._left_out}
             ]
             too = f" With that step, {self._names(missed)} would be selected too." * bool(missed)
-            told.append(
+            warnings.append(
                 f"{causes} also act{'s' * (len(self._left_out) == 1)} on {target} within the same "
                 "step, which these lags leave out. Other series may then get the credit, and a "
                 f"sign that would mislead is withheld.{too} To take it in, {remedy}."
             )
         effects = [position for position in self.found.series if self._is_effect(position)]
         if effects and lagged.settings.is_nowcast:
-            told.append(
+            warnings.append(
                 f"Within the same step, {target} seems to drive {self._names(effects)}, and not "
                 "the reverse. That helps a nowcast, but is no cause."
             )
-        return told
+        return warnings
 
     def _is_effect(self, position: int) -> bool:
-        """One value a year cannot tell what led within the season: that is the user's statement."""
+        """Whether the target drives this series. With one row a year the data cannot tell."""
         return bool(self.links.effect[position]) and not self.found.lagged.settings.season
 
     def _names(self, positions: list[int]) -> str:
@@ -93,7 +93,9 @@ class Findings:
         if self.wider and self._left_out:
             truth = describe_drivers(self.wider.lagged, self.wider.chosen)
             shapes = {one.series: one.shape for one in truth + _describe_always(self.wider)}
-            drivers, always = ([_vetted(one, shapes) for one in own] for own in (drivers, always))
+            drivers, always = (
+                [_with_checked_sign(one, shapes) for one in own] for own in (drivers, always)
+            )
         drivers, always = (
             [overlap.without_overlap(one, self.overlap) for one in own] for own in (drivers, always)
         )
@@ -104,7 +106,7 @@ class Findings:
         return Description(drivers, always, groups, self._same_step([*drivers, *always]))
 
     def _same_step(self, drivers: list[Driver]) -> list[SameStep]:
-        """A link that points at the target makes a cause only if it holds beside the drivers."""
+        """The same-step links. One is called a cause only if it holds beside the drivers."""
         lagged, links = self.found.lagged, self.links
         acting = [*self.found.series, *lagged.always]
         causes, alpha = set(self._left_out), lagged.settings.alpha
@@ -128,8 +130,8 @@ class Findings:
         ]
 
 
-def _describe_always(found: Answer) -> list[Driver]:
-    """As if they had been selected beside the drivers. The shares are the drivers' alone."""
+def _describe_always(found: SearchResult) -> list[Driver]:
+    """The `always` series, described as if they had been selected too, but with no share."""
     lagged = found.lagged
     if not lagged.always:
         return []
@@ -140,8 +142,8 @@ def _describe_always(found: Answer) -> list[Driver]:
     return [replace(one, share=None, share_interval=None) for one in described]
 
 
-def _vetted(driver: Driver, shapes: dict[Hashable, Shape]) -> Driver:
-    """Without a direction, unless it has the same one once the same step is allowed for."""
+def _with_checked_sign(driver: Driver, shapes: dict[Hashable, Shape]) -> Driver:
+    """Withholds the direction unless the search that includes lag 0 finds the same one."""
     if driver.shape in ("unclear", shapes.get(driver.series)):
         return driver
     return unsigned(driver)

@@ -58,7 +58,7 @@ def groups_of_series(lagged: Lagged) -> dict[int, str]:
 
 
 class GroupScorer(Scorer):
-    """Scores `Rivals`. A group has no like, so none is exchanged for another."""
+    """Scores `Rivals`. It finds none alike, so a search with groups makes no swaps."""
 
     def __init__(self, features: PooledScorer, rivals: Rivals) -> None:
         super().__init__(len(rivals.names), features.problem.estimator.target)

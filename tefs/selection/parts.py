@@ -14,9 +14,8 @@ from tefs.numerics import algebra
 from tefs.selection.build_problem import build_problem
 from tefs.selection.explain import effects
 from tefs.selection.explain.drivers import describe_drivers
-from tefs.selection.explain.effects import standard_error
 from tefs.selection.result import Driver, PartRow
-from tefs.selection.searching import Searched, Searcher
+from tefs.selection.searching import ResultWithScorer, Searcher
 from tefs.series.lag import Lagged
 
 _STABILITY_BLOCKS, _STABILITY_BLOCKS_KEPT = 20, 15
@@ -74,7 +73,7 @@ def parts_of(lagged: Lagged) -> dict[str, Bools]:
 
 
 def compare_parts(
-    whole: Searched, searcher: Searcher
+    whole: ResultWithScorer, searcher: Searcher
 ) -> tuple[dict[str, list[Driver]], list[PartRow]]:
     """The drivers of each part; and, in each part, every series that is a driver anywhere."""
     lagged, masks = whole.lagged, parts_of(whole.lagged)
@@ -122,9 +121,10 @@ def compare_parts(
 
 
 def _differs(drivers: list[Driver], sizes: list[effects.Effect | None]) -> float | None:
-    """Two tests: a driver may tell as much in two parts, and yet act in opposite ways."""
+    """The p-value that a driver's information, or its effect, differs between the parts."""
+    # The standard error comes from the interval's upper end, since the lower is cut off at 0.
     nats = [
-        effects.Effect(driver.information, standard_error(driver.information, interval))
+        effects.Effect(driver.information, (interval[1] - driver.information) / effects.REACH)
         for driver in drivers
         if driver.information is not None and (interval := driver.information_interval)
     ]

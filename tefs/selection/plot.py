@@ -13,8 +13,8 @@ _WINNER, _RIVAL = "#0072b2", "#b0b7bf"
 
 def plot_rounds(steps: Sequence[Step], declined: Sequence[Step]) -> Figure:
     """A panel for each round; of a long search, the last twelve."""
-    played = outcomes(steps, declined)
-    shown = list(enumerate(played, 1))[-_MOST_ROUNDS:]
+    round_ = outcomes(steps, declined)
+    shown = list(enumerate(round_, 1))[-_MOST_ROUNDS:]
     columns, rows = max(1, min(len(shown), _PER_ROW)), max(1, -(-len(shown) // _PER_ROW))
     figure = pyplot.figure(figsize=(3.8 * columns, 2.6 * rows), layout="constrained")
     for position, (number, (step, outcome)) in enumerate(shown, 1):
@@ -27,6 +27,6 @@ def plot_rounds(steps: Sequence[Step], declined: Sequence[Step]) -> Figure:
         p = "" if step.p_value is None else f" (p {step.p_value:.2g})"
         axes.set_title(f"{number}: {outcome}{p}", loc="right", fontsize="medium", parse_math=False)
         axes.spines[["top", "right"]].set_visible(False)
-    if any(step.p_values for step, _ in played):
+    if any(step.p_values for step, _ in round_):
         figure.supxlabel("The winner's rivals are ranked by p-value.", fontsize="small")
     return figure

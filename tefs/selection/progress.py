@@ -1,11 +1,11 @@
-"""Words on a search, before it and under way, rare enough that a quick one stays silent."""
+"""Progress messages: an estimate before a long search, and a line every few seconds during it."""
 
 import time
 from collections.abc import Callable
 
 import numpy as np
 
-from tefs.selection.batches.cost import SearchCost
+from tefs.selection.batches.blocks import SearchCost
 from tefs.selection.batches.pooled_scorer import PooledScorer
 from tefs.selection.groups import Rivals
 from tefs.selection.search.rounds import Round
@@ -34,7 +34,7 @@ def announcement(lagged: Lagged, scorer: PooledScorer) -> str | None:
 
 
 def _timed_estimate(scorer: PooledScorer, direction: str, work: SearchCost) -> float:
-    """Seconds, as in the middle of a search. Taken twice, because the first call may compile."""
+    """Seconds per estimate in mid-search. It is timed twice, as the first call may compile."""
     features = scorer.feature_count
     for count in (1, max(4, int(_PROBE_SECONDS / work.seconds_per_estimate))):
         if direction == "backward":
@@ -52,16 +52,16 @@ def _duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} minutes" if seconds < 6000 else f"{seconds / 3600:.1f} hours"
 
 
-def round_reporter(lagged: Lagged, say: Callable[[str], None]) -> Callable[[int, Round], None]:
+def round_reporter(lagged: Lagged, notify: Callable[[str], None]) -> Callable[[int, Round], None]:
     last = time.monotonic()
 
-    def report(number: int, played: Round) -> None:
+    def report(number: int, round_: Round) -> None:
         nonlocal last
-        if time.monotonic() - last < QUIET_SECONDS or played.action == "swap":
+        if time.monotonic() - last < QUIET_SECONDS or round_.action == "swap":
             return
         last = time.monotonic()
-        outcome = {"add": "added", "drop": "dropped"}[played.action]
-        name = Rivals.of(lagged).names[played.feature] if played.taken else "nothing"
-        say(f"round {number + 1}: {outcome} {name}")
+        outcome = {"add": "added", "drop": "dropped"}[round_.action]
+        name = Rivals.of(lagged).names[round_.feature] if round_.taken else "nothing"
+        notify(f"round {number + 1}: {outcome} {name}")
 
     return report

@@ -7,21 +7,23 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse, spatial
 
 from tefs.arrays import Bools, Floats, Ints
-from tefs.numerics.grids import connected_to
 from tefs.parallel.pool import LocalPool
 from tefs.selection import parts
 from tefs.selection.batches.blocks import Blocks
 from tefs.selection.batches.pooled_scorer import PooledScorer
 from tefs.selection.build_problem import build_problem
 from tefs.selection.result import CellMap, Region
-from tefs.selection.searching import Searched, Searcher
+from tefs.selection.searching import ResultWithScorer, Searcher
 from tefs.series.lag import Lagged
 
 # A region's cells share a quarter of their variance with its driver. Where that is not asked,
 # two patterns that touch and have opposite signs become one region.
 _SAME_SIGNAL = 0.5
+# Cells this many grid steps apart touch: beyond the eight neighbours, and short of the next cells.
+_REACH = 1.5
 _RESAMPLES = 20
 # The resamples search this many cells at most, and fewer in a long record. It only saves time.
 _SHORTLIST_VALUES, _SHORTLIST = 5000, (5, 60)
@@ -53,11 +55,12 @@ def discoveries(log_p: Floats, alpha: float) -> Bools:
 
 
 def map_cells(
-    found: Searched, searcher: Searcher, resampled: list[list[int]]
+    found: ResultWithScorer, searcher: Searcher, resampled: list[list[int]]
 ) -> tuple[dict[str, CellMap], list[Region]]:
-    """By the default's test, whichever estimator selected. The regions have no signs yet.
+    """The maps and the regions, by the default test whichever estimator selected.
 
-    `resampled` is the features that each resample of `stability` selected, if that is set.
+    The regions have no signs yet. `resampled` is the features that each resample of `stability`
+    selected, if that is set.
     """
     if not (grids := _grids(found.lagged)):
         return {}, []
@@ -130,7 +133,7 @@ def _grids(lagged: Lagged) -> dict[str, _Grid]:
     }
 
 
-def _first_scores(found: Searched, number_of: dict[int, int]) -> Floats:
+def _first_scores(found: ResultWithScorer, number_of: dict[int, int]) -> Floats:
     """Each candidate's TE in the first round: of its strongest lag, or of its group."""
     te = np.zeros(len(number_of))
     for first in found.rounds[:1]:
@@ -158,3 +161,33 @@ def _winners_on_shortlist(
     )
     searcher = replace(searcher, blocks=Blocks(LocalPool(1), few))
     return [kept[chosen].tolist() for chosen in parts.resampled(few, searcher, _RESAMPLES)]
+
+
+def connected_to(start: Bools, allowed: Bools, places: Floats) -> Bools:
+    """The cells that can be reached from `start` through `allowed` ones.
+
+    `places` is (cells, 2): the latitudes and longitudes of the whole grid.
+    """
+    passable, steps = np.flatnonzero(allowed | start), _grid_spacing(places)
+    # Both axes wrap round at 360 degrees, which no two latitudes come near.
+    tree = spatial.KDTree(
+        places[passable] / steps % (360 / steps) % (360 / steps), boxsize=360 / steps
+    )
+    pairs = tree.query_pairs(_REACH, p=np.inf, output_type="ndarray")
+    touching = sparse.coo_array((np.ones(len(pairs)), pairs.T), shape=(len(passable),) * 2)
+    areas = sparse.csgraph.connected_components(touching, directed=False)[1]
+    reached = np.zeros(len(places), dtype=bool)
+    reached[passable] = np.isin(areas, areas[start[passable]])
+    return reached
+
+
+def _grid_spacing(places: Floats) -> Floats:
+    """The degrees from a cell to the next, northwards and eastwards."""
+    lats, lons = (np.unique(axis) for axis in places.T)
+    if len(lats) * len(lons) > len(places) ** 1.5 > 1000:
+        # A rotated or projected grid has no rows and columns of equal degrees.
+        fourth_nearest = spatial.KDTree(places).query(places, [5], p=np.inf)[0]
+        return np.full(2, np.median(fourth_nearest))
+    gaps = [np.diff(axis) if len(axis) > 1 else np.ones(1) for axis in (lats, lons)]
+    # Not the widest gap, which may be a continent; nor the usual one, where the spacing varies.
+    return np.array([np.quantile(own, 0.75, method="lower") for own in gaps])

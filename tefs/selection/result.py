@@ -346,7 +346,7 @@ class Selection:
     _regions: list[Region]  # without their signs
     _searched_with: Settings  # with the lags that forecasts and scores take
     _complete: tuple[int, ...]  # the series whose gaps were left out of the rows
-    # Either can cost as much as a search under a budget, so neither is paid for until it is read.
+    # Each can take as long as a search under a budget, so it is computed when first read.
     _describe: Callable[[], Description]
     _estimate_bound: Callable[[], Bound | None]
 

@@ -44,7 +44,7 @@ class Step:
 
 
 def in_order(steps: Sequence[Step], declined: Sequence[Step]) -> list[tuple[Step, bool]]:
-    """Every round as it was played, and whether its winner was added or dropped."""
+    """Every round in the order in which it ran, and whether its winner was added or dropped."""
     adding = max((at for at, step in enumerate(steps, 1) if step.action == "add"), default=0)
     rounds = [(step, True) for step in steps]
     rounds[adding:adding] = [(step, False) for step in declined if step.action == "add"]

@@ -14,9 +14,8 @@ from tefs.config.study import Study
 from tefs.io.place import Place
 from tefs.monitor.health import alerts_of
 from tefs.report import pages, time_figures, write_report
-from tefs.report.basin_map import basin_map
 from tefs.report.folder import page_of
-from tefs.report.overview import BasinRow
+from tefs.report.overview import BasinRow, basin_map
 from tefs.report.vector import redrawn
 from tefs.store import Store
 from tests.report.pages import WIDTHS, axis, drag, opened, traces

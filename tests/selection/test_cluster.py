@@ -22,8 +22,7 @@ from flows.cluster.connect import local_cluster
 from tefs.parallel.cluster import Cluster
 from tefs.parallel.pool import LocalPool, Worker
 from tefs.selection.batches import work
-from tefs.selection.batches.blocks import Blocks, split_into_blocks
-from tefs.selection.batches.cost import SearchCost, batch_count
+from tefs.selection.batches.blocks import Blocks, SearchCost, batch_count, split_into_blocks
 from tefs.selection.build_problem import build_problem
 from tefs.selection.run import Observer, run_selection
 from tefs.series.frames import series_from

@@ -9,10 +9,9 @@ import tefs
 from benchmarks.short_records import ocean
 from tefs.config.analysis import Analysis
 from tefs.config.basins import basin_at
-from tefs.numerics.grids import connected_to
 from tefs.parallel.pool import LocalPool
 from tefs.pipeline.basin import analyse
-from tefs.selection.regions import discoveries
+from tefs.selection.regions import connected_to, discoveries
 from tefs.wording import drivers
 
 

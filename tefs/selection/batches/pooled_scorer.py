@@ -12,8 +12,7 @@ from tefs.arrays import Floats, Ints
 from tefs.estimators.base import Scores
 from tefs.parallel.pool import Handle, Worker
 from tefs.selection.batches import work
-from tefs.selection.batches.blocks import Blocks
-from tefs.selection.batches.cost import batch_count
+from tefs.selection.batches.blocks import Blocks, batch_count
 from tefs.selection.batches.problem import Problem
 from tefs.selection.search.rounds import Scorer
 
@@ -40,7 +39,7 @@ class PooledScorer(Scorer):
         """Of one thread."""
 
     def gains(self, chosen: Sequence[int], candidates: Ints) -> Scores:
-        """The last checks ask again for many scores, which are the same in any batch."""
+        """Cached, since the checks at the end of a search ask for many of the same scores again."""
         scored, scores = self._scored.get(key := tuple(chosen), (candidates[:0], None))
         if len(new := np.setdiff1d(candidates, scored, assume_unique=True)):
             parts = self._over_blocks("gains", work.gains, chosen, new)
@@ -51,7 +50,7 @@ class PooledScorer(Scorer):
         return scores.at(np.searchsorted(scored, candidates))
 
     def joint_gains(self, pairs: Sequence[tuple[Sequence[int], Sequence[int]]]) -> Scores:
-        """For each pair: of its second features together, given its first."""
+        """For each pair of (given, features): the TE of the features together."""
 
         def batches() -> list[Batch]:
             turns = zip(cycle(self.blocks.holders), pairs)
@@ -106,7 +105,7 @@ class PooledScorer(Scorer):
         def batches() -> list[Batch]:
             given, found = self._assemble(chosen), []
             for block, which in self._by_block(features):
-                holder = self.blocks.dealt[block].holder
+                holder = self.blocks.assigned[block].holder
                 count = batch_count(holder, self.seconds_per_feature.get(kind, 0) * len(which))
                 shares = np.array_split(which, min(count, len(which)))
                 found += [(holder, (given, self._encoded[block], share)) for share in shares]
@@ -144,7 +143,7 @@ class PooledScorer(Scorer):
             return
         self._series, self._cut = self.blocks.handles, {}
         self._problem = self._pool.put(self.problem)
-        pairs = zip(self.blocks.dealt, self._series, strict=True)
+        pairs = zip(self.blocks.assigned, self._series, strict=True)
         batches: list[Batch] = [
             (block.holder, (series, np.isin(block.members, self._causes)))
             for block, series in pairs
@@ -153,7 +152,7 @@ class PooledScorer(Scorer):
 
     def _by_block(self, features: Ints) -> list[tuple[int, Ints]]:
         """Ascending feature numbers, as positions within the blocks that hold any."""
-        sizes = [self._per_series * len(block.members) for block in self.blocks.dealt]
+        sizes = [self._per_series * len(block.members) for block in self.blocks.assigned]
         starts = np.cumsum([0, *sizes[:-1]])
         shares = np.split(features, np.searchsorted(features, starts[1:]))
         return [(i, share - starts[i]) for i, share in enumerate(shares) if len(share)]
@@ -163,9 +162,9 @@ class PooledScorer(Scorer):
         for feature in features:
             if feature not in self._cut:
                 ((block, which),) = self._by_block(np.array([feature]))
-                home = self.blocks.homes[self.blocks.dealt[block].holder]
+                home = self.blocks.homes[self.blocks.assigned[block].holder]
                 data = self._series[block], self._encoded[block], which
-                causes = np.isin(self.blocks.dealt[block].members, self._causes)
+                causes = np.isin(self.blocks.assigned[block].members, self._causes)
                 self._cut[feature] = self._pool.submit(
                     home, work.take, self._problem, *data, causes
                 )

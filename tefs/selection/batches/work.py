@@ -1,4 +1,4 @@
-"""The work that a pool is given. This is all that runs on a Dask worker."""
+"""The functions that run on a worker: screening, encoding and scoring a block of candidates."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -21,53 +21,6 @@ from tefs.selection.default.estimator import Auto
 from tefs.selection.default.screening import Prescreening, Screened
 from tefs.selection.default.terms import linear
 
-
-class Surrogates:
-    """What the conditioning set does not explain of a candidate is moved in time, in a circle.
-
-    All candidates move together, so the largest of their scores allows for their likeness.
-    """
-
-    def __init__(self, problem: Problem, chosen: Floats, candidates: Floats) -> None:
-        target = problem.estimator.target
-        given = np.vstack([target.known, as_rows(chosen)])
-        self._candidates = candidates
-        self._strata = None
-        if problem.discrete:
-            self._strata = np.unique(given, axis=1, return_inverse=True)[1].ravel()
-            return
-        rows = candidates.shape[-1]
-        encoded = terms.encode(given)
-        curves = np.vstack(terms.rank_polynomials(encoded))[: rows // constants.ROWS_PER_TERM]
-        given = np.vstack([target.calendar, terms.linear(encoded), curves])
-        self._surprise = Span.of(given).residual(candidates)
-        self._explained = candidates - self._surprise
-        self._ascending = np.sort(candidates, axis=-1)
-
-    def shifted(self, share: float) -> Floats:
-        """The surrogates for a shift by this share of the record."""
-        if self._strata is not None:
-            return self._candidates[..., _shift_within(self._strata, share)]
-        rows = self._candidates.shape[-1]
-        moved = self._explained + np.roll(self._surprise, int(share * rows), axis=-1)
-        # The original values in the new order: ties and tails decide a neighbour estimate's bias.
-        surrogates = np.empty_like(moved)
-        np.put_along_axis(surrogates, np.argsort(moved, axis=-1), self._ascending, axis=-1)
-        return surrogates
-
-
-def _shift_within(strata: Ints, share: float) -> Ints:
-    """A circular shift among the rows of each stratum, which keeps counts given the stratum."""
-    order = np.argsort(strata, kind="stable")
-    sizes = np.bincount(strata)
-    size, start = sizes[strata[order]], (np.cumsum(sizes) - sizes)[strata[order]]
-    source = np.empty_like(order)
-    source[order] = order[
-        start + (np.arange(len(order)) - start + (share * size).astype(int)) % size
-    ]
-    return source
-
-
 Result = TypeVar("Result")
 _PIECE_VALUES = 2**20
 _SURROGATE_VALUES = 2**22
@@ -77,7 +30,7 @@ _LIKENESS_VALUES = 2**19
 def timed(
     work: Callable[..., Result], problem: Problem, threads: int, *arguments: Any
 ) -> tuple[Result, float]:
-    """With the seconds that it would take one thread."""
+    """The result of `work`, and the seconds that it would take one thread."""
     start = time.perf_counter()
     with serial_blas:
         return work(problem, threads, *arguments), (time.perf_counter() - start) * threads
@@ -146,7 +99,7 @@ def gains(
 def joint_gain(
     problem: Problem, threads: int, chosen: list[Floats], members: list[Floats]
 ) -> Scores:
-    """Of several features as one."""
+    """The TE of several features together."""
     apart = np.concatenate(members)
     # The shortest lag of each comes first, since the first few columns enter products.
     together = problem.estimator.lags_of(apart).swapaxes(0, 1).reshape(1, -1, *apart.shape[2:])
@@ -224,6 +177,54 @@ def refit(problem: Problem, threads: int, chosen: list[Floats]) -> float:
 
 def losses(problem: Problem, threads: int, members: list[Floats], which: Ints) -> Scores:
     return problem.estimator.losses(np.concatenate(members), which.tolist(), threads)
+
+
+class Surrogates:
+    """Copies of the candidates with no link to the target, for a significance test.
+
+    The part of a candidate that the conditioning set does not explain is shifted circularly in
+    time. All candidates get the same shift, so the largest of their scores allows for their
+    correlation.
+    """
+
+    def __init__(self, problem: Problem, chosen: Floats, candidates: Floats) -> None:
+        target = problem.estimator.target
+        given = np.vstack([target.known, as_rows(chosen)])
+        self._candidates = candidates
+        self._strata = None
+        if problem.discrete:
+            self._strata = np.unique(given, axis=1, return_inverse=True)[1].ravel()
+            return
+        rows = candidates.shape[-1]
+        encoded = terms.encode(given)
+        curves = np.vstack(terms.rank_polynomials(encoded))[: rows // constants.ROWS_PER_TERM]
+        given = np.vstack([target.calendar, terms.linear(encoded), curves])
+        self._surprise = Span.of(given).residual(candidates)
+        self._explained = candidates - self._surprise
+        self._ascending = np.sort(candidates, axis=-1)
+
+    def shifted(self, share: float) -> Floats:
+        """The surrogates for a shift by this share of the record."""
+        if self._strata is not None:
+            return self._candidates[..., _shift_within(self._strata, share)]
+        rows = self._candidates.shape[-1]
+        moved = self._explained + np.roll(self._surprise, int(share * rows), axis=-1)
+        # The original values in the new order: ties and tails decide a neighbour estimate's bias.
+        surrogates = np.empty_like(moved)
+        np.put_along_axis(surrogates, np.argsort(moved, axis=-1), self._ascending, axis=-1)
+        return surrogates
+
+
+def _shift_within(strata: Ints, share: float) -> Ints:
+    """A circular shift among the rows of each stratum, which keeps counts given the stratum."""
+    order = np.argsort(strata, kind="stable")
+    sizes = np.bincount(strata)
+    size, start = sizes[strata[order]], (np.cumsum(sizes) - sizes)[strata[order]]
+    source = np.empty_like(order)
+    source[order] = order[
+        start + (np.arange(len(order)) - start + (share * size).astype(int)) % size
+    ]
+    return source
 
 
 def surrogate_maxima(

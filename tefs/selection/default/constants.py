@@ -48,8 +48,8 @@ MEMORY_DAYS = (40, 365)
 ROWS_PER_TERM = 4
 """Curves and products are added only while each term has this many rows."""
 AMPLE_ROWS = 150
-"""With so many rows, half of the curves that there is room for are fitted unasked, and the tests
-for other than straight links get about half of their shares. With fewer, they cost much power."""
+"""With so many rows, half of the curves that there is room for are always fitted, and the tests
+for nonlinear links get about half of their weight. With fewer rows, both cost much power."""
 INTERACTING_DRIVERS, INTERACTING_LAGS = 3, 3
 """The first drivers are multiplied with each other and with candidates, at their first lags."""
 THRESHOLDS = (0.2, 0.4, 0.6, 0.8)
@@ -79,7 +79,7 @@ Bursts are large errors within so many steps of each other."""
 LEAST_PROBABILITY = 0.02
 """A linear fit of a class can give it no chance at all, which would make the TE infinite."""
 
-# ---- The gain on held-out rows (held_out.py)
+# ---- The gain on held-out rows (`Folds` in regression.py, estimator.py)
 
 FOLDS = 5
 """The stretches of the record that are left out in turn."""
@@ -105,7 +105,7 @@ a river is exact, and any correlate of a strong driver makes up for a little of 
 ALLOWANCE = 5
 """Over the number of rows: what chance takes from a held-out gain. The floor is eased by it."""
 
-# ---- The last checks (relevance.py, computed.py)
+# ---- The last checks (relevance.py, ../repeat_search.py)
 
 RIVAL_CORRELATION, RIVALS, REFITTED_RIVALS = 0.5, 8, 4
 """The series most like a driver are tried in its place, and the best of them fitted in full."""

@@ -29,7 +29,7 @@ from tefs.numerics.span import Span
 from tefs.selection.default import constants
 from tefs.selection.default.regression import FlexibleRegression, Folds
 from tefs.selection.default.significance import Response, combined, scaled_residual, slow_part
-from tefs.selection.default.terms import ampleness, encode, linear, products, rank_polynomials
+from tefs.selection.default.terms import encode, flexibility, linear, products, rank_polynomials
 
 _MODELS_KEPT = 24
 
@@ -105,10 +105,12 @@ class Auto(RegressionEstimator[FlexibleRegression]):
         normal = scaled_residual(self._normal_values, span)
         order = Response.of(algebra.ranks(normal), span)
         # TE is the same on any scale, and best estimated where the errors are nearer Gaussian.
-        tamest = means[0].values
+        most_gaussian = means[0].values
         if not has_state:
-            tamest = min(tamest, normal, key=lambda values: np.mean(values**4))
-        return _AmountRound(fit, means[0], order, _spread(errors[0], span), tamest, explained).score
+            most_gaussian = min(most_gaussian, normal, key=lambda values: np.mean(values**4))
+        return _AmountRound(
+            fit, means[0], order, _spread(errors[0], span), most_gaussian, explained
+        ).score
 
 
 def error_sizes(errors: Floats) -> Floats:
@@ -127,7 +129,7 @@ def _spread(errors: Floats, span: Span) -> Response:
 
 
 class PValueWeights(NamedTuple):
-    """Of the combined p-value. What a short record cannot spend on the others goes to `linear`."""
+    """Each test's weight in the combined p-value. A short record moves weight to `linear`."""
 
     linear: float
     ranks: float
@@ -137,7 +139,7 @@ class PValueWeights(NamedTuple):
 
     @staticmethod
     def at(rows: int) -> "PValueWeights":
-        ample = ampleness(rows)
+        ample = flexibility(rows)
         full = (
             constants.RANK_TEST,
             constants.CURVE_TEST,
@@ -164,7 +166,7 @@ class _Terms:
             products(surprise[:, : constants.INTERACTING_LAGS], partner) for partner in partners
         ]
         # A threshold, such as that between rain and snow, is a curve times another feature.
-        gates = [products(curves[:, ::lags], lead.values) for lead in fitted.leads]
+        gates = [products(curves[:, ::lags], gate.values) for gate in fitted.gates]
         self.values = np.concatenate([own, *joint, *gates], axis=1)
         self.slow = np.concatenate([slow, slow_part(self.values[:, 4 * lags :])], axis=1)
         self.folds = Folds(self.values)
@@ -251,21 +253,21 @@ class _AmountRound:
     errors: Response
     order: Response
     spread: Response
-    tamest_errors: Floats
+    most_gaussian_errors: Floats
     explained: float | None
 
     def score(self, candidates: Floats) -> Scores:
         terms = _Terms(self.fitted, candidates)
         tests = terms.mean_tests(self.errors, self.order)
         tests.append(terms.test(terms.spread, self.spread, terms.shares.spread))
-        mean_gain, errors = terms.gaussian_gain(terms.fitted, self.tamest_errors)
+        mean_gain, errors = terms.gaussian_gain(terms.fitted, self.most_gaussian_errors)
         sizes = algebra.standardized(np.abs(errors))
         spread_gain, _ = terms.gaussian_gain(terms.spread, sizes)
         scores = Scores(mean_gain + spread_gain, combined(tests))
         if self.explained is None:
             return scores
         spread = np.array(terms.folds.gain(terms.spread, self.spread.values, 0))[:, None]
-        errors = self.tamest_errors
+        errors = self.most_gaussian_errors
         gains = np.concatenate([terms.held_out(errors), spread], axis=1)
         return _with_best(scores, gains, self.explained, partial(terms.in_best_part, errors))
 

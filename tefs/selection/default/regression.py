@@ -1,4 +1,10 @@
-"""What terms are worth on rows that their coefficients were not fitted to."""
+"""The flexible regression behind `auto`, and the cross-validation of a candidate's terms.
+
+Each series enters as linear terms plus a cubic in its ranks, and the first few chosen also as
+products with each other and with the target's last value. Where the target has a `State`, fading
+memories and products with the state are offered too, and enter if they help. A model is its
+predecessor plus one feature, so a round costs one small factorisation.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,8 +20,8 @@ from tefs.selection.default import constants
 from tefs.selection.default.terms import (
     KNOWN,
     TermSet,
-    ampleness,
     encode,
+    flexibility,
     linear,
     rank_polynomials,
     worthwhile,
@@ -35,14 +41,14 @@ class _Factors:
 
     @staticmethod
     def of(feature: Floats, lags: int, columns: Ints) -> "_Factors":
-        tamed = TermSet.of(algebra.standardized(np.arcsinh(linear(feature))), columns)
+        compressed = TermSet.of(algebra.standardized(np.arcsinh(linear(feature))), columns)
         curves = algebra.standardized(np.array(rank_polynomials(feature[0])[1:]))
         return _Factors(
-            TermSet.join(tamed[: min(lags, 2)], TermSet.of(curves, columns[0])),
-            TermSet.join(tamed[2 : min(lags, constants.INTERACTING_LAGS)], tamed[lags:]),
+            TermSet.join(compressed[: min(lags, 2)], TermSet.of(curves, columns[0])),
+            TermSet.join(compressed[2 : min(lags, constants.INTERACTING_LAGS)], compressed[lags:]),
             tuple(
                 TermSet.join(
-                    tamed[lag : lag + 1], TermSet.of(_thresholds(feature[lag]), columns[lag])
+                    compressed[lag : lag + 1], TermSet.of(_thresholds(feature[lag]), columns[lag])
                 )
                 for lag in range(min(lags, constants.INTERACTING_LAGS))
             ),
@@ -69,7 +75,7 @@ class FlexibleRegression:
     """(terms, 2): the columns that each term is made from. Features' are numbered as they come."""
     partners: tuple[TermSet, ...]
     """What a candidate is multiplied by."""
-    leads: tuple[TermSet, ...] = ()
+    gates: tuple[TermSet, ...] = ()
     """What the curves of a candidate are multiplied by."""
     factors: tuple[_Factors, ...] = ()
     """What the next feature's products are sought with: the target's state, then the features."""
@@ -83,12 +89,12 @@ class FlexibleRegression:
         curves = np.vstack([algebra.normal_scores(target.known), _curves(known)])
         if state is not None and len(state.scales) > 1:
             curves = np.vstack([algebra.standardized(state.past), curves])
-        unasked = max(0, int(most_terms * ampleness(span.rows)) - span.size)
-        span = span.plus(curves[:unasked]).merged
+        forced = max(0, _room_for_forced_terms(span, most_terms))
+        span = span.plus(curves[:forced]).merged
         partners = (TermSet.of(linear(known)[:1]),) if len(known) else ()
         identity, owners = np.eye(span.size) * span.rows**0.5, np.full((span.size, 2), KNOWN)
         model = FlexibleRegression(target, span, most_terms, identity, owners, partners)
-        return model if state is None else model._with_state(state, TermSet.of(curves[unasked:]))
+        return model if state is None else model._with_state(state, TermSet.of(curves[forced:]))
 
     def _with_state(self, state: State, curves: TermSet) -> "FlexibleRegression":
         """With the target's level, the season, and how it has been moving."""
@@ -135,13 +141,11 @@ class FlexibleRegression:
             pool += [own * other for other in self.factors]
             pool.append(own.latest * TermSet.join(own.latest[1:2], own.earlier))
         if earlier < constants.INTERACTING_DRIVERS:
-            factors, leads = (*self.factors, own), (*self.leads, own.latest[:1])
-            model = replace(model, factors=factors, leads=leads)
+            factors, gates = (*self.factors, own), (*self.gates, own.latest[:1])
+            model = replace(model, factors=factors, gates=gates)
         offered = TermSet.join(*terms)
-        unasked = max(lags, int(self.most_terms * ampleness(self.span.rows)) - self.span.size)
-        return model._plus(offered[:unasked])._plus_worthwhile(
-            TermSet.join(*pool, offered[unasked:])
-        )
+        forced = max(lags, _room_for_forced_terms(self.span, self.most_terms))
+        return model._plus(offered[:forced])._plus_worthwhile(TermSet.join(*pool, offered[forced:]))
 
     @property
     def _room(self) -> int:
@@ -180,8 +184,13 @@ class FlexibleRegression:
             return tuple(filter(len, kept))
 
         span = self.span.only(self.coordinates[~np.isin(self.columns, columns).any(axis=1)])
-        partners, leads = remaining(self.partners), remaining(self.leads)
-        return replace(self, span=span, partners=partners, leads=leads)
+        partners, gates = remaining(self.partners), remaining(self.gates)
+        return replace(self, span=span, partners=partners, gates=gates)
+
+
+def _room_for_forced_terms(span: Span, most_terms: int) -> int:
+    """How many more terms may be fitted without first showing that they help."""
+    return int(most_terms * flexibility(span.rows)) - span.size
 
 
 def _thresholds(encoded: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The default stop rule: a feature must be significant, must matter, and must beat its like."""
+"""The default stop rule: a feature must be significant, add enough, and beat similar features."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 from tefs.arrays import Bools, Floats, Ints
 from tefs.estimators.base import Scores
 from tefs.selection.default import constants
-from tefs.selection.default.terms import ampleness
+from tefs.selection.default.terms import flexibility
 from tefs.selection.search.rounds import Action, Round, Rounds, Scorer
 from tefs.selection.search.stop_rules import StopRule, ranking
 
@@ -31,8 +31,8 @@ class CorrectedTest(StopRule):
     def may_enter(self, p_value: float) -> bool:
         return p_value <= self._leniency * self.alpha and p_value < 1
 
-    def contenders(self, unchosen: Ints, rounds: Rounds) -> Ints:
-        """An entry too weak to stay is mostly chance: only its strongest rivals get another try."""
+    def next_candidates(self, unchosen: Ints, rounds: Rounds) -> Ints:
+        """After an addition that is not significant, only its strongest rivals are scored again."""
         last = rounds[-1] if rounds else None
         if last is None or last.action != "add" or last.p_values is None:
             return unchosen
@@ -41,7 +41,7 @@ class CorrectedTest(StopRule):
         order = np.lexsort((np.negative(last.te), np.array(last.p_values)))
         return np.sort(np.take(last.rivals, order[order != last.winner][: constants.SHORTLIST]))
 
-    def judge(
+    def decide(
         self, action: Action, rivals: list[int], scores: Scores, chosen: list[int], rounds: Rounds
     ) -> Round:
         assert scores.log_p is not None
@@ -63,28 +63,28 @@ class Relevance(CorrectedTest):
         """`shared` is the gain that a hidden cause of both could give each feature."""
         super().__init__(alpha, scorer.feature_count)
         # In a short record, two chance entries can each make the other significant.
-        self._leniency = constants.ENTRY_LENIENCY ** ampleness(scorer.rows)
+        self._leniency = constants.ENTRY_LENIENCY ** flexibility(scorer.rows)
         self._scorer = scorer
         self._min_gain = min_gain
         self._barred = barred
         self._shared = np.zeros(scorer.feature_count) if shared is None else shared
 
-    def contenders(self, unchosen: Ints, rounds: Rounds) -> Ints:
-        """A swap or a slight gain changes little, so only the closest rivals get another try."""
+    def next_candidates(self, unchosen: Ints, rounds: Rounds) -> Ints:
+        """After a swap or a slight gain, only the closest rivals are scored again, to save time."""
         swapped_out = [
-            played.member for played in rounds if played.member is not None and played.taken
+            round_.member for round_ in rounds if round_.member is not None and round_.taken
         ]
-        added = [played for played in rounds if played.action == "add"]
-        gains = [played.gains[played.winner] for played in added if played.gains and played.taken]
+        added = [round_ for round_ in rounds if round_.action == "add"]
+        gains = [round_.gains[round_.winner] for round_ in added if round_.gains and round_.taken]
         slight = self._min_gain is None and len(gains) > 2
         slight = slight and gains[-1] < constants.SLIGHT_GAIN * sum(gains)
         if not (swapped_out or slight):
-            return super().contenders(unchosen, rounds)
+            return super().next_candidates(unchosen, rounds)
         nearest = np.argsort(added[-1].gains or [])[-constants.RIVALS :]
         remaining = np.intersect1d(unchosen, [*np.take(added[-1].rivals, nearest), *swapped_out])
         return remaining if len(remaining) else unchosen
 
-    def judge(
+    def decide(
         self, action: Action, rivals: list[int], scores: Scores, chosen: list[int], rounds: Rounds
     ) -> Round:
         assert scores.log_p is not None and scores.held_out is not None
@@ -96,27 +96,34 @@ class Relevance(CorrectedTest):
         matters &= ~np.isin(rivals, self._barred)
         # Among rivals that are all beyond doubt, a smaller p-value says little: their gain decides.
         # In a short record that gain is so rough that the p-value counts again.
-        ample, rows = ampleness(self._scorer.rows), self._scorer.rows
+        ample, rows = flexibility(self._scorer.rows), self._scorer.rows
         strength = ample * gains * rows - (1 - ample) * scores.log_p
         firm = np.less_equal(p_values, self.alpha / constants.ENTRY_LENIENCY)
         earlier = np.negative(rivals) if dropping else np.array(rivals)
         strongest = np.lexsort((earlier, scores.log_p, np.where(firm, -strength, np.inf), ~matters))
         winner = int(strongest[-1 if dropping else 0])
         taken = bool(matters[winner]) != dropping
-        played = Round(
-            action, rivals, scores.te.tolist(), p_values, winner, p_values[winner], taken
+        return Round(
+            action,
+            rivals,
+            scores.te.tolist(),
+            p_values,
+            winner,
+            p_values[winner],
+            taken,
+            gains=gains.tolist(),
+            matters=matters.tolist(),
         )
-        return replace(played, gains=gains.tolist(), matters=matters.tolist())
 
     def _matters(self, held_out: Floats) -> Bools:
-        """The floor: in all the rows, or in one season or state."""
+        """Whether each held-out gain reaches the minimum: overall, or in one season or state."""
         gain, _, explained, in_part = held_out
         if self._min_gain is not None:
             return np.maximum(gain, 0.0) >= self._min_gain
         floor = np.interp(explained, *constants.FLOOR)
         return (gain + constants.ALLOWANCE / self._scorer.rows >= floor) | (in_part > floor)
 
-    def dismissals(self, chosen: list[int]) -> list[Round]:
+    def final_drops(self, chosen: list[int]) -> list[Round]:
         """Features that help only through a hidden cause.
 
         They stay in the regression until now, since they make the true drivers easier to see.
@@ -156,9 +163,9 @@ class Relevance(CorrectedTest):
         rivals, others = sorted([member, *alike]), [other for other in chosen if other != member]
         scores = self._scorer.gains(others, np.array(rivals))
         assert scores.log_p is not None
-        return self.judge("swap", rivals, scores, others, ()), scores.log_p
+        return self.decide("swap", rivals, scores, others, ()), scores.log_p
 
-    def challenge(self, member: int, chosen: list[int]) -> Round:
+    def swap_round(self, member: int, chosen: list[int]) -> Round:
         """The member against the features most like it, each in its place.
 
         A greedy search can take a proxy first, and the true driver then adds too little beside
@@ -168,24 +175,24 @@ class Relevance(CorrectedTest):
         alike = scorer.most_alike(member, chosen, constants.RIVAL_CORRELATION, constants.RIVALS)
         if not alike:
             return Round("swap", [member], [0.0], None, 0, None, taken=False, member=member)
-        played, log_p = self.in_place_of(member, chosen, list(alike))
-        assert played.gains and played.matters and played.p_values
-        own, gains = played.rivals.index(member), np.array(played.gains)
-        # A class says little, so there the better account wins even if it then fails its test.
-        credible = np.less_equal(played.p_values, self.alpha) & played.matters
+        round_, log_p = self.in_place_of(member, chosen, list(alike))
+        assert round_.gains and round_.matters and round_.p_values
+        own, gains = round_.rivals.index(member), np.array(round_.gains)
+        # Classes carry little information, so for them a better fit wins even if its test fails.
+        credible = np.less_equal(round_.p_values, self.alpha) & round_.matters
         strong = (
             (credible | scorer.classes)
-            & ~np.isin(played.rivals, self._barred)
+            & ~np.isin(round_.rivals, self._barred)
             & (gains > gains[own] / 2)
         )
         challengers = [at for at in np.argsort(-gains, kind="stable") if strong[at] and at != own]
         finalists, winner = [own, *challengers[: constants.REFITTED_RIVALS]], own
         if challengers:
             others = [other for other in chosen if other != member]
-            refitted = scorer.refits(others, [played.rivals[at] for at in finalists])
+            refitted = scorer.refits(others, [round_.rivals[at] for at in finalists])
             # Both are log-likelihood ratios: of the test's few terms, and of the full fit's many.
-            in_full = refitted * scorer.rows * ampleness(scorer.rows)
+            in_full = refitted * scorer.rows * flexibility(scorer.rows)
             merits = np.maximum(-log_p[finalists], in_full)
             winner = int(finalists[merits.argmax()])
-        p_value = played.p_values[winner]
-        return replace(played, winner=winner, p_value=p_value, taken=winner != own, member=member)
+        p_value = round_.p_values[winner]
+        return replace(round_, winner=winner, p_value=p_value, taken=winner != own, member=member)

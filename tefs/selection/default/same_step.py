@@ -1,18 +1,17 @@
-"""Whether one series was computed from others, as potential evaporation often is from temperature.
+"""Which way a link within one step runs.
 
-Such a series is no cause of its own. It can still win a round, since its formula has the season
-and a threshold built in.
+Time cannot tell, but the two pasts can, as in PCMCI+ (Runge 2020). If X drives Y, then Y is a
+collider of X and its own past, X → Y ← Y′. The link is then clearer once Y′ is allowed for, while
+allowing for X′ does not help it, and Y′ does not predict X. Two series that share a hidden cause
+are both colliders.
 """
 
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import special
 
 from tefs.arrays import Bools, Floats, Ints
-from tefs.numerics import algebra
-from tefs.numerics.span import Span
 from tefs.selection.default import constants
 from tefs.selection.default.screening import FORMS, Screened
 
@@ -96,28 +95,3 @@ def _drives(link: Floats, against: Floats, source_collider: Floats, sink_collide
         & (source_collider < constants.ASYMMETRY * link)
         & (against < constants.FORETOLD * np.minimum(link, asymmetry))
     )
-
-
-def is_computed(series: Floats, sources: Floats, season: Floats) -> bool:
-    """The `sources` and the `season` fix `series`, and none of them is as well fixed in return."""
-    if _left_open(series, sources, season) > constants.FORMULA_ERROR:
-        return False
-    for at, source in enumerate(sources):
-        others = np.vstack([series, np.delete(sources, at, axis=0)])
-        if _left_open(source, others, season) < constants.FORMULA_ERROR:
-            return False
-    return True
-
-
-def _left_open(series: Floats, sources: Floats, season: Floats) -> float:
-    """The share of its variance beyond the season that a quadratic, varying with that, leaves."""
-    # A formula is often cut off at its lowest value, which no quadratic can follow.
-    rows = series > series.min()
-    ones = np.ones((1, rows.sum()))
-    factors = np.vstack([ones, algebra.standardized(sources[:, rows])])
-    quadratic = np.array([a * b for a, b in combinations_with_replacement(factors, 2)])
-    terms = (quadratic[:, None] * np.vstack([ones, season[:, rows]])).reshape(-1, rows.sum())
-    if rows.sum() < constants.ROWS_PER_TERM * len(terms):
-        return 1.0
-    left, anomaly = (Span.of(own).residual(series[rows]) for own in (terms, season[:, rows]))
-    return float(left.var() / anomaly.var()) if anomaly.any() else 1.0

@@ -1,4 +1,4 @@
-"""The terms that a series is expanded into, and the choice of those that earn their place."""
+"""The regression terms that a series is expanded into, and the choice of those that help."""
 
 from dataclasses import dataclass
 
@@ -13,8 +13,8 @@ KNOWN = -1
 """Stands for any column that is always conditioned on."""
 
 
-def ampleness(rows: int) -> float:
-    """From 0 for a few rows to 1 for very many: how much the method may spend on curves."""
+def flexibility(rows: int) -> float:
+    """From 0 for a few rows to 1 for very many: how far the method allows for nonlinear links."""
     return 1 / (1 + (constants.AMPLE_ROWS / rows) ** 3)
 
 

@@ -23,8 +23,8 @@ def longest_lag(step_days: float, rows: int) -> int:
     return max(min(steps, rows // constants.ROWS_PER_LAG), 1)
 
 
-def last_lag_that_tells(by_lag: Floats, rows: Floats, alpha: float, floor: float = 0) -> Ints:
-    """For each row of `by_lag`, whose columns are the lags from 1; or 0 if none does."""
+def last_informative_lag(by_lag: Floats, rows: Floats, alpha: float, floor: float = 0) -> Ints:
+    """The last lag that adds information, or 0, for each row of `by_lag` (lags from 1)."""
     level = alpha / (FORMS * by_lag.size)
     least = max(constants.LAG_GAIN, floor)
     tells = beyond_chance(by_lag, rows[:, None], level) & (by_lag >= least)
@@ -36,7 +36,7 @@ def candidates_window(screened: Screened, causes: Bools, follows: Bools, alpha: 
     by_lag = np.where(causes[:, None], screened.by_lag_after_same_step, screened.by_lag)
     most = (by_lag.sum(axis=1) + screened.same_step * causes)[~follows].max(initial=0)
     floor = min(float(np.interp(most, *constants.FLOOR)), constants.USUAL_FLOOR)
-    lengths = last_lag_that_tells(by_lag, screened.rows, alpha, floor) + causes
+    lengths = last_informative_lag(by_lag, screened.rows, alpha, floor) + causes
     return int(lengths[~follows].max(initial=0))
 
 

@@ -1,1 +1,1 @@
-"""What is said of a finished search: its drivers, what it left out, and its caveats."""
+"""Describing a finished search: how each driver acts, what was left out, and the caveats."""

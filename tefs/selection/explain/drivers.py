@@ -1,6 +1,6 @@
-"""What there is to say of each selected feature.
+"""Builds the `Driver` of each selected feature: its lags, direction, share and duration.
 
-It all comes from one fit of the default's regression, whichever estimator selected.
+It all comes from one fit of the default regression, whichever estimator selected.
 """
 
 from collections.abc import Mapping, Sequence
@@ -64,7 +64,9 @@ def describe_drivers(
     shares = shares_of(fit, outcomes)
     overall = effects.linear_effects(target, columns)
     by_period = effects.effects_by_period(target, columns, settings.invariance)
-    acts = [_acting(lagged, estimator, fit, at, features[at], f) for at, f in enumerate(chosen)]
+    acts = [
+        _active_lags(lagged, estimator, fit, at, features[at], f) for at, f in enumerate(chosen)
+    ]
     lasting = pulses(lagged, target, chosen, [act.lags for act in acts])
     later = timing.later_signs(lagged, series, outcomes[0], target.calendar)
     last = target.known[0] if lagged.target_lags else None
@@ -80,14 +82,14 @@ def describe_drivers(
                 direction = its_direction if its_direction in _SIGNS else direction
             curves = shifted if its_direction == direction else ()
         if direction == "unclear" and effect and abs(effect.size) > _CLEAR_ERRORS * effect.error:
-            # It is spread over several lags, of which none is clear.
+            # The effect is spread over several lags: their sum is clear, though none alone is.
             curves, direction = (), "raises" if effect.size > 0 else "lowers"
         acts_at_all = (evidence[at][1] or 0) <= level
         shape: Shape = direction if acts_at_all else "unclear"
         sign = _SIGNS.get(shape, 0)
         opposed = effect is not None and sign * effect.size < -_SIGN_ERRORS * effect.error
         pulse, rebounds = lasting[at], sign * later[at] < 0
-        # "Lowers" is taken for a loss of water. A snowpack and fresh snow give it back.
+        # A reader takes "lowers" for a loss of water, but a snowpack only holds water back.
         by_change = sign < 0 and not act.is_range and _is_store(columns[at, act.leading :], pulse)
         if by_change:
             curves = respond(act.others, values - columns[at, act.leading + 1])[0]
@@ -162,7 +164,7 @@ def _tested(estimator: Auto, features: Floats, count: int) -> list[Evidence]:
 
 
 @dataclass(frozen=True)
-class _Acting:
+class _ActiveLags:
     lags: tuple[int, ...]
     te_by_lag: dict[int, float]
     """Empty for a feature of one lag."""
@@ -177,18 +179,19 @@ class _Acting:
     @property
     def dominant(self) -> bool:
         """Whether the leading lag tells most, among several."""
-        told = self.te_by_lag
-        return bool(told) and told[self.leading_lag] == max(told[lag] for lag in self.lags)
+        te = self.te_by_lag
+        return bool(te) and te[self.leading_lag] == max(te[lag] for lag in self.lags)
 
 
-def _acting(
+def _active_lags(
     lagged: Lagged, estimator: Auto, fit: FlexibleRegression, at: int, encoded: Floats, feature: int
-) -> _Acting:
-    """Each lag is taken out of the one fit, which costs far less than fitting without it."""
+) -> _ActiveLags:
+    """The lags at which a driver acts. Each is removed from one fit, which is cheaper than
+    refits."""
     lags = lagged.feature(feature)[1]
     without = [fit.without(column) for column in fit.columns_of(at)[: len(lags), None]]
     if len(lags) == 1:
-        return _Acting(lags, {}, 0, lags[0], without[0].span)
+        return _ActiveLags(lags, {}, 0, lags[0], without[0].span)
     tests = map(estimator.test_against, without)
     by_lag = Scores.join([test(encoded[None, [lag]]) for lag, test in enumerate(tests)])
     te_by_lag = dict(zip(lags, by_lag.te.tolist(), strict=True))
@@ -198,14 +201,14 @@ def _acting(
         # A later lag often only corrects for what the target's past already holds of an earlier.
         enough = min(most := max(te_by_lag[lag] for lag in carrying), most * _LEADING_SHARE)
         leading = lags.index(next(lag for lag in carrying if te_by_lag[lag] >= enough))
-        return _Acting(carrying, te_by_lag, leading, lags[leading], without[leading].span)
+        return _ActiveLags(carrying, te_by_lag, leading, lags[leading], without[leading].span)
     # The lags stand in for one another, so each is tried by itself.
     rest = fit.without(fit.columns_of(at))
     log_p = estimator.test_against(rest)(encoded[: len(lags), None]).log_p
     assert log_p is not None
     possible, best = np.flatnonzero(log_p <= log_p.min() + np.log(_LIKELIER)), int(log_p.argmin())
     carrying = lags[possible[0] : possible[-1] + 1]
-    return _Acting(carrying, te_by_lag, best, lags[best], rest.span, is_range=len(carrying) > 1)
+    return _ActiveLags(carrying, te_by_lag, best, lags[best], rest.span, is_range=len(carrying) > 1)
 
 
 def _response(

@@ -1,4 +1,4 @@
-"""How long a driver acts: the target's answer to one pulse, in a linear fit with memories.
+"""How long a driver acts: the target's impulse response, in a linear fit with memories.
 
 The fit is in the target's own units. A log would let the slow recessions of dry spells decide.
 """
@@ -66,12 +66,12 @@ def pulses(
     parts = np.split(weights, np.cumsum([len(block) for block in blocks])[:-1], axis=1)
     feedback, *inputs = (part @ kernel for part, kernel in zip(parts, kernels, strict=True))
     return [
-        _pulse(_answer(own, feedback), lagged.feature(feature)[1])
+        _pulse(_impulse_response(own, feedback), lagged.feature(feature)[1])
         for feature, own in zip(chosen, inputs, strict=True)
     ]
 
 
-def _answer(inflow: Floats, feedback: Floats) -> Floats:
+def _impulse_response(inflow: Floats, feedback: Floats) -> Floats:
     """y = inflow + feedback ∗ y along the last axis, solved by Fourier transforms.
 
     Damping, which is then undone, keeps an answer that never fades from wrapping round.

@@ -1,4 +1,4 @@
-"""Linear effects of the selected features, and whether they hold from place to place."""
+"""Linear effects, the test that they are equal between periods or basins, and 90% intervals."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from tefs.numerics.lags import as_rows
 from tefs.numerics.span import Span
 
 Interval = tuple[float, float]
+_ROWS_PER_TERM = 3
 # Few enough for each to outlast a wet spell, and many enough to tell their spread.
 _STRETCHES = 20
 REACH = float(special.stdtrit(_STRETCHES - 1, 0.95))
@@ -32,14 +33,6 @@ def interval(value: float, error: float, lowest: float, highest: float = np.inf)
     low, high = np.clip([value - REACH * error, value + REACH * error], lowest, highest)
     # Outwards, to fewer digits than those that rounding errors can reach.
     return float(np.floor(low * 1e6) / 1e6), float(np.ceil(high * 1e6) / 1e6)
-
-
-def standard_error(value: float, bounds: Interval) -> float:
-    """Of an interval whose upper end was not cut off."""
-    return (bounds[1] - value) / REACH
-
-
-_ROWS_PER_TERM = 3
 
 
 @dataclass(frozen=True)

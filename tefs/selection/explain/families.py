@@ -22,7 +22,7 @@ class Family:
     """Those that move with it."""
     carried: Sequence[int] = ()
     """Those that are unlike it, and yet would do half of its work or more."""
-    echoes: Sequence[int] = ()
+    masked: Sequence[int] = ()
     """All those that would matter without it."""
 
 
@@ -45,27 +45,27 @@ def _family(member: int, chosen: list[int], scorer: Scorer, rule: Relevance) -> 
         if likeness.of_values >= _MOVES_WITH or likeness.at_best >= _SAME_SHAPE
     ]
     unlike = [rival for rival in alike if rival not in correlated][:_UNLIKE_TRIED]
-    played, _ = rule.in_place_of(member, chosen, [*correlated, *unlike])
-    assert played.gains and played.matters and played.p_values
+    round_, _ = rule.in_place_of(member, chosen, [*correlated, *unlike])
+    assert round_.gains and round_.matters and round_.p_values
     # As shares of the variance, since nats grow without limit as a fit nears perfection.
-    work = -np.expm1(-2 * np.array(played.gains))
-    own = work[played.rivals.index(member)]
-    stand_ins, carried, echoes = [], [], []
-    for at in np.argsort(np.negative(played.gains), kind="stable"):
-        rival = played.rivals[at]
-        if rival == member or not rule.may_enter(played.p_values[at]):
+    work = -np.expm1(-2 * np.array(round_.gains))
+    own = work[round_.rivals.index(member)]
+    stand_ins, carried, masked = [], [], []
+    for at in np.argsort(np.negative(round_.gains), kind="stable"):
+        rival = round_.rivals[at]
+        if rival == member or not rule.may_enter(round_.p_values[at]):
             continue
         if rival in correlated:
             stand_ins.append(rival)
-        elif played.matters[at] and played.p_values[at] <= rule.alpha:
-            echoes.append(rival)
+        elif round_.matters[at] and round_.p_values[at] <= rule.alpha:
+            masked.append(rival)
             if work[at] >= _CARRIED_SHARE * own:
                 carried.append(rival)
     if stand_ins and carried:
         # A daily minimum is not much like the maximum, but the mean ties the two together.
         ties = scorer.likeness(stand_ins, np.sort(carried))[0].max(axis=1)
         stand_ins += np.sort(carried)[ties >= _TIE].tolist()
-    return Family(stand_ins, carried, echoes)
+    return Family(stand_ins, carried, masked)
 
 
 def minor_features(
@@ -82,21 +82,21 @@ def minor_features(
     """
     last: dict[int, tuple[float, bool, bool]] = {}
     once_chosen = set()
-    for played in rounds:
-        if played.taken and played.action != "drop" and (played.p_value or 0) <= alpha:
-            once_chosen.add(played.feature)
-        if played.action != "swap":
-            assert played.gains and played.matters and played.p_values
-            significant = np.less_equal(played.p_values, alpha).tolist()
-            facts = zip(played.gains, significant, played.matters, strict=True)
-            last |= dict(zip(played.rivals, facts, strict=True))
+    for round_ in rounds:
+        if round_.taken and round_.action != "drop" and (round_.p_value or 0) <= alpha:
+            once_chosen.add(round_.feature)
+        if round_.action != "swap":
+            assert round_.gains and round_.matters and round_.p_values
+            significant = np.less_equal(round_.p_values, alpha).tolist()
+            facts = zip(round_.gains, significant, round_.matters, strict=True)
+            last |= dict(zip(round_.rivals, facts, strict=True))
 
     reasons = {}
-    given = {**barred, **{played.feature: played.reason for played in rounds if played.reason}}
+    given = {**barred, **{round_.feature: round_.reason for round_ in rounds if round_.reason}}
     for rival in sorted(last.keys() - chosen, key=lambda rival: -last[rival][0]):
         gain, significant_now, matters = last[rival]
         stood_in = [names[m] for m, f in families.items() if rival in f.stand_ins]
-        carriers = [names[m] for m, f in families.items() if rival in f.echoes]
+        carriers = [names[m] for m, f in families.items() if rival in f.masked]
         if not (significant_now or rival in once_chosen):
             continue
         if rival in given:

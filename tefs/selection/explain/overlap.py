@@ -85,7 +85,11 @@ def warning_of(overlap: Overlap, target: str) -> str:
 
 
 def without_overlap(driver: Driver, overlap: Overlap | None) -> Driver:
-    """The window's own series gets its true sign. No other gets one from leaving the window."""
+    """Corrects a driver for the overlap.
+
+    The series that is summed gets the sign of the sum. Any other loses its sign if it acts at the
+    lag where a value leaves the window.
+    """
     if overlap is None:
         return driver
     if driver.series != overlap.series:

@@ -1,4 +1,4 @@
-"""How the target answers a driver's value, when the target is low and when it is high."""
+"""Response curves: the target's change against a driver's value, at low and at high flow."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

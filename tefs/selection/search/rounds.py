@@ -1,4 +1,4 @@
-"""One round of a search, as it is played, saved and replayed."""
+"""What the search and its stop rules work with: the record of a `Round`, and a `Scorer`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -10,6 +10,54 @@ import numpy as np
 from tefs.arrays import Floats, Ints
 from tefs.estimators.base import Scores, Target
 
+Action = Literal["add", "drop", "swap"]
+
+
+@dataclass(frozen=True)
+class Round:
+    """The scores and the outcome of one round, as plain numbers that can be saved as JSON."""
+
+    action: Action
+    rivals: list[int]
+    te: list[float]
+    p_values: list[float] | None
+    """Corrected, where the stop rule tested every rival."""
+    winner: int
+    """The position in `rivals` of the strongest to add, or the weakest to drop."""
+    p_value: float | None
+    taken: bool
+    gains: list[float] | None = None
+    """Each rival's TE on held-out rows, where a floor applies."""
+    matters: list[bool] | None = None
+    """Whether that reaches the floor."""
+    member: int | None = None
+    """Of a swap: the chosen feature whose place the rivals, itself among them, compete for."""
+    reason: str | None = None
+    """Of a drop at the very end: why a feature that helps is no driver."""
+
+    @property
+    def feature(self) -> int:
+        return self.rivals[self.winner]
+
+
+Rounds = Sequence[Round]
+
+
+def spent(rounds: Rounds) -> float:
+    """The summed TE of the rounds taken. A negative estimate counts as 0."""
+    return sum(max(round_.te[round_.winner], 0.0) for round_ in rounds if round_.taken)
+
+
+def last_score(rounds: Rounds, feature: int) -> tuple[float, float | None]:
+    """A feature's TE and p-value, from the last round that scored it."""
+    last = next(
+        round_
+        for round_ in reversed(rounds)
+        if feature in round_.rivals and round_.action != "swap"
+    )
+    at = last.rivals.index(feature)
+    return last.te[at], last.p_values[at] if last.p_values else None
+
 
 class Likeness(NamedTuple):
     """How closely two features are correlated, beyond the calendar."""
@@ -20,7 +68,7 @@ class Likeness(NamedTuple):
 
 
 class Scorer(ABC):
-    """Features are known by their number. `candidates` are in ascending order."""
+    """Scores features, which are known by their numbers. `candidates` are in ascending order."""
 
     def __init__(self, feature_count: int, target: Target) -> None:
         self.feature_count = feature_count
@@ -29,11 +77,11 @@ class Scorer(ABC):
 
     @abstractmethod
     def gains(self, chosen: Sequence[int], candidates: Ints) -> Scores:
-        """Of each candidate, given those chosen."""
+        """The TE that each candidate adds to the chosen features."""
 
     @abstractmethod
     def losses(self, chosen: Sequence[int], which: Ints | None = None) -> Scores:
-        """Of each chosen feature, or those at the positions `which`, given the others."""
+        """The TE lost by dropping each chosen feature, or each at the positions `which`."""
 
     @abstractmethod
     def refits(self, chosen: Sequence[int], features: Sequence[int]) -> Floats:
@@ -67,52 +115,3 @@ class Scorer(ABC):
         rivals, pairs = close[unchosen], pairs[unchosen]
         nearest = np.argsort(-pairs[:, 1], kind="stable")[:count]
         return {int(rivals[at]): Likeness(*pairs[at]) for at in nearest if pairs[at, 1] >= least}
-
-
-Action = Literal["add", "drop", "swap"]
-
-
-@dataclass(frozen=True)
-class Round:
-    """Plain numbers, so that a round can be saved as JSON."""
-
-    action: Action
-    rivals: list[int]
-    te: list[float]
-    p_values: list[float] | None
-    """Corrected, where the stop rule tested every rival."""
-    winner: int
-    """The position in `rivals` of the strongest to add, or the weakest to drop."""
-    p_value: float | None
-    taken: bool
-    gains: list[float] | None = None
-    """Each rival's TE on held-out rows, where a floor applies."""
-    matters: list[bool] | None = None
-    """Whether that reaches the floor."""
-    member: int | None = None
-    """Of a swap: the chosen feature whose place the rivals, itself among them, compete for."""
-    reason: str | None = None
-    """Of a drop at the very end: why a feature that helps is no driver."""
-
-    @property
-    def feature(self) -> int:
-        return self.rivals[self.winner]
-
-
-Rounds = Sequence[Round]
-
-
-def spent(rounds: Rounds) -> float:
-    """The summed TE of the rounds taken. A negative estimate counts as 0."""
-    return sum(max(played.te[played.winner], 0.0) for played in rounds if played.taken)
-
-
-def last_score(rounds: Rounds, feature: int) -> tuple[float, float | None]:
-    """A feature's TE and p-value, from the last round that scored it."""
-    last = next(
-        played
-        for played in reversed(rounds)
-        if feature in played.rivals and played.action != "swap"
-    )
-    at = last.rivals.index(feature)
-    return last.te[at], last.p_values[at] if last.p_values else None

@@ -1,4 +1,13 @@
-"""Who wins a round, and when the search stops: at the paper's budget, or by a test."""
+"""Stop rules: which feature wins a round, and whether the search goes on.
+
+The paper's `Budget` and the `SurrogateTest` are here. `CorrectedTest` and the default, `Relevance`,
+are in `selection/default/relevance.py`.
+
+To add one, subclass `StopRule` here and write its `decide`. Give it an option in
+`tefs.settings.Settings`, and return it from `_stop_rule` in `selection/searching.py`. If it
+replaces the significance test, `Settings.tested` must be false for it. The methods paragraph
+describes each rule, in `_search` of `wording/methods.py`.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -17,23 +26,24 @@ _LEAST_SHIFT = 0.05
 class StopRule(ABC):
     prunes = True
     """Whether a forward search ends by dropping what later additions made needless."""
-    challenge: Callable[[int, list[int]], Round] | None = None
+    swap_round: Callable[[int, list[int]], Round] | None = None
     """The round in which a chosen feature may lose its place to another, if the rule has one."""
 
     def satisfied(self, rounds: Rounds) -> bool:
-        """Whether adding is over, without a look at another round."""
+        """Whether to stop adding without scoring another round."""
         return False
 
-    def contenders(self, unchosen: Ints, rounds: Rounds) -> Ints:
+    def next_candidates(self, unchosen: Ints, rounds: Rounds) -> Ints:
         """The features that the next round of adding scores."""
         return unchosen
 
-    def dismissals(self, chosen: list[int]) -> list[Round]:
-        """Once the search is over: a round for each chosen feature that must go after all."""
+    def final_drops(self, chosen: list[int]) -> list[Round]:
+        """Once the search is over: a round for each chosen feature that must be dropped after
+        all."""
         return []
 
     @abstractmethod
-    def judge(
+    def decide(
         self, action: Action, rivals: list[int], scores: Scores, chosen: list[int], rounds: Rounds
     ) -> Round:
         """The round's winner, and whether to act on it."""
@@ -45,7 +55,10 @@ def ranking(action: Action, strength: Floats, rivals: list[int]) -> Ints:
 
 
 class Budget(StopRule):
-    """Forward, the feature that passes the budget stays; backward, the one that would pass it."""
+    """The paper's rule: stop when the summed TE of the rounds exceeds a budget.
+
+    A forward search keeps the feature that exceeds it. A backward search stops before that drop.
+    """
 
     prunes = False
 
@@ -55,7 +68,7 @@ class Budget(StopRule):
     def satisfied(self, rounds: Rounds) -> bool:
         return spent(rounds) > self._nats
 
-    def judge(
+    def decide(
         self, action: Action, rivals: list[int], scores: Scores, chosen: list[int], rounds: Rounds
     ) -> Round:
         te, winner = scores.te.tolist(), int(ranking(action, scores.te, rivals)[0])
@@ -80,7 +93,7 @@ class SurrogateTest(StopRule):
         self._shifts = np.random.default_rng(seed).uniform(_LEAST_SHIFT, 1 - _LEAST_SHIFT, most)
         self._maxima: dict[tuple[int, ...], list[float]] = {}
 
-    def judge(
+    def decide(
         self, action: Action, rivals: list[int], scores: Scores, chosen: list[int], rounds: Rounds
     ) -> Round:
         te, order = scores.te.tolist(), ranking(action, scores.te, rivals).tolist()
