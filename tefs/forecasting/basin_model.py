@@ -5,6 +5,7 @@ It comes with the climatology that its skill is measured against.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -138,6 +139,11 @@ class AppliedModel:
             observed=self.outcome[steps],
             classes=bool(self.model.layout.classes),
         )
+
+    @cached_property
+    def upcoming(self) -> dict[int, Cases]:
+        """By lead, the forecast from the target's last value."""
+        return {lead: self.cases([self.series.newest + lead], lead) for lead in self.model.leads}
 
     def late_drivers(self) -> list[str]:
         """The drivers that lack a value which the next forecasts would use."""

@@ -7,13 +7,8 @@ import numpy as np
 from tefs.errors import listing
 from tefs.forecasting.basin_model import AppliedModel
 from tefs.forecasting.summary import MEDIAN, QUANTILES, Issued, Tested
-from tefs.forecasting.verify import Cases
 
 _DIGITS = 9
-
-
-def upcoming(applied: AppliedModel, lead: int) -> Cases:
-    return applied.cases([applied.series.newest + lead], lead)
 
 
 def issue(applied: AppliedModel, tested: Sequence[Tested], months: Sequence[int]) -> list[Issued]:
@@ -21,7 +16,7 @@ def issue(applied: AppliedModel, tested: Sequence[Tested], months: Sequence[int]
 
 
 def _issued(applied: AppliedModel, test: Tested, months: Sequence[int]) -> Issued:
-    case, classes = upcoming(applied, test.lead), applied.model.layout.classes
+    case, classes = applied.upcoming[test.lead], applied.model.layout.classes
     time, values = case.time[0], rounded(case.forecast[:, 0])
     if months and int(time[5:7]) not in months:
         return Issued(test.lead, time, error=f"{time} is outside the months that the model is for.")

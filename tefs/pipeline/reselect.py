@@ -11,6 +11,7 @@ A selection is *pending* after an alert, a wide revision or `tefs accept`. It st
 been made from data that raised no alert.
 """
 
+from bisect import bisect_right
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from math import ceil
@@ -125,7 +126,7 @@ def _is_outgrown(stored: StoredResult, series: Series, after: int | timedelta) -
     selected_on, end = stored.record.data, series.place(series.newest)
     if isinstance(after, timedelta):
         after = ceil(_NEARLY * after / timedelta(days=selected_on.step_days))
-    new_rows = sum(selected_on.end < stamp <= end for stamp in series.dates.stamps)
+    new_rows = max(series.newest + 1 - bisect_right(series.dates.stamps, selected_on.end), 0)
     drivers = {window.source for window in stored.basin_model.inputs.drivers.values()}
     return new_rows >= after or end < stored.data.end or not drivers <= set(series.names)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tefs.forecasting.basin_model import AppliedModel
-from tefs.forecasting.issue import rounded, upcoming
+from tefs.forecasting.issue import rounded
 from tefs.forecasting.summary import Issued, Verified
 from tefs.forecasting.verify import Cases, scores
 from tefs.series.lag import in_months
@@ -58,7 +58,7 @@ class ForecastLog:
         to_store = [entry for entry, old in zip(matched, earlier, strict=True) if entry != old]
         latest = {(entry.lead, entry.time): entry for entry in matched}
         for forecast in (one for one in issued if not one.error):
-            case, key = upcoming(applied, forecast.lead), (forecast.lead, forecast.time)
+            case, key = applied.upcoming[forecast.lead], (forecast.lead, forecast.time)
             values, usual = rounded(case.forecast[:, 0]), rounded(case.climatology[:, 0])
             if key not in latest or latest[key].values != values:
                 latest[key] = StoredForecast(
