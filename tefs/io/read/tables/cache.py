@@ -44,8 +44,9 @@ def cached_table(path: Path, source: Source) -> Source:
         if entry := _tables.get(key):
             parsed = entry[0]
         else:
-            parsed = _copy(source, source)
-            read_table(path, parsed)
+            read_table(path, draft := _copy(source, source))
+            # Fields refer to their source. Without that cycle, a dropped table is freed at once.
+            parsed, draft.fields, draft.flags = replace(draft), [], []
         # A file that changed while it was parsed must not be kept under its earlier hash.
         if entry or _content_hash(path, source.label) == key[0]:
             _keep(key, parsed)
