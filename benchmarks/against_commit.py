@@ -289,7 +289,7 @@ def contents(path: Path) -> str:
 
 def netcdf_text(path: Path) -> str:
     data = xr.load_dataset(path, decode_cf=False)
-    if "row" in data:
+    if "row" in data and "run" in data:
         keys = list(zip(data["run"].values, data["basin"].values, strict=True))
         order = by_basin(range(len(keys)), keys.__getitem__)
         data = data.isel(row=order).assign_coords(row=data["row"])
@@ -522,6 +522,9 @@ def night_costs(sides: list[Side], basins: int, repeats: int) -> Iterator[list[o
     for side in sides:
         side.enter(f"cost-{basins}", "basins: data/*.csv\ntarget: flow\nreselect_after: 1000\n")
         write(side, rivers, days)
+        if side is not sides[0]:
+            # The first selection takes longest, and one serves both.
+            shutil.copytree(sides[0].here / "results", side.here / "results")
         seconds_of(side)
     taken: dict[str, dict[Side, list[np.ndarray]]] = defaultdict(lambda: defaultdict(list))
     for repeat in range(repeats):
