@@ -37,13 +37,13 @@ def _pieces() -> list[Gauge]:
 
 def _alarms(series: Series, first: int, last: int) -> Iterator[int]:
     """The nights with an alert, after a first run on the rows before `first`. Each is accepted."""
-    memory = screen(series.between(0, first), [], "", None).memory
+    baseline = screen(series.between(0, first), [], "", None).baseline
     for night in range(first, last):
-        result = screen(series.between(0, night + 1), [], "", memory)
+        result = screen(series.between(0, night + 1), [], "", baseline)
         if result.alerts:
             yield night
-            result = screen(result.raw, [], "", memory, accept=True)
-        memory = result.memory
+            result = screen(result.raw, [], "", baseline, accept=True)
+        baseline = result.baseline
 
 
 def clean() -> None:
@@ -124,26 +124,26 @@ _FAULTS = {
 }
 
 
-def _checked(file: Path, text: str, memory: StoredBaseline | None) -> Screening:
+def _checked(file: Path, text: str, baseline: StoredBaseline | None) -> Screening:
     """What a first run finds in the real record is accepted, to leave only the fault put in."""
     file.write_text(text)
     series = read_series(Basin("basin", (file,), Analysis(target="flow")))
-    return screen(series, [file], "", memory, accept=memory is None)
+    return screen(series, [file], "", baseline, accept=baseline is None)
 
 
 def _nights_to_name(
-    fault: Fault, table: pd.DataFrame, first: int, file: Path, memory: StoredBaseline | None
+    fault: Fault, table: pd.DataFrame, first: int, file: Path, baseline: StoredBaseline | None
 ) -> float:
     """Infinite if it is missed, or if the first alert names another series or kind."""
     column = table.filter(regex=fault.column).columns[0]
     for nights in range(1, fault.nights + 1):
-        result = _checked(file, fault.spoil(table[: first + nights], column, first), memory)
+        result = _checked(file, fault.spoil(table[: first + nights], column, first), baseline)
         named = [alert.kind for alert in result.alerts if alert.series in (column, file.name)]
         if result.alerts:
             return nights if named and named[0] in fault.kinds else np.inf
         if result.revision and "revision" in fault.kinds:
             return nights
-        memory = result.memory
+        baseline = result.baseline
     return np.inf
 
 
@@ -158,10 +158,10 @@ def faults() -> None:
             moves = (levels.shift(-TWO_WEEKS) >= TWO_WEEKS / 2) & (table.flow.shift(-1) > 0)
             days = np.flatnonzero(moves & (table.flow > 0))
             for last in random.choice(days[days > YEAR], TRIALS):
-                memory = _checked(file, table[: last + 1].to_csv(), None).memory
+                baseline = _checked(file, table[: last + 1].to_csv(), None).baseline
                 for name, fault in _FAULTS.items():
                     if len(table.filter(regex=fault.column).columns):
-                        taken[name].append(_nights_to_name(fault, table, last + 1, file, memory))
+                        taken[name].append(_nights_to_name(fault, table, last + 1, file, baseline))
     taken["All"] = [nights for own in taken.values() for nights in own]
     print_table(
         ["Fault", "Trials", "Named rightly, in time", "Nights, at the median"],

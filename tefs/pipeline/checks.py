@@ -36,7 +36,7 @@ def screen_basin(basin: Basin, raw: Series, history: History, accept: bool = Fal
 def to_save(screening: Screening, before: CheckReport, run: int) -> SaveChecks:
     pending = reselect.is_pending(before, screening)
     report = replace(before, alerts=screening.alerts, reselect=pending)
-    if screening.revision and screening.memory:
+    if screening.revision and screening.baseline:
         report = replace(report, revision=screening.revision, revision_run=run)
     return SaveChecks(report, _new_baseline(screening))
 
@@ -87,7 +87,7 @@ def _baseline(reading: str, history: History) -> StoredBaseline | None:
 
 
 def _new_baseline(screening: Screening) -> tuple[Json, bytes] | None:
-    return screening.memory and (to_json(screening.memory[0]), screening.memory[1])
+    return screening.baseline and (to_json(screening.baseline[0]), screening.baseline[1])
 
 
 def _user() -> str:

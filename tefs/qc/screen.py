@@ -39,7 +39,7 @@ class Screening:
     noted: list[Finding] = field(default_factory=list)
     revision: str | None = None
     widely_revised: bool = False
-    memory: StoredBaseline | None = None
+    baseline: StoredBaseline | None = None
     """The baseline for the next run, or None if the stored one stays."""
 
     @property
@@ -55,22 +55,22 @@ def screen(
     raw: Series,
     files: Sequence[Path],
     reading: str,
-    memory: StoredBaseline | None,
+    stored: StoredBaseline | None,
     accept: bool = False,
 ) -> Screening:
-    """Check what differs from the baseline `memory`, or the whole record if there is none.
+    """Check what differs from the `stored` baseline, or the whole record if there is none.
 
     With `accept`, the new baseline trusts every value. A grid's cells are not checked, since they
     are read only when needed.
     """
     assert raw.dates is not None
-    baseline, step_days = memory and memory[0], raw.dates.step_days
+    baseline, step_days = stored and stored[0], raw.dates.step_days
     if baseline and not same_step(step_days, baseline.step_days):
         evidence = f"the time step is {step_days:.3g} days, and was {baseline.step_days:.3g}"
         changed = Finding("step", raw.target_name, raw.place(0), raw.place(-1), evidence)
-        restarted = screen(raw, files, reading, None, accept).memory if accept else None
-        return Screening(raw, raw, [changed], memory=restarted)
-    comparison, first_row, seconds = _compare(raw, memory)
+        restarted = screen(raw, files, reading, None, accept).baseline if accept else None
+        return Screening(raw, raw, [changed], baseline=restarted)
+    comparison, first_row, seconds = _compare(raw, stored)
     rows = slice(first_row, comparison.last_row + 1)
 
     def last_line_of(label: str) -> tuple[list[int], int]:
@@ -131,10 +131,10 @@ def screen(
     new_baseline = Baseline(
         reading, comparison.names[:count], int(seconds[start]), step_days, endings, settled
     )
-    return replace(result, memory=(new_baseline, packed(trusted[:count, start : rows.stop])))
+    return replace(result, baseline=(new_baseline, packed(trusted[:count, start : rows.stop])))
 
 
-def _compare(raw: Series, memory: StoredBaseline | None) -> tuple[Comparison, int, np.ndarray]:
+def _compare(raw: Series, stored: StoredBaseline | None) -> tuple[Comparison, int, np.ndarray]:
     """The comparison, the files' first step in it, and the time of each step in seconds."""
     assert raw.dates is not None
     count = len(raw.parts[0])
@@ -142,9 +142,9 @@ def _compare(raw: Series, memory: StoredBaseline | None) -> tuple[Comparison, in
     # Labels have no size, and their codes change with the classes present.
     values = np.vstack([raw.target * (0 if raw.labels else 1), raw.parts[0]])
     earlier, old, start = [], np.empty((0, 0)), 0
-    if memory:
-        earlier, old = memory[0].names, unpacked(memory[1], len(memory[0].names))
-        start = raw.dates.step_of(memory[0].first_second)
+    if stored:
+        earlier, old = stored[0].names, unpacked(stored[1], len(stored[0].names))
+        start = raw.dates.step_of(stored[0].first_second)
     first_row, beyond = max(-start, 0), max(start + old.shape[1] - raw.steps, 0)
     dates = raw.dates.extended(first_row, beyond) if first_row or beyond else raw.dates
     names = list(dict.fromkeys([*own, *earlier]))

@@ -168,8 +168,8 @@ def namesakes(folder, flow="q/data.csv", weather="met/data.csv", **keys):
     return Basin("a", files, Analysis(target="flow", **keys))
 
 
-def checked(one, memory=None):
-    return screen(read_series(one), one.files, "", memory)
+def checked(one, baseline=None):
+    return screen(read_series(one), one.files, "", baseline)
 
 
 def append(file, text):
@@ -185,12 +185,12 @@ def append(file, text):
     ],
 )
 def test_files_of_one_name_are_checked_apart(tmp_path, flow, weather, label):
-    memory = checked(namesakes(tmp_path / "first", flow, weather)).memory
+    baseline = checked(namesakes(tmp_path / "first", flow, weather)).baseline
     moved = namesakes(tmp_path / "second", flow, weather)
     append(moved.files[0], "\n2020-03-01,0.125")
-    assert checked(moved, memory).alerts == []
+    assert checked(moved, baseline).alerts == []
     append(moved.files[1], "2020-03-01,0.5,0.5,0.5,1")
-    result = ShippedBasin.of(moved, with_files=True).run_with(lambda copy: checked(copy, memory))
+    result = ShippedBasin.of(moved, with_files=True).run_with(lambda copy: checked(copy, baseline))
     assert [(alert.kind, alert.series) for alert in result.alerts] == [("cut", label)]
     assert result.clean.target[-1] == 0.125
     assert np.isnan(result.clean.parts[0][:, -1]).all()
@@ -215,7 +215,7 @@ def test_a_cut_file_that_gives_no_series_costs_no_value(tmp_path):
 )
 def test_endings_that_were_stored_by_bare_names(tmp_path, flow, added, ending, cut):
     one = namesakes(tmp_path, flow)
-    seen, values = checked(one).memory
+    seen, values = checked(one).baseline
     append(one.files[1], added)
     seen = replace(seen, endings={file.name: ending for file in one.files})
     assert [alert.series for alert in checked(one, (seen, values)).alerts] == cut

@@ -17,13 +17,13 @@ def weather(rows=1560, **options):
     return frame.assign(heat=(10 + 9 * np.sin(np.arange(rows) / 58.1) + noise).round(1))
 
 
-def screened(frame, memory=None, **options):
+def screened(frame, baseline=None, **options):
     X, y = split(frame)
-    return screen(series_from(y, X=X), [], "", memory, **options)
+    return screen(series_from(y, X=X), [], "", baseline, **options)
 
 
 def after(before, now):
-    return screened(now, screened(before).memory)
+    return screened(now, screened(before).baseline)
 
 
 def found(findings):
@@ -57,8 +57,8 @@ def test_a_fault_is_named_and_left_out(fault):
     assert words in result.alerts[0].message
     values = np.vstack([result.clean.target, result.clean.parts[0]])
     assert np.isnan(values).sum() == stop - start
-    assert found(screened(frame, result.memory).alerts) == found(result.alerts)
-    mended = screened(weather(), result.memory)
+    assert found(screened(frame, result.baseline).alerts) == found(result.alerts)
+    mended = screened(weather(), result.baseline)
     assert mended.alerts == []
     assert mended.revision is None or kind == "stuck"
 
@@ -78,7 +78,7 @@ def test_floods_droughts_and_rounded_low_flows_are_no_faults(seed, dry):
     frame["flow"] = frame.flow.round(2)
     frame["snow"] = np.maximum(5 - frame.heat.rolling(20, min_periods=1).mean(), 0)
     first = screened(frame[:1500])
-    assert first.alerts + first.noted + screened(frame, first.memory).alerts == []
+    assert first.alerts + first.noted + screened(frame, first.baseline).alerts == []
 
 
 def test_a_first_look_notes_old_faults_and_alerts_on_present_ones():
@@ -88,7 +88,7 @@ def test_a_first_look_notes_old_faults_and_alerts_on_present_ones():
     assert [finding.start for finding in first.noted] == [day(300), day(800)]
     assert [finding.start for finding in first.alerts] == [day(1555)]
     frame.iloc[[300, 1555], 0] = 1.0
-    later = screened(frame, first.memory)
+    later = screened(frame, first.baseline)
     assert (later.alerts, found(later.noted)) == ([], [("spike", "rain", day(800), day(800))])
     assert np.isnan(later.clean.parts[0][0]).nonzero()[0].tolist() == [800]
 
@@ -97,9 +97,9 @@ def test_accepted_values_are_believed_while_they_last():
     frame = weather()
     frame.loc[frame.index[1520:], "flow"] = 2.5
     alerting = after(weather()[:1500], frame[:1540])
-    accepted = screened(frame[:1540], alerting.memory, accept=True)
+    accepted = screened(frame[:1540], alerting.baseline, accept=True)
     assert len(accepted.alerts) == 1
-    later = screened(frame, accepted.memory)
+    later = screened(frame, accepted.baseline)
     assert (later.alerts, np.isnan(later.clean.target).sum()) == ([], 0)
 
 
@@ -115,18 +115,20 @@ def test_accepted_values_are_believed_while_they_last():
 )
 def test_a_record_that_has_lost_something(change, kind, words):
     result = after(weather()[:1500], change(weather()))
-    assert (result.alerts[0].kind, result.memory) == (kind, None)
+    assert (result.alerts[0].kind, result.baseline) == (kind, None)
     assert words in result.alerts[0].message
 
 
 def test_a_rolling_window_is_ordinary_and_is_still_checked():
-    frame, memory = weather(), screened(weather()[:1500]).memory
+    frame, baseline = weather(), screened(weather()[:1500]).baseline
     for end in range(1505, 1560, 5):
-        result = screened(frame[end - 20 : end].astype("float32"), memory)
+        result = screened(frame[end - 20 : end].astype("float32"), baseline)
         assert (result.alerts, result.revision) == ([], None)
-        memory = result.memory
+        baseline = result.baseline
     frame.iloc[-1, 0] = 6553.5
-    assert found(screened(frame[-20:], memory).alerts) == [("spike", "rain", day(1559), day(1559))]
+    assert found(screened(frame[-20:], baseline).alerts) == [
+        ("spike", "rain", day(1559), day(1559))
+    ]
 
 
 def test_a_revision_is_measured():
@@ -136,7 +138,7 @@ def test_a_revision_is_measured():
     assert result.alerts == []
     assert f"1,000 of 'flow', {day(100)} to {day(1099)}" in result.revision
     assert "(50%)" in result.revision
-    assert screened(frame, result.memory).revision is None
+    assert screened(frame, result.baseline).revision is None
 
 
 @pytest.mark.parametrize(
@@ -190,9 +192,9 @@ def test_a_flood_in_the_wrong_units_does_not_end_the_fault():
 def test_accepting_a_spike_neither_accepts_old_faults_nor_hides_new_ones():
     frame = weather()
     frame.iloc[300, 0] = 6553.5
-    memory = screened(frame[:1500]).memory
+    baseline = screened(frame[:1500]).baseline
     frame.loc[frame.index[[1505, *range(1520, 1560)]], "heat"] += 273.15
-    later = screened(frame, screened(frame[:1510], memory, accept=True).memory)
+    later = screened(frame, screened(frame[:1510], baseline, accept=True).baseline)
     assert found(later.noted) == [("spike", "rain", day(300), day(300))]
     assert found(later.alerts) == [("jump", "heat", day(1520), day(1559))]
 
@@ -201,5 +203,9 @@ def test_a_mistyped_year_alerts_until_it_is_mended():
     frame = weather()[:1501]
     typo = frame.rename({frame.index[-1]: frame.index[-1] + pd.DateOffset(years=10)})
     result = after(frame[:1500], typo)
-    assert (result.alerts[0].kind, result.record_is_suspect, result.memory) == ("date", True, None)
+    assert (result.alerts[0].kind, result.record_is_suspect, result.baseline) == (
+        "date",
+        True,
+        None,
+    )
     assert after(frame, frame[:1500]).alerts == []
