@@ -1,5 +1,6 @@
 """One basin in Prefect: as a flow with a task for each stage, or as one task that forecasts."""
 
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from contextvars import ContextVar
@@ -9,10 +10,12 @@ from typing import Any
 from prefect import flow
 
 from flows.terminal import breaking_silence
-from tasks.stages import TASKS
+from tasks.stages import BACK_OFF_SECONDS, TASKS
 from tasks.stored_run import StoredRun
+from tefs.errors import StoreError
 from tefs.pipeline.basin import NeedsFlowError, Stage
 from tefs.store.record import Outcome
+from tefs.store.rows import History
 
 _ACTIVITIES = {"load": "reading", "check": "reading", "lag": "searching", "select": "searching"}
 # Not a parameter: those are sent to Prefect's server, and the store has a password.
@@ -32,6 +35,14 @@ class OwnFlow(StoredRun):
         basin = self.job.basin.name
         with breaking_silence(f"{basin}: {_ACTIVITIES.get(name, 'scoring')}"):
             return TASKS[name](basin, work)
+
+    def history(self) -> History:
+        """It is read before the first stage, so no task retries it."""
+        for pause in BACK_OFF_SECONDS:
+            with suppress(StoreError):
+                return super().history()
+            time.sleep(pause)
+        return super().history()
 
 
 @flow(

@@ -14,7 +14,7 @@ from tefs.config.basins import Basin, member_ids
 from tefs.config.study import Study
 from tefs.errors import ClusterError, InputError
 from tefs.parallel.cluster import Cluster
-from tefs.pipeline.plan import MANY_BASINS, Members, Plan, members_here
+from tefs.pipeline.plan import MANY_BASINS, IdsByFile, Plan, members_here
 from tefs.pipeline.worker import WorkerResult, run_on_worker
 from tefs.report.folder import page_of
 from tefs.store import Store
@@ -27,7 +27,7 @@ _BATCH_BASINS, _BATCH_SECONDS = 200, 5.0
 _SECONDS_PER_BASIN, _LARGE_SECONDS = 0.25, (2.0, 300.0)
 
 
-def members_of(cluster: Callable[[], Cluster], basins: list[Basin]) -> Members:
+def members_of(cluster: Callable[[], Cluster], basins: list[Basin]) -> IdsByFile:
     if len(basins) <= MANY_BASINS:
         return members_here(basins)
     answers = Dispatch(cluster(), ((basin, member_ids) for basin in basins))
@@ -36,7 +36,7 @@ def members_of(cluster: Callable[[], Cluster], basins: list[Basin]) -> Members:
 
 def on_workers(
     study: Study, store: Store, plan: Plan, cluster: Cluster, progress: Progress
-) -> Members:
+) -> IdsByFile:
     """Returns the files that turned out to hold several basins.
 
     Basins that `progress` has not been told of afterwards need a flow of their own.
@@ -51,7 +51,7 @@ def on_workers(
             yield job.basin, partial(run_on_worker, public, job, job.history_in(store), large)
 
     batch: dict[str, WorkerResult] = {}
-    members: Members = {}
+    members: IdsByFile = {}
     stored = -_BATCH_SECONDS
     try:
         with breaking_silence("Working"):

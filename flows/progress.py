@@ -32,7 +32,11 @@ class Progress:
         percent = 0.0 if plan.jobs else 100.0
         self._artifact = create_progress_artifact(percent, description="Basins done")
         self._updated = time.monotonic()
-        say(f"{study}: {len(plan.jobs)} to compute, {len(plan.unchanged)} unchanged")
+        self.announce()
+
+    def announce(self) -> None:
+        plan = self._plan
+        say(f"{self._study}: {len(plan.jobs)} to compute, {len(plan.unchanged)} unchanged")
 
     def unfinished(self) -> list[Job]:
         return [job for job in self._plan.jobs if job.basin.name not in self.outcomes]

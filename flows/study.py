@@ -105,6 +105,7 @@ def _run(
                 while members := on_workers(study, store, plan, cluster(), progress):
                     plan.split(members)
                     store.set_basins(plan.names, plan.unchanged)
+                    progress.announce()
             else:
                 _forecast_only(store, progress)
             if progress.unfinished():
@@ -131,13 +132,13 @@ def _outcomes(run: int, plan: Plan, outcomes: dict[str, Outcome]) -> RunOutcomes
         [
             job.basin.name
             for job, outcome in ended
-            if outcome.state == "unchanged" and job.reselect_after is not None
+            if outcome.state == "unchanged" and job.may_only_forecast
         ],
     )
 
 
 def _forecast_only(store: Store, progress: Progress) -> None:
-    for job in (job for job in progress.unfinished() if job.reselect_after is not None):
+    for job in (job for job in progress.unfinished() if job.may_only_forecast):
         name = job.basin.name
         basin = ForecastOnly(LocalPool(1), progress.about(name), job=job, store=store)
         if outcome := _attempt(basin.start):

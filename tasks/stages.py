@@ -7,10 +7,10 @@ from typing import Any, get_args
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
-from tasks.stored_run import BACK_OFF_SECONDS
 from tefs.errors import may_pass
 from tefs.pipeline.basin import Stage
 
+BACK_OFF_SECONDS = [1.0, 3.0, 9.0]
 # The store is the cache: Prefect need neither hash the arrays nor pickle the results.
 _task = partial(
     task,

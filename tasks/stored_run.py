@@ -1,11 +1,8 @@
 """`run_basin` in the process that holds the store: it reads the history, and saves the rows."""
 
-import time
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from tefs.clock import now
-from tefs.errors import StoreError
 from tefs.json_form import from_json
 from tefs.pipeline.basin import Runner, run_basin
 from tefs.pipeline.job import Job
@@ -18,8 +15,6 @@ from tefs.store.record import Outcome
 from tefs.store.rows import History
 from tefs.store.writes import Write
 
-BACK_OFF_SECONDS = [1.0, 3.0, 9.0]
-
 
 @dataclass(kw_only=True)
 class StoredRun(Runner):
@@ -29,9 +24,10 @@ class StoredRun(Runner):
     store: Store
 
     def run(self) -> Outcome:
-        run = run_basin(self.job, self._history(), now(), self)
-        is_first = self.stage("store", lambda: self.store.save({self.job.basin.name: run.rows}))
-        return run.outcome if is_first else replace(run.outcome, state="unchanged")
+        run = run_basin(self.job, self.history(), now(), self)
+        # False if another run has stored the same meanwhile.
+        was_saved = self.stage("store", lambda: self.store.save({self.job.basin.name: run.rows}))
+        return run.outcome if was_saved else replace(run.outcome, state="unchanged")
 
     def select(self, lagged: Lagged, digest: str) -> Selection:
         name = self.job.basin.name
@@ -47,10 +43,5 @@ class StoredRun(Runner):
     def save_early(self, rows: list[Write]) -> None:
         self.store.save({self.job.basin.name: rows})
 
-    def _history(self) -> History:
-        """It is read before the first stage, so no task retries it."""
-        for pause in BACK_OFF_SECONDS:
-            with suppress(StoreError):
-                return self.job.history_in(self.store)
-            time.sleep(pause)
+    def history(self) -> History:
         return self.job.history_in(self.store)

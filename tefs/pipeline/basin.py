@@ -78,12 +78,12 @@ def run_basin(job: Job, history: History, time: datetime, runner: Runner) -> Bas
             return read_unchanging(basin)
         except InputError as error:
             if not may_pass(error) and (cuts := checks.cut_lines(basin, history)):
-                runner.save_early([SaveChecks(reselect.pending(cuts))])
+                runner.save_early([SaveChecks(reselect.pending_report(cuts))])
             raise
 
     def check() -> tuple[Screening, SaveChecks, reselect.Decision]:
         screening = checks.screen_basin(basin, series, history)
-        found = checks.to_save(screening, history.report, job.run or 0)
+        found = checks.findings_to_save(screening, history.report, job.run or 0)
         decision = reselect.decide(job, history.current, screening, found.report)
         if decision == "select":
             runner.save_early([found])

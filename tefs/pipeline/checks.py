@@ -33,7 +33,7 @@ def screen_basin(basin: Basin, raw: Series, history: History, accept: bool = Fal
     return screen(raw, basin.files, reading, _baseline(reading, history), accept)
 
 
-def to_save(screening: Screening, before: CheckReport, run: int) -> SaveChecks:
+def findings_to_save(screening: Screening, before: CheckReport, run: int) -> SaveChecks:
     pending = reselect.is_pending(before, screening)
     report = replace(before, alerts=screening.alerts, reselect=pending)
     if screening.revision and screening.baseline:
@@ -68,7 +68,7 @@ def accept(basin: Basin, store: Store) -> list[Finding]:
             "Use `tefs run`, look at its alert, and then accept."
         )
     if findings := screening.alerts or screening.noted:
-        cleared = SaveChecks(reselect.pending([]), _new_baseline(screening))
+        cleared = SaveChecks(reselect.pending_report([]), _new_baseline(screening))
         store.save({basin.name: [SaveAcceptance(_user(), findings), cleared]})
     return findings
 

@@ -19,9 +19,13 @@ class Job:
     previous: int | None = None
     """The id of the basin's newest result when the run began."""
     same_settings: bool = False
-    """Whether that result is of the present settings. It then outlasts suspect data."""
+    """Whether that result is of the present settings. If so, suspect data cannot replace it."""
     reselect_after: int | timedelta | None = None
-    """None if any change in the files calls for a new selection."""
+    """The study's key, or None if the stored selection may not serve for new rows."""
+
+    @property
+    def may_only_forecast(self) -> bool:
+        return self.reselect_after is not None
 
     def history_in(self, store: Store) -> History:
         leads = self.basin.analysis.wanted_leads

@@ -44,16 +44,23 @@ def read_series(basin: Basin) -> Series:
 
 def read_unchanging(basin: Basin) -> tuple[Series, Fingerprint]:
     """Refuses files that change meanwhile, with an error that is worth another try."""
-    before = fingerprint(basin)
-    try:
-        return read_series(basin), before
-    finally:
-        # After an error too, since half a file looks like a bad one.
+
+    def require_same() -> None:
         if fingerprint(basin) != before:
             raise InputError(
                 f"The files of '{basin.name}' kept changing while they were read. "
                 "Write new data under a temporary name, then rename it."
             ) from OSError(errno.EAGAIN, "changed while read")
+
+    before = fingerprint(basin)
+    try:
+        series = read_series(basin)
+    except InputError:
+        # Half a file looks like a bad one.
+        require_same()
+        raise
+    require_same()
+    return series, before
 
 
 def own_steps(series: Series, analysis: Analysis) -> Series:

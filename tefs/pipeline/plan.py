@@ -12,11 +12,11 @@ from tefs.store import Store
 
 MANY_BASINS = 16
 """Above this, each basin is one task on a worker, and only workers read the files."""
-Members = dict[str, list[str]]
+IdsByFile = dict[str, list[str]]
 """By a file's name, the ids of the basins in it. The list is empty for a file of one basin."""
 
 
-def members_here(basins: list[Basin]) -> Members:
+def members_here(basins: list[Basin]) -> IdsByFile:
     """Files that cannot be read are left out."""
     return {basin.name: ids for basin in basins if (ids := member_ids(basin)) is not None}
 
@@ -32,17 +32,17 @@ class Plan:
         run: int,
         time: datetime,
         force: bool = False,
-        members_of: Callable[[list[Basin]], Members] = members_here,
+        members_of: Callable[[list[Basin]], IdsByFile] = members_here,
     ) -> None:
         self._study, self._files = study, find_basins(study)
         self._last = {own.record.basin: LastResult.of(own, study, time) for own in store.briefs()}
         self._reports = store.check_reports()
         self._job_for = partial(job_for, run=run, force=force)
-        self._members: Members = {}
+        self._members: IdsByFile = {}
         with file_cache(study) as cached:
             self.split(self._members_of_files(cached, members_of))
 
-    def split(self, members: Members) -> None:
+    def split(self, members: IdsByFile) -> None:
         self._members |= members
         ids = [self._members.get(basin.name) for basin in self._files]
         jobs = {
@@ -57,19 +57,21 @@ class Plan:
         return basin.member is None and basin.name not in self._members
 
     def _members_of_files(
-        self, cached: Members, members_of: Callable[[list[Basin]], Members]
-    ) -> Members:
+        self, cached: IdsByFile, members_of: Callable[[list[Basin]], IdsByFile]
+    ) -> IdsByFile:
         """`cached` goes by the files' digest, and is brought up to date."""
         if isinstance(self._study.basins, dict):
             return {basin.name: [] for basin in self._files}
         digests = {basin.name: digests_of(basin)[0] for basin in self._files}
-        known: Members = {own.current_for: [] for own in self._last.values() if own.current_for}
+        known: IdsByFile = {own.current_for: [] for own in self._last.values() if own.current_for}
         known |= cached
         members = {name: known[digest] for name, digest in digests.items() if digest in known}
         changed = [own for own in self._files if digests[own.name] and own.name not in members]
-        if len(changed) > MANY_BASINS:
-            has_members = any(own.member for own in self._last.values())
-            changed = [own for own in changed if has_members and own.name not in self._last]
+        has_members = any(own.member for own in self._last.values())
+        # A file of several basins has no result under its own name.
+        guessed = {own.name for own in changed if own.name in self._last or not has_members}
+        if len(guessed) > MANY_BASINS:
+            changed = [own for own in changed if own.name not in guessed]
         members |= members_of(changed)
         cached.clear()
         cached |= {digests[name]: ids for name, ids in members.items() if ids}

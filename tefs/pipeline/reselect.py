@@ -1,7 +1,8 @@
-"""When a basin's drivers are selected again. The whole rule is here, in two parts.
+"""When a basin's drivers are selected again. The whole rule is here.
 
-`job_for` looks only at hashes, and leaves a basin alone if nothing has changed. `decide` looks at
-the checked data, and chooses one of three things:
+Before any file is read, `LastResult.of` asks whether the stored selection is too old or of another
+method, and `job_for` leaves the basin alone if no hash has changed. Once the data is checked,
+`decide` chooses one of three things:
 
 - select: find the drivers and fit the model again;
 - forecast: keep the stored ones, and forecast from the new rows;
@@ -135,7 +136,7 @@ def is_pending(before: CheckReport, screening: Screening) -> bool:
     return before.reselect or screening.widely_revised or bool(screening.alerts)
 
 
-def pending(alerts: list[Finding]) -> CheckReport:
+def pending_report(alerts: list[Finding]) -> CheckReport:
     """The report after a file was found cut, or after `tefs accept`."""
     return CheckReport(alerts, reselect=True)
 

@@ -24,12 +24,17 @@ _GAPPY_SERIES_LISTED = 8
 
 
 def score_selection(
-    basin: Basin, inputs: Fingerprint, raw: Series, given: Lagged, selection: Selection, pool: Pool
+    basin: Basin,
+    inputs: Fingerprint,
+    clean: Series,
+    given: Lagged,
+    selection: Selection,
+    pool: Pool,
 ) -> Result:
     """The result has no forecast yet."""
     analysis, holdout = basin.analysis, Holdout.of(given, selection)
     lagged, folds = holdout.lagged, folds_of(given, pool) if analysis.cross_validates else []
-    fitting = pool.submit(None, Training.run, Training.of(raw, holdout, folds, analysis))
+    fitting = pool.submit(None, Training.run, Training.of(clean, holdout, folds, analysis))
     scores = score(holdout, folds, analysis.boosted)
     ((model, tested),) = pool.gather([fitting])
     series, chosen = lagged.series, {driver.series for driver in selection.drivers}
