@@ -110,6 +110,7 @@ def _run(
                 while members := on_workers(study, store, plan, cluster(), progress):
                     plan.split(members)
                     store.set_basins(plan.names, plan.unchanged)
+                    progress.announce()
             else:
                 _forecast_only(store, progress, watched)
             if progress.unfinished():
@@ -118,10 +119,8 @@ def _run(
         with suppress(StoreError):
             _finish(study, store, run, watched, worded(error))
         raise
-    outcomes, snapshot = (
-        _outcomes(run, plan, progress.outcomes),
-        _finish(study, store, run, watched),
-    )
+    outcomes = _outcomes(run, plan, progress.outcomes)
+    snapshot = _finish(study, store, run, watched)
     progress.summarise(outcomes.summary(snapshot.newest).basins)
     return outcomes, snapshot
 
@@ -139,13 +138,13 @@ def _outcomes(run: int, plan: Plan, outcomes: dict[str, Outcome]) -> RunOutcomes
         [
             job.basin.name
             for job, outcome in ended
-            if outcome.state == "unchanged" and job.reselect_after is not None
+            if outcome.state == "unchanged" and job.may_only_forecast
         ],
     )
 
 
 def _forecast_only(store: Store, progress: Progress, watched: WatchedRun) -> None:
-    for job in (job for job in progress.unfinished() if job.reselect_after is not None):
+    for job in (job for job in progress.unfinished() if job.may_only_forecast):
         name = job.basin.name
         basin = ForecastOnly(LocalPool(1), progress.about(name), job=job, store=store)
         if outcome := _attempt(basin.start):

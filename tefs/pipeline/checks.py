@@ -33,10 +33,10 @@ def screen_basin(basin: Basin, raw: Series, history: History, accept: bool = Fal
     return screen(raw, basin.files, reading, _baseline(reading, history), accept)
 
 
-def to_save(screening: Screening, before: CheckReport, run: int) -> SaveChecks:
+def findings_to_save(screening: Screening, before: CheckReport, run: int) -> SaveChecks:
     pending = reselect.is_pending(before, screening)
     report = replace(before, alerts=screening.alerts, reselect=pending)
-    if screening.revision and screening.memory:
+    if screening.revision and screening.baseline:
         report = replace(report, revision=screening.revision, revision_run=run)
     return SaveChecks(report, _new_baseline(screening))
 
@@ -68,7 +68,7 @@ def accept(basin: Basin, store: Store) -> list[Finding]:
             "Use `tefs run`, look at its alert, and then accept."
         )
     if findings := screening.alerts or screening.noted:
-        cleared = SaveChecks(reselect.pending([]), _new_baseline(screening))
+        cleared = SaveChecks(reselect.pending_report([]), _new_baseline(screening))
         store.save({basin.name: [SaveAcceptance(user(), findings), cleared]})
     return findings
 
@@ -87,7 +87,7 @@ def _baseline(reading: str, history: History) -> StoredBaseline | None:
 
 
 def _new_baseline(screening: Screening) -> tuple[Json, bytes] | None:
-    return screening.memory and (to_json(screening.memory[0]), screening.memory[1])
+    return screening.baseline and (to_json(screening.baseline[0]), screening.baseline[1])
 
 
 def user() -> str:

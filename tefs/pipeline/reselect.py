@@ -1,7 +1,8 @@
-"""When a basin's drivers are selected again. The whole rule is here, in two parts.
+"""When a basin's drivers are selected again. The whole rule is here.
 
-`job_for` looks only at hashes, and leaves a basin alone if nothing has changed. `decide` looks at
-the checked data, and chooses one of three things:
+Before any file is read, `LastResult.of` asks whether the stored selection is too old or of another
+method, and `job_for` leaves the basin alone if no hash has changed. Once the data is checked,
+`decide` chooses one of three things:
 
 - select: find the drivers and fit the model again;
 - forecast: keep the stored ones, and forecast from the new rows;
@@ -11,6 +12,7 @@ A selection is *pending* after an alert, a wide revision or `tefs accept`. It st
 been made from data that raised no alert.
 """
 
+from bisect import bisect_right
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from math import ceil
@@ -125,7 +127,7 @@ def _is_outgrown(stored: StoredResult, series: Series, after: int | timedelta) -
     selected_on, end = stored.record.data, series.place(series.newest)
     if isinstance(after, timedelta):
         after = ceil(_NEARLY * after / timedelta(days=selected_on.step_days))
-    new_rows = sum(selected_on.end < stamp <= end for stamp in series.dates.stamps)
+    new_rows = max(series.newest + 1 - bisect_right(series.dates.stamps, selected_on.end), 0)
     drivers = {window.source for window in stored.basin_model.inputs.drivers.values()}
     return new_rows >= after or end < stored.data.end or not drivers <= set(series.names)
 
@@ -134,7 +136,7 @@ def is_pending(before: CheckReport, screening: Screening) -> bool:
     return before.reselect or screening.widely_revised or bool(screening.alerts)
 
 
-def pending(alerts: list[Finding]) -> CheckReport:
+def pending_report(alerts: list[Finding]) -> CheckReport:
     """The report after a file was found cut, or after `tefs accept`."""
     return CheckReport(alerts, reselect=True)
 
