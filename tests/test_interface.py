@@ -81,6 +81,8 @@ FLAGS = {
     "export": words("out table"),
     "predict": words("json"),
     "accept": set(),
+    "backup": words("out"),
+    "check": set(),
 }
 
 

@@ -1,5 +1,6 @@
 """The commands, in the order of a user's work. Each imports what it needs when it is called."""
 
+import logging
 from typing import Annotated
 
 import typer
@@ -25,7 +26,7 @@ app = typer.Typer(
 )
 for panel, commands in {
     "Look at files": (explore.inspect, explore.select, explore.init),
-    "Run a study": (operate.demo, operate.run, operate.serve, maintain.accept),
+    "Run a study": (operate.demo, operate.run, operate.serve),
     "Read its results": (
         read_results.history,
         read_results.status,
@@ -33,6 +34,7 @@ for panel, commands in {
         read_results.export,
         read_results.predict,
     ),
+    "Look after it": (maintain.accept, maintain.backup, maintain.check),
 }.items():
     for command in commands:
         app.command(cls=PlainCommand, rich_help_panel=panel)(command)
@@ -53,7 +55,14 @@ def _options(
     pass
 
 
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(f"warning: {record.getMessage()}")
+
+
 def run() -> None:
+    store_log = logging.getLogger("tefs.store")
+    store_log.handlers, store_log.propagate = [_Warnings()], False
     try:
         app(prog_name="tefs")
     except (InputError, StoreError, ClusterError) as error:

@@ -96,6 +96,8 @@ def _check(study: Study) -> None:
     find_basins(study)
     with Store.of(study, create=False) as store:
         require_own(study, store)
+        if warning := store.network_warning():
+            tell(f"warning: {warning}")
     for other in study.namesakes():
         tell(
             f"warning: {other.name} is also named '{study.name}', so the two share one history. "

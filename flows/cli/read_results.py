@@ -10,7 +10,7 @@ from flows.cli import show
 from flows.cli.flags import AsJson, StudyFile, switch
 from flows.terminal import tell
 from tefs.config.study import Study
-from tefs.errors import InputError, StoreError, listing, suggestion
+from tefs.errors import InputError, listing, suggestion
 
 if TYPE_CHECKING:
     from tefs.store import Store
@@ -167,13 +167,8 @@ def predict(file: StudyFile, as_json: AsJson = False) -> None:
 
 def _store(study: Study) -> "Store":
     from tefs.store import Store
-    from tefs.store.owner import require_own
 
-    store = Store.of(study, create=False)
-    try:
-        require_own(study, store)
-    except StoreError as error:
-        tell(f"warning: {error}")
+    store = Store.for_reading(study)
     _point_to_other_names(study, store)
     return store
 

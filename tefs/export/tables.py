@@ -17,7 +17,7 @@ from tefs.forecasting.summary import MEDIAN
 from tefs.selection.steps import in_order
 from tefs.store import Store
 from tefs.store.grids import eastward, regions_on, variable_of
-from tefs.store.record import Record, Result, StoredForecast
+from tefs.store.record import Record, Result, StoredForecast, subject_of
 from tefs.writing import replacing
 
 Rows = Iterator[dict[str, Any]]
@@ -188,7 +188,7 @@ def history(study: str | os.PathLike[str], table: str = "results") -> pd.DataFra
     """
     if table not in TABLES:
         raise InputError(f"There is no table '{table}'. {suggestion(table, TABLES)}")
-    with Store.of(Study.read(Path(study)), create=False) as store:
+    with Store.for_reading(Study.read(Path(study))) as store:
         own = {"forecasts": _forecasts, "accepted": _accepted}.get(table)
         return _frame(list(own(store) if own else _of_results(store, table)))
 
@@ -212,7 +212,13 @@ def _of_results(store: Store, table: str) -> Rows:
 def _forecasts(store: Store, newest_subject: bool = False) -> Rows:
     if entries := store.forecasts():
         records = {result.id: result.record for result in store.results(rounds=False)}
-        started = store.run_starts()
+        started, basins = store.run_starts(), store.basins_of_results()
+        # Where a result is unreadable, another of the same subject describes its forecasts.
+        alike = {(record.basin, subject_of(record)): record for record in records.values()}
+        for entry in (entry for entry in entries if entry.result_id not in records):
+            if record := alike.get((basins[entry.result_id or 0], entry.subject)):
+                records[entry.result_id or 0] = record
+        entries = [entry for entry in entries if entry.result_id in records]
     if newest_subject:
         subjects = {records[entry.result_id or 0].basin: entry.subject for entry in entries}
         entries = [e for e in entries if e.subject == subjects[records[e.result_id or 0].basin]]

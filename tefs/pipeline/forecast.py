@@ -17,10 +17,10 @@ from tefs.pipeline.hydrograph import hydrograph_of
 from tefs.pipeline.job import Job
 from tefs.pipeline.load import own_steps
 from tefs.pipeline.scoring import coverage
-from tefs.pipeline.verification import ForecastLog, arrivals, subject_of
+from tefs.pipeline.verification import ForecastLog, arrivals
 from tefs.qc.findings import messages_of, with_remedy
 from tefs.qc.screen import Screening
-from tefs.store.record import Changes, Hydrograph, Result, StoredForecast, StoredResult
+from tefs.store.record import Changes, Hydrograph, Result, StoredForecast, StoredResult, subject_of
 from tefs.store.rows import History, ResultRows, pack
 from tefs.store.writes import SaveForecasts, SaveResult
 

@@ -35,7 +35,12 @@ class Plan:
         members_of: Callable[[list[Basin]], IdsByFile] = members_here,
     ) -> None:
         self._study, self._files = study, find_basins(study)
+        if force:
+            store.mend()
+        else:
+            store.sample_rows()
         self._last = {own.record.basin: LastResult.of(own, study, time) for own in store.briefs()}
+        self._last |= {name: LastResult.lost(own) for name, own in store.without_model().items()}
         self._reports = store.check_reports()
         self._job_for = partial(job_for, run=run, force=force)
         self._members: IdsByFile = {}

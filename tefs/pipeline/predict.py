@@ -50,6 +50,8 @@ def predictions(study: Study, store: Store) -> list[Prediction]:
 def _predictions(blank: Prediction, basin: Basin, study: Study, store: Store) -> list[Prediction]:
     history = store.history(basin.name)
     if (result := history.current) is None:
+        if history.results:
+            raise InputError("The stored model cannot be read. `tefs run --force` refits it.")
         raise InputError("No model is stored yet. `tefs run` fits one.")
     record, doubts = result.record, [skill_drop(study, result)]
     settings = basin.analysis.differences()

@@ -62,6 +62,11 @@ class LastResult:
         choices = choices_digest(record.settings, record.region, record.cells_region, record.member)
         return cls(result.id, record.member, current_for, choices, after)
 
+    @classmethod
+    def lost(cls, result: int) -> Self:
+        """For one that cannot be read. It fits no files and no settings."""
+        return cls(result, None, None, "lost", None)
+
 
 def job_for(
     basin: Basin, last: LastResult | None, report: CheckReport | None, run: int, force: bool

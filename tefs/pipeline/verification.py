@@ -1,7 +1,5 @@
 """Issued forecasts against what came, and the newest errors beside those that were usual."""
 
-import hashlib
-import json
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,18 +11,9 @@ from tefs.forecasting.issue import rounded
 from tefs.forecasting.summary import Issued, Verified
 from tefs.forecasting.verify import Cases, scores
 from tefs.series.lag import in_months
-from tefs.store.record import RECENT_STEPS, Arrivals, Record, StoredForecast, StoredResult
+from tefs.store.record import RECENT_STEPS, Arrivals, StoredForecast, StoredResult
 
 VERIFIED_FORECASTS = 365
-
-
-def subject_of(record: Record) -> str:
-    """Stands for what is forecast. A forecast is only verified against values of its subject."""
-    keys = ("step", "threshold", "anomalies") if record.classes else ("step",)
-    parts = [record.target, record.region, record.member, record.units, bool(record.classes)]
-    parts += [record.settings.get(key) for key in keys]
-    parts += record.settings.get("season", [])
-    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:8]
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from tefs.series.lag import Lagged
 from tefs.store import BasinState
 from tefs.store.record import Outcome
 from tefs.store.rows import History
-from tefs.store.writes import SaveError, Write
+from tefs.store.writes import SaveDamage, SaveError, Write
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ def run_on_worker(
     `basin` is the job's, with the paths at which this worker finds its files.
     """
     runner, members = _WorkerRunner(LocalPool(1), most_seconds=most_seconds), None
+    known = len(history.unreadable)
     try:
         run = run_basin(replace(job, basin=basin), history, now(), runner)
         outcome, rows = run.outcome, [*runner.early_rows, *run.rows]
@@ -68,4 +69,5 @@ def run_on_worker(
     page = basin_page(
         study, basin.name, history, basin_alerts(study, basin.name, state, job.run or 0, now())
     )
+    rows += [SaveDamage(history.unreadable[known:])]
     return WorkerResult(outcome, rows, page, messages_of(history.report.alerts), members)

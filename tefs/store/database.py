@@ -1,7 +1,9 @@
 """The connection: transactions, the format check, and errors that never show a password."""
 
 import json
+import logging
 import re
+import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -11,7 +13,8 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from tefs.errors import StoreError
+from tefs.errors import InputError, StoreError
+from tefs.store import sqlite_file
 from tefs.store.schema import FORMAT, VERSION_TABLE
 
 _LOCK_WAIT_SECONDS = 120
@@ -21,6 +24,23 @@ _NOT_A_STORE = (
     "postgresql://user:password@host/database. Check `store` and TEFS_STORE."
 )
 _WRITERS_LOCK = int.from_bytes(b"tefs")
+# Up to this size, reading every page is nearly free, and each command does it.
+_SMALL_BYTES = 32 * 2**20
+# By SQLite's result code or PostgreSQL's SQLSTATE.
+_DAMAGE_CODES = sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, "XX001", "XX002"
+_REMEDIES = {
+    (sqlite3.SQLITE_FULL, "53100"): "Its disk is full: make room on it.",
+    (sqlite3.SQLITE_READONLY, "25006", "42501"): "It is read-only: give this user write access.",
+    (sqlite3.SQLITE_BUSY, "55P03"): "Another process holds its lock: end that one, or wait.",
+}
+_sound: dict[Path, tuple[int, ...] | None] = {}
+"""Each file as this process last knew it to be sound, since one run opens it several times."""
+
+log = logging.getLogger("tefs.store")
+
+
+class DamagedStoreError(StoreError):
+    """The database itself is damaged, and not just a row of it."""
 
 
 def store_url(given: str | None, folder: Path) -> sa.URL:
@@ -46,6 +66,9 @@ class Database:
     def __init__(self, url: sa.URL) -> None:
         self._url = url
         self._sqlite = url.get_backend_name() == "sqlite"
+        self.file = Path(str(url.database)) if self._sqlite else None
+        self._is_checked = False
+        self._damage: str | None = None
         # Threads queue here, and not in SQLite's busy loop, which sleeps.
         self._writer = Lock()
         options: dict[str, Any] = (
@@ -62,13 +85,14 @@ class Database:
                 max_overflow=-1,
                 hide_parameters=True,
                 json_serializer=partial(json.dumps, allow_nan=False, separators=(",", ":")),
+                json_deserializer=_lenient_json,
             )
         except (sa.exc.ArgumentError, ValueError):
             raise StoreError(_NOT_A_STORE) from None
         except ImportError:
             raise StoreError("PostgreSQL needs the `postgres` extra of tefs-pipeline.") from None
         if self._sqlite:
-            sa.event.listen(self._engine, "connect", _take_over_transactions)
+            sa.event.listen(self._engine, "connect", _set_up_sqlite)
 
     @property
     def label(self) -> str:
@@ -79,12 +103,18 @@ class Database:
 
     def open(self, create: bool) -> bool:
         """Bring the store up to this format. Returns False if there is none and none is wanted."""
-        if self._sqlite and not Path(self.label).exists():
-            if not create:
-                return False
+        if self.file:
             with self._plain_errors():
-                Path(self.label).parent.mkdir(parents=True, exist_ok=True)
+                if not self.file.exists():
+                    if not create:
+                        return False
+                    self.file.parent.mkdir(parents=True, exist_ok=True)
         with self.reading() as connection:
+            if self.file:
+                self._refuse(sqlite_file.size_fault(connection, self.file))
+                if self.file.stat().st_size <= _SMALL_BYTES:
+                    self._refuse(sqlite_file.page_fault(connection, indexes=True))
+                    self._is_checked = True
             found = _format_of(connection)
         if found is None and not create:
             return False
@@ -95,8 +125,39 @@ class Database:
             )
         if found != FORMAT:
             with self.writing(foreign_keys=False) as connection:
+                # Another process may have converted it meanwhile.
+                saved = self._save_old_format(_format_of(connection))
                 _migrate(connection)
+            if saved:
+                log.warning(
+                    "The store now has format %s. The old one is kept as %s.", FORMAT, saved
+                )
         return True
+
+    def _save_old_format(self, found: str | None) -> Path | None:
+        if not self.file or found in (None, FORMAT):
+            return None
+        out = self.file.with_name(f"{self.file.name}.format-{found}.backup")
+        try:
+            # SQLite does not copy through a connection that is writing.
+            with self.reading() as reader, sqlite_file.draft_of(out, self.file) as draft:
+                sqlite_file.copy(reader, draft)
+        except InputError as error:
+            reason = str(error).removesuffix(" Choose another place.")
+            raise StoreError(
+                f"The store {self.label} has the older format {found}, and is converted only after "
+                f"a backup. {reason} Nothing was changed. Make room there, or give write access."
+            ) from None
+        return out
+
+    def require_sound(self, indexes: bool = False) -> None:
+        """Reads every page of a SQLite store. PostgreSQL tells of damage when it meets it."""
+        if self.file and (version := sqlite_file.version_of(self.file)):
+            with self.reading() as connection:
+                self._refuse(sqlite_file.size_fault(connection, self.file))
+                self._refuse(sqlite_file.page_fault(connection, indexes))
+            _sound[self.file] = version
+        self._is_checked = True
 
     def close(self) -> None:
         self._engine.dispose()
@@ -115,6 +176,12 @@ class Database:
 
         SQLite alters a table by making it anew, which it cannot while it enforces foreign keys.
         """
+        if self._damage:
+            raise DamagedStoreError(self._damage)
+        if self.file and not self._is_checked:
+            if _sound.get(self.file) != sqlite_file.version_of(self.file):
+                self.require_sound()
+            self._is_checked = True
         with self._writer, self._plain_errors(), self._engine.begin() as connection:
             if self._sqlite:
                 connection.exec_driver_sql(f"PRAGMA foreign_keys = {foreign_keys:d}")
@@ -123,24 +190,58 @@ class Database:
                 connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{_LOCK_WAIT_SECONDS}s'")
                 connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_WRITERS_LOCK})")
             yield connection
+        if self.file:
+            _sound[self.file] = sqlite_file.version_of(self.file)
+
+    def _refuse(self, fault: str | None) -> None:
+        if fault is None:
+            return
+        remedy = (
+            "Move the file away, with any -journal file beside it, and put a copy of your latest "
+            "backup in its place. With no backup, move it away and use `tefs accept`."
+            if self.file
+            else "Restore your latest backup into a new database."
+        )
+        self._damage = f"The store {self.label} is damaged: {fault}. {remedy}"
+        raise DamagedStoreError(self._damage) from None
 
     @contextmanager
     def _plain_errors(self) -> Iterator[None]:
         try:
             yield
+        except UnicodeDecodeError:
+            # Python cannot decode SQLite's own message, if that quotes a garbled table definition.
+            self._refuse("its list of tables is garbled")
         except (sa.exc.DBAPIError, OSError) as error:
-            reason = str(getattr(error, "orig", error)).partition("\n")[0].rstrip(".")
+            cause = getattr(error, "orig", error)
+            reason = str(cause).partition("\n")[0].rstrip(".")
             for secret in filter(None, [self._url.password, self._url.query.get("password")]):
                 reason = reason.replace(str(secret), "***")
+            code = getattr(cause, "sqlstate", None) or getattr(cause, "sqlite_errorcode", 0) & 0xFF
+            self._refuse(reason if code in _DAMAGE_CODES else None)
+            remedy = next(
+                (text for codes, text in _REMEDIES.items() if code in codes),
+                "Check that it is reachable, writable and has room.",
+            )
             raise StoreError(
                 f"The store {self.label} cannot be used: {reason}. Nothing stored was changed. "
-                "Check that it is reachable, writable and has room."
+                f"{remedy}"
             ) from None
 
 
-def _take_over_transactions(connection: Any, _record: Any) -> None:
+def _set_up_sqlite(connection: Any, _record: Any) -> None:
     # Python's sqlite3 would start them late, and never around a migration.
     connection.isolation_level = None
+    # A garbled byte must cost its own row, and not the whole query.
+    connection.text_factory = partial(str, encoding="utf-8", errors="replace")
+
+
+def _lenient_json(text: str | bytes) -> Any:
+    """Text that is not JSON becomes a value of no stored shape, which the row's reader refuses."""
+    try:
+        return json.loads(text)
+    except (ValueError, TypeError):
+        return "unreadable"
 
 
 def _format_of(connection: sa.Connection) -> str | None:

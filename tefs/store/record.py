@@ -1,5 +1,7 @@
 """What is printed, stored and reported of a basin. Each field's name is its key in JSON."""
 
+import hashlib
+import json
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -120,6 +122,15 @@ class Record:
 
     def headline(self, model: str) -> float | None:
         return self.scores[model][self.headline_metric]
+
+
+def subject_of(record: Record) -> str:
+    """Stands for what is forecast. A forecast is only verified against values of its subject."""
+    keys = ("step", "threshold", "anomalies") if record.classes else ("step",)
+    parts = [record.target, record.region, record.member, record.units, bool(record.classes)]
+    parts += [record.settings.get(key) for key in keys]
+    parts += record.settings.get("season", [])
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:8]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,14 +3,19 @@
 import json
 import zlib
 from base64 import b64decode, b64encode
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from tefs.clock import now, stamp
+from tefs.forecasting.summary import QUANTILES
 from tefs.json_form import Json, from_json, to_text
-from tefs.qc.findings import CheckReport
-from tefs.selection.steps import in_order
+from tefs.qc import baseline
+from tefs.qc.findings import CheckReport, Finding
+from tefs.selection.search.rounds import Round
+from tefs.selection.steps import Step, in_order
 from tefs.store.record import (
     Changes,
     Hydrograph,
@@ -21,6 +26,29 @@ from tefs.store.record import (
 )
 
 FORECAST_LISTS = ("classes", "values", "climatology")
+_UNREADABLE = ValueError, TypeError, LookupError, AttributeError, zlib.error
+
+
+class Damage(NamedTuple):
+    """A row that cannot be read. Each reader here adds those that it meets to a list, `found`."""
+
+    basin: str
+    table: str
+    key: str
+    """Which of the basin's rows in that table."""
+
+
+@contextmanager
+def _noting(found: list[Damage], basin: str, table: str, key: object) -> Iterator[None]:
+    try:
+        yield
+    except _UNREADABLE:
+        found.append(Damage(basin, table, str(key)))
+
+
+def _require(condition: object) -> None:
+    if not condition:
+        raise ValueError("not of the stored shape")
 
 
 def pack(value: object) -> str:
@@ -59,11 +87,69 @@ class ResultRows:
         bulky = {"model": result.model, "predictions": result.predictions, "hydrograph": hydrograph}
         return cls(row, rounds, scores, [{key: pack(value) for key, value in bulky.items()}])
 
-    def unpacked(self, brief: bool = False, forecast: bool = True) -> StoredResult:
-        """`brief` leaves out what only a basin's own page shows: curves, maps and input hashes.
+    def unpacked(
+        self, found: list[Damage], brief: bool = False, forecast: bool = True
+    ) -> StoredResult | None:
+        """None if its own row is unreadable. A round or a model that is unreadable is left out.
 
+        `brief` leaves out what only a basin's own page shows: curves, maps and input hashes.
         Without `forecast`, the record has only the shortest lead.
         """
+        with self._noting(found, "results"):
+            return self._unpacked(found, brief, forecast)
+        return None
+
+    def with_model(self, found: list[Damage]) -> StoredResult | None:
+        """None unless it can forecast."""
+        result = self.unpacked(found)
+        with self._noting(found, "models"):
+            _require(not result or (result.basin_model if result.record.forecast else result.model))
+            return result
+        return None
+
+    def hydrograph(self, found: list[Damage]) -> Hydrograph | None:
+        """None for a result that was stored before format 3."""
+        with self._noting(found, "models"):
+            drawn = unpack(self.models[0]["hydrograph"]) if self.models else None
+            return None if drawn is None else from_json(Hydrograph, drawn)
+        return None
+
+    def inspect(self, found: list[Damage], fully: bool) -> None:
+        """Unless `fully`, the bulky parts are only tested against their checksums."""
+        if fully and self.models:
+            self.with_model(found)
+            self.hydrograph(found)
+            return
+        replace(self, models=[]).unpacked(found)
+        for row in self.models:
+            with self._noting(found, "models"):
+                drawn = [] if row["hydrograph"] is None else [row["hydrograph"]]
+                for cell in (row["model"], row["predictions"], *drawn):
+                    _require(zlib.decompress(b64decode(cell)).startswith((b'{"', b"null")))
+
+    def _noting(
+        self, found: list[Damage], table: str, part: str = ""
+    ) -> AbstractContextManager[None]:
+        # Rows that are not saved yet have neither.
+        basin, own = self.result.get("basin", ""), self.result.get("id")
+        return _noting(found, basin, table, f"{own}{part}")
+
+    def _model(self, found: list[Damage]) -> tuple[Json, Json]:
+        """With its predictions. Both are empty if they were not asked for."""
+        with self._noting(found, "models"):
+            model, columns = self.result["model"], {}
+            _require(isinstance(model, dict))
+            if self.models:
+                model, columns = (unpack(self.models[0][key]) for key in ("model", "predictions"))
+                _require(model.keys())
+            elif self.predictions:
+                columns = self.predictions[0]["columns"]
+            if self.models or self.predictions:
+                _require(all(len(own) == len(columns["time"]) for own in columns.values()))
+            return model, columns
+        return {}, {}
+
+    def _unpacked(self, found: list[Damage], brief: bool, forecast: bool) -> StoredResult:
         row, watch = self.result, unpack(self.result["watch"])
         forecasts = watch.get("forecast")
         if forecasts and not forecast:
@@ -76,19 +162,55 @@ class ResultRows:
             record |= {"drivers": drivers, "maps": {}, "inputs": {}, "minor_reasons": {}}
             record |= {"always": [], "same_step": [], "comparison": [], "regions": []}
         for own in self.rounds:
-            record["steps" if own["taken"] else "declined"].append(unpack(own["step"]))
+            with self._noting(found, "rounds", f".{own.get('number')}"):
+                step = from_json(Step, unpack(own["step"]))
+                record["steps" if own["taken"] else "declined"].append(step)
         for score in self.scores:
             record["scores"].setdefault(score["model"], {})[score["metric"]] = score["value"]
-        model, columns = row["model"], self.predictions[0]["columns"] if self.predictions else {}
-        if self.models:
-            model, columns = (unpack(self.models[0][key]) for key in ("model", "predictions"))
+        model, columns = self._model(found)
         whole, changes = from_json(StoredRecord, record), from_json(Changes, watch)
         return StoredResult(whole, row["fingerprint"], model, columns, changes, row.get("id", 0))
 
 
-def forecast_of(row: Json) -> StoredForecast:
-    """Its lists come as text, since a run fetches thousands that only a worker reads."""
-    return StoredForecast(**row | {key: json.loads(row[key]) for key in FORECAST_LISTS})
+def forecasts_of(rows: Iterable[Json], found: list[Damage]) -> list[StoredForecast]:
+    """Their lists come as text, since a run fetches thousands that only a worker reads."""
+    forecasts = []
+    for row in rows:
+        with _noting(found, row["basin"], "forecasts", row["id"]):
+            one = from_json(StoredForecast, row | {k: json.loads(row[k]) for k in FORECAST_LISTS})
+            _require(one.values if one.classes else len(one.values) == len(QUANTILES))
+            _require(one.climatology)
+            forecasts.append(one)
+    return forecasts
+
+
+def report_of(feed: Any, found: list[Damage]) -> CheckReport:
+    """In place of an unreadable one, a report that makes the next run check the basin again."""
+    with _noting(found, feed.basin, "feeds", "verdict"):
+        _require("alerts" in feed.verdict)
+        return from_json(CheckReport, feed.verdict)
+    return CheckReport(reselect=True)
+
+
+def baseline_of(feed: Any, found: list[Damage]) -> tuple[Json, bytes] | None:
+    with _noting(found, feed.basin, "feeds", "seen"):
+        if feed.seen_values is not None:
+            baseline.unpacked(feed.seen_values, len(from_json(baseline.Baseline, feed.seen).names))
+            return feed.seen, feed.seen_values
+    return None
+
+
+def findings_of(acceptance: Any, found: list[Damage]) -> list[Finding]:
+    with _noting(found, acceptance.basin, "acceptances", acceptance.id):
+        _require(acceptance.findings)
+        return [from_json(Finding, one) for one in acceptance.findings]
+    return []
+
+
+def is_round(saved: Any, found: list[Damage]) -> bool:
+    with _noting(found, saved.basin, "saved_rounds", saved.number):
+        return bool(from_json(Round, saved.round))
+    return False
 
 
 @dataclass(frozen=True)
@@ -101,20 +223,25 @@ class History:
     results: list[ResultRows] = field(default_factory=list)
     """Newest first. Only that one has its rounds and model."""
     forecast_rows: list[Json] = field(default_factory=list)
+    unreadable: list[Damage] = field(default_factory=list, compare=False)
+    """It grows as rows are unpacked. In the store's own process, it is the store's list."""
 
     @cached_property
     def current(self) -> StoredResult | None:
-        return self.results[0].unpacked() if self.results else None
+        """None if the newest result or its model is unreadable, so that a run selects afresh."""
+        return self.results[0].with_model(self.unreadable) if self.results else None
 
     def hydrograph(self) -> Hydrograph | None:
-        """None for a result that was stored before format 3."""
-        stored = self.results[0].models if self.results else []
-        drawn = stored and unpack(stored[0]["hydrograph"])
-        return from_json(Hydrograph, drawn) if drawn else None
+        return self.results[0].hydrograph(self.unreadable) if self.results else None
 
     def records(self) -> list[StoredRecord]:
-        return [rows.unpacked(brief=True, forecast=False).record for rows in self.results]
+        briefs = (
+            replace(rows, models=[]).unpacked(self.unreadable, brief=True, forecast=False)
+            for rows in self.results
+        )
+        return [result.record for result in briefs if result]
 
     def forecasts(self, subject: str) -> list[StoredForecast]:
         """Oldest first."""
-        return [forecast_of(row) for row in self.forecast_rows if row["subject"] == subject]
+        rows = (row for row in self.forecast_rows if row["subject"] == subject)
+        return forecasts_of(rows, self.unreadable)

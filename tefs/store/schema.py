@@ -135,3 +135,10 @@ studies = Table(
     # A copy of `monitor.logbook.Logbook`.
     Column("logbook", JSON),
 )
+# The rows that were found unreadable. The columns between the first and the last are a `Damage`.
+damage = Table(
+    "tefs_damage",
+    metadata,
+    *(Column(name, Text, primary_key=True) for name in ("study", "basin", "table", "key")),
+    Column("written_off", sa.Boolean, nullable=False),
+)

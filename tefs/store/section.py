@@ -8,14 +8,17 @@ import sqlalchemy as sa
 
 from tefs.config.study import Study
 from tefs.store.database import Database, store_url
+from tefs.store.rows import Damage
 
 
 class Section:
     """Each write is one transaction. Without `create`, an absent store reads as empty."""
 
-    def __init__(self, study: Study, create: bool = True) -> None:
+    def __init__(self, study: Study, create: bool = True, url: sa.URL | None = None) -> None:
         self.study = study
-        self.database = Database(store_url(study.store_url, study.path.parent))
+        self.unreadable: list[Damage] = []
+        """The rows that reads have left out so far."""
+        self.database = Database(url or store_url(study.store_url, study.path.parent))
         try:
             self.exists = self.database.open(create)
         except BaseException:

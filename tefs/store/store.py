@@ -1,22 +1,25 @@
 """One study's part of the store."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Self
 
 import sqlalchemy as sa
 
 from tefs.clock import now, stamp
-from tefs.json_form import Json, from_json
+from tefs.config.study import Study
+from tefs.errors import StoreError
+from tefs.folders import on_network
+from tefs.json_form import Json
 from tefs.qc.findings import CheckReport
 from tefs.store import owner, schema
-from tefs.store.record import StoredForecast, StoredResult
+from tefs.store.damage import Inspection, described
+from tefs.store.database import log
+from tefs.store.record import StoredResult
 from tefs.store.roster import Roster
-from tefs.store.rows import FORECAST_LISTS, History, ResultRows, forecast_of
-from tefs.store.writes import PAST_RUNS, Write
-
-_READ_AT_ONCE = 100
+from tefs.store.rows import is_round
+from tefs.store.writes import Write
 
 
 @dataclass(frozen=True)
@@ -51,9 +54,36 @@ class Extent:
     results: int = 0
 
 
-class Store(Roster):
-    def quick_check(self) -> None:
-        """Raises a `StoreError` if the store is damaged. It is cheap enough for every `status`."""
+class Store(Roster, Inspection):
+    _warns = False
+
+    @classmethod
+    def for_reading(cls, study: Study) -> Self:
+        """It warns if the results are another study's, and of each row that it leaves out."""
+        store = cls(study, create=False)
+        store._warns = True
+        try:
+            owner.require_own(study, store)
+        except StoreError as error:
+            log.warning("%s", error)
+        return store
+
+    def close(self) -> None:
+        if self._warns and self.unreadable:
+            left_out = set(self.unreadable)
+            with suppress(StoreError):
+                remedy = "" if left_out <= self.written_off() else " Use `tefs run --force`."
+                log.warning("Left out as unreadable: %s.%s", described(left_out), remedy)
+        super().close()
+
+    def network_warning(self) -> str | None:
+        file = self.database.file
+        return (
+            f"The store {file} is on a network disk, where SQLite's locks can fail and damage it. "
+            "Set `store` to a file on a local disk, or use PostgreSQL."
+            if file and on_network(file)
+            else None
+        )
 
     def start_run(self) -> int:
         """Claims the study's name, and writes nothing if that belongs to another study."""
@@ -77,48 +107,6 @@ class Store(Roster):
             }
         return {basin for basin, own in done.items() if all(own)}
 
-    def history(self, basin: str, forecasts: int = 0) -> History:
-        """With that many of its newest issued forecasts."""
-        if not self.exists:
-            return History()
-        with self.database.reading() as connection:
-            feed = connection.execute(self.select(schema.feeds).filter_by(basin=basin)).first()
-            ids = list(connection.scalars(self._ids(basin).limit(PAST_RUNS)))
-            results = _rows(connection, ids[:1], rounds=True, predictions=True)
-            results += _rows(connection, ids[1:], rounds=False, predictions=False)
-            issued = self._forecast_rows(connection, basin, forecasts) if ids and forecasts else []
-        report = from_json(CheckReport, feed.verdict) if feed else CheckReport()
-        baseline = (feed.seen, feed.seen_values) if feed and feed.seen_values else None
-        return History(report, baseline, results, issued)
-
-    def check_reports(self) -> dict[str, CheckReport]:
-        """What the checks last found, by basin."""
-        table = schema.feeds
-        rows = self.fetch(self.select(table).with_only_columns(table.c.basin, table.c.verdict))
-        return {row.basin: from_json(CheckReport, row.verdict) for row in rows}
-
-    def acceptances(self) -> Sequence[Any]:
-        """Newest first, each with its `basin`, `time`, `accepted_by` and `findings`."""
-        table = schema.acceptances
-        return self.fetch(self.select(table).order_by(table.c.id.desc()))
-
-    def forecasts(self) -> list[StoredForecast]:
-        """The forecasts that runs issued, oldest first."""
-        if not self.exists:
-            return []
-        with self.database.reading() as connection:
-            return list(map(forecast_of, self._forecast_rows(connection, None, None)))
-
-    def _forecast_rows(
-        self, connection: sa.Connection, basin: str | None, limit: int | None
-    ) -> list[Json]:
-        table = schema.forecasts
-        columns = (sa.cast(c, sa.Text) if c.name in FORECAST_LISTS else c for c in table.c)
-        query = sa.select(*columns).select_from(table.join(schema.results))
-        query = query.where(self.own(schema.results, basin)).order_by(table.c.id.desc())
-        rows = connection.execute(query.limit(limit)).all()
-        return [dict(zip(table.c.keys(), row, strict=True)) for row in reversed(rows)]
-
     def save_round(self, basin: str, fingerprint: str, number: int, finished: Json) -> None:
         table = schema.saved_rounds
         key = {
@@ -137,7 +125,8 @@ class Store(Roster):
         table = schema.saved_rounds
         query = self.select(table).filter_by(basin=basin, fingerprint=fingerprint)
         rows = self.fetch(query.order_by(table.c.number))
-        return [row.round for position, row in enumerate(rows) if row.number == position]
+        readable = (row for row in rows if is_round(row, self.unreadable))
+        return [row.round for position, row in enumerate(readable) if row.number == position]
 
     def logbook(self) -> Json | None:
         rows = self.fetch(self.select(schema.studies))
@@ -152,47 +141,6 @@ class Store(Roster):
         first = self.fetch(self.select(runs).order_by(runs.c.id).limit(1))
         count = self.listed(sa.select(sa.func.count()).where(self.own(results)))
         return Extent(first[0].started if first else None, sum(count))
-
-    def results(
-        self,
-        basin: str | None = None,
-        *,
-        limit: int | None = None,
-        rounds: bool = True,
-        predictions: bool = False,
-    ) -> Iterator[StoredResult]:
-        """Newest first. Rounds, and predictions with their model, are bulky and can be left out."""
-        return self.by_id(self.listed(self._ids(basin).limit(limit)), rounds, predictions)
-
-    def newest(self, *, rounds: bool = False, predictions: bool = False) -> dict[str, StoredResult]:
-        """Of each basin."""
-        results = self.by_id(self._newest_ids(), rounds, predictions)
-        return {result.record.basin: result for result in results}
-
-    def briefs(self, forecasts: bool = False) -> Iterator[StoredResult]:
-        """Each basin's newest result, with only what is needed to list it and judge its health."""
-        rows = self._each(self._newest_ids(), rounds=False, predictions=False)
-        return (own.unpacked(brief=True, forecast=forecasts) for own in rows)
-
-    def by_id(
-        self, ids: list[int], rounds: bool = True, predictions: bool = False
-    ) -> Iterator[StoredResult]:
-        return (rows.unpacked() for rows in self._each(ids, rounds, predictions))
-
-    def _each(self, ids: list[int], rounds: bool, predictions: bool) -> Iterator[ResultRows]:
-        for start in range(0, len(ids), _READ_AT_ONCE):
-            with self.database.reading() as connection:
-                rows = _rows(connection, ids[start : start + _READ_AT_ONCE], rounds, predictions)
-            yield from rows
-
-    def _ids(self, basin: str | None) -> sa.Select[Any]:
-        table = schema.results
-        return sa.select(table.c.id).where(self.own(table, basin)).order_by(table.c.id.desc())
-
-    def _newest_ids(self) -> list[int]:
-        table = schema.results
-        ids = sa.select(sa.func.max(table.c.id)).where(self.own(table))
-        return sorted(self.listed(ids.group_by(table.c.basin)), reverse=True)
 
     def snapshot(self, forecasts: bool = False) -> Snapshot:
         if not self.exists:
@@ -213,8 +161,8 @@ class Store(Roster):
             for name in sorted(errors)
         }
         if last is None:
-            return Snapshot(basins, newest=newest, gone=gone)
-        return Snapshot(basins, last.finished, last.error, last.id, newest, gone)
+            return Snapshot(basins, newest=newest, gone=gone, damage=self.damage())
+        return Snapshot(basins, last.finished, last.error, last.id, newest, gone, self.damage())
 
     def run_starts(self) -> dict[int, str]:
         return {row.id: row.started for row in self.fetch(self.select(schema.runs))}
@@ -222,28 +170,3 @@ class Store(Roster):
     def studies(self) -> list[str]:
         """The names of all the studies that have run in this store."""
         return sorted(row.study for row in self.fetch(sa.select(schema.runs.c.study).distinct()))
-
-
-def _rows(
-    connection: sa.Connection, ids: list[int], rounds: bool, predictions: bool
-) -> list[ResultRows]:
-    """In the order of `ids`."""
-
-    def parts(part: sa.Table, wanted: bool = True) -> dict[int, list[Json]]:
-        by_result = defaultdict(list)
-        query = part.select().where(part.c.result_id.in_(ids)).order_by(*part.primary_key)
-        for row in connection.execute(query) if wanted else ():
-            by_result[row.result_id].append(row._asdict())
-        return by_result
-
-    if not ids:
-        return []
-    query = schema.results.select().where(schema.results.c.id.in_(ids))
-    results = {row.id: row._asdict() for row in connection.execute(query)}
-    found = (
-        parts(schema.rounds, rounds),
-        parts(schema.scores),
-        parts(schema.models, predictions),
-        parts(schema.predictions, predictions),
-    )
-    return [ResultRows(results[own], *(by_result[own] for by_result in found)) for own in ids]

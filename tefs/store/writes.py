@@ -10,7 +10,7 @@ from tefs.json_form import Json, to_json
 from tefs.qc.findings import CheckReport, Finding
 from tefs.store import schema
 from tefs.store.record import StoredForecast
-from tefs.store.rows import History, ResultRows
+from tefs.store.rows import Damage, History, ResultRows
 
 PAST_RUNS = 30
 
@@ -50,10 +50,10 @@ class SaveChecks(Write):
         values = {"verdict": to_json(self.report)}
         if self.baseline:
             values |= {"seen": self.baseline[0], "seen_values": self.baseline[1]}
-        stored = connection.scalar(sa.select(table.c.verdict).filter_by(**key))
+        stored = connection.execute(sa.select(table.c.verdict).filter_by(**key)).first()
         if stored is None:
             connection.execute(table.insert(), key | values)
-        elif self.replacing is None or stored == to_json(self.replacing):
+        elif self.replacing is None or stored.verdict == to_json(self.replacing):
             connection.execute(table.update().filter_by(**key), values)
         return True
 
@@ -71,6 +71,22 @@ class SaveAcceptance(Write):
     def execute(self, connection: sa.Connection, study: str, basin: str) -> bool:
         row = {"time": stamp(now()), "accepted_by": self.user, "findings": to_json(self.findings)}
         connection.execute(schema.acceptances.insert(), {"study": study, "basin": basin, **row})
+        return True
+
+
+@dataclass(frozen=True)
+class SaveDamage(Write):
+    """Rows that could not be read. Each names its own basin."""
+
+    found: list[Damage]
+    written_off: bool = False
+
+    def execute(self, connection: sa.Connection, study: str, basin: str) -> bool:
+        table = schema.damage
+        for one in set(self.found):
+            key = {"study": study, **one._asdict()}
+            if not connection.execute(table.select().filter_by(**key)).first():
+                connection.execute(table.insert(), key | {"written_off": self.written_off})
         return True
 
 

@@ -7,9 +7,11 @@ import sqlalchemy as sa
 
 from tefs.config.study import Study
 from tefs.monitor.watch import Watch
+from tefs.selection.search.rounds import Round
 from tefs.store import Store, schema
 from tefs.store.database import store_url
 
+ROUND = vars(Round("add", [0], [0.1], None, 0, None, True))
 QUICK = {"lags": 1, "target_lags": 1, "estimator": "gaussian", "candidates": ["rain", "wind"]}
 
 

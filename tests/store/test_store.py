@@ -16,10 +16,11 @@ from alembic.operations import Operations
 
 import tefs
 from tefs.json_form import to_json
+from tefs.monitor.watch import Watch
 from tefs.store import database, schema
 from tefs.store.rows import ResultRows
 from tefs.store.writes import SaveResult
-from tests.store.support import connection_to, contents, opened
+from tests.store.support import ROUND, alerts, connection_to, contents, opened
 from tests.support import answers, basin, command, compute, document, write_study
 
 AWKWARD = "Robert'); DROP TABLE tefs_results;-- é%_"
@@ -154,8 +155,8 @@ def test_a_full_disk_or_a_lost_connection_loses_nothing(study, either_store):
 def test_saved_rounds_belong_to_their_inputs_and_go_with_the_result(study):
     with opened(study) as store:
         for number in (0, 1, 1, 3):
-            store.save_round(AWKWARD, "old", number, {"number": number})
-        assert store.saved_rounds(AWKWARD, "old") == [{"number": 0}, {"number": 1}]
+            store.save_round(AWKWARD, "old", number, ROUND | {"rivals": [number]})
+        assert [own["rivals"] for own in store.saved_rounds(AWKWARD, "old")] == [[0], [1]]
         assert store.saved_rounds(AWKWARD, "new") == []
         compute(study)
         assert store.saved_rounds(AWKWARD, "old") == []
@@ -187,7 +188,7 @@ def restore(folder, dump):
     return file
 
 
-@pytest.mark.parametrize("number", [2, 3])
+@pytest.mark.parametrize("number", [2, 3, 4])
 def test_a_store_of_a_later_format_opens_whole(tmp_path, number):
     frame, keys = basin(240), {"leads": 2, "reselect_after": "100d"}
     frame.iloc[225, 2] = 500
@@ -202,11 +203,48 @@ def test_a_store_of_a_later_format_opens_whole(tmp_path, number):
     assert values == pytest.approx(issued.value[:2].tolist())
     command("report", study)
     (page,) = (tmp_path / "results/study-report/basins").iterdir()
-    assert ('class="hydrograph"' in page.read_text()) == (number == 3)
+    assert ('class="hydrograph"' in page.read_text()) == (number >= 3)
     compute(write_study(tmp_path, {"alder": frame}, **keys))
     assert document("status", study)["healthy"]
     command("report", study)
     assert 'class="hydrograph"' in page.read_text()
+
+
+@pytest.mark.parametrize("number", [1, 2, 3])
+def test_a_conversion_takes_one_backup_and_leaves_a_sound_store(tmp_path, number, caplog):
+    study, file = write_study(tmp_path, {}), restore(tmp_path, f"format_{number}.sql")
+    before, saved = dumped(file), file.with_name(f"tefs.db.format-{number}.backup")
+    saved.mkdir()
+    with pytest.raises(tefs.StoreError, match="only after a backup"):
+        opened(study)
+    assert dumped(file) == before
+    saved.rmdir()
+    with ThreadPoolExecutor() as threads:
+        list(threads.map(lambda _: opened(study).close(), range(2)))
+    assert dumped(saved) == before
+    assert caplog.text.count(str(saved)) == 1
+    assert set(file.parent.iterdir()) == {file, saved}
+    with opened(study) as store:
+        assert not store.read_all()
+
+
+def dumped(file):
+    with closing(sqlite3.connect(file)) as connection:
+        return list(connection.iterdump())
+
+
+def test_an_alert_that_format_3_had_sent_is_not_posted_again(tmp_path, receiver):
+    study = write_study(tmp_path, {}, alerts={"webhook": receiver.url, "max_data_age": "1d"})
+    with closing(sqlite3.connect(restore(tmp_path, "format_3.sql"))) as connection, connection:
+        sent = "('alder', 'stale-data', '')"
+        connection.execute("INSERT INTO tefs_sent_alerts VALUES ('rivers', ?)", [sent])
+        connection.execute("UPDATE tefs_basins SET error = 'It is new.'")
+    for _ in range(2):
+        with Watch(study) as watch:
+            watch.read_store()
+            assert watch.notify() == []
+    assert ("alder", "stale-data") in alerts(study)
+    assert [post["kind"] for post in receiver.received] == ["failed"]
 
 
 def test_every_field_of_format_1_is_read_as_it_was_stored(tmp_path):

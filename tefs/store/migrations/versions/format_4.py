@@ -1,4 +1,4 @@
-"""A row for each study, which takes over the sent alerts, and a mark on basins that are gone."""
+"""A row for each study, which takes over the sent alerts, gone basins, and unreadable rows."""
 
 from collections import defaultdict
 from typing import Any
@@ -16,6 +16,11 @@ def upgrade() -> None:
         sa.Column("study", sa.Text, primary_key=True),
         sa.Column("owner", sa.JSON),
         sa.Column("logbook", sa.JSON),
+    )
+    op.create_table(
+        "tefs_damage",
+        *(sa.Column(n, sa.Text, primary_key=True) for n in ("study", "basin", "table", "key")),
+        sa.Column("written_off", sa.Boolean, nullable=False),
     )
     op.add_column("tefs_basins", sa.Column("gone_since", sa.Text))
     sent: dict[str, list[Any]] = defaultdict(list)
