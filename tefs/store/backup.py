@@ -41,8 +41,6 @@ def back_up(store: Store, out: Path) -> str | None:
         try:
             damage = _unreadable_in(url, store)
         except StoreError:
-            # The fault may be the store's, and is then told as such.
-            store.database.require_sound(indexes=True)
             raise InputError(
                 f"The copy could not be read back, so {out} was not written."
             ) from None
@@ -75,7 +73,7 @@ def _unreadable_in(url: sa.URL, store: Store) -> set[Damage]:
     """Of every study in the copy, without the rows that were written off."""
     damage: set[Damage] = set()
     with Store(store.study, create=False, url=url) as copy:
-        copy.database.require_sound(indexes=True)
+        copy.database.require_sound()
         if not (names := copy.studies()):
             raise StoreError("The copy is empty.")
         for name in names:

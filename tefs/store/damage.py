@@ -53,7 +53,7 @@ class Inspection(Results):
 
     def check(self) -> None:
         """Reads every page and every row. `damage` then tells of just what this found."""
-        self.database.require_sound(indexes=True)
+        self.database.require_sound()
         table = schema.damage
         for past in self._on_record(written_off=False) - self.read_all():
             with self.database.writing() as connection:

@@ -113,7 +113,7 @@ class Database:
             if self.file:
                 self._refuse(sqlite_file.size_fault(connection, self.file))
                 if self.file.stat().st_size <= _SMALL_BYTES:
-                    self._refuse(sqlite_file.page_fault(connection, indexes=True))
+                    self._refuse(sqlite_file.page_fault(connection))
                     self._is_checked = True
             found = _format_of(connection)
         if found is None and not create:
@@ -150,12 +150,12 @@ class Database:
             ) from None
         return out
 
-    def require_sound(self, indexes: bool = False) -> None:
+    def require_sound(self) -> None:
         """Reads every page of a SQLite store. PostgreSQL tells of damage when it meets it."""
         if self.file and (version := sqlite_file.version_of(self.file)):
             with self.reading() as connection:
                 self._refuse(sqlite_file.size_fault(connection, self.file))
-                self._refuse(sqlite_file.page_fault(connection, indexes))
+                self._refuse(sqlite_file.page_fault(connection))
             _sound[self.file] = version
         self._is_checked = True
 

@@ -27,10 +27,9 @@ def size_fault(connection: sa.Connection, file: Path) -> str | None:
     return f"its file is cut short, at {size:,} of {expected:,} bytes" if is_cut else None
 
 
-def page_fault(connection: sa.Connection, indexes: bool) -> str | None:
-    """Reads every page. Comparing the `indexes` with their tables takes longer."""
-    check = "integrity_check" if indexes else "quick_check"
-    found = connection.exec_driver_sql(f"PRAGMA {check}(1)").scalar_one()
+def page_fault(connection: sa.Connection) -> str | None:
+    """Reads every page. `quick_check` is no quicker on a store, and leaves out the indexes."""
+    found = connection.exec_driver_sql("PRAGMA integrity_check(1)").scalar_one()
     return None if found == "ok" else f"SQLite reports '{found.splitlines()[-1]}'"
 
 
