@@ -141,7 +141,8 @@ def explain_fault(model: type[BaseModel], fault: Any) -> str:
     location = [str(part) for part in fault["loc"] if "[" not in str(part)] or list(
         map(str, fault["loc"])
     )
-    key = ".".join(location)
+    # A missing colon can make an address, with its token, part of a key.
+    key = re.sub(r"://\S*", "://...", ".".join(location))
     if fault["type"] == "extra_forbidden":
         return f"Unknown key '{key}'. {suggestion(location[-1], _keys_beside(model, location))}"
     if fault["type"] == "missing":

@@ -14,6 +14,7 @@ from tefs.forecasting.basin_model import AppliedModel, BasinModel, Inputs, Recen
 from tefs.forecasting.model import Model
 from tefs.forecasting.summary import Tested
 from tefs.forecasting.verify import Cases, scores
+from tefs.numerics.threads import serial_blas
 from tefs.scoring.holdout import Holdout
 from tefs.series.lag import in_months
 from tefs.series.prepare import normals
@@ -91,6 +92,7 @@ class Training:
             set_aside=sorted(map(str, {*raw.names} - searched)),
         )
 
+    @serial_blas
     def run(self) -> tuple[BasinModel, list[Tested]]:
         final = self._fit_and_apply(self.whole, "selected")
         fits = self.folds or [self.whole]

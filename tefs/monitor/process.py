@@ -1,7 +1,9 @@
 """The process of a run, so that a run which was killed can be told from one that is still going."""
 
 import socket
+from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Self
 
 import psutil
@@ -12,6 +14,8 @@ from tefs.clock import now, stamp
 @dataclass(frozen=True)
 class Process:
     host: str
+    namespace: str
+    """Containers can share a host's name, and yet not see each other's processes."""
     pid: int
     born: int
     """In seconds after the machine's start. The system uses a pid again, but not at that moment."""
@@ -21,11 +25,11 @@ class Process:
     @classmethod
     def this(cls) -> Self:
         own = psutil.Process()
-        return cls(socket.gethostname(), own.pid, _born(own), stamp(now()))
+        return cls(socket.gethostname(), _namespace(), own.pid, _born(own), stamp(now()))
 
     @property
     def is_here(self) -> bool:
-        return self.host == socket.gethostname()
+        return (self.host, self.namespace) == (socket.gethostname(), _namespace())
 
     def has_died(self) -> bool:
         """False where that cannot be known, as on another machine."""
@@ -34,10 +38,15 @@ class Process:
         try:
             found = psutil.Process(self.pid)
             return found.status() == psutil.STATUS_ZOMBIE or abs(_born(found) - self.born) > 1
-        except psutil.NoSuchProcess:
-            return True
-        except psutil.AccessDenied:
-            return False
+        except psutil.Error:
+            # Another user's process may be hidden.
+            return not psutil.pid_exists(self.pid)
+
+
+def _namespace() -> str:
+    with suppress(OSError):
+        return str(Path("/proc/self/ns/pid").readlink())
+    return ""
 
 
 def _born(process: psutil.Process) -> int:

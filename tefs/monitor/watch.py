@@ -32,6 +32,7 @@ class Watch:
         """None if it cannot be opened, or belongs to another study."""
         self.snapshot: Snapshot | None = None
         """None until `read_store` has succeeded."""
+        self._running_when_read: list[Process] = []
         with self._noting("study"):
             self.study = study = study or Study.read(path)
         with self._noting("store"), ExitStack() as stack:
@@ -52,6 +53,7 @@ class Watch:
             self.store.close()
 
     def read_store(self, forecasts: bool = False, known: Snapshot | None = None) -> None:
+        self._running_when_read = self.copies.read().running
         with self._noting("store"):
             if self.store:
                 self.store.quick_check()
@@ -105,6 +107,9 @@ class Watch:
                 "If the study's store is elsewhere, set TEFS_STORE as it is for the runs."
             ]
         with self.copies.editing() as logbook:
+            # What a run stored as it ended must not be taken to have cleared.
+            if logbook.running != self._running_when_read:
+                self.read_store()
             self.record(logbook)
             was_unwritable = logbook.unwritable
         # Saving the logbook is also the test of whether the store can be written.
@@ -128,6 +133,10 @@ class Watch:
         known = logbook.extents.get(self.store_key)
         if known is None or self.store is None:
             return None
+        if self.extent.results < known.results:
+            # A run may have stored more since the store was opened.
+            with self._noting("store"):
+                self.extent = self.store.extent()
         held = f"The store {self.store.label} held {known.results} results of this study"
         if self.is_replaced(logbook):
             return (

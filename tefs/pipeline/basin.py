@@ -13,6 +13,7 @@ from tefs.clock import now
 from tefs.config.basins import Basin
 from tefs.errors import InputError, may_pass
 from tefs.forecasting.summary import Issued
+from tefs.numerics.threads import serial_blas
 from tefs.parallel.pool import Pool
 from tefs.pipeline import checks, reselect
 from tefs.pipeline.fingerprint import Fingerprint
@@ -70,6 +71,8 @@ class BasinRun:
         return Outcome("computed" if self.is_new else "unchanged", self.result.record.selected)
 
 
+# Otherwise the last digits would depend on whether another basin is holding BLAS to one thread.
+@serial_blas
 def run_basin(job: Job, history: History, time: datetime, runner: Runner) -> BasinRun:
     basin, analysis = job.basin, job.basin.analysis
 

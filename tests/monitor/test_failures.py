@@ -6,11 +6,13 @@ import signal
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from threading import Thread
 
 import pytest
 
+from tefs.monitor.watch import Watch
+from tefs.monitor.watched_run import WatchedRun
 from tests.flows.test_recovery import KILL, at, hanging
 from tests.store.test_store import connection_to
 from tests.support import basin, command, compute, document, strict_json, wait_until, write_study
@@ -99,7 +101,12 @@ def test_an_alarm_outlasts_a_results_folder_that_cannot_be_used(write, receiver,
 
 @pytest.mark.parametrize(
     ("right", "wrong"),
-    [("target:", "tagret:"), ("target: flow", "target: [flow"), ("  webhook:", "\twebhok")],
+    [
+        ("target:", "tagret:"),
+        ("target: flow", "target: [flow"),
+        ("  webhook:", "\twebhok"),
+        ("  webhook: ", "  ? webhook "),
+    ],
 )
 def test_a_typo_in_the_study_file_is_told(write, receiver, right, wrong):
     compute(path := write())
@@ -208,3 +215,16 @@ def test_a_report_that_cannot_be_written_is_told(write, receiver, shared, tmp_pa
     pages.unlink()
     command("report", path)
     assert strict_json(command("status", path, "--json").stdout)["healthy"]
+
+
+def test_a_run_that_ends_while_the_study_is_watched_raises_no_false_alert(write, receiver):
+    compute(path := write(alerts={"webhook": receiver.url}))
+    gappy = basin(210)
+    gappy.iloc[-10:, 2] = None
+    with ExitStack() as stack:
+        with WatchedRun(path, print).going():
+            early = stack.enter_context(Watch(path))
+            early.read_store()
+            compute(write(gappy, alerts={"webhook": receiver.url}), force=True)
+        early.notify()
+    assert watch(path) == posted(receiver) == ["missing-data"]
