@@ -18,7 +18,7 @@ from distributed.client import ClosedClientError
 
 from tefs.errors import ClusterError, listing
 from tefs.parallel.pool import DataLostError, Handle, Worker
-from tefs.parallel.stranded import restart_stranded
+from tefs.parallel.stranded import FreeStranded, own_key
 from tefs.version import __version__
 
 _WORKER_WAIT_SECONDS = 20.0
@@ -58,6 +58,7 @@ class Cluster:
         self._empty_since: float | None = None
         self._roster_time = -_ROSTER_SECONDS
         self._check_scheduler()
+        self._in_time(partial(client.register_plugin, FreeStranded()))
         self._workers()
 
     @property
@@ -97,7 +98,7 @@ class Cluster:
         home = None if slot is None else self._home(slot)
         try:
             return self._client.submit(
-                work, *arguments, pure=False, workers=home, allow_other_workers=bool(home)
+                work, *arguments, key=own_key(work), workers=home, allow_other_workers=bool(home)
             )
         except ClosedClientError:
             raise ClusterError(_CONNECTION_LOST) from None
@@ -174,7 +175,6 @@ class Cluster:
             time.sleep(0.1)
         self._empty_since = None
         self._admit(sorted(threads.keys() - self._admitted))
-        self._on_scheduler(restart_stranded)
         # Paused workers refuse data. If all are paused, the wait for results reports it.
         threads = self._query("ncores_running", workers=list(threads)) or threads
         turns = range(max(threads.values()))

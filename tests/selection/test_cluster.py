@@ -370,14 +370,25 @@ def test_losing_every_worker_is_an_error_and_not_a_hang(client):
         run_selection(lag(series, Settings(), 800), Cluster(client), Observer(on_round=abandon))
 
 
-def test_a_batch_outlives_the_only_worker():
-    with local_cluster(1) as workers, Client(workers, set_as_default=False) as client:
-        cluster = Cluster(client)
+def test_a_batch_outlives_the_only_worker_and_another_clients_task_is_left_alone():
+    def place_of(key, dask_scheduler):
+        return dask_scheduler.tasks[key].state, dask_scheduler.tasks[key].worker_restrictions
+
+    with (
+        local_cluster(1) as workers,
+        Client(workers, set_as_default=False) as client,
+        Client(workers, set_as_default=False) as other,
+    ):
+        cluster, home = Cluster(client), set(client.nthreads())
+        theirs = other.submit(abs, -1, workers=home, allow_other_workers=True)
+        theirs.result()
         batch = cluster.submit(0, os.getpid)
         (victim,) = cluster.gather([batch])
         os.kill(victim, signal.SIGKILL)
         wait_until(lambda: not batch.done())
         assert cluster.gather([batch]) != [victim]
+        Cluster(client)
+        assert other.run_on_scheduler(place_of, theirs.key) == ("no-worker", home)
 
 
 def test_an_adaptive_cluster_starts_from_no_worker():
