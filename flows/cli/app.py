@@ -1,17 +1,20 @@
 """The commands, in the order of a user's work. Each imports what it needs when it is called."""
 
 import logging
+import sys
 from typing import Annotated
 
 import typer
 
 from flows.cli import explore, maintain, operate, read_results
 from flows.cli.flags import PlainCommand, PlainGroup, switch
-from flows.terminal import tell
+from flows.terminal import forgive_lost_output, tell
 from tefs.errors import ClusterError, InputError, StoreError
 from tefs.version import __version__
 
-BAD_INPUT = 2
+BAD_INPUT, READER_LEFT = 2, 1
+# Their work is in the store, so their exit status does not depend on their output.
+_RUNNING = {"run", "demo", "serve"}
 
 app = typer.Typer(
     cls=PlainGroup,
@@ -63,8 +66,17 @@ class _Warnings(logging.Handler):
 def run() -> None:
     store_log = logging.getLogger("tefs.store")
     store_log.handlers, store_log.propagate = [_Warnings()], False
+    output_loss = forgive_lost_output()
     try:
         app(prog_name="tefs")
     except (InputError, StoreError, ClusterError) as error:
         tell(f"error: {error}")
         raise SystemExit(BAD_INPUT) from None
+    except SystemExit as ending:
+        loss = output_loss()
+        is_pipe, is_run = isinstance(loss, BrokenPipeError), _RUNNING.intersection(sys.argv[1:2])
+        if loss and not is_pipe:
+            tell(f"{'warning' if is_run else 'error'}: Cannot write the output: {loss.strerror}.")
+        if loss and not is_run:
+            raise SystemExit((ending.code or READER_LEFT) if is_pipe else BAD_INPUT) from None
+        raise
