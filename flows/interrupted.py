@@ -19,7 +19,7 @@ from prefect.client.schemas.filters import FlowRunFilter, TaskRunFilter
 from prefect.exceptions import ObjectNotFound
 from prefect.runtime import flow_run
 from prefect.settings import get_current_settings
-from prefect.states import Crashed
+from prefect.states import Crashed, Failed
 
 _UNFINISHED = {"state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}}
 # Prefect's database is only a log, so a failure to tidy it must not fail a run.
@@ -63,6 +63,16 @@ def close_abandoned() -> None:
                     _crash_flows(client, **family)
                     _crash_tasks(client, **family)
                 marker.unlink(missing_ok=True)
+
+
+def close_timed_out(run_id: str, message: str) -> None:
+    """For a flow that is too stuck to report its own end."""
+    with suppress(*_HARMLESS), get_client(sync_client=True) as client:
+        timed_out: Any = Failed(name="TimedOut", message=message)
+        own = FlowRunFilter(id={"any_": [run_id]}, **_UNFINISHED)
+        for run in client.read_flow_runs(flow_run_filter=own):
+            client.set_flow_run_state(run.id, timed_out, force=True)
+        _crash_flows(client, parent_flow_run_id={"any_": [run_id]})
 
 
 def _folder() -> Path:

@@ -2,7 +2,9 @@
 
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
 from prefect import get_run_logger
 from prefect.artifacts import (
@@ -30,7 +32,9 @@ class Progress:
         self._study, self._plan = study, plan
         self.outcomes: dict[str, Outcome] = {}
         percent = 0.0 if plan.jobs else 100.0
-        self._artifact = create_progress_artifact(percent, description="Basins done")
+        self._artifact: Any = None
+        with self._showing():
+            self._artifact = create_progress_artifact(percent, description="Basins done")
         self._updated = time.monotonic()
         self.announce()
 
@@ -54,8 +58,9 @@ class Progress:
         (say if in_prefect else tell)(f"[{done}/{due}] {basin}: {found}")
         if outcome.error:
             get_run_logger().error("%s: %s", basin, outcome.error)
-        if done == due or time.monotonic() - self._updated > _ARTIFACT_SECONDS:
-            update_progress_artifact(self._artifact, 100 * done / due)  # type: ignore[arg-type]
+        if self._artifact and (done == due or time.monotonic() - self._updated > _ARTIFACT_SECONDS):
+            with self._showing():
+                update_progress_artifact(self._artifact, 100 * done / due)
             self._updated = time.monotonic()
 
     def summarise(self, records: list[Record | Failure]) -> None:
@@ -67,7 +72,18 @@ class Progress:
             cells = [record.basin, record.state, record.error or listing(record.selected), score]
             lines.append(f"| {' | '.join(map(_literal, cells))} |")
         key = "-".join(["tefs", *re.findall("[a-z0-9]+", self._study.lower())])
-        create_markdown_artifact("\n".join(lines), key=key, description="The study's last run")
+        with self._showing():
+            create_markdown_artifact("\n".join(lines), key=key, description="The study's last run")
+
+    @contextmanager
+    def _showing(self) -> Iterator[None]:
+        """An artifact is only for show, so its failure is not the run's."""
+        try:
+            yield
+        except Exception as error:
+            # Each further try might take a minute.
+            self._artifact = None
+            tell(f"warning: Prefect did not take the run's progress ({type(error).__name__}).")
 
 
 def _literal(text: str) -> str:

@@ -1,26 +1,28 @@
 """A study: every basin that changed, several at once, on one Dask cluster."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import AbstractContextManager, ExitStack, suppress
-from contextvars import copy_context
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from prefect import flow
+from prefect.context import FlowRunContext
 from prefect.runtime import deployment, flow_run
 
 from flows.basin import ForecastOnly, OwnFlow
 from flows.cluster.connect import dask_pool
 from flows.events import PREFECT_EVENTS
+from flows.hooks import forget_cancelled, post_crash
 from flows.interrupted import closing_if_interrupted
 from flows.many_basins import members_of, on_workers
 from flows.progress import Progress, say
 from flows.terminal import breaking_silence, tell
+from flows.threads import as_finished, lent, started
+from flows.time_limit import OF_DEPLOYMENTS, limiting_flow
 from tefs.clock import now, stamp
 from tefs.config.study import Study
-from tefs.errors import EXPLAINED, InputError, StoreError, listing, worded
+from tefs.errors import EXPLAINED, StoreError, listing, worded
 from tefs.json_form import Json, to_json
 from tefs.monitor.watched_run import WatchedRun
 from tefs.parallel.cluster import Cluster
@@ -36,6 +38,7 @@ from tefs.wording.formats import moment
 
 # A basin often waits for Prefect or Dask, so even a small cluster takes several.
 _LEAST_AT_ONCE, _MOST_AT_ONCE = 4, 8
+_NAMING_SECONDS = 10
 
 
 class BasinsFailedError(Exception):
@@ -52,12 +55,25 @@ class BasinsFailedError(Exception):
 
 def _run_name() -> str:
     path = Path(flow_run.parameters["study"])
-    with suppress(InputError):
-        return Study.read(path).name
+    # The flow reads the file again, under its time limit, and reports what is wrong with it.
+    with suppress(Exception):
+        return started(partial(Study.read, path)).result(_NAMING_SECONDS).name
     return path.stem
 
 
-@flow(name="tefs-study", flow_run_name=_run_name, persist_result=False)
+def _is_deployed() -> bool:
+    """Whether this flow is itself a deployment's, and not one that such a flow calls."""
+    context = FlowRunContext.get()
+    return bool(context and context.flow_run and context.flow_run.deployment_id)
+
+
+@flow(
+    name="tefs-study",
+    flow_run_name=_run_name,
+    persist_result=False,
+    on_crashed=[post_crash],
+    on_cancellation=[forget_cancelled],
+)
 def study_flow(
     study: str,
     scheduler: str | None = None,
@@ -70,8 +86,16 @@ def study_flow(
     Without `records` it returns only how each basin ended, which spares a large study's memory.
     """
     watched = WatchedRun(Path(study), say, [PREFECT_EVENTS])
+    usual_limit = OF_DEPLOYMENTS if _is_deployed() else None
     try:
-        with watched.going() as keys, closing_if_interrupted(), Store.of(keys) as store:
+        with ExitStack() as stack:
+            limit = stack.enter_context(limiting_flow(Path(study), owns_process=_is_deployed()))
+            limit.set(usual_limit)
+            keys = stack.enter_context(watched.going())
+            limit.set(keys.timeout or usual_limit)
+            stack.enter_context(limit.interrupting())
+            stack.enter_context(closing_if_interrupted())
+            store = stack.enter_context(Store.of(keys))
             opener = dask_pool(scheduler, workers, keys)
             outcomes, snapshot = _run(keys, store, opener, force, watched)
             document = to_json(outcomes.summary(snapshot.newest) if records else outcomes)
@@ -155,22 +179,14 @@ def _in_own_flows(
     study: Study, store: Store, pool: Pool, progress: Progress, watched: WatchedRun
 ) -> None:
     def compute(job: Job) -> Outcome:
-        basin = OwnFlow(pool, progress.about(job.basin.name), job=job, store=store)
+        basin = OwnFlow(pool, progress.about(job.basin.name), job=job, store=loan)
         return _attempt(partial(basin.start, study.name))
 
     at_once = study.basins_at_once or min(max(pool.slots(), _LEAST_AT_ONCE), _MOST_AT_ONCE)
-    threads = ThreadPoolExecutor(at_once)
-    try:
-        # Each thread gets a copy of the context, from which Prefect knows the parent flow.
-        running = {
-            threads.submit(copy_context().run, compute, job): job.basin.name
-            for job in progress.unfinished()
-        }
-        for future in as_completed(running):
+    with lent(store) as loan:
+        for job, outcome in as_finished(compute, progress.unfinished(), at_once):
             # Not in the basin's thread, since one that breaks off after Ctrl-C has not failed.
-            _finished(running[future], future.result(), store, progress, watched)
-    finally:
-        threads.shutdown(wait=False, cancel_futures=True)
+            _finished(job.basin.name, outcome, store, progress, watched)
 
 
 def _finished(

@@ -1,9 +1,11 @@
 """Commands that write to the store: run, demo and serve."""
 
 import os
-from contextlib import ExitStack
+import signal
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -13,7 +15,7 @@ from flows.serving.startup import loading
 from flows.serving.user_settings import SERVER_PASSWORD
 from flows.terminal import breaking_silence, tell
 from tefs.config.study import Study
-from tefs.errors import InputError
+from tefs.errors import InputError, StoreError, worded
 from tefs.json_form import Json, from_json
 
 BASIN_FAILED = 1
@@ -50,23 +52,59 @@ def serve(
     ] = 4200,
 ) -> None:
     """Run a study on its schedule, until stopped."""
+    from tefs.config.addresses import SERVED_STUDY, Addresses
+
+    _check_flags(scheduler, workers)
+    with _posting(file, "study"):
+        study = Study.read(file)
+        if study.schedule is None:
+            raise InputError(
+                f'{file} has no schedule. Add one as cron, such as: schedule: "0 6 * * *"'
+            )
+    os.environ[SERVED_STUDY] = Addresses.of(study).as_text()
+    with _posting(study.path, "run"):
+        _check(study)
+        lock = _serving_lock(study)
+    # No alert, since the study is served.
+    if lock is None:
+        raise InputError(f"{file} is being served already. Stop that process first.")
+    with _posting(study.path, "run"):
+        _serve(study, scheduler, workers, port)
+
+
+@contextmanager
+def _posting(file: Path, part: Literal["study", "run"]) -> Iterator[None]:
+    """Under systemd, nobody reads the error."""
+    from tefs.monitor.watched_run import WatchedRun
+
+    try:
+        yield
+    except Exception as error:
+        WatchedRun(file, tell).fail(
+            "store" if isinstance(error, StoreError) else part, worded(error)
+        )
+        raise
+
+
+def _serving_lock(study: Study) -> object | None:
+    """Held for as long as it is kept. None if another process has it."""
     import locket
 
-    from flows.serving.server import prefect_api
-
-    study = Study.read(file)
-    if study.schedule is None:
-        raise InputError(f'{file} has no schedule. Add one as cron, such as: schedule: "0 6 * * *"')
-    _check_flags(scheduler, workers)
-    _check(study)
     try:
         study.results_folder.mkdir(exist_ok=True)
         lock = locket.lock_file(study.results_folder / f".{study.path.name}.serving", timeout=0)
         lock.acquire()
     except locket.LockError:
-        raise InputError(f"{file} is being served already. Stop that process first.") from None
+        return None
     except OSError as error:
         raise InputError(f"Cannot write in {study.results_folder}: {error.strerror}.") from None
+    return lock
+
+
+def _serve(study: Study, scheduler: str | None, workers: int | None, port: int) -> None:
+    from flows.serving.guard import guarding
+    from flows.serving.server import prefect_api
+
     tell("Starting Prefect")
     with prefect_api(study.results_folder / "prefect", ui_port=port) as api:
         from flows.serving.schedule import serve as serve_study
@@ -79,7 +117,8 @@ def serve(
             )
         if api.private:
             print(f"Prefect UI: {os.environ['PREFECT_API_URL'].removesuffix('/api')}", flush=True)
-        serve_study(study, scheduler, workers)
+        with guarding(api, study.path):
+            serve_study(study, scheduler, workers)
 
 
 def _check_flags(scheduler: str | None, workers: int | None) -> None:
@@ -106,25 +145,31 @@ def _check(study: Study) -> None:
 
 
 def _run(file: Path, scheduler: str | None, workers: int | None, force: bool) -> tuple[Study, Json]:
+    from flows.serving.guard import NOT_FINISHED, exit_now
+    from flows.time_limit import TimeLimitError, limiting_command
+    from flows.watchdog import EXIT_NOW
     from tefs.monitor.watched_run import WatchedRun
 
     _check_flags(scheduler, workers)
-    try:
-        # The flow is watched too. This is for what goes wrong before it starts.
-        with WatchedRun(file, tell).going() as study:
-            _check(study)
-            tell("Starting Prefect and Dask")
-            return study, _run_flow(study, scheduler, workers, force)
-    except KeyboardInterrupt:
-        from tefs.io.read.archives import delete_unpacked
-
-        tell("Interrupted. Finished basins are stored, and the next run does the rest.")
-        # An orderly exit would wait for the basins' threads, and for Prefect's to reach its server.
-        delete_unpacked()
-        os._exit(INTERRUPTED)
+    signal.signal(EXIT_NOW, lambda *_: exit_now(NOT_FINISHED))
+    with limiting_command(file) as limit:
+        try:
+            # The flow is watched too. This is for what goes wrong before it starts.
+            with WatchedRun(file, tell).going() as study:
+                limit.set(study.timeout)
+                _check(study)
+                tell("Starting Prefect and Dask")
+                return study, _run_flow(study, scheduler, workers, force)
+        except KeyboardInterrupt:
+            tell("Interrupted. Finished basins are stored, and the next run does the rest.")
+            exit_now(INTERRUPTED)
+        except TimeLimitError as error:
+            tell(f"error: {error}")
+            exit_now(NOT_FINISHED, with_children=True)
 
 
 def _run_flow(study: Study, scheduler: str | None, workers: int | None, force: bool) -> Json:
+    from flows.serving.guard import guarding
     from flows.serving.server import prefect_api
 
     with ExitStack() as servers:
@@ -142,7 +187,8 @@ def _run_flow(study: Study, scheduler: str | None, workers: int | None, force: b
 
             api.wait()
         try:
-            return study_flow(str(study.path), scheduler, force=force, records=False)
+            with guarding(api, study.path):
+                return study_flow(str(study.path), scheduler, force=force, records=False)
         except BasinsFailedError as failed:
             return failed.document
 

@@ -4,10 +4,12 @@ import asyncio
 import hashlib
 import os
 import re
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
+from pathlib import Path
 from typing import Any
 from uuid import UUID
 
+import httpx
 from prefect import get_client
 from prefect.client.schemas import filters
 from prefect.client.schemas.actions import GlobalConcurrencyLimitUpdate
@@ -22,6 +24,7 @@ from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
 
 from flows.interrupted import close_abandoned
+from flows.serving.guard import ServerRefusesError
 from flows.study import study_flow
 from flows.terminal import tell
 from tefs.config.study import Study
@@ -59,7 +62,12 @@ async def _serve(study: Study, parameters: dict[str, Any]) -> None:
     )
     await _clear_leftovers(await runner.aadd_deployment(deployment))
     tell(f"Serving '{study.name}' at {study.schedule} ({study.timezone}). Ctrl-C stops it.")
-    await runner.start()
+    try:
+        # All that the runner prints is the traceback of each request that failed.
+        with Path(os.devnull).open("w") as nowhere, redirect_stdout(nowhere):
+            await runner.start()
+    except* (RuntimeError, httpx.HTTPError) as errors:
+        raise ServerRefusesError from errors
 
 
 def _deployment_name(study: Study) -> str:

@@ -4,14 +4,17 @@ Prefect reads its settings when imported, so `prefect_api` is entered first. The
 then starts while this process imports Prefect and starts Dask.
 """
 
+import errno
+import logging
 import os
 import secrets
+import shutil
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -26,6 +29,7 @@ from tefs.errors import InputError
 from tefs.folders import on_network
 
 _START_SECONDS, _STOP_SECONDS = 180, 10
+_NEARLY_FULL_BYTES = 2**20
 _REFUSED = httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN
 # Our own lines say what a user needs. Prefect's still reach its server.
 _QUIET = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
@@ -51,6 +55,10 @@ _WITHOUT_UI = {
 class Api:
     wait: Callable[[], None]
     """Returns once it answers."""
+    name: str = "The Prefect server at PREFECT_API_URL"
+    remedy: str = "Check that it is running, and that its disk is not full."
+    fault: Callable[[], str | None] = lambda: None
+    """Why a private server has ended, if it has."""
     private: bool = False
     open_to_all: bool = False
     """Whether it is a private server without a password."""
@@ -65,6 +73,8 @@ def prefect_api(home: Path | None = None, ui_port: int | None = None) -> Iterato
     """
     for name, value in _QUIET.items():
         os.environ.setdefault(name, value)
+    # Prefect would print a traceback for each batch of log lines that it cannot send.
+    logging.raiseExceptions = False
     user = user_settings()
     if user.api_url:
         os.environ["PREFECT_API_URL"] = user.api_url
@@ -72,8 +82,8 @@ def prefect_api(home: Path | None = None, ui_port: int | None = None) -> Iterato
         return
     password = f"tefs:{secrets.token_urlsafe(32)}" if ui_port is None else user.server_password
     _set_password(password)
-    with _private_server(home or shared_folder(), ui_port) as wait:
-        yield Api(wait, private=True, open_to_all=not password)
+    with _private_server(home or shared_folder(), ui_port) as api:
+        yield replace(api, open_to_all=not password)
 
 
 def _set_password(password: str | None) -> None:
@@ -88,7 +98,7 @@ def _set_password(password: str | None) -> None:
 
 
 @contextmanager
-def _private_server(own_home: Path, ui_port: int | None) -> Iterator[Callable[[], None]]:
+def _private_server(own_home: Path, ui_port: int | None) -> Iterator[Api]:
     if "PREFECT_HOME" not in os.environ:
         own_home = on_local_disk(own_home)
         os.environ["PREFECT_HOME"] = str(own_home)
@@ -131,8 +141,10 @@ def _private_server(own_home: Path, ui_port: int | None) -> Iterator[Callable[[]
         )
         bypassed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
         os.environ["no_proxy"] = ",".join(filter(None, [bypassed, LOOPBACK]))
+        wait = partial(_wait_for, server, url, log_path, starting.close)
+        fault = partial(_fault, server, log_path)
         try:
-            yield partial(_wait_for, server, url, log_path, starting.close)
+            yield Api(wait, "Prefect's server", f"See {log_path}.", fault, private=True)
         except Exception:
             _send_last_records()
             raise
@@ -150,8 +162,28 @@ def _wait_for(
             return
         time.sleep(0.1)
     raise InputError(
-        f"Prefect's server did not start: see {log}. That folder holds no results, "
+        _disk_fault(server, log.parent)
+        or f"Prefect's server did not start: see {log}. That folder holds no results, "
         "so it can be deleted; or set PREFECT_API_URL to a server of yours."
+    )
+
+
+def _fault(server: subprocess.Popen[bytes], log: Path) -> str | None:
+    if (status := server.poll()) is None:
+        return None
+    how = f"was killed by signal {-status}" if status < 0 else f"has stopped, with status {status}"
+    return _disk_fault(server, log.parent) or f"Prefect's server {how}. See {log}."
+
+
+def _disk_fault(server: subprocess.Popen[bytes], home: Path) -> str | None:
+    is_full = server.returncode == errno.ENOSPC
+    with suppress(OSError):
+        is_full = is_full or shutil.disk_usage(home).free < _NEARLY_FULL_BYTES
+    if not is_full:
+        return None
+    return (
+        f"Prefect's server cannot write its log in {home}: the disk is full, or is failing. "
+        "Make room there. That folder holds no results, so it can be deleted."
     )
 
 

@@ -1,10 +1,12 @@
 """Prefect's server on the loopback address, for as long as the process that started it lives.
 
 Run as `python -m flows.serving.server_process PORT with-ui|api-only OWN_HOME`. It prints the
-port that it took. OWN_HOME is the folder that tefs keeps for Prefect's log.
+port that it took. OWN_HOME is the folder that tefs keeps for Prefect's log. It exits
+with the status ENOSPC if its disk is full or failing.
 """
 
 import asyncio
+import errno
 import logging
 import os
 import socket
@@ -17,6 +19,14 @@ from flows import LOOPBACK
 from flows.serving.startup import loading
 
 _SHUTDOWN_SECONDS = 3
+
+
+def _exit_on_disk_fault(context: Any) -> None:
+    """Prefect would go on, and answer each request with an error that names no cause."""
+    name = getattr(context.original_exception, "sqlite_errorname", "")
+    if name.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+        logging.error("The database cannot be written: %s", context.original_exception)
+        os._exit(errno.ENOSPC)
 
 
 def _in_turn(app: Any) -> Any:
@@ -78,11 +88,13 @@ def main(port: int, with_ui: bool, own_home: str) -> None:
     os.environ["PREFECT_SERVER_CORS_ALLOWED_ORIGINS"] = f"{origin},http://localhost:{port}"
 
     with loading():
+        import sqlalchemy
         import uvicorn
         from prefect.server.api.server import create_app
         from prefect.settings import temporary_settings
 
         app = create_app(ephemeral=not with_ui, final=True)
+    sqlalchemy.event.listen(sqlalchemy.Engine, "handle_error", _exit_on_disk_fault)
     ours = _is_ours(own_home)
     if ours and not with_ui:
         app = _vacuumed_at_start(app)
