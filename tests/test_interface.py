@@ -119,7 +119,7 @@ def test_flags(name):
 
 def test_study_keys():
     own = words("name basins region store schedule timezone alerts basins_at_once per_file rename")
-    own |= {"reselect_after", "cluster", "units", "gauges", "cells_region"}
+    own |= {"reselect_after", "cluster", "units", "gauges", "cells_region", "timeout"}
     assert set(Study.model_fields) == SELECTION | READING | ANALYSIS | own
     assert set(BasinKeys.model_fields) == words("files region cells_region member target units")
     limits = words("overdue_after stale_after max_data_age missing_share error_ratio webhook")

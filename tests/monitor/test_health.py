@@ -147,6 +147,7 @@ def test_a_failure_alerts_until_the_basin_recovers_or_leaves(tmp_path):
     assert not status["healthy"]
     (tmp_path / "data/b.csv").unlink()
     compute(path)
+    command("accept", path, "b")
     assert command("status", path).stdout.startswith("Healthy. Basins: 1.")
 
 
