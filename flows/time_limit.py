@@ -41,7 +41,7 @@ class TimeLimit:
             return
         self._limit = limit
         self._watchdog = self._watchdog or subprocess.Popen(
-            [sys.executable, "-P", "-m", "flows.watchdog"],
+            [sys.executable, "-P", "-m", "flows.watchdog", str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             bufsize=0,

@@ -1,4 +1,4 @@
-"""Ends a run that outlives its time limit. Run as `python -m flows.watchdog`, by `time_limit`.
+"""Ends a run that outlives its time limit. Run as `python -m flows.watchdog PID`.
 
 It is a process, since no thread or signal handler can run while a C call holds Python's lock. Its
 orders come as lines of JSON, and it ends when they do. It imports little until it has to act.
@@ -9,6 +9,7 @@ import os
 import signal
 import sys
 import time
+from concurrent.futures import wait
 from contextlib import suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -95,16 +96,14 @@ def _mark_timed_out(orders: dict[str, Any]) -> None:
 
 def _end(run: psutil.Process, orders: dict[str, Any]) -> None:
     """The reports come first, since the server, or a whole container, may end with the run."""
-    reports, deadline = [], time.monotonic() + _REPORT_SECONDS
+    reports, post = [], None
     if not orders.get("is_posted"):
         # In a thread, as the output may be what is stuck.
         started(lambda: tell(f"error: {orders['message']}"))
-        reports.append(started(lambda: _post(orders)))
+        reports.append(post := started(lambda: _post(orders)))
     if "flow_run" in orders:
         reports.append(started(lambda: _mark_timed_out(orders)))
-    for report in reports:
-        with suppress(TimeoutError):
-            report.exception(max(deadline - time.monotonic(), 0))
+    wait(reports, _REPORT_SECONDS)
     family = []
     with suppress(psutil.Error):
         family = [child for child in run.children(recursive=True) if child.pid != os.getpid()]
@@ -113,18 +112,17 @@ def _end(run: psutil.Process, orders: dict[str, Any]) -> None:
         run.kill()
     stop_all(family)
     # The run may have held a lock that the post needs.
-    for report in reports[: not orders.get("is_posted")]:
-        with suppress(TimeoutError):
-            report.exception(_LAST_POST_SECONDS)
+    wait([post] if post else [], _LAST_POST_SECONDS)
 
 
-def main() -> None:
-    run = psutil.Process(os.getppid())
+def main(pid: int) -> None:
     forgive_lost_output()
-    if orders := _orders_at_deadline():
-        _end(run, orders)
+    with suppress(psutil.NoSuchProcess):
+        run = psutil.Process(pid)
+        if (orders := _orders_at_deadline()) and _is_alive(run):
+            _end(run, orders)
     os._exit(0)
 
 
 if __name__ == "__main__":
-    main()
+    main(int(sys.argv[1]))

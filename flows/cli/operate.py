@@ -52,8 +52,6 @@ def serve(
     ] = 4200,
 ) -> None:
     """Run a study on its schedule, until stopped."""
-    from tefs.config.addresses import SERVED_STUDY, Addresses
-
     _check_flags(scheduler, workers)
     with _posting(file, "study"):
         study = Study.read(file)
@@ -61,7 +59,6 @@ def serve(
             raise InputError(
                 f'{file} has no schedule. Add one as cron, such as: schedule: "0 6 * * *"'
             )
-    os.environ[SERVED_STUDY] = Addresses.of(study).as_text()
     with _posting(study.path, "run"):
         _check(study)
         lock = _serving_lock(study)
@@ -69,6 +66,7 @@ def serve(
     if lock is None:
         raise InputError(f"{file} is being served already. Stop that process first.")
     with _posting(study.path, "run"):
+        _remember(study)
         _serve(study, scheduler, workers, port)
 
 
@@ -84,6 +82,16 @@ def _posting(file: Path, part: Literal["study", "run"]) -> Iterator[None]:
             "store" if isinstance(error, StoreError) else part, worded(error)
         )
         raise
+
+
+def _remember(study: Study) -> None:
+    """Its addresses and its name, so that a run whose study file is lost can still post."""
+    from tefs.config.addresses import SERVED_STUDY, Addresses
+    from tefs.monitor.watch import Watch
+
+    os.environ[SERVED_STUDY] = Addresses.of(study).as_text()
+    with Watch(study.path, study) as watch, watch.copies.editing() as logbook:
+        logbook.study = study.name
 
 
 def _serving_lock(study: Study) -> object | None:
