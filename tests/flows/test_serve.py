@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import socket
 import sqlite3
 import subprocess
 import time
@@ -16,6 +17,7 @@ from cronsim import CronSim
 
 from tefs.config.study import Study
 from tefs.errors import InputError
+from tefs.monitor.logbook import Copies
 from tests.support import (
     TEFS,
     basin,
@@ -28,9 +30,10 @@ from tests.support import (
 )
 
 
-def test_a_scheduled_run_recomputes_the_basin_that_grew(tmp_path):
-    grown = basin(410)
-    keys = {"schedule": "* * * * *", "timezone": "Europe/Rome"}
+def test_serving_recomputes_what_grew_and_outlasts_runs_that_go_wrong(tmp_path, receiver):
+    grown, name = basin(410), "Río / 50% <a&b> *"
+    keys = {"name": name, "schedule": "0 6 * * *", "timezone": "Europe/Rome"}
+    keys["alerts"] = {"webhook": receiver.url}
     compute(path := write_study(tmp_path, {"grows": grown[:400], "rests": basin(seed=1)}, **keys))
     (tmp_path / "flows").mkdir()
     for module in ("flows/__init__.py", "tasks.py"):
@@ -38,6 +41,28 @@ def test_a_scheduled_run_recomputes_the_basin_that_grew(tmp_path):
     with (tmp_path / "data/grows.csv").open("a") as file:
         grown[400:].to_csv(file, header=False)
     (tmp_path / "prefect.toml").write_text('[server.api]\nauth_string = "me:open-sesame"\n')
+
+    def ask(route, **body):
+        login = "me", "open-sesame"
+        return httpx.post(f"{address}/api/{route}", json=body, auth=login, timeout=60).json()
+
+    def start(**parameters):
+        route = f"deployments/{deployment['id']}/create_flow_run"
+        return ask(route, parameters=parameters, state={"type": "SCHEDULED"})
+
+    def ending(run):
+        ended = {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]}}
+        which = {"id": {"any_": [run["id"]]}, "state": ended}
+        return wait_until(lambda: ask("flow_runs/filter", flow_runs=which))[0]["state_name"]
+
+    def going():
+        runs = Copies(path, None).read().running
+        return next((psutil.Process(run.pid) for run in runs if not run.has_died()), None)
+
+    def posted():
+        wait_until(lambda: receiver.received)
+        post = receiver.received.pop()
+        return f"{post['kind']}: {post['message']}"
 
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     serving = psutil.Popen(
@@ -48,39 +73,79 @@ def test_a_scheduled_run_recomputes_the_basin_that_grew(tmp_path):
         assert "<html" in httpx.get(address, follow_redirects=True).text.lower()
         assert listeners(serving) == {"127.0.0.1"}
         assert f"{path} is being served already" in command("serve", path, status=2).stderr
-
         assert httpx.post(f"{address}/api/deployments/filter").status_code == 401
-
-        def found(kind, **filters):
-            login = "me", "open-sesame"
-            return httpx.post(f"{address}/api/{kind}/filter", json=filters, auth=login).json()
-
-        done = {"name": {"any_": ["rivers"]}, "state": {"type": {"any_": ["COMPLETED"]}}}
-        run = wait_until(lambda: found("flow_runs", flow_runs=done), 200)[0]
-        (deployment,) = found("deployments")
-        assert run["auto_scheduled"]
-        assert "open-sesame" not in str([run, deployment, found("logs")])
+        (deployment,) = wait_until(lambda: ask("deployments/filter"))
         assert deployment["schedules"][0]["schedule"]["timezone"] == "Europe/Rome"
         assert deployment["global_concurrency_limit"]["limit"] == 1
         assert deployment["concurrency_options"]["collision_strategy"] == "CANCEL_NEW"
+
+        # The typo takes the webhook's address with it.
+        path.write_text("basins: [data")
+        assert ending(start()) == "Failed"
+        assert posted().startswith(f"broken: {path}")
+
+        write_study(tmp_path, {}, **keys, timeout="0.01s")
+        assert ending(start()) == "TimedOut"
+        assert posted().startswith("failed: The run was stopped at its `timeout`")
+
+        # Tomorrow's run is brought forward.
+        write_study(tmp_path, {}, **keys)
+        due = {"state": {"type": {"any_": ["SCHEDULED"]}}}
+        run = wait_until(lambda: ask("flow_runs/filter", flow_runs=due))[0]
+        assert run["auto_scheduled"]
+        ask(f"flow_runs/{run['id']}/set_state", state={"type": "SCHEDULED"}, force=True)
+        assert ending(run) == "Completed"
+        assert document("status", path)["healthy"]
+
+        run = start(force=True)
+        wait_until(going).kill()
+        assert posted().startswith("failed: The run that began at")
+        assert ending(run) == "Crashed"
+
+        def events():
+            found = ask("events/filter", filter={"event": {"prefix": ["tefs.alert."]}})["events"]
+            return found if len(found) == 3 else None
+
+        assert sorted(
+            (e["event"], e["resource"]["prefect.resource.id"]) for e in wait_until(events)
+        ) == [
+            (f"tefs.alert.{kind}", f"tefs.study.{name}") for kind in ("broken", "failed", "failed")
+        ]
+        logged = str(
+            [ask(f"{kind}/filter") for kind in ("flow_runs", "deployments", "logs", "events")]
+        )
+        assert not any(secret in logged + str(events()) for secret in ("open-sesame", "token123"))
+
+        # Stopping cancels this run, which is then not taken for one that was killed.
+        start(force=True)
+        cancelled = wait_until(going)
     finally:
         children = serving.children(recursive=True)
         serving.terminate()
         _, err = serving.communicate(timeout=60)
     assert serving.returncode == 0
-    assert not any(words in err for words in ("Traceback", "no password", "open-sesame"))
-    assert "rivers: 1 to compute, 1 unchanged" in err
+    assert not any(word in err for word in ("Traceback", "no password", "open-sesame", "token123"))
+    assert f"{name}: 1 to compute, 1 unchanged" in err
     assert not psutil.wait_procs(children, timeout=10)[1]
+    assert cancelled.pid not in [run.pid for run in Copies(path, None).read().running]
+    assert not receiver.received
     history = document("history", path)
-    assert [(record["run"], record["basin"]) for record in history] == [
-        (2, "grows"),
-        (1, "rests"),
-        (1, "grows"),
-    ]
+    assert [record["basin"] for record in history] == ["grows", "rests", "grows"]
     assert history[0]["data"]["steps"] == 410
 
 
-def test_old_runs_are_deleted_only_from_our_own_log(tmp_path, _prefect_server, _dask_address):
+def server_of(serving):
+    (server,) = (
+        child
+        for child in psutil.Process(serving.pid).children()
+        if "flows.serving.server_process" in child.cmdline()
+    )
+    return server
+
+
+def test_old_runs_are_deleted_only_from_our_own_log_and_a_lost_server_ends_serving(
+    tmp_path, _prefect_server, _dask_address, receiver
+):
     (url, home), shared = _prefect_server, f"--scheduler={_dask_address}"
 
     def created(kind, **fields):
@@ -122,7 +187,8 @@ def test_old_runs_are_deleted_only_from_our_own_log(tmp_path, _prefect_server, _
                     "UPDATE flow_run SET state_type = 'COMPLETED', "
                     "end_time = '2001-01-01 00:00:00.000000' WHERE name = 'old'"
                 )
-            study = write_study(tmp_path / case, {"a": basin()}, schedule="0 6 29 2 *")
+            keys = {"name": case, "schedule": "0 6 29 2 *", "alerts": {"webhook": receiver.url}}
+            study = write_study(tmp_path / case, {"a": basin()}, **keys)
             served[case] = stack.enter_context(
                 subprocess.Popen(
                     [TEFS, "run", study, shared]
@@ -144,17 +210,43 @@ def test_old_runs_are_deleted_only_from_our_own_log(tmp_path, _prefect_server, _
         served["own"].terminate()
         assert served["own"].communicate(timeout=60)[1].count("has no password") == 1
         assert "password" not in one_off.communicate(timeout=200)[1]
+
+        server_of(served["home"]).kill()
+        # No file may grow, as on a full disk.
+        server_of(served["url"]).rlimit(psutil.RLIMIT_FSIZE, (0, 0))
+        for case, cause in {"home": "killed by signal 9", "url": "the disk is full"}.items():
+            err = served[case].communicate(timeout=60)[1]
+            assert (served[case].returncode, err.count(cause)) == (2, 1), err
+            assert "Traceback" not in err
+            (post,) = (p for p in receiver.received if (p["study"], p["kind"]) == (case, "failed"))
+            assert cause in post["message"]
     assert (one_off.returncode, has_old_run("run")) == (0, False)
     assert vacuumed == {"own": {"events", "flow_runs"}, "home": set(), "url": set()}
     assert has_old_run("home")
     assert has_old_run("url")
 
 
-def test_serving_needs_a_schedule(tmp_path):
-    assert (
-        "study.yaml has no schedule"
-        in command("serve", write_study(tmp_path, {"a": basin()}), status=2).stderr
+def test_serving_needs_a_schedule_and_posts_that_once_however_often_it_is_restarted(
+    tmp_path, receiver
+):
+    compute(path := write_study(tmp_path, {"a": basin()}, alerts={"webhook": receiver.url}))
+    for _ in range(2):
+        assert "study.yaml has no schedule" in command("serve", path, status=2).stderr
+    assert [post["kind"] for post in receiver.received] == ["broken"]
+
+
+def test_a_run_whose_server_falls_silent_ends_with_an_error(tmp_path, shared, receiver):
+    compute(path := write_study(tmp_path, {"a": basin()}, alerts={"webhook": receiver.url}))
+    before = (
+        "from flows.serving import guard, server; server._check_users_server = lambda: None\n"
+        "guard._USERS_PATIENCE_SECONDS = 1"
     )
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        url = f"http://127.0.0.1:{silent.getsockname()[1]}/api"
+        told = command("run", path, shared, before=before, status=2, PREFECT_API_URL=url).stderr
+    (post,) = receiver.received
+    assert post["message"].startswith("The Prefect server at PREFECT_API_URL has not answered")
+    assert told.endswith(f"error: {post['message']}\n")
 
 
 @pytest.mark.filterwarnings("ignore:Pendulum")
