@@ -16,6 +16,7 @@ deployments:
       # Keep this the same as the study's `schedule`, by which `tefs status` tells a late run.
       - cron: "0 6 * * *"
         timezone: Europe/Rome
+    # A run that is stuck gives up this slot at the study's `timeout`, by default after a day.
     concurrency_limit:
       limit: 1
       collision_strategy: CANCEL_NEW
