@@ -64,8 +64,8 @@ class Watch:
 
     def alerts(self, logbook: Logbook) -> list[Alert]:
         alerts = list(self._faults(logbook))
-        # That no run has finished would be a misleading thing to say of a store that was lost.
-        if self.study and self.snapshot and (self.extent.first_run or not self.loss(logbook)):
+        # Of a store without runs there is only that to say, which a fault already explains.
+        if self.study and self.snapshot and (self.extent.first_run or not alerts):
             alerts += alerts_of(self.study, self.snapshot, now())
         first: dict[str, Alert] = {}
         return [alert for alert in alerts if first.setdefault(alert.key, alert) is alert]

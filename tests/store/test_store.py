@@ -144,7 +144,9 @@ def test_a_full_disk_or_a_lost_connection_loses_nothing(study, either_store):
         large = {"time": [os.urandom(200_000).hex()]}
         sa.event.listen(sa.Engine, "before_cursor_execute", fail)
         try:
-            with pytest.raises(tefs.StoreError, match="disk is full: make room" if sqlite else "connection"):
+            with pytest.raises(
+                tefs.StoreError, match="disk is full: make room" if sqlite else "connection"
+            ):
                 save_as(store, 1, first, first.id, fingerprint="new", predictions=large)
         finally:
             sa.event.remove(sa.Engine, "before_cursor_execute", fail)
