@@ -114,7 +114,9 @@ def _accept_basin(store: "Store", name: str) -> list[str]:
     require_own(study, store)
     if store.accept_gone(checks.user(), name):
         return [f"Accepted: '{name}' has left the study. Its results are kept."]
-    basins = {basin.name: basin for basin in split_members(study, find_basins(study))}
+    basins = {
+        basin.name: basin for basin in split_members(study, find_basins(study), store.watched())
+    }
     if name not in basins:
         known = [*basins, *store.snapshot().gone]
         raise InputError(f"The study has no basin '{name}'. {suggestion(name, known)}")

@@ -58,7 +58,7 @@ class Api:
     name: str = "The Prefect server at PREFECT_API_URL"
     remedy: str = "Check that it is running, and that its disk is not full."
     fault: Callable[[], str | None] = lambda: None
-    """Why a private server has ended, if it has."""
+    """Why a private server has ended or cannot go on, if so."""
     private: bool = False
     open_to_all: bool = False
     """Whether it is a private server without a password."""
@@ -170,6 +170,10 @@ def _wait_for(
 
 def _fault(server: subprocess.Popen[bytes], log: Path) -> str | None:
     if (status := server.poll()) is None:
+        with suppress(OSError):
+            disk = shutil.disk_usage(log.parent)
+            # Some file systems give no size.
+            return _disk_fault(server, log.parent) if 0 < disk.total <= disk.used else None
         return None
     how = f"was killed by signal {-status}" if status < 0 else f"has stopped, with status {status}"
     return _disk_fault(server, log.parent) or f"Prefect's server {how}. See {log}."

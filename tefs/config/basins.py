@@ -2,7 +2,7 @@
 
 import glob
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -49,19 +49,24 @@ def _renamed(study: Study, target: str) -> str:
     return target if target in study.rename.values() else study.rename.get(target, target)
 
 
-def split_members(study: Study, basins: list[Basin]) -> list[Basin]:
+def split_members(study: Study, basins: list[Basin], known: Set[str] = frozenset()) -> list[Basin]:
     """Each basin of a long table or a basin dimension on its own."""
     if isinstance(study.basins, dict):
         return basins
-    return with_members(study, basins, list(map(member_ids, basins)))
+    return with_members(study, basins, list(map(member_ids, basins)), known)
 
 
-def with_members(study: Study, basins: list[Basin], ids: list[list[str] | None]) -> list[Basin]:
-    split = [
-        [replace(basin, name=member, member=member) for member in own or ()] or [basin]
-        for basin, own in zip(basins, ids, strict=True)
-    ]
-    return _uniquely_named(study, [member for group in split for member in group])
+def with_members(
+    study: Study, basins: list[Basin], ids: list[list[str] | None], known: Set[str]
+) -> list[Basin]:
+    """A table of one gauge is named after its file, unless it is what is left of a `known` one."""
+    names = {name for basin, own in zip(basins, ids, strict=True) for name in own or [basin.name]}
+    missing, split = known - names, []
+    for basin, own in zip(basins, ids, strict=True):
+        if own == [] and missing and basin.name not in known:
+            own = member_ids(basin, missing)
+        split += [replace(basin, name=member, member=member) for member in own or ()] or [basin]
+    return _uniquely_named(study, split)
 
 
 def _uniquely_named(study: Study, basins: list[Basin]) -> list[Basin]:
@@ -132,12 +137,12 @@ def _named(study: Study, analysis: Analysis, name: str, keys: BasinKeys) -> Basi
     return replace(basin_at(paths, analysis, region, keys.member, of_cells), name=name)
 
 
-def member_ids(basin: Basin) -> list[str] | None:
+def member_ids(basin: Basin, known: Set[str] = frozenset()) -> list[str] | None:
     """The ids of the basins that its files hold, or None if they cannot be read now."""
     from tefs.io.load import members
 
     try:
-        return members(basin.files, basin.analysis, target=basin.analysis.target)
+        return members(basin.files, basin.analysis, target=basin.analysis.target, known=known)
     except InputError:
         # Reading will fail in the same way, and then for this basin alone.
         return None

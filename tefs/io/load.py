@@ -1,6 +1,6 @@
 """From a basin's files to one dataset on one regular time axis."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from pathlib import Path
 
 import xarray as xr
@@ -14,7 +14,7 @@ from tefs.io.align.gather import read_records
 from tefs.io.align.records import TimeSeries
 from tefs.io.basin.reduce import BasinReducer, locate
 from tefs.io.options import ReadOptions, Region
-from tefs.io.read.field import Members, Source, possible_names
+from tefs.io.read.field import Members, Source, bare_id, possible_names
 from tefs.io.read.grid import Grid
 from tefs.io.read.sources import open_sources
 from tefs.io.warning_log import WarningLog, warnings_of
@@ -57,7 +57,11 @@ def load_basin(
     with open_sources(files, options) as sources:
         ids = _target_members(sources, target)
         _check_member(basin, ids, target)
-        if member and not any(isinstance(f.space, Members) for s in sources for f in s.fields):
+        if member and not any(
+            isinstance(field.space, Members) or field.site == bare_id(member)
+            for source in sources
+            for field in source.fields
+        ):
             notes.add(f"No file holds several basins, so the member '{member}' picks nothing")
         candidates = [name for glob in candidates for name in _to_read(glob, sources, suffixes)]
         patterns = [target, *(candidates or ["*"])]
@@ -97,10 +101,16 @@ def load_basin(
     )
 
 
-def members(files: Sequence[Path], options: ReadOptions, *, target: str) -> list[str]:
-    """The ids of the basins that share the target's table or dimension, if there are several."""
+def members(
+    files: Sequence[Path], options: ReadOptions, *, target: str, known: Set[str] = frozenset()
+) -> list[str]:
+    """The ids of the basins that share the target's table or dimension, if there are several.
+
+    A table's only id is given too, if it is one of the `known`.
+    """
     with open_sources(files, options) as sources:
-        return _target_members(sources, target)
+        sites = {f.site for source in sources for f in source.fields if target in possible_names(f)}
+        return _target_members(sources, target) or sorted(n for n in known if bare_id(n) in sites)
 
 
 def _to_read(pattern: str, sources: list[Source], suffixes: Sequence[str]) -> list[str]:

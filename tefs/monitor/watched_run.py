@@ -15,6 +15,8 @@ from tefs.monitor.receivers import Receiver, beat
 from tefs.monitor.watch import Watch
 from tefs.store import Snapshot
 
+_FAILURES = ("failed", "broken", "basin-gone")
+
 
 @dataclass
 class WatchedRun:
@@ -109,7 +111,7 @@ class WatchedRun:
                 self._close(watch, logbook)
                 watch.record(logbook, self.others)
             self._deliver(watch)
-            has_failed = any(alert.kind in ("failed", "broken") for alert in watch.alerts(logbook))
+            has_failed = any(alert.kind in _FAILURES for alert in watch.alerts(logbook))
         address = None if has_failed else study.alerts.heartbeat
         if address and (refusal := beat(address.get_secret_value())):
             self.say(f"warning: The heartbeat failed ({refusal.reason}).")

@@ -44,6 +44,9 @@ class Plan:
         self._reports = store.check_reports()
         self._job_for = partial(job_for, run=run, force=force)
         self._members: IdsByFile = {}
+        # A file that has results under its own name stays one basin.
+        single = {own.name for own in self._files} & self._last.keys()
+        self._known = single | {name for name, own in self._last.items() if own.member}
         with file_cache(study) as cached:
             self.split(self._members_of_files(cached, members_of))
         if not store.watched().issubset(self.names):
@@ -55,7 +58,7 @@ class Plan:
         ids = [self._members.get(basin.name) for basin in self._files]
         jobs = {
             own.name: self._job_for(own, self._last.get(own.name), self._reports.get(own.name))
-            for own in with_members(self._study, self._files, ids)
+            for own in with_members(self._study, self._files, ids, self._known)
         }
         self.names = list(jobs)
         self.jobs = [job for job in jobs.values() if job]

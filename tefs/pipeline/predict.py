@@ -38,7 +38,7 @@ class Prediction:
 
 def predictions(study: Study, store: Store) -> list[Prediction]:
     found = []
-    for basin in split_members(study, find_basins(study)):
+    for basin in split_members(study, find_basins(study), store.watched()):
         blank = Prediction(basin.name, basin.analysis.target)
         try:
             found += _predictions(blank, basin, study, store)

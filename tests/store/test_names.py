@@ -13,6 +13,7 @@ from tefs.clock import now
 from tefs.config.study import Study
 from tefs.monitor.watch import Watch
 from tefs.pipeline import plan
+from tefs.pipeline.predict import predictions
 from tefs.store.writes import SaveError
 from tests.store.support import QUICK, alerts, contents, opened
 from tests.support import basin, compute, write_study
@@ -62,6 +63,23 @@ def test_a_long_table_that_is_cut_between_two_gauges(tmp_path, capsys):
     maintain.accept(study)
     assert "left the study: c." in capsys.readouterr().out
     assert set(alerts(study)) == {("b", "suspect-data")}
+
+
+def test_the_last_gauge_of_a_long_table_keeps_its_name(tmp_path):
+    def write(*gauges):
+        table = pd.concat([basin(120).assign(gauge=name) for name in gauges])
+        return write_study(tmp_path, {"all": table}, **QUICK)
+
+    whole = compute(write("007", "010"))
+    cut = compute(study := write("007"))
+    assert (list(cut), cut["007"]["warnings"]) == (["007"], whole["007"]["warnings"])
+    assert list(alerts(study)) == [("010", "basin-gone")]
+    with opened(study) as store:
+        assert [(one.basin, one.error) for one in predictions(store.study, store)] == [
+            ("007", None)
+        ]
+    compute(write("007", "010"))
+    assert not alerts(study)
 
 
 def test_a_basin_that_moves_into_an_unopened_file_is_never_gone(tmp_path, monkeypatch):
