@@ -37,10 +37,10 @@ def read_table(path: Path, source: Source) -> None:
         if kind in ("xls", "xlsx"):
             _read_workbook(path, source)
         elif kind == "parquet":
-            _add_fields(parquet_table(path, source))
+            add_fields(parquet_table(path, source))
         else:
             separator = chosen_separator(source)
-            _add_fields(parse_text(decode(path.read_bytes(), source), separator, source))
+            add_fields(parse_text(decode(path.read_bytes(), source), separator, source))
 
 
 def _read_workbook(path: Path, source: Source) -> None:
@@ -48,7 +48,7 @@ def _read_workbook(path: Path, source: Source) -> None:
     failures: list[tuple[int, InputError]] = []
     for name, text in sheet_texts(path, source):
         try:
-            _add_fields(parse_text(text, "\t", source))
+            add_fields(parse_text(text, "\t", source))
         except InputError as error:
             failures.append((len(text), InputError(f"Sheet '{name}' of {error}")))
             source.warnings.clear()
@@ -65,7 +65,7 @@ def _read_workbook(path: Path, source: Source) -> None:
     raise max(failures, key=lambda failure: failure[0])[1]
 
 
-def _add_fields(folded: Table) -> None:
+def add_fields(folded: Table) -> None:
     source = folded.source
     table, timing = unfold(folded, find_timing(folded))
     source.decisions |= {"time": timing.columns, "date_format": timing.date_format}
