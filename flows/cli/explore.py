@@ -10,7 +10,7 @@ from flows.cli.flags import AsJson, Files, RegionFlag, given, switch, with_flags
 from flows.terminal import breaking_silence, tell
 from tefs.config.analysis import Analysis, Scope
 from tefs.errors import InputError
-from tefs.io.files import files_of
+from tefs.io.folders import files_of
 from tefs.io.options import ReadOptions, region_from
 from tefs.series.options import Preparation
 from tefs.settings import Settings, validated

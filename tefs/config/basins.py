@@ -9,7 +9,8 @@ from pathlib import Path
 from tefs.config.analysis import Analysis
 from tefs.config.study import BasinKeys, Study
 from tefs.errors import InputError, storable
-from tefs.io.files import files_of, is_zarr, may_be_data
+from tefs.io.files import is_zarr, may_be_data
+from tefs.io.folders import files_of
 from tefs.io.options import Region, region_from
 from tefs.settings import part_of, setting
 

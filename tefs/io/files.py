@@ -1,17 +1,15 @@
-"""Which files on disk belong to a basin."""
+"""What a file's name says of it, and the files behind a path."""
 
 import os
 import re
-import zipfile
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from tefs.errors import InputError, listing
-from tefs.io.options import Region
+from tefs.errors import InputError
 
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
-_OUTLINES = (".geojson", ".shp", ".gpkg")
+OUTLINES = (".geojson", ".shp", ".gpkg")
 _NOT_DATA = re.compile(
     r"^([.~#]|__macosx|(readme|licen[cs]e|thumbs|desktop)(\.|$))"
     r"|(~|\.(tmp|temp|part|partial|crdownload|lock|bak|swp|md|rst|pdf|docx?|html?|xml|ya?ml|json"
@@ -26,7 +24,7 @@ def is_zarr(path: Path) -> bool:
 
 def may_be_data(name: str) -> bool:
     """False for the names of hidden, temporary, descriptive and outline files."""
-    return not _NOT_DATA.search(name) and not name.lower().endswith(_OUTLINES + _SIDECARS)
+    return not _NOT_DATA.search(name) and not name.lower().endswith(OUTLINES + _SIDECARS)
 
 
 def file_labels(files: Sequence[Path]) -> dict[Path, str]:
@@ -72,53 +70,3 @@ def require_file(path: Path) -> None:
         raise InputError(f"{path}: no such file. Check the path.")
     if not path.is_file():
         raise InputError(f"{path} is not a regular file. Save the data in a file and name that.")
-
-
-def files_of(
-    paths: Sequence[Path], region: Region | None, cells_region: Region | None = None
-) -> tuple[list[Path], Region | None]:
-    """The paths with each basin folder replaced by its files; and the region, or else the outline
-    in the first folder."""
-    folders = [path for path in paths if path.is_dir() and not is_zarr(path)]
-    try:
-        files = [f for path in paths for f in (data_files(path) if path in folders else [path])]
-        region = region or (outline_in(folders[0], cells_region) if folders else None)
-    except OSError as error:
-        raise InputError(f"Cannot list {error.filename}: {error.strerror}.") from None
-    return [file for file in files if file not in (region, cells_region)], region
-
-
-def data_files(folder: Path) -> list[Path]:
-    """The data files and Zarr stores directly in a basin's folder."""
-    return [
-        path
-        for path in sorted(folder.iterdir())
-        if may_be_data(path.name) and (is_zarr(path) or (path.is_file() and not _is_outline(path)))
-    ]
-
-
-def outline_in(folder: Path, other_than: Region | None = None) -> Path | None:
-    """The one basin outline in a folder, if it has any."""
-    outlines = [path for path in sorted(folder.iterdir()) if _is_outline(path)]
-    if isinstance(other_than, Path):
-        outlines = [path for path in outlines if path.resolve() != other_than.resolve()]
-    if len(outlines) > 1:
-        raise InputError(
-            f"{folder} holds several outlines: {listing(path.name for path in outlines)}. "
-            "Name one with `region` (--region)."
-        )
-    return outlines[0] if outlines else None
-
-
-def _is_outline(path: Path) -> bool:
-    if path.name.startswith(".") or not path.is_file():
-        return False
-    if path.suffix.lower() != ".zip":
-        return path.suffix.lower() in _OUTLINES
-    try:
-        with zipfile.ZipFile(path) as archive:
-            names = [Path(name).name for name in archive.namelist() if not name.endswith("/")]
-    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
-        return False  # Taken for data, so that the reader reports the damage.
-    has_outline = any(name.lower().endswith(_OUTLINES) for name in names)
-    return has_outline and not any(map(may_be_data, names))

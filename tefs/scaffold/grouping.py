@@ -11,7 +11,8 @@ from pathlib import Path
 
 from tefs.errors import InputError
 from tefs.io.describe import describe
-from tefs.io.files import data_files, is_zarr, may_be_data, require_file
+from tefs.io.files import is_zarr, may_be_data, require_file
+from tefs.io.folders import data_files
 from tefs.io.options import ReadOptions
 from tefs.io.read.field import bare_id
 

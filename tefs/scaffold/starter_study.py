@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tefs.errors import InputError, listing, suggestion
-from tefs.io.files import data_files
+from tefs.io.folders import data_files
 from tefs.io.load import members
 from tefs.io.options import ReadOptions, region_from
 from tefs.scaffold.grouping import BasinFiles, contents_of, flow_in, grouped

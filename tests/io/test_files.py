@@ -12,7 +12,8 @@ from numpy.testing import assert_array_equal
 
 from tefs.errors import InputError
 from tefs.io import limits
-from tefs.io.files import data_files, input_files, outline_in
+from tefs.io.files import input_files
+from tefs.io.folders import data_files, outline_in
 from tefs.io.options import ReadOptions
 from tefs.io.read.archives import Unpacked, delete_unpacked
 from tests.io.files import inspect, load, save, series_dataset, warned, write, write_series
