@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from tefs.errors import InputError
+from tefs.io.answers import is_copy, label_of
 
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 OUTLINES = (".geojson", ".shp", ".gpkg")
@@ -32,10 +33,10 @@ def file_labels(files: Sequence[Path]) -> dict[Path, str]:
 
     The folder that namesakes share is called `.`, so the labels hold wherever that is moved.
     """
-    labels = {file: file.name for file in files}
+    labels = {file: label_of(file) for file in files}
     by_name = defaultdict(list)
-    for file, name in labels.items():
-        by_name[name].append(file)
+    for file in (file for file in labels if not is_copy(file)):
+        by_name[file.name].append(file)
     for namesakes in (group for group in by_name.values() if len(group) > 1):
         shared = os.path.commonpath([os.path.abspath(file.parent) for file in namesakes])  # noqa: PTH100
         tails = {}

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from tefs.errors import InputError, listing
+from tefs.io.answers import is_copy
 from tefs.io.files import OUTLINES, is_zarr, may_be_data
 from tefs.io.options import Region
 
@@ -14,7 +15,7 @@ def files_of(
 ) -> tuple[list[Path], Region | None]:
     """The paths with each basin folder replaced by its files; and the region, or else the outline
     in the first folder."""
-    folders = [path for path in paths if path.is_dir() and not is_zarr(path)]
+    folders = [path for path in paths if path.is_dir() and not (is_zarr(path) or is_copy(path))]
     try:
         files = [f for path in paths for f in (data_files(path) if path in folders else [path])]
         region = region or (outline_in(folders[0], cells_region) if folders else None)

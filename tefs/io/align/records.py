@@ -8,6 +8,7 @@ from pathlib import PurePosixPath
 import numpy as np
 
 from tefs.arrays import Floats, Ints
+from tefs.io.align.later_answers import are_of_one_address, standing_rows
 from tefs.io.basin.file_series import FileSeries, agree, choose_rows
 from tefs.io.read import ecmwf
 from tefs.io.read.field import Field, possible_names
@@ -146,7 +147,11 @@ def _is_alike(one: _Stretch, other: _Stretch) -> bool:
         and is_placed_alike
         and not (a.site and b.site and a.site != b.site)
         and not (a.units and b.units and _spelling(a.units) != _spelling(b.units))
-        and not (one.step and other.step and not same_length(one.step, other.step))
+        # A short answer with gaps may seem to have another step.
+        and (
+            are_of_one_address(a, b)
+            or not (one.step and other.step and not same_length(one.step, other.step))
+        )
     )
 
 
@@ -161,6 +166,8 @@ def _spelling(units: str) -> str:
 
 def _conflict(one: _Stretch, other: _Stretch, prefer: str | None) -> bool:
     """Whether two pieces cover much the same time with different values: two series."""
+    if are_of_one_address(one.piece.field, other.piece.field):
+        return False
     keys, other_keys = _keys(one, other)
     if keys.min() > other_keys.max() or other_keys.min() > keys.max():
         return False
@@ -184,6 +191,7 @@ def join_pieces(
     elif len(pieces) == 1 and (np.diff([stamps.seconds, _moments(stamps)]) > 0).all():
         return TimeSeries(name, pieces, _without_empty_bounds(stamps), slice(None))
     keys = np.concatenate(_keys(*map(_Stretch, pieces))) if len(pieces) > 1 else _moments(stamps)
+    rows = standing_rows(pieces, _moments(stamps), rows)
     if len(np.unique(keys[rows])) == len(rows):
         rows = rows[np.argsort(keys[rows])]
     else:
@@ -227,6 +235,10 @@ def _without_repeats(
     prefixes = [piece.field.source.prefix for piece in pieces]
     pattern = [PurePosixPath(prefer).name] if prefer else []
     wins = [any(matches(part, pattern) for part in prefix.split("/")) for prefix in prefixes]
+    downloaded = [bool(piece.field.source.answer) for piece in pieces]
+    if not prefer and any(downloaded):
+        # A service has the revisions that a file saved earlier lacks.
+        prefer, wins = "the address", downloaded
     values = np.concatenate([piece.reduced.values for piece in pieces])
     favoured = np.repeat(wins, sizes)[rows]
     return choose_rows(keys[rows], values[rows], prefer, locate, name, notes, favoured)

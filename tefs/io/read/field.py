@@ -58,6 +58,7 @@ class Source:
     discard: Callable[[], None] = lambda: None  # Deletes an unpacked file.
     file: str = ""  # The label of this file, or of the archive that holds it.
     prefix: str = ""  # The label with one folder at most, as studies and stored models spell it.
+    answer: int = 0  # Of an address's answers, a later one has a higher number. 0 for a file.
 
     def place(self, lines: Ints | None, row: int) -> str:
         return self.label if lines is None else f"{self.label}, line {lines[row]}"

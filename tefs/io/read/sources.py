@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from tefs.errors import InputError, listing, suggestion
+from tefs.io.answers import answers_in, is_copy
 from tefs.io.files import file_labels, is_zarr, may_be_data, require_file
 from tefs.io.options import ReadOptions
 from tefs.io.read.archives import ARCHIVES, Unpacked
@@ -15,6 +16,7 @@ from tefs.io.read.arrays.variables import read_arrays
 from tefs.io.read.ecmwf import close_periods
 from tefs.io.read.field import Source
 from tefs.io.read.formats import format_of, reading
+from tefs.io.read.gauges_of_answers import share_gauges
 from tefs.io.read.tables.cache import cached_table
 from tefs.settings import matches, setting
 
@@ -33,12 +35,25 @@ def open_sources(files: Sequence[Path], options: ReadOptions) -> Iterator[list[S
         sources = []
         for path, label in labels.items():
             prefix = path.name if uses[path.name] == 1 else f"{path.parent.name}/{path.name}"
-            for source in _read(path, label, options.for_file(path.name)):
+            for source in read_file(path, label, options.for_file(path.name)):
                 source.file, source.prefix = label, prefix + source.label.removeprefix(label)
                 stack.callback(source.discard)
                 stack.callback(source.release)
                 sources.append(source)
         yield sources
+
+
+def read_file(path: Path, label: str, options: ReadOptions) -> list[Source]:
+    """The copy of an address gives the sources of all its answers."""
+    if not is_copy(path):
+        return _read(path, label, options)
+    sources = []
+    for number, file in answers_in(path).items():
+        for source in _read(file, label, options):
+            source.answer = number
+            sources.append(source)
+    share_gauges(sources)
+    return sources
 
 
 def _read(
