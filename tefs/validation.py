@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, timedelta
 from numbers import Integral
 from typing import Annotated, Any, Literal
 
@@ -13,6 +13,7 @@ from tefs.errors import listing, suggestion
 MOST_LAGS = 400
 LONGEST_LAG = 100_000
 _STAMP = re.compile(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?)(?:[T ](\d\d?):(\d\d)(?::(\d\d))?)?)?)?")
+_UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days", "w": "weeks"}
 _WHOLE_NUMBERS = re.compile(r"(\d{1,9})(?:\s*-\s*(\d{1,9}))?")
 
 
@@ -116,6 +117,15 @@ def _parts(value: Any) -> str | None:
         raise ValueError("write season, level, or a date such as 2005-01-01") from None
 
 
+def duration(value: Any) -> timedelta | None:
+    if value is None:
+        return None
+    match = re.fullmatch(r"(\d{1,5}(?:\.\d+)?) ?([smhdw])", str(value))
+    if not match:
+        raise ValueError("write a number and a unit, such as 90m, 12h or 3d")
+    return timedelta(**{_UNITS[match[2]]: float(match[1])})
+
+
 def one_or_many(value: Any) -> Any:
     return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
 
@@ -133,6 +143,7 @@ Count = Annotated[int, BeforeValidator(_plain_integer)]
 Texts = Annotated[tuple[str, ...], BeforeValidator(one_or_many)]
 SeriesNames = Annotated[tuple[str | Count, ...], BeforeValidator(one_or_many)]
 Months = Annotated[tuple[int, ...], BeforeValidator(_months)]
+Duration = Annotated[timedelta | None, BeforeValidator(duration)]
 Parts = Annotated[str | None, BeforeValidator(_parts)]
 
 
@@ -157,6 +168,7 @@ def explain_fault(model: type[BaseModel], fault: Any) -> str:
     value = repr(fault["input"])
     # These may hold a password or a token; and a long value would bury the reason.
     secret = "://" in value or location[0] == "store" or location[-1] in ("alerts", "webhook")
+    secret = secret or "headers" in location
     shown = "" if secret or len(value) > 60 else f" is {value}"
     return f"{key}{shown}: {reason.rstrip('.')}."
 

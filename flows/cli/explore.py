@@ -11,7 +11,7 @@ from flows.terminal import breaking_silence, tell
 from tefs.config.analysis import Analysis, Scope
 from tefs.errors import InputError
 from tefs.io.folders import files_of
-from tefs.io.options import ReadOptions, region_from
+from tefs.io.options import ReadOptions
 from tefs.series.options import Preparation
 from tefs.settings import Settings, validated
 
@@ -22,10 +22,11 @@ def inspect(files: Files, region: RegionFlag = None, as_json: AsJson = False, **
     options = validated(ReadOptions, given(keys))
 
     from tefs.io.describe import describe
+    from tefs.io.fetch.local import local_paths, local_region
 
-    files, area = files_of(files, region_from(region, Path()))
     with breaking_silence("Reading"):
-        description = describe(files, options, region=area)
+        paths, area = files_of(local_paths(files, options, tell), local_region(region, options))
+        description = describe(paths, options, region=area)
     if as_json:
         show.as_json(description)
     else:
@@ -75,12 +76,14 @@ def select(
     analysis = validated(Analysis, given(keys))
 
     from tefs.config.basins import basin_at
+    from tefs.io.fetch.local import local_paths, local_region
     from tefs.parallel.pool import LocalPool
     from tefs.pipeline.basin import analyse
 
-    of_cells = region_from(cells_region, Path(), "cells_region")
-    basin = basin_at(files, analysis, region_from(region, Path()), member, of_cells)
     with breaking_silence("Working"):
+        area = local_region(region, analysis)
+        of_cells = local_region(cells_region, analysis, "cells_region")
+        basin = basin_at(local_paths(files, analysis, tell), analysis, area, member, of_cells)
         result = analyse(basin, LocalPool(threads), tell)
     if as_json:
         show.as_json(result.record)

@@ -17,8 +17,10 @@ def switch(flag: str, text: str, **options: Any) -> Any:
 
 
 Files = Annotated[
-    list[Path],
-    typer.Argument(metavar="FILE", help="Files, or a folder, of one basin.", show_default=False),
+    list[str],
+    typer.Argument(
+        metavar="FILE", help="Files, addresses or a folder, of one basin.", show_default=False
+    ),
 ]
 StudyFile = Annotated[
     Path, typer.Argument(metavar="STUDY", help="The study's YAML file.", show_default=False)

@@ -9,6 +9,7 @@ from pathlib import Path
 from tefs.config.analysis import Analysis
 from tefs.config.study import BasinKeys, Study
 from tefs.errors import InputError, storable
+from tefs.io.answers import is_copy
 from tefs.io.files import is_zarr, may_be_data
 from tefs.io.folders import files_of
 from tefs.io.options import Region, region_from
@@ -113,7 +114,7 @@ def basin_at(
             f"{setting('cells')}. To average grids over an area, use {setting('region')}."
         )
     first = paths[0].absolute()
-    is_folder = first.is_dir() and not is_zarr(first)
+    is_folder = first.is_dir() and not (is_zarr(first) or is_copy(first))
     name = first.name if is_folder else Path(first.name.removesuffix(".gz")).stem
     name = member or storable(name)
     try:

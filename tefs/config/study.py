@@ -26,24 +26,14 @@ from tefs.config.plain_yaml import read_yaml
 from tefs.errors import InputError
 from tefs.io.options import Name
 from tefs.settings import Options, validated
-from tefs.validation import Count, Texts
+from tefs.validation import Count, Duration, Texts, duration
 
 # Marks that pydantic adds to the place of an error start with a bracket, and are not shown.
 _GLOBS, _MAPPING = "[globs]", "[mapping]"
-_UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days", "w": "weeks"}
-
-
-def _duration(value: Any) -> timedelta | None:
-    if value is None:
-        return None
-    match = re.fullmatch(r"(\d{1,5}(?:\.\d+)?) ?([smhdw])", str(value))
-    if not match:
-        raise ValueError("write a number and a unit, such as 90m, 12h or 3d")
-    return timedelta(**{_UNITS[match[2]]: float(match[1])})
 
 
 def _steps_or_duration(value: Any) -> int | timedelta | None:
-    return int(value) if re.fullmatch(r"[0-9]{1,9}", str(value)) else _duration(value)
+    return int(value) if re.fullmatch(r"[0-9]{1,9}", str(value)) else duration(value)
 
 
 def _cron(schedule: str | None) -> str | None:
@@ -91,7 +81,6 @@ def _apprise_address(address: SecretStr) -> SecretStr:
     return address
 
 
-Duration = Annotated[timedelta | None, BeforeValidator(_duration)]
 RegionKey = str | tuple[float, ...] | None
 
 

@@ -8,18 +8,15 @@ import logging
 import re
 from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC
-from email.utils import parsedate_to_datetime
 from functools import partial
 from threading import Thread
 from typing import Any
 
 import httpx
 
-from tefs.clock import now
 from tefs.config.addresses import Addresses
+from tefs.io.fetch.web import retry_after
 from tefs.json_form import Json
 
 # For the whole of one post. A library's own limit starts again with each byte that comes.
@@ -91,21 +88,10 @@ def _request(address: str, body: Json | None) -> Refusal | None:
     with httpx.stream(method, address, json=body, timeout=_POST_SECONDS) as response:
         if response.is_success:
             return None
-    asked = _retry_after(response)
+    asked = retry_after(response)
     if asked is None and response.status_code == httpx.codes.TOO_MANY_REQUESTS:
         asked = 0
     return Refusal(f"HTTP {response.status_code}", retry_after=asked)
-
-
-def _retry_after(response: httpx.Response) -> float | None:
-    """In seconds. The header holds either those or a date."""
-    value = response.headers.get("Retry-After", "")
-    with suppress(ValueError):
-        return max(0.0, float(value))
-    with suppress(ValueError, OverflowError):
-        date = parsedate_to_datetime(value)
-        return (date.replace(tzinfo=date.tzinfo or UTC) - now()).total_seconds()
-    return None
 
 
 def _apprise(address: str) -> Any:

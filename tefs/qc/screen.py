@@ -11,9 +11,9 @@ import numpy as np
 from tefs.arrays import Bools, Floats
 from tefs.errors import storable
 from tefs.io.files import file_labels
+from tefs.io.last_line import is_cut, last_lines
 from tefs.qc.baseline import MOST_VALUES, Baseline, Comparison, packed, same_values, unpacked
 from tefs.qc.findings import OF_THE_WHOLE_RECORD, Finding, messages_of
-from tefs.qc.last_line import is_cut, last_lines
 from tefs.qc.value_checks import (
     LEAST_HISTORY,
     RECENT_STEPS,

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.gauges import whole_gauges
-from tefs.qc.last_line import is_cut
+from tefs.io.last_line import is_cut
 from tefs.qc.screen import screen
 from tefs.series.frames import series_from
 from tests.support import river, split

@@ -1,0 +1,229 @@
+"""Bring the local copy of an address up to date. Whatever fails, the copy stays as it was."""
+
+import filecmp
+import hashlib
+import json
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import locket
+
+from tefs.errors import InputError
+from tefs.io.answers import LABEL_FILE, answer_folder, answers_in, label_of
+from tefs.io.fetch.address import Address, DownloadError
+from tefs.io.fetch.contents import Contents
+from tefs.io.fetch.options import DownloadKeys
+from tefs.io.fetch.pages import first_mark
+from tefs.io.fetch.tokens import Tokens
+from tefs.io.fetch.transfer import Received, Transfer, UnavailableError
+from tefs.io.last_line import is_cut, last_lines
+from tefs.io.options import ReadOptions
+from tefs.io.read.formats import format_of, reading
+from tefs.io.read.sources import read_file
+from tefs.writing import write_text
+
+# After so many of a host's addresses in a row, it is down. Hundreds would take hours to fail.
+_MOST_UNAVAILABLE = 3
+# Another run holds the lock for one download: its tries, and the pauses between them.
+_TIMEOUTS_FOR_LOCK = 5
+
+
+@dataclass
+class Downloader:
+    """One pass over the addresses whose copies are in `folder`."""
+
+    folder: Path
+    today: date
+    keys: DownloadKeys = field(default_factory=DownloadKeys)
+    say: Callable[[str], None] = lambda _: None
+    _unavailable: dict[str, list[str]] = field(default_factory=dict)
+
+    def update(self, address: Address, use: ReadOptions | Callable[[Path], object]) -> str | None:
+        """Returns why it failed, if it did.
+
+        Series are read with the options given as `use`, and extend the copy. Any other file, such
+        as an outline, replaces it, unless calling `use` with it raises an `InputError`.
+        """
+        tokens, faults = Tokens(address.written_tokens), self._unavailable.get(address.host, [])
+        if len(faults) >= _MOST_UNAVAILABLE:
+            return f"it was not asked for, since at the addresses before it {faults[-1]}"
+        self._unavailable[address.host] = []
+        try:
+            with self.drafting(address) as draft:
+                self._update(address, use, tokens, draft)
+        except UnavailableError as error:
+            self._unavailable[address.host] = [*faults, tokens.hidden(str(error))]
+            return tokens.hidden(str(error))
+        except (DownloadError, InputError) as error:
+            return tokens.hidden(str(error)).rstrip(".")
+        except OSError as error:
+            return f"it cannot be saved in {self.folder} ({error.strerror})"
+        return None
+
+    @contextmanager
+    def drafting(self, address: Address) -> Iterator[Path]:
+        """Locks the copy, and gives an empty folder beside it."""
+        home = address.copy_in(self.folder).parent
+        home.mkdir(parents=True, exist_ok=True)
+        try:
+            with locket.lock_file(home / ".lock", timeout=_TIMEOUTS_FOR_LOCK * self.keys.seconds):
+                for of_killed_run in home.glob(".draft-*"):
+                    shutil.rmtree(of_killed_run, ignore_errors=True)
+                with TemporaryDirectory("", ".draft-", home, ignore_cleanup_errors=True) as draft:
+                    yield Path(draft)
+        except locket.LockError:
+            raise DownloadError("another run has been downloading it for too long") from None
+
+    def _update(
+        self,
+        address: Address,
+        use: ReadOptions | Callable[[Path], object],
+        tokens: Tokens,
+        draft: Path,
+    ) -> None:
+        copy = address.copy_in(self.folder)
+        archive = _Archive(address, copy, use, self.today) if isinstance(use, ReadOptions) else None
+        last = archive.date_reached() if archive and address.needs_last_date else None
+        url, state = address.dated(self.today, last), copy.parent / ".version"
+        file = draft / "answer" / copy.name
+        file.parent.mkdir()
+
+        def subject() -> str:
+            """A version holds for one request, and only while its answer is still here."""
+            held = list(answers_in(copy)) if archive else copy.exists()
+            return hashlib.sha256(repr((url, held)).encode()).hexdigest()[:16]
+
+        version = {}
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            version = dict(json.loads(state.read_bytes())[subject()])
+        if not (received := self._download(address, url, file, version, tokens)):
+            return
+        if format_of(file) == "HTML":
+            raise DownloadError("the service answered with a web page in place of the data")
+        if not file.stat().st_size:
+            raise DownloadError("the answer is empty")
+        if last_lines(file):  # It is text.
+            tokens.hide_in(file)
+        with file.open("rb") as written:
+            # It must be on the disk before an older answer is deleted.
+            os.fsync(written.fileno())
+        if archive:
+            archive.add(file, received.has_sure_end)
+        elif callable(use):
+            with _unreadable():
+                use(file)
+            file.replace(copy)
+        write_text(state, json.dumps({subject(): received.version}))
+
+    def _download(
+        self, address: Address, url: str, file: Path, version: dict[str, str], tokens: Tokens
+    ) -> Received | None:
+        transfer = Transfer(
+            self.keys, lambda text: self.say(f"{address.label}: {tokens.hidden(text)}")
+        )
+        url = tokens.filled(url, in_url=True)
+        if not address.is_web:
+            from tefs.io.fetch import buckets
+
+            return buckets.download(url, file, version, transfer)
+        from httpx import InvalidURL
+
+        from tefs.io.fetch.web import WebRequest
+
+        given = self.keys.headers.get(address.host, {})
+        headers = {name: tokens.filled(own.get_secret_value()) for name, own in given.items()}
+        try:
+            return WebRequest(url, headers, tokens, transfer).download(file, version)
+        except (InvalidURL, ValueError):
+            raise DownloadError("the address, a header or a link is not well formed") from None
+
+
+@contextmanager
+def _unreadable() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise DownloadError(f"the answer cannot be read. {error}") from None
+
+
+class _Archive:
+    """The answers of an address that gives series."""
+
+    def __init__(self, address: Address, copy: Path, options: ReadOptions, today: date) -> None:
+        self._label, self._copy, self._today = address.label, copy, today
+        self._options = options.for_file(copy.name)
+        self._held = list(answers_in(copy).values())
+        self._stored = cache(self._read_stored)
+
+    def date_reached(self) -> date | None:
+        newest = self._stored(self._held[-1]) if self._held else None
+        return newest.date_reached(self._today) if newest else None
+
+    def add(self, file: Path, has_sure_end: bool) -> None:
+        newest = self._held[-1] if self._held else None
+        if newest and filecmp.cmp(newest, file, shallow=False):
+            return
+        # A line break that the last answer had tells only if the connection may have broken off.
+        ending = last_lines(newest)[-1:] if newest and not has_sure_end else []
+        is_table = format_of(file) == "text" and first_mark(file) not in (b"{", b"[", b"<")
+        if is_table and (lines := last_lines(file)) and is_cut(lines, next(iter(ending), None)):
+            raise DownloadError("the answer was cut short, in the middle of a line")
+        with _unreadable():
+            new = self._read(file)
+        if not new.series:
+            raise DownloadError("the answer holds no values")
+        if newest and (old := self._stored(newest)):
+            if new.equals(old):
+                return  # It differs in the time at which it was made, or the like.
+            self._require_sequel(old, new)
+        if label_of(self._copy) != self._label:
+            write_text(self._copy / LABEL_FILE, self._label)
+        taken = [int(own.name) for own in self._copy.iterdir() if own.name.isdecimal()]
+        draft = file.parent.parent
+        file.parent.rename(answer_folder(self._copy, max(taken, default=0) + 1))
+        self._drop_needless(new, draft)
+
+    def _require_sequel(self, old: Contents, new: Contents) -> None:
+        if old.series.keys().isdisjoint(new.series):
+            raise DownloadError(
+                "the answer has none of the series that the last one had, by name, units and gauge"
+            )
+        before, now = old.last_date(self._today), new.last_date(self._today)
+        if before and now and now < before:
+            raise DownloadError(
+                f"the answer is cut short or out of date. It ends on {now}, and the last one "
+                f"on {before}"
+            )
+
+    def _drop_needless(self, new: Contents, draft: Path) -> None:
+        """So a whole record is kept once, and one of a week's answers for each week."""
+        while self._held and (old := self._stored(self._held[-1])):
+            file = self._held.pop()
+            if not old.is_needless(None, new) and not (
+                self._held and old.is_needless(self._stored(self._held[-1]), new)
+            ):
+                return
+            file.parent.rename(draft / file.parent.name)
+
+    def _read_stored(self, file: Path) -> Contents | None:
+        """None if the reading keys no longer fit it. The basin then fails, and says why."""
+        with suppress(InputError):
+            return contents if (contents := self._read(file)).series else None
+        return None
+
+    def _read(self, file: Path) -> Contents:
+        sources = read_file(file, self._label, self._options)
+        try:
+            with reading(self._label, "series"):
+                return Contents.of(sources)
+        finally:
+            for source in sources:
+                source.release()
+                source.discard()
