@@ -87,6 +87,7 @@ class Field:
     long_name: str | None = None  # What the file says that the values are.
     statistic: str | None = None  # How they were taken over time: "sum", "mean", "point"...
     step_type: str | None = None  # GRIB's word for that.
+    issued: Ints | None = None  # When the run behind each value began, if it is a forecast.
     time_chunk: int = 1  # Steps that are stored together.
     lines: Ints | None = None
     words: dict[str, int] = field(default_factory=dict)  # Found in place of numbers.
