@@ -175,7 +175,7 @@ def test_odd_bounds(tmp_path, flow, edges, attrs, warning):
 def test_totals_of_era5_end_at_their_stamp(flow, era5, attrs):
     data = load(flow, era5(np.arange(24 * DAYS) + 1, RAIN.ravel(), attrs))
     assert_allclose(data["tp"], DAILY)
-    assert not warned(data, "totals")
+    assert not warned(data, "differenced")
 
 
 def test_a_table_of_era5(tmp_path, flow):

@@ -27,6 +27,8 @@ _MEANS_AND_EXTREMES = re.compile(
     r"m[xn]2t|m[xn]?tpr|fg10|ms?s?ror|m(sm|pe|e|se|s|cp|lsp|cs|lss)r|ms[sl]hf"
     r"|m[st](dw|dr|n)[sl]wrf(cs)?"
 )
+# GloFAS and EFAS name their means by their period.
+_LAST_HOURS = re.compile(r"dis(06|24)|avg_dis|.* in the last \d+ hours\b.*")
 _INSTANTS = re.compile(r"[td]2m|[uv]10|sp|msl|skt|sd|sde|snowc|src|(swvl|stl)\d|lai_[hl]v")
 _TOTAL_UNITS = ("m", "m of water equivalent", "J m**-2")
 
@@ -41,47 +43,86 @@ def close_periods(source: Source) -> None:
     # Fields that share their stamps go on sharing them.
     closed = cache(partial(replace, closing=True, basis=BASIS))
     totals = set(filter(_is_total, source.fields))
+    is_grib = source.decisions["format"] == "GRIB"
 
     def placed(field: Field) -> Field:
-        # Whoever keeps one value a day has mostly made it from the hours. ERA5-Land's totals, by
-        # ECMWF's own names, are the exception. Taking a day for the one before would leak it.
-        may_be_daily = source.decisions["format"] == "GRIB" or (
-            field.step_type == "accum" or (field in totals and field.name.islower())
-        )
+        # Whoever keeps one value a day has mostly made it from the hours, unless the file still
+        # has its step type, or ECMWF's own name of a total. Taking a day for the one before
+        # would leak it.
+        may_be_daily = field.step_type in _STATISTICS or (field in totals and field.name.islower())
         if field in totals:
             field = replace(field, statistic="sum", step_type="accum")
-        step_type = field.step_type
+        stamps, step_type = field.stamps, field.step_type
+        if stamps.bounds is not None or (step_type != "instant" and _is_dated_by_run(field)):
+            return field
+        if step_type == "accum" and field.issued is not None and not is_grib:
+            # A total may run from the start of its forecast. The values will show whether it does.
+            bounds = np.column_stack([field.issued, stamps.seconds])
+            return replace(field, stamps=replace(closed(stamps), bounds=bounds))
+        if _is_of_last_hours(field):
+            return replace(field, stamps=closed(stamps), step_type=step_type or "avg")
         if not step_type and _MEANS_AND_EXTREMES.fullmatch(field.name):
             step_type = "avg"
         elif not step_type and totals and _INSTANTS.fullmatch(field.name):
             step_type = "instant"
-        if not step_type or field.stamps.bounds is not None or not is_raw(field.stamps):
+        if not step_type or not is_raw(stamps):
             return field
         if step_type == "instant":
             return replace(field, statistic=field.statistic or "point")
-        ends = step_type in _STATISTICS and (may_be_daily or _shortest_gap(field.stamps) < DAY)
-        return replace(field, stamps=closed(field.stamps)) if ends else field
+        ends = step_type in _STATISTICS and (may_be_daily or _shortest_gap(stamps) < DAY)
+        return replace(field, stamps=closed(stamps)) if ends else field
 
     source.fields = list(map(placed, source.fields))
 
 
+def _is_dated_by_run(field: Field) -> bool:
+    """A forecast that bears the date of its start. In GRIB that is an analysis, or has no run."""
+    if field.issued is None or field.source.decisions["format"] == "GRIB":
+        return False
+    return np.array_equal(field.issued, field.stamps.seconds)
+
+
+def _is_of_last_hours(field: Field) -> bool:
+    """Such a name holds however the time is counted. A table's `time` is the start of the run."""
+    source = field.source
+    is_valid_time = source.decisions["format"] in ("netcdf", "zarr") or _has_valid_time(source)
+    is_named = any(_LAST_HOURS.fullmatch(words or "") for words in (field.name, field.long_name))
+    if not (is_named and is_valid_time) or source.keeps_stamps or field.step_type == "instant":
+        return False
+    return _shortest_gap(field.stamps) <= DAY
+
+
+def _has_valid_time(source: Source) -> bool:
+    return [plain(name) for name in source.decisions.get("time", ())] == ["valid_time"]
+
+
 def caveat(field: Field, stamps: Stamps, step: Step) -> str | None:
-    """What a file leaves unsaid about totals that do not run, as the start of a sentence."""
-    if field.step_type != "accum" or field.source.keeps_stamps or not 3600 < step.seconds <= DAY:
+    """What a file leaves unsaid about values that do not run, as the start of a sentence."""
+    if field.source.keeps_stamps or step.seconds > DAY:
+        return None
+    is_midnight = step.seconds == DAY and not (stamps.seconds % DAY).any()
+    if (
+        is_midnight
+        and stamps.basis == BASIS
+        and (field.step_type == "accum" or field.issued is None)
+    ):
+        what, like = ("totals", "ERA5-Land") if field.step_type == "accum" else ("those", "GloFAS")
+        return (
+            f"values at 00 UTC were taken as {what} of the day before, as in {like}. If they are "
+            "of their own date, give this file `stamps: start` under `per_file`"
+        )
+    if field.step_type != "accum" or step.seconds <= 3600 or _is_dated_by_run(field):
         return None
     if stamps.bounds is not None and stamps.basis != BASIS:
         is_whole = np.median(np.diff(stamps.bounds)) > step.seconds / 2
         return None if is_whole else f"only a part of each step of {step.words} is in the totals"
-    if step.seconds < DAY or (stamps.closing and (stamps.seconds % DAY).any()):
+    if step.seconds < DAY or (stamps.closing and not is_midnight):
         return (
             f"each total was taken to cover its step of {step.words}, though those of hourly ERA5 "
             f"cover one hour. Fetch every hour, or set {setting('running_totals')} if they run"
         )
     if stamps.closing:
-        return (
-            "values at 00 UTC were taken as totals of the day before, as in ERA5-Land. If they are "
-            "of their own date, give this file `stamps: start` under `per_file`"
-        )
+        return None
     return (
         "the days seem to have been summed from hours, and keep their dates. If they are "
         f"ERA5-Land's values at 00 UTC, set {setting('stamps')} to end"
@@ -92,9 +133,8 @@ def _is_total(field: Field) -> bool:
     # Converters write 'instant' where they know no better.
     if field.step_type not in (None, "instant") or field.statistic not in (None, "sum"):
         return False
-    times = [plain(name) for name in field.source.decisions.get("time", ())]
     is_rate = re.search("/|-1", field.units or "")
-    fits = field.units in _TOTAL_UNITS or (times == ["valid_time"] and not is_rate)
+    fits = field.units in _TOTAL_UNITS or (_has_valid_time(field.source) and not is_rate)
     return fits and _TOTALS.fullmatch(field.name.lower()) is not None
 
 

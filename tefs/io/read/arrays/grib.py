@@ -1,30 +1,54 @@
-"""Turn the messages of a GRIB file into fields, with no index written to disk.
+"""Turn the messages of a GRIB file into fields. Each message states its own run and period."""
 
-cfgrib's own datasets are not used. They refuse a file that mixes analyses and forecasts, as
-ERA5 does, and hold the whole grid of every step that is asked for, however small the basin.
-"""
-
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from datetime import UTC, datetime
 from functools import partial
 from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import cfgrib
 import numpy as np
 import xarray as xr
-from cfgrib.dataset import get_values_in_order
-from cfgrib.messages import MISSING_VAUE_INDICATOR, ComputedKeysAdapter
 
 from tefs.arrays import Floats
 from tefs.io import limits
+from tefs.io.read.arrays.grib_process import Place, read_headers, read_points
 from tefs.io.read.arrays.space import Space, find_space
-from tefs.io.read.arrays.stores import LIBRARY_LOCK
 from tefs.io.read.ecmwf import statistic_of
 from tefs.io.read.field import Field, Source
 from tefs.io.read.formats import reading
 from tefs.settings import matches, setting
-from tefs.timeline.calendars import Stamps
+from tefs.timeline.calendars import DAY, Stamps
+
+_Header = dict[str, Any]
+# What tells apart the products of one parameter, such as an ensemble's mean and its spread.
+_PRODUCT_KEYS = {
+    "derivedForecast": "derived",
+    "percentileValue": "percentile",
+    "probabilityType": "probability",
+    "scaledValueOfLowerLimit": "above",
+    "scaledValueOfUpperLimit": "below",
+    "constituentType": "constituent",
+    "aerosolType": "aerosol",
+}
+_PRODUCT_TYPES = ("em", "es", "fcmean", "fcmax", "fcmin", "fcstdev", "hcmean")
+_KEYS = {
+    key: kind
+    for kind, keys in {
+        "str": "cfVarName name units stepType stepTypeForConversion typeOfLevel gridType "
+        "md5GridSection centre marsClass marsType",
+        "int": "paramId discipline parameterCategory parameterNumber typeOfFirstFixedSurface "
+        "number dataDate dataTime validityDate validityTime startStep endStep stepUnits "
+        f"verifyingMonth indexingDate Ni Nj numberOfPoints {' '.join(_PRODUCT_KEYS)}",
+        "float": "level bottomLevel",
+    }.items()
+    for key in keys.split()
+}
+_ABSENT = (None, 2**31 - 1)  # The second is ecCodes' missing integer.
+# ecCodes' table of step units, without months and years, which have no fixed length.
+_UNIT_SECONDS = {0: 60, 1: 3600, 2: DAY, 10: 10800, 11: 21600, 12: 43200, 13: 1, 14: 900, 15: 1800}
+_WHOLE = slice(None)
 
 
 class _Series(NamedTuple):
@@ -35,78 +59,128 @@ class _Series(NamedTuple):
     surface: str
     level: str
     number: str
+    product: str
     parameter: str
     grid: str
+    bottom: str
 
 
 class _Row(NamedTuple):
     end: int
     start: int
-    offset: Any  # Of the message in the file, and of the field in the message if it has several.
+    issued: int
+    place: Place
 
 
 def read_grib(path: Path, source: Source) -> None:
-    stream = cfgrib.FileStream(str(path), errors="raise")
     source.decisions["time"] = ["valid_time"]
-    with LIBRARY_LOCK, reading(source.label, "GRIB"):
-        found = _index(stream)
+    with reading(source.label, "GRIB"):
+        found, headers = _index(path, source)
         limits.check_limit(source.label, len(found), limits.COLUMNS, "variables", "Extract a few.")
         spaces: dict[str, Space] = {}
+        refusals = []
         for series, name in _names(list(found)).items():
+            header, rows = headers[series], found[series]
             if matches(name, source.options.ignore) or matches(series.name, source.options.ignore):
                 source.set_aside[name] = "ignored"
-                continue
-            rows = sorted(found[series], key=lambda row: row.end)
-            first = stream[rows[0].offset]
-            if series.grid not in spaces:
-                spaces[series.grid] = _space(first, name, source)
-            source.fields.append(
-                Field(
-                    source,
-                    name,
-                    _stamps(rows, first["stepType"], source),
-                    partial(_read, stream, [row.offset for row in rows], name, source),
-                    units=None if first["units"] == "unknown" else first["units"],
-                    space=spaces[series.grid].layout,
-                    site=spaces[series.grid].site,
-                    long_name=first["name"],
-                    statistic=statistic_of(first["stepType"]),
-                    step_type=first["stepType"],
-                )
-            )
+            elif (header["Ni"] or 0) * (header["Nj"] or 0) != header["numberOfPoints"]:
+                reason = f"lies on a {header['gridType']} grid, which has no rows and columns"
+                source.set_aside[name] = reason
+                refusals.append(f"'{name}' {reason}")
+            else:
+                if series.grid not in spaces:
+                    spaces[series.grid] = _space(path, header, rows[0].place, source)
+                source.fields += _fields(path, name, header, rows, spaces[series.grid], source)
+    for refusal in refusals[:1]:
+        text = f"{refusal}. Fetch it on a grid of latitudes and longitudes"
+        if not source.fields:
+            raise source.error(f"{text}.")
+        source.warn(f"{text}, or leave it out with {setting('ignore')}")
     if not source.fields:
         raise source.error(f"{setting('ignore')} leaves out all of its variables.")
 
 
-def _index(stream: cfgrib.FileStream) -> dict[_Series, list[_Row]]:
-    found = defaultdict(list)
-    for offset, message in stream.items():
-        parameter = str(message["paramId"])
-        if parameter == "0" and message["edition"] == 2:  # One that ecCodes has no table for.
-            keys = ("discipline", "parameterCategory", "parameterNumber")
-            parameter = "_".join(str(message[f"{key}:int"]) for key in keys)
-        name = message["cfVarName"]
-        statistic = statistic_of(message["stepType"])
-        series = _Series(
-            f"parameter{parameter}" if name in ("unknown", "~") else name,
-            statistic or "instant",
-            message["typeOfLevel"],
-            f"level{message.message_get('level', float, 0):g}",
-            f"number{message.message_get('number', int, 0)}",
-            f"parameter{parameter}",
-            message["md5GridSection"],
+def _index(path: Path, source: Source) -> tuple[dict[_Series, list[_Row]], dict[_Series, _Header]]:
+    """The messages of each series, and the header of its first."""
+    found: dict[_Series, list[_Row]] = defaultdict(list)
+    headers: dict[_Series, _Header] = {}
+    for number, (place, values) in enumerate(read_headers(path, _KEYS), 1):
+        if not values:
+            source.warn(f"a damaged message at byte {place[0]:,} was left out. Fetch it again")
+            continue
+        header = dict(zip(_KEYS, values, strict=True))
+        header["stepType"] = _step_type(header)
+        headers.setdefault(series := _series(header), header)
+        try:
+            found[series].append(_row(header, place))
+        except (TypeError, ValueError, OverflowError):
+            raise ValueError(f"message {number}: it has no valid date") from None
+    if not found:
+        raise ValueError("it holds no whole message")
+    return found, headers
+
+
+def _step_type(header: _Header) -> str:
+    """ECMWF's forecasts in GRIB 1 call everything an instant. ecCodes knows which are totals."""
+    if header["verifyingMonth"]:
+        return "avg"
+    if header["stepType"] == "instant" and header["stepTypeForConversion"] == "accum":
+        header["startStep"] = 0
+        return "accum"
+    if header["stepType"] == "accum" and header["marsClass"] == "l5":
+        header["startStep"] = 0  # ERA5-Land's totals run, whatever range they state.
+    return str(header["stepType"])
+
+
+def _series(header: _Header) -> _Series:
+    parameter = str(header["paramId"])
+    if parameter == "0" and header["discipline"] is not None:  # ecCodes has no table for it.
+        parameter = "{discipline}_{parameterCategory}_{parameterNumber}".format_map(header)
+    name, surface = header["cfVarName"], header["typeOfLevel"]
+    if surface == "unknown" and header["typeOfFirstFixedSurface"] is not None:
+        surface = f"surface{header['typeOfFirstFixedSurface']}"
+    marks = [f"{word}{header[k]}" for k, word in _PRODUCT_KEYS.items() if header[k] not in _ABSENT]
+    return _Series(
+        f"parameter{parameter}" if name in (None, "unknown", "~") else name,
+        statistic_of(header["stepType"]) or "instant",
+        str(surface),
+        f"level{header['level'] or 0:g}",
+        f"number{header['number'] or 0}",
+        "_".join(marks) or (header["marsType"] if header["marsType"] in _PRODUCT_TYPES else ""),
+        f"parameter{parameter}",
+        header["md5GridSection"],
+        f"to{header['bottomLevel'] or 0:g}",
+    )
+
+
+def _row(header: _Header, place: Place) -> _Row:
+    if month := header["verifyingMonth"]:
+        # A seasonal mean is 'valid' when its month is over. The members of a lagged ensemble
+        # start on different days, and share the first of the next month as their nominal start.
+        first, day = divmod(header["indexingDate"] or header["dataDate"], 100)
+        issued = _month_start(first, day > 1)
+        return _Row(_month_start(month, 1), _month_start(month, 0), issued, place)
+    end = _seconds(header["validityDate"], header["validityTime"])
+    length = 0
+    # The monthly means of reanalyses have other step types, and state the range of one day.
+    if header["stepType"] in ("accum", "avg", "max", "min"):
+        length = _UNIT_SECONDS.get(header["stepUnits"], 0) * (
+            header["endStep"] - header["startStep"]
         )
-        end = ComputedKeysAdapter(message, cfgrib.COMPUTED_KEYS)["valid_time"]
-        found[series].append(_Row(end, end - _length(message) if statistic else end, offset))
-    return found
+    if length < 0:
+        raise ValueError
+    return _Row(end, end - length, _seconds(header["dataDate"], header["dataTime"]), place)
 
 
-def _length(message: cfgrib.Message) -> int:
-    """The seconds over which a statistic was taken. Monthly means state those of one day."""
-    if message["stepType"] not in ("accum", "avg", "max", "min"):
-        return 0
-    unit = cfgrib.cfmessage.GRIB_STEP_UNITS_TO_SECONDS[message["stepUnits:int"]] or 0
-    return unit * (message["endStep:int"] - message["startStep:int"])
+def _seconds(date: int, clock: int) -> int:
+    """From YYYYMMDD and HHMM."""
+    parts = date // 10_000, date // 100 % 100, date % 100, *divmod(clock, 100)
+    return int(datetime(*parts, tzinfo=UTC).timestamp())
+
+
+def _month_start(month: int, later: int) -> int:
+    """The start of the month that comes so many after YYYYMM."""
+    return _seconds(100 * (month + (89 if later and month % 100 == 12 else later)) + 1, 0)
 
 
 def _names(found: list[_Series]) -> dict[_Series, str]:
@@ -114,58 +188,96 @@ def _names(found: list[_Series]) -> dict[_Series, str]:
     namesakes = defaultdict(list)
     for series in found:
         namesakes[series.name].append(series)
+    tops = Counter(series[:-1] for series in found)
     names = {}
     for name, group in namesakes.items():
-        grids = list(dict.fromkeys(series.grid for series in group))
-        marks = [(*series[1:-1], f"grid{grids.index(series.grid) + 1}") for series in group]
-        differs = [len(set(column)) > 1 for column in zip(*marks, strict=True)]
+        grids = {grid: n for n, grid in enumerate(dict.fromkeys(s.grid for s in group), 1)}
+        marks = [
+            # The bottom of a layer is named only where another layer has the same top.
+            s._replace(level=s.level + s.bottom * (tops[s[:-1]] > 1), grid=f"grid{grids[s.grid]}")
+            for s in group
+        ]
+        differs = [len(set(column)) > 1 for column in zip(*marks, strict=True)][1:-1]
         for series, own in zip(group, marks, strict=True):
-            names[series] = "_".join([name, *compress(own, differs)])
+            names[series] = "_".join([name, *filter(None, compress(own[1:-1], differs))])
     return names
 
 
-def _stamps(rows: list[_Row], step_type: str, source: Source) -> Stamps:
-    bounds = np.array([(row.start, row.end) for row in rows])
-    if not np.diff(bounds).any():
-        return Stamps(bounds[:, 1], closing=source.options.stamps == "end")
-    return Stamps(bounds[:, 1], closing=True, bounds=bounds, basis=f"GRIB step type {step_type}")
-
-
-def _space(message: cfgrib.Message, name: str, source: Source) -> Space:
-    count, kind = message["numberOfPoints"], message["gridType"]
-    limits.check_limit(source.label, count, limits.GRID_CELLS, "cells", "Cut it to the region.")
-    if message.message_get("Ni", int, 0) * message.message_get("Nj", int, 0) != count:
-        raise source.error(
-            f"'{name}' lies on a {kind} grid, which has no rows and columns. Fetch it on a grid "
-            f"of latitudes and longitudes, or leave it out with {setting('ignore')}."
+def _fields(
+    path: Path, name: str, header: _Header, rows: list[_Row], space: Space, source: Source
+) -> Iterator[Field]:
+    step_type = header["stepType"]
+    for own_name, own in _without_second_total(name, header, rows, source).items():
+        places = [row.place for row in own]
+        yield Field(
+            source,
+            own_name,
+            _stamps(own, header, source),
+            partial(_read, path, places, (header["Nj"], header["Ni"]), own_name, source),
+            units=None if header["units"] == "unknown" else header["units"],
+            space=space.layout,
+            site=space.site,
+            long_name=header["name"],
+            statistic=statistic_of(step_type),
+            step_type=step_type,
+            issued=np.array([row.issued for row in own]),
         )
-    lat, lon = (_as_rows(message, message[key]) for key in ("latitudes", "longitudes"))
-    dims = ("latitude", "longitude")
-    if kind in ("regular_ll", "regular_gg"):
-        coords = {"lat": (dims[0], lat[:, 0]), "lon": (dims[1], lon[0])}
-        return find_space(xr.Dataset(coords), dims, "", source)
-    dims = ("y", "x")
-    return find_space(xr.Dataset({"lat": (dims, lat), "lon": (dims, lon)}), dims, "", source)
 
 
-def _as_rows(message: cfgrib.Message, points: Any) -> Floats:
-    is_by_column = message.message_get("jPointsAreConsecutive", int, 0)
-    return np.reshape(points, (message["Nj"], message["Ni"]), order="F" if is_by_column else "C")
+def _without_second_total(
+    name: str, header: _Header, rows: list[_Row], source: Source
+) -> dict[str, list[_Row]]:
+    """NOAA gives a total twice: since its bucket was last emptied, and since the run began."""
+    first, second = [], []
+    seen: dict[tuple[int, int], int] = {}
+    for row in sorted(rows, key=lambda row: (row.end, -row.start)):
+        shortest = seen.get((row.issued, row.end))
+        seen.setdefault((row.issued, row.end), row.start)
+        # Within the first bucket the two have the same period. Elsewhere that is a repeat.
+        is_twice = shortest is not None and (shortest > row.start or header["centre"] == "kwbc")
+        is_second = is_twice and header["stepType"] == "accum" and row.start == row.issued
+        (second if is_second else first).append(row)
+    other = f"{name}_since_start"
+    if second and matches(other, source.options.keep):
+        return {name: first, other: second}
+    if second:
+        source.set_aside[other] = f"the same as {name}, counted from the start of the run"
+    return {name: first}
+
+
+def _stamps(rows: list[_Row], header: _Header, source: Source) -> Stamps:
+    bounds = np.array([(row.start, row.end) for row in rows])
+    if header["verifyingMonth"]:
+        return Stamps(bounds[:, 0], bounds=bounds, basis="GRIB verifying month")
+    # A file with only the first step of a run has a total of no length, which later files follow.
+    if not np.diff(bounds).any() and (header["stepType"] != "accum" or len(rows) > 1):
+        return Stamps(bounds[:, 1], closing=source.options.stamps == "end")
+    basis = f"GRIB step type {header['stepType']}"
+    return Stamps(bounds[:, 1], closing=True, bounds=bounds, basis=basis)
+
+
+def _space(path: Path, header: _Header, place: Place, source: Source) -> Space:
+    count, shape = header["numberOfPoints"], (header["Nj"], header["Ni"])
+    limits.check_limit(source.label, count, limits.GRID_CELLS, "cells", "Cut it to the region.")
+    if header["gridType"] in ("regular_ll", "regular_gg"):
+        dims = ("latitude", "longitude")
+        lat = dims[0], read_points(path, "latitudes", [place], shape, (_WHOLE, slice(1))).ravel()
+        lon = dims[1], read_points(path, "longitudes", [place], shape, (slice(1), _WHOLE)).ravel()
+        return find_space(xr.Dataset({"lat": lat, "lon": lon}), dims, "", source)
+    coords = {
+        key[:3]: (("y", "x"), read_points(path, key, [place], shape, (_WHOLE, _WHOLE))[0])
+        for key in ("latitudes", "longitudes")
+    }
+    return find_space(xr.Dataset(coords), ("y", "x"), "", source)
 
 
 def _read(
-    stream: cfgrib.FileStream,
-    offsets: list[Any],
+    path: Path,
+    places: list[Place],
+    shape: tuple[int, int],
     name: str,
     source: Source,
     window: tuple[slice, ...],
 ) -> Floats:
-    blocks = []
-    with LIBRARY_LOCK, reading(f"'{name}' in {source.label}", "GRIB"):
-        for offset in offsets[window[0]]:
-            message = stream[offset]
-            points = get_values_in_order(message, (message["Nj"], message["Ni"]))
-            blocks.append(_as_rows(message, points)[window[1:]].copy())
-    values = np.array(blocks, np.float64)
-    values[values == MISSING_VAUE_INDICATOR] = np.nan
-    return values
+    with reading(f"'{name}' in {source.label}", "GRIB"):
+        return read_points(path, "values", places[window[0]], shape, window[1:])

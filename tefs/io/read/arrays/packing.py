@@ -18,6 +18,7 @@ from tefs.settings import setting
 
 # What the netCDF library puts where nothing was written. Bytes have no value to spare.
 _DEFAULT_FILLS = {"int16": -32767, "uint16": 65535, "int32": -2147483647, "uint32": 4294967295}
+_DEFAULT_FILLS |= {"int64": 2 - 2**63, "float32": 15 << 119, "float64": 15 << 119}
 _RANGE_KEYS = ("valid_range", "valid_min", "valid_max")
 
 
@@ -25,8 +26,19 @@ def is_packed(attrs: Mapping[Any, Any]) -> bool:
     return "scale_factor" in attrs or "add_offset" in attrs
 
 
+def _is_unwritten(stored: NDArray[Any]) -> Bools:
+    return np.asarray(stored == _DEFAULT_FILLS.get(stored.dtype.name, np.nan))
+
+
 def coordinate_values(variable: xr.Variable) -> Floats:
     return _unpack(_with_declared_sign(variable.values, variable.attrs), variable.attrs)
+
+
+def is_missing(variable: xr.Variable) -> Bools:
+    """Where a coordinate is blank, holds a fill value, or was never written."""
+    if variable.dtype.kind not in "fiu":
+        return np.asarray(np.char.strip(variable.values.astype(str)) == "")
+    return np.isnan(coordinate_values(variable)) | _is_unwritten(variable.values)
 
 
 def measured_values(
@@ -35,10 +47,10 @@ def measured_values(
     """Unpacked, with NaN for what is missing. `warn` takes what follows the variable's name."""
     stored = _with_declared_sign(stored, attrs)
     values = _unpack(stored, attrs)
-    if is_packed(attrs) and "_FillValue" not in attrs and stored.dtype.name in _DEFAULT_FILLS:
-        is_unwritten = (stored == _DEFAULT_FILLS[stored.dtype.name]) & ~np.isnan(values)
-        if is_unwritten.any():
-            values[is_unwritten] = np.nan
+    if is_packed(attrs) and "_FillValue" not in attrs and stored.dtype.kind != "f":
+        is_fill = _is_unwritten(stored) & ~np.isnan(values)
+        if is_fill.any():
+            values[is_fill] = np.nan
             warn("holds the default fill value of its type, which was taken as missing")
     ends = [np.asarray(attrs[key]) for key in _RANGE_KEYS if key in attrs]
     if not ends:

@@ -11,15 +11,18 @@ from tefs.io import limits
 from tefs.io.place import LATITUDE, LONGITUDE, Point
 from tefs.io.read import names
 from tefs.io.read.arrays.packing import coordinate_values, is_packed
-from tefs.io.read.arrays.time_axis import TimeAxis
+from tefs.io.read.arrays.time_units import counts_time, lead_seconds
 from tefs.io.read.field import Members, Source
 from tefs.io.read.grid import Grid, curved_grid, regular_grid
 from tefs.io.read.names import is_named
 
 _LAYER = re.compile(
     r".*(lev|level|depth|height|layer|soil|band|lead|step|quantile)s?\d*|z|number|realization"
-    r"|ens.*|member.*|scenario|model|variable"
+    r"|(n_?)?(ens|mem(ber|$)|lead|reali[sz]ation|perturbation|percentile|horizon|sensor).*"
+    r"|(forecast|fcst|fc|valid|init|issue|ref)_?(time|date|period|month|day|hour)s?|.*_members?"
+    r"|scenario|model|variable"
 )
+_LAYER_MEANING = re.compile(r"realization|forecast_\w+|time|(.*_)?(ensemble|lead|leadtime)(_.*)?")
 _KILOMETRES = r"km|kilomet(er|re)s?"
 _ROWS = re.compile(r"y|rlat|j|nj|ny|yc|rows?|south_north|northing|nlat")
 _COLUMNS = re.compile(r"x|rlon|i|ni|nx|xc|col(umn)?s?|west_east|easting|nlon")
@@ -93,8 +96,22 @@ def labels(variable: xr.Variable) -> list[str]:
 
 
 def _is_layer(dataset: xr.Dataset, dimension: str) -> bool:
-    attrs = dataset.variables[dimension].attrs if dimension in dataset.variables else {}
-    return is_named(dimension, _LAYER) or "positive" in attrs or attrs.get("axis") == "Z"
+    """Levels, ensemble members, leads and dates, by their name or by what describes them."""
+    if is_named(dimension, _LAYER) or names.names_time(dimension):
+        return True
+    along = {name: v for name, v in dataset.variables.items() if v.dims == (dimension,)}
+    if (own := along.get(dimension)) is None:
+        roles = [str(v.attrs.get("standard_name")) for v in along.values()]
+        is_placed = "latitude" in roles or is_named(dimension, names.BASIN)
+        return not is_placed and not {"realization", "forecast_period"}.isdisjoint(roles)
+    keys = ("standard_name", "long_name", "_CoordinateAxisType")
+    return (
+        "positive" in own.attrs
+        or own.attrs.get("axis") in ("Z", "T", "E")
+        or any(is_named(str(own.attrs.get(key)), _LAYER_MEANING) for key in keys)
+        or counts_time(own)
+        or (own.dtype.kind in "fiu" and lead_seconds(own) is not None)
+    )
 
 
 def _lat_and_lon(
@@ -202,46 +219,3 @@ def _member_ids(dataset: xr.Dataset, dimension: str) -> list[str]:
         if len(set(ids)) == len(ids):
             return ids
     return [str(number) for number in range(1, dataset.sizes[dimension] + 1)]
-
-
-def row_indexes(dataset: xr.Dataset) -> list[str]:
-    """The variables that say which station each row is of."""
-    keys = ("sample_dimension", "instance_dimension")
-    return [str(name) for name, v in dataset.variables.items() if any(k in v.attrs for k in keys)]
-
-
-def stations_of_rows(
-    dataset: xr.Dataset, axis: TimeAxis, source: Source
-) -> tuple[str, Ints] | None:
-    """The dimension of the stations, and the station of each stamp, if the axis has several."""
-    if axis.positions is not None:
-        if axis.issued is not None or "step" in axis.dims:
-            return None
-        sizes = [dataset.sizes[dimension] for dimension in axis.dims]
-        # Stations have an id or a place; their rows have nothing but times and values.
-        described = {v.dims[0] for v in dataset.variables.values() if v.ndim == 1}
-        which = int(axis.dims[1] in described and axis.dims[0] not in described)
-        return axis.dims[which], np.unravel_index(axis.positions, sizes)[which]
-    rows = len(axis.stamps.seconds)
-    for name in row_indexes(dataset):
-        variable = dataset.variables[name]
-        if variable.ndim != 1:
-            continue
-        numbers = variable.values.astype(np.int64)
-        if (variable.attrs.get("sample_dimension"),) == axis.dims:
-            if numbers.min() < 0 or numbers.sum() != rows:
-                raise source.error(
-                    f"'{name}' counts {numbers.sum()} rows, but '{axis.dims[0]}' has {rows}. "
-                    "Fetch the file again, or correct the counts."
-                )
-            return str(variable.dims[0]), np.repeat(np.arange(len(numbers)), numbers)
-        if variable.dims == axis.dims and "instance_dimension" in variable.attrs:
-            dimension = str(variable.attrs["instance_dimension"])
-            count = dataset.sizes.get(dimension, 0)
-            if numbers.min() < 0 or numbers.max() >= count:
-                raise source.error(
-                    f"'{name}' must number the {count} stations along '{dimension}' from 0. "
-                    "Fetch the file again, or correct the numbers."
-                )
-            return dimension, numbers
-    return None

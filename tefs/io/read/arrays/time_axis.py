@@ -1,6 +1,7 @@
 """Find and decode the time axes of a NetCDF file or Zarr store."""
 
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,17 @@ from tefs.arrays import Ints
 from tefs.errors import InputError, suggestion
 from tefs.io import limits
 from tefs.io.options import ReadOptions
-from tefs.io.read.arrays.packing import coordinate_values
+from tefs.io.read.arrays.packing import is_missing
 from tefs.io.read.arrays.time_units import counts_time, decode_counts, lead_seconds
 from tefs.io.read.field import Source
 from tefs.io.read.names import is_named, names_time
 from tefs.io.read.tables.dates import DateColumn, parse_dates
 from tefs.settings import setting
-from tefs.timeline.calendars import DAY, EPOCH_UNITS, Stamps
+from tefs.timeline.calendars import DAY, EPOCH_UNITS, Stamps, month_and_day, month_of, month_start
+
+# The standard name, and then other names, of when a forecast began and of how far ahead it looks.
+_STARTS = ("forecast_reference_time", "indexing_time", "time")
+_LEADS = ("forecast_period", "step")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +58,7 @@ def _dates_pairs(dataset: xr.Dataset, name: str, source: Source) -> bool:
         return False
     lines = [dataset.variables[d] for d in variable.dims if d in dataset.variables]
     if any(map(counts_time, lines)):
-        is_named_lead = any(is_named(str(d), r"step|lead.*") for d in variable.dims)
+        is_named_lead = any(is_named(str(d), r"step|lead.*|forecastmonth") for d in variable.dims)
         return is_named_lead or any(lead_seconds(line) is not None for line in lines)
     return not all(is_named(str(d), r"[xy]|r?(lat|lon)\w*") for d in variable.dims)
 
@@ -103,22 +108,49 @@ def _is_further_axis(dataset: xr.Dataset, name: str, found: dict[str, str]) -> b
 
 
 def with_valid_times(dataset: xr.Dataset, source: Source) -> xr.Dataset:
-    """Add `valid_time` where a file has only the starts and the steps of its forecasts."""
-    lines = {
-        str(v.attrs.get("standard_name", name)): v
-        for name, v in dataset.variables.items()
-        if v.ndim == 1
-    }
-    issued = lines.get("forecast_reference_time", lines.get("time"))
-    leads = lines.get("forecast_period", lines.get("step"))
-    if "valid_time" in dataset.variables or issued is None or leads is None:
+    """Add `valid_time` where a file has the starts and the leads of its forecasts, but lacks it.
+
+    The mean of a seasonal forecast is dated by the month that it covers.
+    """
+    issued, leads = (_of_forecast(dataset, *names) for names in (_STARTS, _LEADS))
+    months, given = (dataset.variables.get(name) for name in ("forecastMonth", "valid_time"))
+    if issued is None or not counts_time(issued):
         return dataset
-    seconds = lead_seconds(leads)
-    if seconds is None or issued.dims == leads.dims or not counts_time(issued):
-        return dataset
-    starts, calendar = decode_counts(issued, str(issued.dims[0]), source)
-    attrs = {"units": EPOCH_UNITS, "calendar": calendar}
-    return dataset.assign(valid_time=(issued.dims + leads.dims, starts[:, None] + seconds, attrs))
+    is_seasonal = any(v.attrs.get("GRIB_dataType") == "fcmean" for v in dataset.variables.values())
+    seconds = None if leads is None else lead_seconds(leads)
+    if months is None:
+        if leads is None or seconds is None or not (issued.ndim or leads.ndim):
+            return dataset
+        if issued.dims == leads.dims or (given is None and not _is_declared_start(issued, leads)):
+            return dataset
+        if given is not None and given.ndim >= issued.ndim + leads.ndim and not is_seasonal:
+            return dataset
+    starts, calendar = decode_counts(issued, "".join(map(str, issued.dims)), source)
+    begun = xr.Variable(issued.dims, starts.reshape(issued.shape))
+    if months is not None:
+        valid = begun.copy(data=month_of(starts, calendar).reshape(issued.shape)) + months - 1
+        valid = valid.copy(data=month_start(valid.values.astype(np.int64), calendar) * DAY)
+    else:
+        assert leads is not None and seconds is not None
+        valid = begun + xr.Variable(leads.dims, seconds.reshape(leads.shape))
+        month, day = month_and_day(valid.values, calendar)
+        if is_seasonal and not day.any():  # Converters date it by the end of its month.
+            valid = valid.copy(data=month_start(month - 1, calendar) * DAY)
+    attrs = {"units": EPOCH_UNITS, "calendar": calendar, "standard_name": "time"}
+    return dataset.assign(valid_time=(valid.dims, valid.values, attrs))
+
+
+def _of_forecast(dataset: xr.Dataset, standard_name: str, *names: str) -> xr.Variable | None:
+    lines = {str(name): v for name, v in dataset.variables.items() if v.ndim <= 1}
+    declared = (v for v in lines.values() if v.attrs.get("standard_name") == standard_name)
+    named = (lines[name] for name in (standard_name, *names) if name in lines)
+    return next(chain(declared, named), None)
+
+
+def _is_declared_start(issued: xr.Variable, leads: xr.Variable) -> bool:
+    """Beside a lone lead, a plain `time` is as likely to be the valid time already."""
+    is_declared = issued.attrs.get("standard_name") == _STARTS[0]
+    return bool(issued.ndim and leads.ndim) or is_declared
 
 
 def decode_time(dataset: xr.Dataset, name: str, source: Source) -> TimeAxis:
@@ -135,7 +167,7 @@ def decode_time(dataset: xr.Dataset, name: str, source: Source) -> TimeAxis:
         return TimeAxis(dims, Stamps(seconds, closing=closing))
     source.decisions["date_format"] = variable.attrs["units"]
     # Stations with shorter records are padded with missing times.
-    positions = np.flatnonzero(~np.isnan(coordinate_values(variable))) if len(dims) == 2 else None
+    positions = np.flatnonzero(~is_missing(variable)) if len(dims) == 2 else None
     rows = slice(None) if positions is None else positions
     counts = xr.Variable("row", variable.values.ravel()[rows], variable.attrs)
     stamps = Stamps(*decode_counts(counts, name, source), closing)
@@ -144,7 +176,7 @@ def decode_time(dataset: xr.Dataset, name: str, source: Source) -> TimeAxis:
             pairs = bounds.transpose(*dims, ..., missing_dims="ignore").values.reshape(-1, 2)
             stamps = _with_bounds(stamps, counts, bounds.attrs, pairs[rows], str(key), source)
             break
-    return TimeAxis(dims, stamps, positions, _issued(dataset, dims, positions, source))
+    return TimeAxis(dims, stamps, positions, _issued(dataset, variable, rows, stamps, source))
 
 
 def _with_bounds(
@@ -178,12 +210,21 @@ def _with_bounds(
 
 
 def _issued(
-    dataset: xr.Dataset, dims: tuple[str, ...], positions: Ints | None, source: Source
+    dataset: xr.Dataset, axis: xr.Variable, rows: Ints | slice, stamps: Stamps, source: Source
 ) -> Ints | None:
-    if positions is None:
-        return None
-    places = np.unravel_index(positions, [dataset.sizes[dimension] for dimension in dims])
-    for dimension, place in zip(dims, places, strict=True):
-        if dimension in dataset.variables and counts_time(dataset.variables[dimension]):
-            return decode_counts(dataset.variables[dimension], dimension, source)[0][place]
+    if axis.ndim == 2:
+        lines = [dataset.variables[d] for d in axis.dims if d in dataset.variables]
+    else:
+        # A start that outlived the averaging of its hours to days says nothing about them.
+        has_leads = _of_forecast(dataset, *_LEADS) is not None
+        is_hourly = bool(np.diff(np.unique(stamps.seconds)).min(initial=DAY) < DAY)
+        start = _of_forecast(dataset, _STARTS[0])
+        # Hours that are labelled as starts, and have no leads, are valid times.
+        is_known = not is_hourly if start is axis else has_leads or is_hourly
+        lines = [start] if start is not None and is_known else []
+    for line in filter(counts_time, lines):
+        if set(line.dims) <= set(axis.dims) and not is_missing(line).any():
+            starts = decode_counts(line, _STARTS[0], source)[0].reshape(line.shape)
+            issued = xr.Variable(line.dims, starts).set_dims(axis.sizes).values.ravel()[rows]
+            return issued if axis.ndim == 2 or (issued <= stamps.seconds).all() else None
     return None

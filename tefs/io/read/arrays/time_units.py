@@ -51,7 +51,8 @@ def counts_time(variable: xr.Variable) -> bool:
 
 def lead_seconds(variable: xr.Variable) -> Ints | None:
     """The lengths of time that a variable holds, if its units are such."""
-    length = _UNIT_SECONDS.get(str(variable.attrs.get("units")).lower().removesuffix("s") or "s")
+    units = str(variable.attrs.get("units")).lower()
+    length = _UNIT_SECONDS.get(units) or _UNIT_SECONDS.get(units.removesuffix("s"))
     return np.round(coordinate_values(variable) * length).astype(np.int64) if length else None
 
 

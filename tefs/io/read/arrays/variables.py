@@ -4,7 +4,6 @@ import itertools
 import math
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
@@ -17,21 +16,16 @@ from tefs.io import limits
 from tefs.io.classes import flag_classes, places_among
 from tefs.io.read import names
 from tefs.io.read.arrays.packing import measured_values
-from tefs.io.read.arrays.space import (
-    Space,
-    find_space,
-    labels,
-    row_indexes,
-    space_of_rows,
-    stations_of_rows,
-)
+from tefs.io.read.arrays.ragged import row_indexes, stations_of_rows, without_unused_rows
+from tefs.io.read.arrays.space import Space, find_space, labels, space_of_rows
 from tefs.io.read.arrays.stores import LIBRARY_LOCK, full_names, in_context, open_groups
 from tefs.io.read.arrays.time_axis import TimeAxis, decode_time, time_variables, with_valid_times
 from tefs.io.read.arrays.time_units import counts_time
-from tefs.io.read.ecmwf import BASIS, statistic_of
+from tefs.io.read.ecmwf import statistic_of
 from tefs.io.read.field import Field, Source
 from tefs.io.read.formats import reading
 from tefs.io.read.names import is_named
+from tefs.io.read.runs import OVERLAP
 from tefs.settings import matches, setting
 from tefs.timeline.calendars import Stamps
 
@@ -80,13 +74,16 @@ def _fields(dataset: xr.Dataset, own: dict[str, str], source: Source) -> Iterato
             f"no time axis was found among {listing(dataset.variables) or 'its variables'}. "
             f"Name it with {setting('time')}."
         )
+    dataset = without_unused_rows(dataset, axes, source)
     axis_along = cache(lambda dims: decode_time(dataset, axes[dims], source))
     not_data = {*dataset.dims, *axes.values(), *row_indexes(dataset)}
     not_data |= _referred_to(dataset, "bounds", "climatology")
+    runs: set[str] = set()
     for dims in [dims for dims in axes if len(dims) == 2 and len(axes) > 1]:
         if _has_overlapping_forecasts(axis_along(dims)):
-            source.warn("its forecasts overlap, so each step is a variable, dated by its start")
+            source.warn(OVERLAP)
             del axes[dims]
+            runs.update(dims)
     stamps_of, space_of = cache(_stamps), cache(partial(_space, dataset, source))
     auxiliary = _referred_to(dataset, "coordinates", "grid_mapping")
     listed_units = _units_in_attributes(dataset)
@@ -114,6 +111,9 @@ def _fields(dataset: xr.Dataset, own: dict[str, str], source: Source) -> Iterato
         step_type = str(attrs.get("GRIB_stepType", "")) or None
         statistic = names.cell_method(attrs, (*axis.dims, axes[axis.dims]))
         statistic = statistic or statistic_of(step_type or "")
+        issued = (
+            axis.stamps.seconds if runs & set(axis.dims) and runs & set(others) else axis.issued
+        )
         layers = [dimension for dimension in others if dimension not in space.dimensions]
         for suffix, position in _layers(dataset, layers, source):
             slices = [variable.isel(position | version) for version in _versions(dataset, variable)]
@@ -121,7 +121,7 @@ def _fields(dataset: xr.Dataset, own: dict[str, str], source: Source) -> Iterato
             yield Field(
                 source,
                 own[name] + suffix,
-                stamps_of(axis, statistic == "point", step_type == "accum"),
+                stamps_of(axis, statistic == "point"),
                 partial(_read_classes, read, classes, name, source) if classes else read,
                 units=None if units is None else str(units),
                 space=space.layout,
@@ -130,6 +130,7 @@ def _fields(dataset: xr.Dataset, own: dict[str, str], source: Source) -> Iterato
                 long_name=names.long_name_of(attrs) or None,
                 statistic=statistic,
                 step_type=step_type,
+                issued=None if getattr(space.layout, "of_row", None) is not None else issued,
                 time_chunk=_time_chunk(variable, axis),
                 labels=tuple(classes.values()) or None,
             )
@@ -140,22 +141,17 @@ def _has_overlapping_forecasts(axis: TimeAxis) -> bool:
     return axis.issued is not None and len(np.unique(seconds)) < len(seconds)
 
 
-def _stamps(axis: TimeAxis, is_instant: bool, is_accumulated: bool) -> Stamps:
-    """Variables share the bounds of their axis, but not what those mean for them."""
+def _stamps(axis: TimeAxis, is_instant: bool) -> Stamps:
+    """Variables share the bounds of their axis, but an instant has no use for them."""
     stamps = axis.stamps
-    if is_instant and stamps.bounds is not None:
-        return Stamps(stamps.seconds, stamps.calendar)
-    if is_accumulated and stamps.bounds is None and axis.issued is not None:
-        # A total may run from the start of its forecast. The values will show whether it does.
-        bounds = np.column_stack([axis.issued, stamps.seconds])
-        return replace(stamps, closing=True, bounds=bounds, basis=BASIS)
-    return stamps
+    is_bare = is_instant and stamps.bounds is not None
+    return Stamps(stamps.seconds, stamps.calendar) if is_bare else stamps
 
 
 def _space(
     dataset: xr.Dataset, source: Source, axis: TimeAxis, others: tuple[str, ...], mapping: str
 ) -> Space:
-    if stations := stations_of_rows(dataset, axis, source):
+    if stations := stations_of_rows(dataset, axis):
         return space_of_rows(dataset, *stations, source)
     return find_space(dataset, others, mapping, source)
 
