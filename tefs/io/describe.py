@@ -10,9 +10,10 @@ import numpy as np
 
 from tefs.arrays import Ints
 from tefs.io.align.aligner import note_irregularities
-from tefs.io.align.amounts import find_running, method_of
+from tefs.io.align.amounts import method_of
 from tefs.io.align.gather import read_records
 from tefs.io.align.records import TimeSeries
+from tefs.io.align.running import find_running
 from tefs.io.basin.file_series import FileSeries
 from tefs.io.basin.reduce import BasinReducer
 from tefs.io.options import ReadOptions, Region

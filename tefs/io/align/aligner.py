@@ -9,15 +9,9 @@ import numpy as np
 from tefs.arrays import Bools, Floats, Ints
 from tefs.errors import InputError
 from tefs.io import limits
-from tefs.io.align.amounts import (
-    amounts_per_step,
-    daily_total_rows,
-    find_running,
-    looks_like_running_total,
-    method_of,
-)
+from tefs.io.align.amounts import method_of
 from tefs.io.align.records import TimeSeries
-from tefs.io.read import ecmwf
+from tefs.io.align.running import differencing, find_running, guess_about, looks_like_running_total
 from tefs.io.warning_log import WarningLog
 from tefs.settings import setting
 from tefs.timeline.calendars import (
@@ -39,7 +33,7 @@ from tefs.timeline.seasons import (
     plan_by_year,
     years_of,
 )
-from tefs.timeline.steps import FixedStep, Periods, find_periods, is_finer, parse_step, same_length
+from tefs.timeline.steps import Periods, find_periods, is_finer, parse_step, same_length
 
 
 def note_irregularities(
@@ -47,12 +41,12 @@ def note_irregularities(
 ) -> None:
     """Warn of running totals, irregular dates and merged readings, whatever the axis."""
     label, words = record.field.source.label, periods.step.words
-    is_running = find_running(record, periods) is not None
-    if not is_running and looks_like_running_total(record, values):
+    running = find_running(record, periods)
+    if running is None and looks_like_running_total(record, values):
         text = f"These look like running totals, which {setting('running_totals')} differences"
         notes.add(text, record.name)
-    elif not is_running and (caveat := ecmwf.caveat(record.field, record.stamps, periods.step)):
-        notes.add(f"{label}: {caveat}", record.name)
+    elif guess := guess_about(record, periods, running):
+        notes.add(f"{label}: {guess}", record.name)
     if periods.irregular:
         notes.add(
             f"{label}: the dates are irregular, so most steps of {words} are gaps; "
@@ -139,17 +133,7 @@ class Aligner:
         if running is None:
             return partial(plan.apply, method=method)
         self._notes.add("Running totals were differenced", record.name)
-        axis = self._axis_of(record)
-        rows = None if (axis.ends % DAY).any() else daily_total_rows(periods, running)
-        if rows is None:
-            return lambda values: plan.apply(amounts_per_step(values, periods, running), method)
-        days = periods.step.start(periods.numbers[rows]) // DAY
-        daily = make_plan(FixedStep(DAY), days, record.stamps.calendar, axis)
-        share = 1 if method == "sum" else periods.step.seconds / DAY
-        return lambda values: daily.apply(values[..., rows] * share, method)
-
-    def _axis_of(self, record: TimeSeries) -> Axis:
-        return self._axis
+        return differencing(running, record.stamps, periods, plan, method)
 
     def _plan_of(self, record: TimeSeries, a_step_earlier: bool) -> Resampling:
         plan = self._plan(self._stamps_like_target(record), a_step_earlier)
@@ -256,9 +240,6 @@ class SeasonAligner(Aligner):
 
     def _season_of(self, record: TimeSeries) -> Season:
         return self._seasons.target if record is self._target else self._seasons.candidates
-
-    def _axis_of(self, record: TimeSeries) -> Axis:
-        return self._season_of(record).axis(self._seasons.years, record.stamps.calendar)
 
     def _plan_of(self, record: TimeSeries, a_step_earlier: bool) -> Resampling:
         stamps, season, _ = key = record.stamps, self._season_of(record), a_step_earlier

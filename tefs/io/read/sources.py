@@ -17,6 +17,7 @@ from tefs.io.read.ecmwf import close_periods
 from tefs.io.read.field import Source
 from tefs.io.read.formats import format_of, reading
 from tefs.io.read.gauges_of_answers import share_gauges
+from tefs.io.read.runs import separate_leads
 from tefs.io.read.tables.cache import cached_table
 from tefs.settings import matches, setting
 
@@ -40,6 +41,7 @@ def open_sources(files: Sequence[Path], options: ReadOptions) -> Iterator[list[S
                 stack.callback(source.discard)
                 stack.callback(source.release)
                 sources.append(source)
+        separate_leads(sources)
         yield sources
 
 
