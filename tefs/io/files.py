@@ -28,6 +28,13 @@ def may_be_data(name: str) -> bool:
     return not _NOT_DATA.search(name) and not name.lower().endswith(OUTLINES + _SIDECARS)
 
 
+def is_document(name: str) -> bool:
+    """True for JSON and XML, whose names do not tell a service's answer from notes."""
+    stem, _, ending = name.rpartition(".")
+    is_note = _NOT_DATA.search(f"{stem}.") or "metadat" in stem.lower()
+    return ending.lower() in ("json", "xml") and not is_note
+
+
 def file_labels(files: Sequence[Path]) -> dict[Path, str]:
     """Each file's name, after as many of its folders as tell it from its namesakes.
 

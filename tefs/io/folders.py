@@ -6,8 +6,10 @@ from pathlib import Path
 
 from tefs.errors import InputError, listing
 from tefs.io.answers import is_copy
-from tefs.io.files import OUTLINES, is_zarr, may_be_data
+from tefs.io.files import OUTLINES, is_document, is_zarr, may_be_data
 from tefs.io.options import Region
+
+_GEOJSON_HEAD_BYTES = 2**16  # Enough to reach the first geometry.
 
 
 def files_of(
@@ -26,11 +28,18 @@ def files_of(
 
 def data_files(folder: Path) -> list[Path]:
     """The data files and Zarr stores directly in a basin's folder."""
-    return [
-        path
-        for path in sorted(folder.iterdir())
-        if may_be_data(path.name) and (is_zarr(path) or (path.is_file() and not _is_outline(path)))
-    ]
+    paths = [path for path in folder.iterdir() if is_zarr(path) or path.is_file()]
+    return data_among([path for path in paths if not _is_outline(path)])
+
+
+def data_among(paths: Sequence[Path]) -> list[Path]:
+    """In order, without notes. JSON and XML files are opened to see whether they hold series."""
+    data = sorted(path for path in paths if may_be_data(path.name) or _is_geojson_series(path))
+    if not (documents := sorted(path for path in paths if is_document(path.name))):
+        return data
+    from tefs.io.read.nested.sidecars import with_answers  # Slow to import.
+
+    return with_answers(data, documents)
 
 
 def outline_in(folder: Path, other_than: Region | None = None) -> Path | None:
@@ -47,7 +56,7 @@ def outline_in(folder: Path, other_than: Region | None = None) -> Path | None:
 
 
 def _is_outline(path: Path) -> bool:
-    if path.name.startswith(".") or not path.is_file():
+    if path.name.startswith(".") or not path.is_file() or _is_geojson_series(path):
         return False
     if path.suffix.lower() != ".zip":
         return path.suffix.lower() in OUTLINES
@@ -58,3 +67,15 @@ def _is_outline(path: Path) -> bool:
         return False  # Taken for data, so that the reader reports the damage.
     has_outline = any(name.lower().endswith(OUTLINES) for name in names)
     return has_outline and not any(map(may_be_data, names))
+
+
+def _is_geojson_series(path: Path) -> bool:
+    """Some services give each reading as a feature at a point."""
+    if path.suffix.lower() != ".geojson" or path.name.startswith(".") or not path.is_file():
+        return False
+    with path.open("rb") as file:
+        if b"Polygon" in file.read(_GEOJSON_HEAD_BYTES):
+            return False
+    from tefs.io.read.nested.sidecars import holds_series  # Slow to import.
+
+    return holds_series(path)

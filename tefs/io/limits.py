@@ -3,6 +3,7 @@
 from tefs.errors import InputError
 
 TABLE_BYTES = 2**30
+DOCUMENT_BYTES = 2**28  # JSON and XML take more memory to parse.
 UNPACKED_BYTES = 20 * 2**30
 ARCHIVE_MEMBERS = 100_000
 ARCHIVE_DEPTH = 3

@@ -15,6 +15,7 @@ import pytest
 from tefs.config.analysis import Analysis
 from tefs.io.load import load_basin, members
 from tefs.io.options import ReadOptions
+from tefs.io.read import sources
 from tefs.io.read.sources import open_sources
 from tefs.io.read.tables import cache
 from tefs.io.read.tables.fields import read_table
@@ -31,7 +32,7 @@ def parsed(monkeypatch):
         read_table(path, source)
 
     monkeypatch.setattr(cache, "_tables", {})
-    monkeypatch.setattr(cache, "read_table", counted)
+    monkeypatch.setattr(sources, "read_table", counted)
     return labels
 
 
@@ -87,7 +88,7 @@ def test_a_file_that_changes_while_it_is_parsed_is_not_kept(tmp_path, parsed, mo
     path = write_series(tmp_path / "a.csv", q=[1, 2, 3])
     with monkeypatch.context() as patch:
         patch.setattr(
-            cache, "read_table", lambda _, new: read_table(write_series(path, q=[7, 8, 9]), new)
+            sources, "read_table", lambda _, new: read_table(write_series(path, q=[7, 8, 9]), new)
         )
         assert load(path).q.values[0] == 7
     assert load(write_series(path, q=[1, 2, 3])).q.values[0] == 1

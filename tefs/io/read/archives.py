@@ -14,7 +14,7 @@ from typing import IO, Any
 
 from tefs.errors import InputError
 from tefs.io import limits
-from tefs.io.read.formats import format_of_bytes, reading
+from tefs.io.read.formats import DOCUMENTS, format_of_bytes, reading
 
 _STREAMS: dict[str, Callable[..., Any]] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
 ARCHIVES = ("zip", "tar", *_STREAMS)
@@ -81,7 +81,7 @@ class Unpacked:
             is_table = None
             while block := stream.read(2**22):
                 if is_table is None:
-                    is_table = format_of_bytes(block) == "text"
+                    is_table = format_of_bytes(block) in ("text", *DOCUMENTS)
                 self._check(1, len(block))
                 self._written[0] += output.write(block)
                 if is_table:

@@ -43,6 +43,12 @@ _SIGNATURES = {
 }
 # A bulletin's heading may come first. The eighth byte is the edition.
 _GRIB = re.compile(rb".{0,200}?GRIB...[\x01\x02]", re.DOTALL)
+_MARKED_UP = {
+    "HTML": re.compile(rb"(<\?xml[^>]*>\s*)?<(!doctype\s+)?html", re.IGNORECASE),
+    "XML": re.compile(rb"<([?!]|[A-Za-z_][\w:.-]*[\s/>])"),
+    "JSON": re.compile(rb'(\[\s*)*(\{\s*["}]|\[\s*["\[\]])'),
+}
+DOCUMENTS = ("JSON", "XML")
 
 
 def format_of_bytes(head: bytes) -> str:
@@ -53,7 +59,9 @@ def format_of_bytes(head: bytes) -> str:
         return "GRIB"
     if head[257:262] == b"ustar":
         return "tar"
-    return "HTML" if head[:200].lstrip().lower().startswith((b"<!doctype", b"<html")) else "text"
+    # Without NUL and byte-order marks, UTF-16 and UTF-32 begin as ASCII does.
+    text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff\x1e \t\r\n")
+    return next((kind for kind, start in _MARKED_UP.items() if start.match(text)), "text")
 
 
 def format_of(path: Path) -> str:

@@ -9,19 +9,22 @@ from pathlib import Path
 
 from tefs.errors import InputError, listing, suggestion
 from tefs.io.answers import answers_in, is_copy
-from tefs.io.files import file_labels, is_zarr, may_be_data, require_file
+from tefs.io.files import file_labels, is_document, is_zarr, may_be_data, require_file
 from tefs.io.options import ReadOptions
 from tefs.io.read.archives import ARCHIVES, Unpacked
 from tefs.io.read.arrays.variables import read_arrays
 from tefs.io.read.ecmwf import close_periods
 from tefs.io.read.field import Source
-from tefs.io.read.formats import format_of, reading
+from tefs.io.read.formats import DOCUMENTS, format_of, reading
 from tefs.io.read.gauges_of_answers import share_gauges
+from tefs.io.read.nested.series import read_document
+from tefs.io.read.nested.sidecars import with_answers
 from tefs.io.read.runs import separate_leads
 from tefs.io.read.tables.cache import cached_table
+from tefs.io.read.tables.fields import read_table
 from tefs.settings import matches, setting
 
-_TABLES = ("text", "xls", "xlsx", "parquet")
+_TABLES = ("text", "xls", "xlsx", "parquet", *DOCUMENTS)
 _METADATA = re.compile(r"metadat|^(sources|stations|elements)\.", re.IGNORECASE)
 
 
@@ -74,7 +77,7 @@ def _read(
     if archive and kind not in _TABLES:
         source.discard = archive.delete  # Arrays are read later, so their file must stay till then.
     if kind in _TABLES:
-        source = cached_table(path, source)
+        source = cached_table(path, source, read_document if kind in DOCUMENTS else read_table)
     elif kind in ("netcdf", "zarr"):
         read_arrays(path, source)
     elif kind == "GRIB":
@@ -84,7 +87,7 @@ def _read(
     else:
         raise source.error(
             f"its format is {kind}, which is not read as data. "
-            "Fetch or save the series as CSV, xlsx, Parquet, NetCDF, Zarr or GRIB."
+            "Fetch or save the series as CSV, xlsx, Parquet, JSON, XML, NetCDF, Zarr or GRIB."
         )
     _rename(source)
     close_periods(source)
@@ -144,7 +147,9 @@ def _choose_members(found: dict[str, Path], label: str, options: ReadOptions) ->
                 + suggestion(patterns[0], found)
             )
         return chosen
-    data = [name for name, path in found.items() if may_be_data(path.name)]
+    files = [path for path in found.values() if may_be_data(path.name)]
+    taken = set(with_answers(files, [path for path in found.values() if is_document(path.name)]))
+    data = [name for name, path in found.items() if path in taken]
     if not data:
         raise InputError(f"{label} holds no data file. If it is an outline, pass it as --region.")
     return [name for name in data if not _METADATA.search(found[name].name)] or data

@@ -8,6 +8,7 @@ import hashlib
 import os
 import threading
 import time
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +17,6 @@ from weakref import WeakValueDictionary
 from tefs.io.options import ReadOptions
 from tefs.io.read.field import Source
 from tefs.io.read.formats import reading
-from tefs.io.read.tables.fields import read_table
 from tefs.settings import part_of
 
 # Room for 16 basins, each with 8 tables or 8 MiB of values (25 daily series of a century).
@@ -33,7 +33,7 @@ _lock = threading.Lock()
 _large_file_hash: dict[tuple[int, ...], bytes] = {}
 
 
-def cached_table(path: Path, source: Source) -> Source:
+def cached_table(path: Path, source: Source, read: Callable[[Path, Source], None]) -> Source:
     """A copy of `source` with the table's fields. The caller may change it, but not its arrays."""
     options = part_of(source.options, ReadOptions)
     key = _content_hash(path, source.label), source.label, repr(options)
@@ -44,7 +44,7 @@ def cached_table(path: Path, source: Source) -> Source:
         if entry := _tables.get(key):
             parsed = entry[0]
         else:
-            read_table(path, draft := _copy(source, source))
+            read(path, draft := _copy(source, source))
             # Fields refer to their source. Without that cycle, a dropped table is freed at once.
             parsed, draft.fields, draft.flags = replace(draft), [], []
         # A file that changed while it was parsed must not be kept under its earlier hash.

@@ -1,0 +1,292 @@
+"""Read a JSON or XML file: make a table of each of its variables, and read those as any other."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from tefs.errors import InputError, listing
+from tefs.io import limits
+from tefs.io.read import names
+from tefs.io.read.field import Field, Members, Source, bare_id
+from tefs.io.read.formats import reading
+from tefs.io.read.nested import conventions, keys
+from tefs.io.read.nested.document import parse
+from tefs.io.read.nested.facts import Piece, pieces_of
+from tefs.io.read.nested.records import Columns, Finder, Leaves
+from tefs.io.read.nested.stamps import dated_columns
+from tefs.io.read.tables.decoding import decode
+from tefs.io.read.tables.fields import add_fields, read_table
+from tefs.io.read.tables.table import Table
+from tefs.settings import matches, setting
+from tefs.timeline.calendars import Stamps
+
+# Each takes a few milliseconds, whatever its length.
+_MOST_VARIABLES = 5_000
+_FAULT = re.compile(r"(.*_)?(errors?|exceptions?|fault|faultstring)(_.*)?")
+_REASON = re.compile(r"(.*_)?(reason|messages?|description|detail|text|faultstring|errors?)")
+_MARKUP = re.compile(r'[{}\[\]<>]|":|,$')
+# Variable, statistic, path, step and unit; then which of a site's series of them it is.
+_Kind = tuple[str, ...]
+
+
+class NoSeriesError(InputError):
+    """The document is sound, but is about something else."""
+
+
+class ServiceError(InputError):
+    """The file is what a service sends in place of the data."""
+
+
+def read_document(path: Path, source: Source) -> None:
+    kind = source.decisions["format"]
+    with reading(source.label, kind):
+        size, remedy = path.stat().st_size, "Ask the service for a shorter period at a time."
+        limits.check_limit(source.label, size, limits.DOCUMENT_BYTES, "bytes", remedy)
+        text = decode(path.read_bytes(), source)
+        try:
+            found, rest = Finder(source, len(text)).find(parse(text, source))
+            pieces = [piece for piece in pieces_of(found) if _has_numbers(piece)]
+            if not pieces:
+                raise _no_series(rest, source)
+        except InputError:
+            if _read_as_text(text, path, source):
+                return
+            raise
+        del text, found
+        _add_series(pieces, source)
+
+
+def _has_numbers(piece: Piece) -> bool:
+    """Or else values that are all missing, as from a gauge that is down."""
+    others = (cells for name, cells in piece.columns.items() if name not in piece.times)
+    return bool(piece.value) or any(keys.is_number(cell) for cells in others for cell in cells)
+
+
+def _read_as_text(text: str, path: Path, source: Source) -> bool:
+    """A text table may have a heading in JSON, or stand between tags."""
+    lines = text[:100_000].split("\n")
+    if 2 * sum(bool(line) and not _MARKUP.search(line) for line in lines) > len(lines):
+        with suppress(InputError):
+            read_table(path, table := Source(source.label, source.options, {"format": "text"}))
+            vars(source).update(vars(table))
+            return True
+    return False
+
+
+def _no_series(leaves: Leaves, source: Source) -> InputError:
+    kind = source.decisions["format"]
+    texts = {key: own if isinstance(own, str) else own[0] for key, own in leaves.items()}
+    texts = {key: text for key, text in texts.items() if isinstance(text, str)}
+    said = [text for key, text in texts.items() if _REASON.fullmatch(keys.words(key))]
+    said = [" ".join(text.split())[:300] for text in said if len(text) > 5]
+    is_fault = any(
+        _FAULT.fullmatch(keys.words(key)) and (text == "1" or (len(text) > 5 and text[0].isalpha()))
+        for key, text in texts.items()
+    )
+    if is_fault or (said and "code" in texts and len(leaves) < 5):
+        reason = f' It says: "{said[0]}"' if said else ""
+        return ServiceError(
+            f"{source.label}: this {kind} is an error from a service, and holds no data.{reason} "
+            "Correct the request, and fetch it again."
+        )
+    if any("Polygon" in text for text in texts.values()) or source.label.endswith(".geojson"):
+        return NoSeriesError(
+            f"{source.label}: this {kind} has no dated values. If it is an outline, give it as "
+            f"{setting('region')}."
+        )
+    return NoSeriesError(
+        f"{source.label}: this {kind} holds no series: no list of values with their dates was "
+        "found. Check that the service has data for that site and period. For unusual dates, set "
+        f"{setting('time')} to their key and give their {setting('date_format')}."
+        + (f' It says: "{said[0]}"' if said and len(leaves) < 20 else "")
+    )
+
+
+def _add_series(pieces: list[Piece], source: Source) -> None:
+    kinds = _by_kind(pieces, source)
+    limits.check_limit(source.label, len(kinds), _MOST_VARIABLES, "variables", "Ask for fewer.")
+    namesakes: dict[str, dict[_Kind, Field]] = defaultdict(dict)
+    flags: set[Field] = set()
+    members: dict[str, None] = {}
+    for kind, own in kinds.items():
+        part = _read_kind(own, source)
+        for field in part.fields + part.flags:
+            namesakes[field.name][kind] = field
+        flags.update(part.flags)
+        members |= dict.fromkeys(part.decisions.get("members", ()))
+        source.decisions = part.decisions | source.decisions
+        source.set_aside |= part.set_aside
+        source.warnings += [text for text in part.warnings if text not in source.warnings[-20:]]
+    if members:
+        source.decisions["members"] = list(members)
+    for name, fields in namesakes.items():
+        for (kind, field), ending in zip(fields.items(), _endings(list(fields)), strict=True):
+            if matches(name + ending, source.options.ignore):
+                source.set_aside[name + ending] = "ignored"
+                continue
+            space, site = field.space, kinds[kind][0].facts.get("site", "")
+            # What only one of several gauges measures is not a series of the others.
+            if space is None and site in members:
+                space = Members("site", [site], of_row=np.zeros(len(field.stamps.seconds), int))
+            (source.flags if field in flags else source.fields).append(
+                replace(field, source=source, name=name + ending, space=space, lines=None)
+            )
+    if all(field.labels for field in source.fields):
+        found = listing(f"{name} ({reason})" for name, reason in source.set_aside.items())
+        raise source.error(
+            f"this {source.decisions['format']} has no measurements, only {found or 'words'}. "
+            f"If one holds measurements, name it in {setting('keep')}."
+        )
+
+
+def _by_kind(pieces: list[Piece], source: Source) -> dict[_Kind, list[Piece]]:
+    """The pieces that make one table. They are of different sites, or follow one another."""
+    at_site: dict[tuple[_Kind, str], list[Piece]] = defaultdict(list)
+    for piece in pieces:
+        statistic, step, unit = (piece.facts.get(n, "") for n in ("statistic", "step", "unit"))
+        name = piece.name if piece.value else piece.facts.get("variable", "")
+        kind: _Kind = name, statistic, "/".join(piece.path[::-1]), step, unit, "/".join(piece.times)
+        at_site[kind, piece.facts.get("site", "")].append(piece)
+    kinds: dict[_Kind, list[Piece]] = defaultdict(list)
+    sites = Counter(kind for kind, _ in at_site)
+    for (kind, site), own in at_site.items():
+        versions = list(dict.fromkeys(piece.version for piece in own))
+        labels = dict(zip(versions, _differences(versions), strict=True))
+        if len(versions) > 1 and sites[kind] > 1:
+            source.warn(f"{site} has several series of '{kind[0]}', each under a name of its own")
+        for piece in own:
+            kinds[(*kind, labels[piece.version])].append(piece)
+    return kinds
+
+
+def _differences(lists: Sequence[Sequence[str]]) -> list[str]:
+    """Of each list, what not all of them have."""
+    shared = set(lists[0]).intersection(*lists)
+    return ["_".join(dict.fromkeys(n for n in own if n and n not in shared)) for own in lists]
+
+
+def _endings(kinds: list[_Kind]) -> list[str]:
+    """As little as tells series of one name apart, such as _mean and _max."""
+    endings = [""] * len(kinds)
+    for aspect in zip(*kinds, strict=True):
+        parts = _differences([re.split(r"[/\s]", each) for each in aspect])
+        longer = [
+            f"{one}_{part}" if part else one for one, part in zip(endings, parts, strict=True)
+        ]
+        if len(set(longer)) > len(set(endings)):
+            endings = longer
+    is_enough = len(set(endings)) == len(kinds)
+    return endings if is_enough else [f"{each}_{at}" for at, each in enumerate(endings, 1)]
+
+
+def _read_kind(pieces: list[Piece], source: Source) -> Source:
+    """A source that holds only these pieces."""
+    first, has_sites = pieces[0], len({piece.facts.get("site") for piece in pieces}) > 1
+    options = source.options
+    if has_sites:
+        roles = {"basin_column": options.basin_column or "site"}
+        options = options.model_copy(update=roles | {"ignore": (*options.ignore, "lon", "lat")})
+    part = Source(source.label, options, {"format": source.decisions["format"]})
+    part.keeps_stamps = source.keeps_stamps
+    columns = _end_to_end([_columns_of(piece, part, has_sites) for piece in pieces], part)
+    cells = {name: pa.array(column, pa.string()) for name, column in columns.items()}
+    count = len(next(iter(columns.values())))
+    try:
+        add_fields(Table(part, cells, np.arange(1, count + 1)))
+    except InputError as error:
+        # A variable that is a flag, or is ignored, leaves nothing to read.
+        if not set(columns) <= {*part.set_aside, *part.decisions.get("time", ())}:
+            of = f" of '{first.name}'" if first.value else ""
+            text = re.sub(r", line (\d+)", lambda line: f", record {line[1]}{of}", str(error))
+            raise InputError(text) from None
+    is_alone = sum(not field.labels for field in part.fields) == 1
+    closed = cache(partial(replace, closing=True))
+    part.fields = [_described(field, first, is_alone, closed) for field in part.fields]
+    return part
+
+
+def _columns_of(piece: Piece, source: Source, with_site: bool) -> Columns:
+    """Its dates, its site and its values, with those that are marked as missing left empty."""
+    options, value, facts = source.options, piece.value, piece.facts
+    columns = dated_columns(piece, is_given=bool(options.time))
+    count, kept = len(next(iter(columns.values()))), {}
+    last_parts = Counter(name.rpartition("/")[2] for name in columns)
+    for name, cells in columns.items():
+        is_flag = names.is_named(keys.words(name), names.FLAG)
+        is_own = name in (*piece.times, *options.time, value, "time_zone", options.basin_column)
+        # Beside the value of a stated variable, other numbers are about that value.
+        is_remark = value and "variable" in facts and not is_flag
+        is_date = not keys.is_number(cells[0]) and keys.is_moment(cells[0])
+        if is_own or matches(name, options.keep) or not (is_remark or is_date):
+            # data/instant/rain is `rain`, but qualifier/title needs its whole name.
+            last = name.rpartition("/")[2]
+            title = name if is_own or is_flag or last_parts[last] > 1 else last
+            code = piece.of_column.get((piece.name if name == value else title, "missing"))
+            code = code or facts.get("missing")
+            kept[title] = cells if name in piece.times else _without(code, cells)
+        else:
+            source.set_aside[name] = "about the record"
+    if value:
+        kept[value] = conventions.without_rejected(piece, kept[value], source)
+        title = piece.name if piece.name not in kept else value
+        kept = {title if name == value else name: cells for name, cells in kept.items()}
+    for fact in ("site", "lon", "lat") if with_site else ():
+        if fact in facts:
+            kept.setdefault(fact, [facts[fact]] * count)
+    return kept
+
+
+def _without(code: str | None, cells: list[str]) -> list[str]:
+    def number(text: str) -> float | str:
+        with suppress(ValueError):
+            return float(text)
+        return text
+
+    if not code:
+        return cells
+    spellings = {cell for cell in set(cells) if number(cell) == number(code)}
+    return ["" if cell in spellings else cell for cell in cells]
+
+
+def _end_to_end(tables: list[Columns], source: Source) -> Columns:
+    columns: Columns = {name: [] for table in tables for name in table}
+    lengths = [len(next(iter(table.values()))) for table in tables]
+    filled = sum(len(table) * length for table, length in zip(tables, lengths, strict=True))
+    cells, remedy = len(columns) * sum(lengths), "Save series that share no keys apart."
+    limits.check_limit(source.label, cells, 20 * filled + 100_000, "cells", remedy)
+    for table, length in zip(tables, lengths, strict=True):
+        for name, column in columns.items():
+            column += table.get(name) or [""] * length
+    return columns
+
+
+def _described(field: Field, piece: Piece, is_alone: bool, closed: Callable[..., Stamps]) -> Field:
+    """With the units, the meaning, the place and the period that the document states."""
+    facts = piece.facts
+    is_meant = is_alone or (piece.value and field.name == piece.name)
+
+    def stated(fact: str) -> str | None:
+        return piece.of_column.get((field.name, fact)) or (facts.get(fact) if is_meant else None)
+
+    point = None
+    with suppress(KeyError, ValueError):
+        point = None if field.space else (float(facts["lon"]), float(facts["lat"]))
+    field = replace(
+        field,
+        units=stated("unit") or field.units,
+        long_name=stated("meaning") or field.long_name,
+        point=point,
+        site=None if field.space or "site" not in facts else bare_id(facts["site"]),
+    )
+    statistic, basis = conventions.period_of(field, piece)
+    stamps = field.stamps
+    if basis and not (field.source.keeps_stamps or stamps.closing or stamps.bounds is not None):
+        stamps = closed(stamps, basis=basis)
+    return replace(field, statistic=statistic, stamps=stamps)
