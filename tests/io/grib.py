@@ -1,4 +1,4 @@
-"""Write GRIB files as ECMWF does."""
+"""Write GRIB files as ECMWF and NOAA do."""
 
 import eccodes
 import numpy as np
@@ -6,10 +6,11 @@ import pandas as pd
 
 LAT, LON = np.array([45.5, 45.25, 45.0]), np.array([-0.25, 0.0, 0.25, 0.5])
 TP, T2M = 228, 167
+NOAA_TP, NOAA_RATE = 228228, 3059
 
 
-def message(edition, parameter, issued, values, steps=None, **keys):
-    """One field on the grid above. `steps` are the hours over which it was accumulated."""
+def message(edition, parameter, issued, values, steps=None, kind="accum", **keys):
+    """One field on the grid above. `steps` are the hours over which that `kind` was taken."""
     handle = eccodes.codes_grib_new_from_samples(f"regular_ll_sfc_grib{edition}")
     issued = pd.Timestamp(issued)
     settings = {
@@ -23,7 +24,7 @@ def message(edition, parameter, issued, values, steps=None, **keys):
         "jDirectionIncrementInDegrees": 0.25,
         "dataDate": int(issued.strftime("%Y%m%d")),
         "dataTime": 100 * issued.hour,
-        **({"stepType": "accum"} if steps else {}),
+        **({"stepType": kind} if steps else {}),
         "paramId": parameter,
         **({"stepRange": "{}-{}".format(*steps)} if steps else {}),
         "bitsPerValue": 24,

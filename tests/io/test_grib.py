@@ -12,7 +12,8 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tefs.errors import InputError
-from tests.io.files import inspect, load, save, time_axis, warned, write_series
+from tefs.io.read.arrays import grib_process
+from tests.io.files import inspect, load, save, time_axis, warned, write, write_series
 from tests.io.grib import LAT, LON, T2M, TP, message, write_grib
 
 REGION = (-0.2, 45.1, 0.3, 45.45)
@@ -152,7 +153,43 @@ def test_what_cannot_be_read_is_named(tmp_path):
             inspect(write_grib(tmp_path / "a.grib", messages))
 
 
-def test_eccodes_is_loaded_only_for_grib_and_lives_beside_proj(tmp_path):
+def test_a_message_that_lost_its_start_is_warned_of(tmp_path):
+    messages = [message(2, T2M, hour(n), CELLS) for n in range(3)]
+    messages[1] = b"X" + messages[1][1:]
+    data = load(write_grib(tmp_path / "a.grib", messages), target="t2m")
+    assert warned(data, f"damaged message at byte {len(messages[0])}")
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [("os.abort()", "crashed on it"), ("any(iter(int, 1))", "did not finish it")],
+)
+def test_a_fault_of_eccodes_fails_only_that_file(tmp_path, monkeypatch, capfd, fault, words):
+    path = write_grib(tmp_path / "a.grib", [message(2, T2M, hour(n), CELLS) for n in range(2)])
+    program = f"""
+import os, sys, types
+sys.modules["numpy"] = types.SimpleNamespace(finfo=lambda _: sys.float_info, float32=None)
+sys.modules["eccodes"] = eccodes = types.ModuleType("eccodes")
+eccodes.codes_grib_new_from_file = lambda file: (print("complaint", flush=True), {fault})
+eccodes.__getattr__ = lambda name: lambda *_: None
+exec(open({str(grib_process._PROGRAM)!r}).read().replace("10.0, 5e-6", "0.05, 0"))
+"""
+    with monkeypatch.context() as patch:
+        patch.setattr(grib_process, "_PROGRAM", write(tmp_path / "faulty.py", program))
+        patch.setattr(grib_process, "_decoder", grib_process._Decoder())
+        with pytest.raises(InputError, match=rf"a\.grib .*message 1: ecCodes {words}.*fetch"):
+            inspect(path)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_decoder_that_has_died_is_replaced(tmp_path):
+    path = write_grib(tmp_path / "a.grib", [message(2, T2M, FIRST, CELLS)])
+    before = inspect(path)
+    grib_process._decoder._process.kill()
+    assert inspect(path) == before
+
+
+def test_eccodes_stays_out_of_the_process_that_has_proj(tmp_path):
     """Both bring a PROJ of their own, and a clash crashes the process, at the latest on exit."""
     grib = write_grib(tmp_path / "a.grib", [message(2, T2M, FIRST, CELLS)])
     netcdf = save(xr.Dataset({"q": ("time", [1.0, 2])}, time_axis([0, 1])), tmp_path / "a.nc")
@@ -162,8 +199,8 @@ from pathlib import Path
 from tefs.io.describe import describe
 from tefs.io.options import ReadOptions
 describe([Path({str(netcdf)!r})], ReadOptions())
-assert "eccodes" not in sys.modules and "pyproj" not in sys.modules
 describe([Path({str(grib)!r})], ReadOptions())
+assert "eccodes" not in sys.modules and "pyproj" not in sys.modules
 import pyogrio, pyproj
 print(round(pyproj.Transformer.from_crs(4326, 32632).transform(45, 9)[0]))
 """

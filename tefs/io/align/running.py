@@ -45,10 +45,11 @@ def find_running(record: TimeSeries, periods: Periods) -> RunningTotal | None:
             return RunningTotal(starts, is_guess=not (is_stated or is_declared))
     if field.step_type == "accum" and stamps.closing and periods.step.seconds < DAY:
         values = record.values()
-        days, halves = ((stamps.seconds - 1) // length * length for length in (DAY, DAY // 2))
-        # ERA-Interim restarts at noon as well.
-        if _fall_ratio(values, halves) < _NOISE and _fall_ratio(values, days) > _TURNING:
-            return RunningTotal(halves, not is_declared)
+        days, halves, quarters = ((stamps.seconds - 1) // n * n for n in (DAY, DAY // 2, DAY // 4))
+        # NOAA empties its buckets every six hours, and ERA-Interim restarts at noon.
+        for since, longer in ((quarters, halves), (halves, days)):
+            if _fall_ratio(values, since) < _NOISE and _fall_ratio(values, longer) > _TURNING:
+                return RunningTotal(since, not is_declared)
         if _restarts(values, days) or (is_declared and starts is None):
             return RunningTotal(days, not is_declared)
     return RunningTotal(starts) if is_declared else None

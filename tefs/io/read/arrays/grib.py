@@ -36,7 +36,7 @@ _PRODUCT_TYPES = ("em", "es", "fcmean", "fcmax", "fcmin", "fcstdev", "hcmean")
 _KEYS = {
     key: kind
     for kind, keys in {
-        "str": "cfVarName name units stepType stepTypeForConversion typeOfLevel gridType "
+        "str": "stepType stepTypeForConversion typeOfLevel gridType "
         "md5GridSection centre marsClass marsType",
         "int": "paramId discipline parameterCategory parameterNumber typeOfFirstFixedSurface "
         "number dataDate dataTime validityDate validityTime startStep endStep stepUnits "
@@ -45,6 +45,7 @@ _KEYS = {
     }.items()
     for key in keys.split()
 }
+_PARAMETER_KEYS = ("cfVarName", "name", "units")
 _ABSENT = (None, 2**31 - 1)  # The second is ecCodes' missing integer.
 # ecCodes' table of step units, without months and years, which have no fixed length.
 _UNIT_SECONDS = {0: 60, 1: 3600, 2: DAY, 10: 10800, 11: 21600, 12: 43200, 13: 1, 14: 900, 15: 1800}
@@ -104,32 +105,35 @@ def _index(path: Path, source: Source) -> tuple[dict[_Series, list[_Row]], dict[
     """The messages of each series, and the header of its first."""
     found: dict[_Series, list[_Row]] = defaultdict(list)
     headers: dict[_Series, _Header] = {}
-    for number, (place, values) in enumerate(read_headers(path, _KEYS), 1):
+
+    def take(place: Place, values: list[Any]) -> None:
         if not values:
             source.warn(f"a damaged message at byte {place[0]:,} was left out. Fetch it again")
-            continue
-        header = dict(zip(_KEYS, values, strict=True))
-        header["stepType"] = _step_type(header)
+            return
+        header = dict(zip([*_KEYS, *_PARAMETER_KEYS], values, strict=True))
+        header |= _as_documented(header)
         headers.setdefault(series := _series(header), header)
         try:
             found[series].append(_row(header, place))
         except (TypeError, ValueError, OverflowError):
-            raise ValueError(f"message {number}: it has no valid date") from None
+            raise ValueError(f"the message at byte {place[0]:,} has no valid date") from None
+
+    read_headers(path, _KEYS, _PARAMETER_KEYS, take)
     if not found:
         raise ValueError("it holds no whole message")
     return found, headers
 
 
-def _step_type(header: _Header) -> str:
-    """ECMWF's forecasts in GRIB 1 call everything an instant. ecCodes knows which are totals."""
+def _as_documented(header: _Header) -> _Header:
+    """The keys in which ECMWF's messages say something else than its documentation does."""
     if header["verifyingMonth"]:
-        return "avg"
-    if header["stepType"] == "instant" and header["stepTypeForConversion"] == "accum":
-        header["startStep"] = 0
-        return "accum"
-    if header["stepType"] == "accum" and header["marsClass"] == "l5":
-        header["startStep"] = 0  # ERA5-Land's totals run, whatever range they state.
-    return str(header["stepType"])
+        return {"stepType": "avg"}
+    # Forecasts in GRIB 1 call everything an instant, but ecCodes knows which are totals.
+    is_total = header["stepType"] == "instant" and header["stepTypeForConversion"] == "accum"
+    is_era5_land = header["stepType"] == "accum" and header["marsClass"] == "l5"
+    if is_total or is_era5_land:
+        return {"stepType": "accum", "startStep": 0}
+    return {"stepType": str(header["stepType"])}
 
 
 def _series(header: _Header) -> _Series:
@@ -180,7 +184,8 @@ def _seconds(date: int, clock: int) -> int:
 
 def _month_start(month: int, later: int) -> int:
     """The start of the month that comes so many after YYYYMM."""
-    return _seconds(100 * (month + (89 if later and month % 100 == 12 else later)) + 1, 0)
+    year, index = divmod(month // 100 * 12 + month % 100 - 1 + later, 12)
+    return int(datetime(year, index + 1, 1, tzinfo=UTC).timestamp())
 
 
 def _names(found: list[_Series]) -> dict[_Series, str]:
@@ -206,8 +211,11 @@ def _names(found: list[_Series]) -> dict[_Series, str]:
 def _fields(
     path: Path, name: str, header: _Header, rows: list[_Row], space: Space, source: Source
 ) -> Iterator[Field]:
-    step_type = header["stepType"]
-    for own_name, own in _without_second_total(name, header, rows, source).items():
+    shortest, longer = _shortest_and_longer(rows, header)
+    other = f"{name}_longer"
+    if longer and not matches(other, source.options.keep):
+        source.set_aside[other], longer = f"repeats {name} over longer periods", []
+    for own_name, own in ((name, shortest), (other, longer))[: 1 + bool(longer)]:
         places = [row.place for row in own]
         yield Field(
             source,
@@ -218,31 +226,23 @@ def _fields(
             space=space.layout,
             site=space.site,
             long_name=header["name"],
-            statistic=statistic_of(step_type),
-            step_type=step_type,
+            statistic=statistic_of(header["stepType"]),
+            step_type=header["stepType"],
             issued=np.array([row.issued for row in own]),
         )
 
 
-def _without_second_total(
-    name: str, header: _Header, rows: list[_Row], source: Source
-) -> dict[str, list[_Row]]:
+def _shortest_and_longer(rows: list[_Row], header: _Header) -> tuple[list[_Row], list[_Row]]:
     """NOAA gives a total twice: since its bucket was last emptied, and since the run began."""
-    first, second = [], []
-    seen: dict[tuple[int, int], int] = {}
-    for row in sorted(rows, key=lambda row: (row.end, -row.start)):
-        shortest = seen.get((row.issued, row.end))
-        seen.setdefault((row.issued, row.end), row.start)
-        # Within the first bucket the two have the same period. Elsewhere that is a repeat.
-        is_twice = shortest is not None and (shortest > row.start or header["centre"] == "kwbc")
-        is_second = is_twice and header["stepType"] == "accum" and row.start == row.issued
-        (second if is_second else first).append(row)
-    other = f"{name}_since_start"
-    if second and matches(other, source.options.keep):
-        return {name: first, other: second}
-    if second:
-        source.set_aside[other] = f"the same as {name}, counted from the start of the run"
-    return {name: first}
+    # Within the first bucket the two have the same period. From others, that is a repeated date.
+    comes_twice = header["centre"] == "kwbc" and header["stepType"] == "accum"
+    best = {(r.issued, r.end): r for r in sorted(rows, key=lambda r: (r.start, -r.place[0]))}
+    parts: tuple[list[_Row], list[_Row]] = [], []
+    for row in sorted(rows, key=lambda row: row.end):
+        own = best[row.issued, row.end]
+        is_twin = comes_twice and row.start == row.issued and row is not own
+        parts[row.start < own.start or is_twin].append(row)
+    return parts
 
 
 def _stamps(rows: list[_Row], header: _Header, source: Source) -> Stamps:

@@ -1,8 +1,8 @@
 """The program that decodes GRIB for `grib_process`, and the only one that loads ecCodes.
 
-It takes a line of JSON for each request. For each message it answers with a line of JSON, and
-then with the bytes of an array if one was asked for. The line `null` ends the answer, and a
-line of text says why there is none. It imports nothing of tefs, so that it starts quickly.
+It takes a line of JSON for each request. For each message it writes a line of JSON, with its
+answer and the size of the bytes that follow. An answer of `null` means that it is ready for a
+request, and a text says why it gave up. It imports nothing of tefs, so that it starts quickly.
 """
 
 import json
@@ -27,11 +27,12 @@ _SECONDS, _SECONDS_PER_CELL = 10.0, 5e-6
 _BYTES, _BYTES_PER_CELL = 2**31, 200
 
 
-def headers(file: BinaryIO, keys: dict[str, str]) -> _Answers:
+def headers(file: BinaryIO, keys: dict[str, str], of_parameter: list[str]) -> _Answers:
     """Where each field lies, and its values of these keys. The remains of a message have none."""
     eccodes.codes_grib_multi_support_on()  # NOAA puts both parts of a wind in one message.
     eccodes.codes_grib_multi_support_reset_file(file)
     offset, field, end = -1, 0, 0
+    texts: dict[int, list[str]] = {}
     while True:
         _allow(0)
         if (handle := eccodes.codes_grib_new_from_file(file)) is None:
@@ -40,7 +41,10 @@ def headers(file: BinaryIO, keys: dict[str, str]) -> _Answers:
         field = field + 1 if offset == last else 0
         yield from _skipped(file, end, offset)
         end = file.tell()
-        yield [offset, field, *(_get(handle, key, kind) for key, kind in keys.items())], b""
+        values = {key: _get(handle, key, kind) for key, kind in keys.items()}
+        if (parameter := values["paramId"]) not in texts:
+            texts[parameter] = [_get(handle, key, "str") for key in of_parameter]
+        yield [offset, field, *values.values(), *texts[parameter]], b""
         eccodes.codes_release(handle)
     yield from _skipped(file, end, os.fstat(file.fileno()).st_size)
 
@@ -107,9 +111,10 @@ def main() -> None:
     os.dup2(2, 1)  # ecCodes prints some of its complaints to standard output.
 
     def send(line: Any, data: bytes = b"") -> None:
-        answers.writelines([json.dumps(line).encode(), b"\n", data])
+        answers.writelines([json.dumps([line, len(data)]).encode(), b"\n", data])
         answers.flush()
 
+    send(None)
     for request in sys.stdin.buffer:
         name, path, arguments = json.loads(request)
         try:

@@ -5,16 +5,16 @@ One decoder serves all files. It is started on first use, and ends when this pro
 
 import atexit
 import json
-import math
 import os
 import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
@@ -22,13 +22,16 @@ from tefs.arrays import Floats
 from tefs.errors import InputError
 
 Place = tuple[int, int]  # Of a message in its file, and of a field in that message.
+_Take = Callable[[list[Any], bytes], None]
 _PROGRAM = Path(__file__).with_name("grib_decoder.py")
 
 
-class DecodingError(Exception):
-    def __init__(self, cause: str, answered: int) -> None:
-        super().__init__(cause)
-        self.answered = answered  # The messages before the one at fault.
+class _DecodingError(Exception):
+    pass
+
+
+class _CrashError(_DecodingError):
+    pass
 
 
 class _Decoder:
@@ -39,38 +42,56 @@ class _Decoder:
         self._lock = threading.Lock()
         self._process: subprocess.Popen[bytes] | None = None
 
-    def ask(self, request: list[Any], take: Callable[[Any, IO[bytes]], Any]) -> list[Any]:
+    def ask(self, request: list[Any], take: _Take, place: Callable[[int], str]) -> None:
+        """Hand the answer for each message to `take`. `place` names the message that fails."""
+        taken = 0
         with self._lock:
-            if self._process is not None:
-                # An earlier file may have harmed it, so only a new one can blame this file.
-                with suppress(DecodingError):
-                    return self._ask(request, take)
-            return self._ask(request, take)
+            # An earlier file may have harmed the decoder, so only a new one can blame this file.
+            for is_new in (True,) if self._process is None else (False, True):
+                try:
+                    for answer in islice(self._answers(request), taken, None):
+                        take(*answer)
+                        taken += 1
+                    return
+                except BaseException as error:
+                    self.stop()
+                    if not isinstance(error, _DecodingError):
+                        raise
+                    if is_new or not isinstance(error, _CrashError):
+                        raise ValueError(f"{place(taken)}: {error}") from None
 
-    def _ask(self, request: list[Any], take: Callable[[Any, IO[bytes]], Any]) -> list[Any]:
-        process = self._process = self._process or subprocess.Popen(
+    def _answers(self, request: list[Any]) -> Iterator[tuple[list[Any], bytes]]:
+        process = self._process or self._start()
+        assert process.stdin and process.stdout
+        with suppress(BrokenPipeError):
+            process.stdin.write(f"{json.dumps(request)}\n".encode())
+            process.stdin.flush()
+        while (line := process.stdout.readline()).endswith(b"\n"):
+            answer, size = json.loads(line)
+            if answer is None:
+                return
+            if isinstance(answer, str):
+                raise _DecodingError(answer)
+            if len(data := process.stdout.read(size)) == size:
+                yield answer, data
+        is_stopped = process.wait() == -signal.SIGPROF
+        raise _CrashError("ecCodes did not finish it" if is_stopped else "ecCodes crashed on it")
+
+    def _start(self) -> subprocess.Popen[bytes]:
+        self._process = subprocess.Popen(
             [sys.executable, "-P", str(_PROGRAM)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # Each thread would reserve memory.
         )
-        assert process.stdin and process.stdout
-        answers: list[Any] = []
-        try:
-            with suppress(BrokenPipeError, EOFError):
-                process.stdin.write(f"{json.dumps(request)}\n".encode())
-                process.stdin.flush()
-                while (line := process.stdout.readline()).endswith(b"\n"):
-                    if (answer := json.loads(line)) is None:
-                        return answers
-                    if isinstance(answer, str):
-                        raise DecodingError(answer, len(answers))
-                    answers.append(take(answer, process.stdout))
-            raise DecodingError(_cause_of_end(process.wait()), len(answers))
-        except BaseException:
-            self.stop()
-            raise
+        assert self._process.stdout
+        if not self._process.stdout.readline():
+            raise InputError(
+                "ecCodes, which reads GRIB, does not start. "
+                f"`{sys.executable} -m eccodes selfcheck` says why."
+            )
+        return self._process
 
     def stop(self) -> None:
         process, self._process = self._process, None
@@ -79,31 +100,27 @@ class _Decoder:
                 process.kill()
 
 
-def _cause_of_end(code: int) -> str:
-    if code == 1:
-        raise InputError(
-            f"ecCodes, which reads GRIB, does not run. `{sys.executable} -m eccodes selfcheck` "
-            "says why."
-        )
-    return "ecCodes did not finish it" if code == -signal.SIGPROF else "ecCodes crashed on it"
-
-
 _decoder = _Decoder()
 atexit.register(_decoder.stop)
 os.register_at_fork(after_in_child=_decoder.forget)
 
 
-def read_headers(path: Path, keys: dict[str, str]) -> list[tuple[Place, list[Any]]]:
-    """The place of each field, and its value of each key, or None. `keys` gives their types.
+def read_headers(
+    path: Path,
+    keys: dict[str, str],
+    of_parameter: Sequence[str],
+    take: Callable[[Place, list[Any]], None],
+) -> None:
+    """Hand `take` the place of each field, and its value of each key, or None.
 
-    What is left of a message that has lost its start comes with no values.
+    `keys` gives their types. The texts `of_parameter` follow, which are slow to look up, so that
+    is done once for each paramId. What is left of a message that lost its start has no values.
     """
-    try:
-        return _decoder.ask(
-            ["headers", str(path.absolute()), [keys]], lambda line, _: (tuple(line[:2]), line[2:])
-        )
-    except DecodingError as error:
-        raise ValueError(f"message {error.answered + 1}: {error}") from None
+    _decoder.ask(
+        ["headers", str(path.absolute()), [keys, of_parameter]],
+        lambda line, _: take((line[0], line[1]), line[2:]),
+        lambda before: f"message {before + 1}",
+    )
 
 
 def read_points(
@@ -111,15 +128,10 @@ def read_points(
 ) -> Floats:
     """The values, latitudes or longitudes in a window of the grid, as (place, row, column)."""
     edges = [part.indices(size) for part, size in zip(window, shape, strict=True)]
-    try:
-        request = ["points", str(path.absolute()), [key, places, shape, edges]]
-        return np.array(_decoder.ask(request, _block))
-    except DecodingError as error:
-        raise ValueError(f"the message at byte {places[error.answered][0]:,}: {error}") from None
-
-
-def _block(shape: list[int], stream: IO[bytes]) -> Floats:
-    size = 8 * math.prod(shape)
-    if len(data := stream.read(size)) < size:
-        raise EOFError
-    return np.frombuffer(data).reshape(shape)
+    blocks: list[Floats] = []
+    _decoder.ask(
+        ["points", str(path.absolute()), [key, places, shape, edges]],
+        lambda sizes, data: blocks.append(np.frombuffer(data).reshape(sizes)),
+        lambda before: f"the message at byte {places[min(before, len(places) - 1)][0]:,}",
+    )
+    return np.array(blocks)

@@ -1,7 +1,6 @@
 """Find and decode the time axes of a NetCDF file or Zarr store."""
 
 from dataclasses import dataclass, replace
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -108,49 +107,43 @@ def _is_further_axis(dataset: xr.Dataset, name: str, found: dict[str, str]) -> b
 
 
 def with_valid_times(dataset: xr.Dataset, source: Source) -> xr.Dataset:
-    """Add `valid_time` where a file has the starts and the leads of its forecasts, but lacks it.
+    """Add `valid_time` where a file has only the starts and the leads of its forecasts.
 
-    The mean of a seasonal forecast is dated by the month that it covers.
+    The mean of a seasonal forecast is dated by the month that it covers, whatever the file says.
     """
     issued, leads = (_of_forecast(dataset, *names) for names in (_STARTS, _LEADS))
     months, given = (dataset.variables.get(name) for name in ("forecastMonth", "valid_time"))
     if issued is None or not counts_time(issued):
         return dataset
     is_seasonal = any(v.attrs.get("GRIB_dataType") == "fcmean" for v in dataset.variables.values())
-    seconds = None if leads is None else lead_seconds(leads)
-    if months is None:
-        if leads is None or seconds is None or not (issued.ndim or leads.ndim):
-            return dataset
-        if issued.dims == leads.dims or (given is None and not _is_declared_start(issued, leads)):
-            return dataset
-        if given is not None and given.ndim >= issued.ndim + leads.ndim and not is_seasonal:
-            return dataset
-    starts, calendar = decode_counts(issued, "".join(map(str, issued.dims)), source)
-    begun = xr.Variable(issued.dims, starts.reshape(issued.shape))
     if months is not None:
-        valid = begun.copy(data=month_of(starts, calendar).reshape(issued.shape)) + months - 1
-        valid = valid.copy(data=month_start(valid.values.astype(np.int64), calendar) * DAY)
-    else:
-        assert leads is not None and seconds is not None
-        valid = begun + xr.Variable(leads.dims, seconds.reshape(leads.shape))
+        starts, calendar = _starts(issued, source)
+        valid = starts.copy(data=month_of(starts.values, calendar)) + months.astype(int) - 1
+        valid.values = month_start(valid.values, calendar) * DAY
+    elif leads is None or (seconds := lead_seconds(leads)) is None or issued.dims == leads.dims:
+        return dataset
+    elif is_seasonal or (leads.ndim and (given is None or given.ndim <= issued.ndim)):
+        starts, calendar = _starts(issued, source)
+        valid = starts + xr.Variable(leads.dims, seconds)
         month, day = month_and_day(valid.values, calendar)
         if is_seasonal and not day.any():  # Converters date it by the end of its month.
-            valid = valid.copy(data=month_start(month - 1, calendar) * DAY)
+            valid.values = month_start(month - 1, calendar) * DAY
+    else:
+        return dataset
     attrs = {"units": EPOCH_UNITS, "calendar": calendar, "standard_name": "time"}
     return dataset.assign(valid_time=(valid.dims, valid.values, attrs))
 
 
-def _of_forecast(dataset: xr.Dataset, standard_name: str, *names: str) -> xr.Variable | None:
+def _of_forecast(dataset: xr.Dataset, *names: str) -> xr.Variable | None:
+    """The variable with the first of these that is a standard name or a name."""
     lines = {str(name): v for name, v in dataset.variables.items() if v.ndim <= 1}
-    declared = (v for v in lines.values() if v.attrs.get("standard_name") == standard_name)
-    named = (lines[name] for name in (standard_name, *names) if name in lines)
-    return next(chain(declared, named), None)
+    by_meaning = {str(v.attrs.get("standard_name", name)): v for name, v in lines.items()}
+    return next((by_meaning[name] for name in names if name in by_meaning), None)
 
 
-def _is_declared_start(issued: xr.Variable, leads: xr.Variable) -> bool:
-    """Beside a lone lead, a plain `time` is as likely to be the valid time already."""
-    is_declared = issued.attrs.get("standard_name") == _STARTS[0]
-    return bool(issued.ndim and leads.ndim) or is_declared
+def _starts(issued: xr.Variable, source: Source) -> tuple[xr.Variable, str]:
+    seconds, calendar = decode_counts(issued, "".join(map(str, issued.dims)) or _STARTS[0], source)
+    return xr.Variable(issued.dims, seconds.reshape(issued.shape)), calendar
 
 
 def decode_time(dataset: xr.Dataset, name: str, source: Source) -> TimeAxis:
@@ -212,19 +205,20 @@ def _with_bounds(
 def _issued(
     dataset: xr.Dataset, axis: xr.Variable, rows: Ints | slice, stamps: Stamps, source: Source
 ) -> Ints | None:
+    def each_row(start: xr.Variable) -> Ints:
+        return np.ravel(_starts(start, source)[0].set_dims(axis.sizes).values)[rows]
+
     if axis.ndim == 2:
-        lines = [dataset.variables[d] for d in axis.dims if d in dataset.variables]
-    else:
-        # A start that outlived the averaging of its hours to days says nothing about them.
-        has_leads = _of_forecast(dataset, *_LEADS) is not None
-        is_hourly = bool(np.diff(np.unique(stamps.seconds)).min(initial=DAY) < DAY)
-        start = _of_forecast(dataset, _STARTS[0])
-        # Hours that are labelled as starts, and have no leads, are valid times.
-        is_known = not is_hourly if start is axis else has_leads or is_hourly
-        lines = [start] if start is not None and is_known else []
-    for line in filter(counts_time, lines):
-        if set(line.dims) <= set(axis.dims) and not is_missing(line).any():
-            starts = decode_counts(line, _STARTS[0], source)[0].reshape(line.shape)
-            issued = xr.Variable(line.dims, starts).set_dims(axis.sizes).values.ravel()[rows]
-            return issued if axis.ndim == 2 or (issued <= stamps.seconds).all() else None
-    return None
+        lines = (dataset.variables[d] for d in axis.dims if d in dataset.variables)
+        return next(map(each_row, filter(counts_time, lines)), None)
+    start = _of_forecast(dataset, _STARTS[0])
+    if start is None or not counts_time(start) or not set(start.dims) <= set(axis.dims):
+        return None
+    is_hourly = bool(np.diff(np.unique(stamps.seconds)).min(initial=DAY) < DAY)
+    if start is axis:  # Hours that are called starts are valid times under an old label.
+        return None if is_hourly else stamps.seconds
+    # A start that outlived the averaging of its hours to days says nothing about them.
+    if is_missing(start).any() or not (is_hourly or _of_forecast(dataset, *_LEADS) is not None):
+        return None
+    leads = stamps.seconds - each_row(start)
+    return stamps.seconds - leads if leads.min() >= 0 and leads.any() else None
