@@ -127,7 +127,7 @@ def _run(
         with ExitStack() as stack:
             cluster = cache(lambda: stack.enter_context(opener))
             with breaking_silence("Checking the files for changes"):
-                plan = Plan(study, store, run, now(), force, partial(members_of, cluster))
+                plan = Plan(study, store, run, now(), force, partial(members_of, cluster), say)
             store.set_basins(plan.names, plan.unchanged)
             progress = Progress(study.name, plan)
             if len(plan.jobs) > MANY_BASINS:

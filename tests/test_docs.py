@@ -12,6 +12,7 @@ import yaml
 from tefs.config.analysis import Analysis, Scope
 from tefs.config.cluster_keys import ClusterKeys
 from tefs.config.study import AlertKeys, BasinKeys, Study
+from tefs.io.fetch.options import DownloadKeys
 from tefs.io.options import ReadOptions
 from tefs.series.options import Preparation
 from tefs.settings import Settings
@@ -31,7 +32,7 @@ def key_table(fields):
             field.is_required()
             or field.default_factory
             or field.default in (None, ())
-            or isinstance(field.default, AlertKeys)
+            or isinstance(field.default, AlertKeys | DownloadKeys)
         ):
             return ""
         value = field.default[0] if isinstance(field.default, tuple) else field.default
@@ -54,7 +55,7 @@ KEY_TABLES = {
     },
     **{
         model.__name__: model.model_fields
-        for model in (BasinKeys, Scope, Settings, Preparation, AlertKeys, ClusterKeys)
+        for model in (BasinKeys, Scope, Settings, Preparation, AlertKeys, DownloadKeys, ClusterKeys)
     },
 }
 

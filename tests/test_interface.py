@@ -9,6 +9,7 @@ import typer
 import tefs
 from flows.cli.app import app
 from tefs.config.study import AlertKeys, BasinKeys, Study
+from tefs.io.fetch.options import DownloadKeys
 from tests.support import basin, command, compute, document, write_study
 
 
@@ -119,7 +120,8 @@ def test_flags(name):
 
 def test_study_keys():
     own = words("name basins region store schedule timezone alerts basins_at_once per_file rename")
-    own |= {"reselect_after", "cluster", "units", "gauges", "cells_region", "timeout"}
+    own |= {"reselect_after", "cluster", "units", "gauges", "cells_region", "timeout", "downloads"}
+    assert set(DownloadKeys.model_fields) == words("timeout max_size headers")
     assert set(Study.model_fields) == SELECTION | READING | ANALYSIS | own
     assert set(BasinKeys.model_fields) == words("files region cells_region member target units")
     limits = words("overdue_after stale_after max_data_age missing_share error_ratio webhook")

@@ -156,7 +156,7 @@ def predict(file: StudyFile, as_json: AsJson = False) -> None:
 
     study = Study.read(file)
     with _store(study) as store:
-        found = predictions(study, store)
+        found = predictions(study, store, tell)
     if as_json:
         show.as_json(found)
     else:

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tefs.config.analysis import Analysis
-from tefs.config.study import BasinKeys, Study
+from tefs.config.study import BasinKeys, RegionKey, Study
 from tefs.errors import InputError, storable
 from tefs.io.answers import is_copy
+from tefs.io.fetch.address import Address, is_address
 from tefs.io.files import is_zarr, may_be_data
 from tefs.io.folders import files_of
 from tefs.io.options import Region, region_from
@@ -40,10 +41,16 @@ def find_basins(study: Study) -> list[Basin]:
     if isinstance(study.basins, dict):
         return [_named(study, analysis, name, keys) for name, keys in study.basins.items()]
     paths = [path for pattern in study.basins for path in matching_paths(study, "basins", pattern)]
-    region = region_from(study.region, study.path.parent)
-    of_cells = region_from(study.cells_region, study.path.parent, "cells_region")
+    region = _region(study, study.region)
+    of_cells = _region(study, study.cells_region, "cells_region")
     basins = [basin_at([path], analysis, region, None, of_cells) for path in dict.fromkeys(paths)]
     return _uniquely_named(study, basins)
+
+
+def _region(study: Study, value: RegionKey, key: str = "region") -> Region | None:
+    if is_address(value):
+        return Address(value).copy_in(study.downloads_folder)
+    return region_from(value, study.path.parent, key)
 
 
 def _renamed(study: Study, target: str) -> str:
@@ -76,13 +83,19 @@ def _uniquely_named(study: Study, basins: list[Basin]) -> list[Basin]:
         if count > 1:
             raise InputError(
                 f"{study.path}: {count} basins would be named '{name}'. Put one basin's files in "
-                "one folder, or map names to files under `basins`."
+                "one folder, or map names to files under `basins`. An address is named by a #name "
+                "at its end."
             )
     return basins
 
 
 def expand(study: Study, pattern: str) -> list[Path]:
-    """A name that exists is taken as it is, whatever brackets it has."""
+    """A name that exists is taken as it is, whatever brackets it has.
+
+    An address stands for its copy, which need not exist yet. Nothing is downloaded here.
+    """
+    if is_address(pattern):
+        return [Address(pattern).copy_in(study.downloads_folder)]
     folder, wanted = study.path.parent, Path(pattern).expanduser()
     if (folder / wanted).exists():
         return [folder / wanted]
@@ -134,8 +147,8 @@ def _named(study: Study, analysis: Analysis, name: str, keys: BasinKeys) -> Basi
         "units": study.units | keys.units,
     }
     analysis = analysis.model_copy(update=own)
-    region = region_from(keys.region or study.region, folder)
-    of_cells = region_from(keys.cells_region or study.cells_region, folder, "cells_region")
+    region = _region(study, keys.region or study.region)
+    of_cells = _region(study, keys.cells_region or study.cells_region, "cells_region")
     return replace(basin_at(paths, analysis, region, keys.member, of_cells), name=name)
 
 

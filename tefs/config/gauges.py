@@ -10,6 +10,7 @@ from pathlib import Path
 from tefs.config.basins import matching_paths
 from tefs.config.study import Study
 from tefs.errors import InputError, listing
+from tefs.io.fetch.address import Address, is_address
 from tefs.io.options import ReadOptions
 from tefs.io.place import Place
 from tefs.io.read.field import Source, bare_id
@@ -36,23 +37,30 @@ class Gauge:
 
 def gauges_of(study: Study, basins: Sequence[str]) -> dict[str, Gauge]:
     found: dict[str, Gauge] = {}
-    for pattern in study.gauges:
-        for path in matching_paths(study, "gauges", pattern):
-            for basin, gauge, line in _gauges_in(path, basins):
-                if found.setdefault(basin, gauge).place != gauge.place:
-                    raise InputError(
-                        f"{path.name}, line {line}: '{basin}' has a second place. Keep one."
-                    )
-    if study.gauges and basins and not found:
+    # An address that has no copy yet has its own alert.
+    tables = [
+        path
+        for pattern in study.gauges
+        for path in matching_paths(study, "gauges", pattern)
+        if path.exists() or not is_address(pattern)
+    ]
+    for path in tables:
+        for basin, gauge, line in _gauges_in(path, basins):
+            if found.setdefault(basin, gauge).place != gauge.place:
+                raise InputError(
+                    f"{path.name}, line {line}: '{basin}' has a second place. Keep one."
+                )
+    if tables and basins and not found:
+        names = (Address(own).label if is_address(own) else own for own in study.gauges)
         raise InputError(
-            f"{listing(study.gauges)}: no row places a basin of this study, such as "
+            f"{listing(names)}: no row places a basin of this study, such as "
             f"'{basins[0]}'. One column must hold the basins' names or ids."
         )
     return found
 
 
 def _gauges_in(path: Path, basins: Sequence[str]) -> Iterator[tuple[str, Gauge, int]]:
-    header, rows = _table(path)
+    header, rows = read_table(path)
     lat, lon, name = (_column(header, pattern) for pattern in (_LATITUDE, _LONGITUDE, _NAME))
     assert lat is not None and lon is not None
 
@@ -106,7 +114,7 @@ def _degrees(cell: str, limit: int, where: str) -> float | None:
     return float(plain)
 
 
-def _table(path: Path) -> tuple[list[str], list[_Row]]:
+def read_table(path: Path) -> tuple[list[str], list[_Row]]:
     """The header is the first line that names a latitude and a longitude."""
     try:
         lines = decode(path.read_bytes(), Source(path.name, ReadOptions())).split("\n")

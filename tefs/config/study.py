@@ -24,6 +24,7 @@ from tefs.config.analysis import Analysis
 from tefs.config.cluster_keys import ClusterKeys
 from tefs.config.plain_yaml import read_yaml
 from tefs.errors import InputError
+from tefs.io.fetch.options import DownloadKeys
 from tefs.io.options import Name
 from tefs.settings import Options, validated
 from tefs.validation import Count, Duration, Texts, duration
@@ -119,7 +120,9 @@ class AlertKeys(Options):
 
 
 class BasinKeys(Options):
-    files: Texts = Field(min_length=1, description="Files, folders or patterns.")
+    files: Texts = Field(
+        min_length=1, description="Files, folders, patterns or [addresses](addresses.md)."
+    )
     region: RegionKey = Field(
         None,
         description="An outline file, or a box of west, south, east, north. Grids are averaged "
@@ -148,8 +151,8 @@ class Study(Analysis):
         Annotated[Texts, Tag(_GLOBS)] | Annotated[dict[str, BasinKeys], Tag(_MAPPING)],
         Discriminator(lambda value: _MAPPING if isinstance(value, dict) else _GLOBS),
     ] = Field(
-        description="Patterns of files or folders, each of which is a basin; or basins by name, "
-        "as shown below.",
+        description="Patterns of files or folders, or [addresses](addresses.md), each of which is "
+        "a basin; or basins by name, as shown below.",
     )
     region: RegionKey = Field(
         None, description="An outline file, or west, south, east, north, to average grids over."
@@ -163,6 +166,9 @@ class Study(Analysis):
         (),
         description="Tables with each basin's id, latitude and longitude, for [the "
         "map](report.md#the-map).",
+    )
+    downloads: DownloadKeys = Field(
+        DownloadKeys(), description="Limits and headers for [addresses](addresses.md)."
     )
     store: SecretStr | None = Field(
         None,
@@ -208,9 +214,10 @@ class Study(Analysis):
         return study
 
     def without_secrets(self) -> Self:
-        """A copy for workers, without the store, the webhook and the list of basins."""
+        """A copy for workers, without the store and the addresses, which may hold tokens."""
         alerts = self.alerts.model_copy(update={"webhook": None, "notify": (), "heartbeat": None})
-        return self.model_copy(update={"store": None, "alerts": alerts, "basins": ()})
+        blank = dict.fromkeys(["store", "region", "cells_region"]) | {"basins": (), "gauges": ()}
+        return self.model_copy(update=blank | {"alerts": alerts, "downloads": DownloadKeys()})
 
     def namesakes(self) -> list[Path]:
         """Other studies in the folder with the same name and store, whose results would mix."""
@@ -230,6 +237,10 @@ class Study(Analysis):
     @property
     def results_folder(self) -> Path:
         return self._path.parent / "results"
+
+    @property
+    def downloads_folder(self) -> Path:
+        return self.results_folder / "downloads"
 
     @property
     def report_folder(self) -> Path:

@@ -27,6 +27,7 @@ KINDS = (
     "revised-data",
     "basin-gone",
     "broken",
+    "download-failed",
 )
 # Each of these tells of an event, so another message is another alert.
 _EVENTS = ("drivers-changed", "revised-data")
@@ -58,6 +59,9 @@ def alerts_of(study: Study, snapshot: Snapshot, now: datetime) -> list[Alert]:
     alerts = list(_run_alerts(study, snapshot, now))
     for name, basin in snapshot.basins.items():
         alerts += basin_alerts(study, name, basin, snapshot.last_run, now)
+    for name, message in snapshot.failed_downloads.items():
+        if not name or name in snapshot.basins:
+            alerts.append(Alert(name or None, "download-failed", message))
     for name, since in snapshot.gone.items():
         message = (
             f"It has been missing from the study's files since {since[:10]}. Bring its data back, "

@@ -9,7 +9,7 @@ from tefs.store import Snapshot
 from tefs.store.record import Record
 
 Sample = tuple[dict[str, str], float]
-_OF_THE_STUDY = ("overdue", "broken")
+_OF_THE_STUDY, _OF_BOTH = ("overdue", "broken"), ("failed", "download-failed")
 _FORECAST_GAUGES = {
     "forecast": "Quantiles of the newest forecast, in the target's units.",
     "forecast_probability": "Each class's probability in the newest forecast.",
@@ -20,7 +20,7 @@ _FORECAST_GAUGES = {
 
 def prometheus_text(study: str, snapshot: Snapshot, alerts: list[Alert], undelivered: int) -> str:
     raised = {(alert.basin, alert.kind) for alert in alerts}
-    watched: list[tuple[str | None, str]] = [(None, kind) for kind in ("failed", *_OF_THE_STUDY)]
+    watched: list[tuple[str | None, str]] = [(None, kind) for kind in _OF_BOTH + _OF_THE_STUDY]
     of_a_basin = [kind for kind in KINDS if kind not in _OF_THE_STUDY]
     watched += [(name, kind) for name in [*snapshot.basins, *snapshot.gone] for kind in of_a_basin]
     records = {name: basin.result.record for name, basin in snapshot.basins.items() if basin.result}

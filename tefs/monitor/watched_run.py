@@ -15,7 +15,7 @@ from tefs.monitor.receivers import Receiver, beat
 from tefs.monitor.watch import Watch
 from tefs.store import Snapshot
 
-_FAILURES = ("failed", "broken", "basin-gone")
+_FAILURES = ("failed", "broken", "basin-gone", "download-failed")
 
 
 @dataclass

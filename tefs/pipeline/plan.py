@@ -4,8 +4,9 @@ from collections.abc import Callable
 from datetime import datetime
 from functools import partial
 
-from tefs.config.basins import Basin, find_basins, member_ids, with_members
+from tefs.config.basins import Basin, expand, find_basins, member_ids, with_members
 from tefs.config.study import Study
+from tefs.pipeline.download import download
 from tefs.pipeline.fingerprint import digests_of, file_cache
 from tefs.pipeline.reselect import LastResult, job_for
 from tefs.store import Store
@@ -33,8 +34,11 @@ class Plan:
         time: datetime,
         force: bool = False,
         members_of: Callable[[list[Basin]], IdsByFile] = members_here,
+        say: Callable[[str], None] = lambda _: None,
     ) -> None:
-        self._study, self._files = study, find_basins(study)
+        self._study, self._store, files = study, store, find_basins(study)
+        self._failed = download(study, store, time, say)
+        self._files = list(map(self._failed.applied, files))
         if force:
             store.mend()
         else:
@@ -56,13 +60,23 @@ class Plan:
     def split(self, members: IdsByFile) -> None:
         self._members |= members
         ids = [self._members.get(basin.name) for basin in self._files]
+        basins = with_members(self._study, self._files, ids, self._known)
         jobs = {
             own.name: self._job_for(own, self._last.get(own.name), self._reports.get(own.name))
-            for own in with_members(self._study, self._files, ids, self._known)
+            for own in basins
         }
         self.names = list(jobs)
         self.jobs = [job for job in jobs.values() if job]
         self.unchanged = [name for name, job in jobs.items() if not job]
+        self._note_failed_downloads(basins)
+
+    def _note_failed_downloads(self, basins: list[Basin]) -> None:
+        messages = {}
+        if self._failed.messages:
+            gauges = [path for own in self._study.gauges for path in expand(self._study, own)]
+            paths = {"": gauges} | {basin.name: basin.paths for basin in basins}
+            messages = {name: text for name, own in paths.items() if (text := self._failed.of(own))}
+        self._store.save_failed_downloads(messages)
 
     def is_unopened(self, basin: Basin) -> bool:
         return basin.member is None and basin.name not in self._members

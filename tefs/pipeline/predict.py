@@ -1,5 +1,6 @@
 """Each basin's next steps, from its files as they are now and its stored model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from tefs.clock import now
@@ -10,6 +11,7 @@ from tefs.errors import InputError
 from tefs.monitor.health import skill_drop
 from tefs.parallel.pool import LocalPool
 from tefs.pipeline.basin import Runner, run_basin
+from tefs.pipeline.download import download
 from tefs.pipeline.fingerprint import FIRST_TO_CHOOSE_LAGS, fingerprint
 from tefs.pipeline.first_format import gives_anomaly
 from tefs.pipeline.forecast import with_warning
@@ -36,24 +38,29 @@ class Prediction:
     error: str | None = None
 
 
-def predictions(study: Study, store: Store) -> list[Prediction]:
-    found = []
-    for basin in split_members(study, find_basins(study), store.watched()):
+def predictions(
+    study: Study, store: Store, say: Callable[[str], None] = lambda _: None
+) -> list[Prediction]:
+    found, files = [], find_basins(study)
+    failed = download(study, store, now(), say, for_run=False)
+    for basin in split_members(study, list(map(failed.applied, files)), store.watched()):
         blank = Prediction(basin.name, basin.analysis.target)
         try:
-            found += _predictions(blank, basin, study, store)
+            found += _predictions(blank, basin, study, store, failed.of(basin.paths))
         except InputError as error:
             found += [replace(blank, lead=n, error=str(error)) for n in basin.analysis.wanted_leads]
     return found
 
 
-def _predictions(blank: Prediction, basin: Basin, study: Study, store: Store) -> list[Prediction]:
+def _predictions(
+    blank: Prediction, basin: Basin, study: Study, store: Store, failed_downloads: str
+) -> list[Prediction]:
     history = store.history(basin.name)
     if (result := history.current) is None:
         if history.results:
             raise InputError("The stored model cannot be read. `tefs run --force` refits it.")
         raise InputError("No model is stored yet. `tefs run` fits one.")
-    record, doubts = result.record, [skill_drop(study, result)]
+    record, doubts = result.record, [failed_downloads, skill_drop(study, result)]
     settings = basin.analysis.differences()
     if result.changes.method < FIRST_TO_CHOOSE_LAGS:
         # The default has changed, and the user's settings have not.

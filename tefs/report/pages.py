@@ -30,6 +30,7 @@ from tefs.writing import write_text
 _ALERT_TITLES = {
     "broken": "Something is broken",
     "failed": "The run failed",
+    "download-failed": "A download failed",
     "basin-gone": "A basin is gone",
     "overdue": "A run is overdue",
     "suspect-data": "Suspect data",

@@ -14,6 +14,7 @@ from tefs.errors import StoreError, listing
 from tefs.json_form import to_json
 from tefs.qc.findings import CheckReport
 from tefs.store import schema
+from tefs.store.answers import Answers
 from tefs.store.results import Results
 from tefs.store.rows import Damage, baseline_of, is_round
 from tefs.store.writes import SaveDamage
@@ -30,7 +31,7 @@ def described(damage: Collection[Damage]) -> str:
     return f"{len(damage)} row{'s' * (len(damage) != 1)} of {basins}"
 
 
-class Inspection(Results):
+class Inspection(Results, Answers):
     def quick_check(self) -> None:
         """Raises a `StoreError` if the file is damaged, and reads rows for a moment.
 
@@ -72,6 +73,10 @@ class Inspection(Results):
                 if one.table == "saved_rounds":
                     saved = schema.saved_rounds
                     connection.execute(saved.delete().where(self.own(saved, one.basin)))
+                elif one.table == "answers":
+                    key = {"folder": one.basin.removeprefix("downloads/"), "number": int(one.key)}
+                    kept = schema.answers
+                    connection.execute(kept.delete().where(self.own(kept)).filter_by(**key))
                 elif one.table == "feeds":
                     blank = {"verdict": to_json(CheckReport(reselect=True))}
                     values = blank if one.key == "verdict" else {"seen_values": None}
@@ -129,6 +134,9 @@ class Inspection(Results):
         for older in _shuffled(self.basins_of_results().keys() - newest.values()):
             self._read_result(older, fully, is_newest=False)
             yield
+        for folder, numbers in self.answer_numbers().items() if fully else ():
+            for number in numbers:
+                self.answer(folder, number)
 
     def _read_result(self, result: int, fully: bool, is_newest: bool) -> None:
         (rows,) = self.rows_of([result], rounds=True, predictions=True)

@@ -134,6 +134,17 @@ studies = Table(
     Column("owner", JSON),
     # A copy of `monitor.logbook.Logbook`.
     Column("logbook", JSON),
+    # The last run's messages, by basin.
+    Column("failed_downloads", JSON),
+)
+# The answers of addresses that cannot be had again, compressed. `folder` is in results/downloads.
+answers = Table(
+    "tefs_answers",
+    metadata,
+    Column("study", Text, primary_key=True),
+    Column("folder", Text, primary_key=True),
+    Column("number", Integer, primary_key=True),
+    Column("content", sa.LargeBinary, nullable=False),
 )
 # The rows that were found unreadable. The columns between the first and the last are a `Damage`.
 damage = Table(

@@ -43,6 +43,7 @@ class Snapshot:
     """Since when each basin that has vanished from the files is missing."""
     damage: str | None = None
     """Which rows could not be read, and what to do. The other basins are still there."""
+    failed_downloads: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -160,9 +161,10 @@ class Store(Roster, Inspection):
             name: BasinState(errors[name], newest.get(name), reports.get(name, CheckReport()))
             for name in sorted(errors)
         }
+        damage, failed = self.damage(), self.failed_downloads()
         if last is None:
-            return Snapshot(basins, newest=newest, gone=gone, damage=self.damage())
-        return Snapshot(basins, last.finished, last.error, last.id, newest, gone, self.damage())
+            return Snapshot(basins, newest=newest, gone=gone, damage=damage)
+        return Snapshot(basins, last.finished, last.error, last.id, newest, gone, damage, failed)
 
     def run_starts(self) -> dict[int, str]:
         return {row.id: row.started for row in self.fetch(self.select(schema.runs))}

@@ -10,6 +10,13 @@ CREATE TABLE tefs_acceptances (
 	PRIMARY KEY (id)
 );
 INSERT INTO "tefs_acceptances" VALUES(1,'rivers','alder','2026-12-31T21:56:41+00:00','operator','[{"kind":"spike","series":"wind","start":"2020-08-13","end":"2020-08-13","evidence":"it has a spike from -0.0286388 to 500, though its largest step had been 3.14","state":"alert"}]');
+CREATE TABLE tefs_answers (
+	study TEXT NOT NULL, 
+	folder TEXT NOT NULL, 
+	number INTEGER NOT NULL, 
+	content BLOB NOT NULL, 
+	PRIMARY KEY (study, folder, number)
+);
 CREATE TABLE tefs_basins (
 	study TEXT NOT NULL, 
 	basin TEXT NOT NULL, 
@@ -144,9 +151,10 @@ CREATE TABLE tefs_studies (
 	study TEXT NOT NULL, 
 	owner JSON, 
 	logbook JSON, 
+	failed_downloads JSON, 
 	PRIMARY KEY (study)
 );
-INSERT INTO "tefs_studies" VALUES('rivers','{"host":"gauge-house","path":"/srv/rivers/study.yaml","store":"/srv/rivers/results/tefs.db","by_variable":false,"basins":["alder"],"basins_key":"4eb0b042df9107b6"}','{"version":1798754201756816,"study":"rivers","running":[],"faults":{},"extents":{"results/tefs.db":{"first_run":"2026-12-31T21:56:40+00:00","results":1}},"unwritable":null,"notices":[],"sent_earlier":[]}');
+INSERT INTO "tefs_studies" VALUES('rivers','{"host":"gauge-house","path":"/srv/rivers/study.yaml","store":"/srv/rivers/results/tefs.db","by_variable":false,"basins":["alder"],"basins_key":"4eb0b042df9107b6"}','{"version":1798754201756816,"study":"rivers","running":[],"faults":{},"extents":{"results/tefs.db":{"first_run":"2026-12-31T21:56:40+00:00","results":1}},"unwritable":null,"notices":[],"sent_earlier":[]}',NULL);
 CREATE TABLE tefs_version (
 	version_num VARCHAR(32) NOT NULL, 
 	CONSTRAINT tefs_version_pkc PRIMARY KEY (version_num)

@@ -33,6 +33,8 @@ from tefs.writing import write_text
 _MOST_UNAVAILABLE = 3
 # Another run holds the lock for one download: its tries, and the pauses between them.
 _TIMEOUTS_FOR_LOCK = 5
+Use = ReadOptions | Callable[[Path], object]
+"""How series are read. For any other file, a function that raises an `InputError` if it is bad."""
 
 
 @dataclass
@@ -45,18 +47,14 @@ class Downloader:
     say: Callable[[str], None] = lambda _: None
     _unavailable: dict[str, list[str]] = field(default_factory=dict)
 
-    def update(self, address: Address, use: ReadOptions | Callable[[Path], object]) -> str | None:
-        """Returns why it failed, if it did.
-
-        Series are read with the options given as `use`, and extend the copy. Any other file, such
-        as an outline, replaces it, unless calling `use` with it raises an `InputError`.
-        """
+    def update(self, address: Address, use: Use) -> str | None:
+        """Returns why it failed, if it did. Series extend the copy, and other files replace it."""
         tokens, faults = Tokens(address.written_tokens), self._unavailable.get(address.host, [])
         if len(faults) >= _MOST_UNAVAILABLE:
             return f"it was not asked for, since at the addresses before it {faults[-1]}"
         self._unavailable[address.host] = []
         try:
-            with self.drafting(address) as draft:
+            with self._drafting(address) as draft:
                 self._update(address, use, tokens, draft)
         except UnavailableError as error:
             self._unavailable[address.host] = [*faults, tokens.hidden(str(error))]
@@ -67,8 +65,17 @@ class Downloader:
             return f"it cannot be saved in {self.folder} ({error.strerror})"
         return None
 
+    def put_back(self, address: Address, number: int, content: bytes) -> None:
+        """An answer that the copy has lost."""
+        copy = address.copy_in(self.folder)
+        with self._drafting(address) as draft:
+            (draft / copy.name).write_bytes(content)
+            write_text(copy / LABEL_FILE, address.label)
+            answer_folder(copy, number).mkdir(exist_ok=True)
+            (draft / copy.name).replace(answer_folder(copy, number) / copy.name)
+
     @contextmanager
-    def drafting(self, address: Address) -> Iterator[Path]:
+    def _drafting(self, address: Address) -> Iterator[Path]:
         """Locks the copy, and gives an empty folder beside it."""
         home = address.copy_in(self.folder).parent
         home.mkdir(parents=True, exist_ok=True)
@@ -81,13 +88,7 @@ class Downloader:
         except locket.LockError:
             raise DownloadError("another run has been downloading it for too long") from None
 
-    def _update(
-        self,
-        address: Address,
-        use: ReadOptions | Callable[[Path], object],
-        tokens: Tokens,
-        draft: Path,
-    ) -> None:
+    def _update(self, address: Address, use: Use, tokens: Tokens, draft: Path) -> None:
         copy = address.copy_in(self.folder)
         archive = _Archive(address, copy, use, self.today) if isinstance(use, ReadOptions) else None
         last = archive.date_reached() if archive and address.needs_last_date else None
@@ -145,6 +146,17 @@ class Downloader:
             raise DownloadError("the address, a header or a link is not well formed") from None
 
 
+def dropped_from(copy: Path) -> set[int]:
+    """The answers that later ones made needless. Any other that is absent has been lost."""
+    with suppress(OSError):
+        return {int(own) for own in _dropped_list(copy).read_bytes().split() if own.isdigit()}
+    return set()
+
+
+def _dropped_list(copy: Path) -> Path:
+    return copy.parent / ".dropped"
+
+
 @contextmanager
 def _unreadable() -> Iterator[None]:
     try:
@@ -186,8 +198,8 @@ class _Archive:
         if label_of(self._copy) != self._label:
             write_text(self._copy / LABEL_FILE, self._label)
         taken = [int(own.name) for own in self._copy.iterdir() if own.name.isdecimal()]
-        draft = file.parent.parent
-        file.parent.rename(answer_folder(self._copy, max(taken, default=0) + 1))
+        number, draft = max([0, *taken, *dropped_from(self._copy)]) + 1, file.parent.parent
+        file.parent.rename(answer_folder(self._copy, number))
         self._drop_needless(new, draft)
 
     def _require_sequel(self, old: Contents, new: Contents) -> None:
@@ -210,6 +222,8 @@ class _Archive:
                 self._held and old.is_needless(self._stored(self._held[-1]), new)
             ):
                 return
+            with _dropped_list(self._copy).open("a") as dropped:
+                dropped.write(f"{file.parent.name}\n")
             file.parent.rename(draft / file.parent.name)
 
     def _read_stored(self, file: Path) -> Contents | None:

@@ -11,6 +11,7 @@ from typing import Any
 from tefs.clock import now
 from tefs.errors import InputError
 from tefs.io.fetch.address import Address, is_address
+from tefs.io.fetch.copy import Downloader, Use
 from tefs.io.options import ReadOptions, Region, region_from
 from tefs.io.warning_log import WarningLog
 
@@ -40,11 +41,7 @@ def outline_check(crs: str | None) -> Callable[[Path], object]:
     return lambda file: read_outline(file, crs, WarningLog())
 
 
-def _download(
-    text: str, use: ReadOptions | Callable[[Path], object], say: Callable[[str], None]
-) -> Path:
-    from tefs.io.fetch.copy import Downloader
-
+def _download(text: str, use: Use, say: Callable[[str], None]) -> Path:
     address, folder = Address(text), Path(tempfile.mkdtemp(prefix="tefs-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     if fault := Downloader(folder, now().date(), say=say).update(address, use):

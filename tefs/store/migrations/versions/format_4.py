@@ -1,4 +1,4 @@
-"""A row for each study, which takes over the sent alerts, gone basins, and unreadable rows."""
+"""A row for each study, with the sent alerts; gone basins; unreadable rows; and downloads."""
 
 from collections import defaultdict
 from typing import Any
@@ -16,6 +16,14 @@ def upgrade() -> None:
         sa.Column("study", sa.Text, primary_key=True),
         sa.Column("owner", sa.JSON),
         sa.Column("logbook", sa.JSON),
+        sa.Column("failed_downloads", sa.JSON),
+    )
+    op.create_table(
+        "tefs_answers",
+        sa.Column("study", sa.Text, primary_key=True),
+        sa.Column("folder", sa.Text, primary_key=True),
+        sa.Column("number", sa.Integer, primary_key=True),
+        sa.Column("content", sa.LargeBinary, nullable=False),
     )
     op.create_table(
         "tefs_damage",
