@@ -13,6 +13,7 @@ import tracemalloc
 from collections import Counter
 from pathlib import Path
 
+import eccodes
 import numpy as np
 import pandas as pd
 
@@ -24,7 +25,7 @@ from tests.io.grib import NOAA_RATE, NOAA_TP, T2M, TP, message, write_grib
 
 FIRST = pd.Timestamp("2001-01-01")
 REGION = (-0.2, 45.1, 0.3, 45.45)
-PACKINGS = ("simple", "jpeg", "png", "ccsds", "complex_spatial_differencing")
+PACKINGS = ("simple", "jpeg", "ccsds", "complex_spatial_differencing")
 NOISE = 1.5  # Ten times the input may take this much more than ten times as long.
 
 
@@ -43,10 +44,16 @@ def forecasts(days: int, steps: range, parameter: int, edition: int = 2, **keys:
     return messages
 
 
+def repacked(encoded: bytes, packing: str) -> bytes:
+    handle = eccodes.codes_new_from_message(encoded)
+    eccodes.codes_set(handle, "packingType", f"grid_{packing}")
+    return eccodes.codes_get_message(handle)
+
+
 def sound_files() -> list[bytes]:
     day = range(3, 25, 3)
     month = {"localDefinitionNumber": 16, "verifyingMonth": 200101}
-    files = [forecasts(1, day, NOAA_TP, packingType=f"grid_{kind}") for kind in PACKINGS]
+    files = [[repacked(each, kind) for each in forecasts(1, day, NOAA_TP)] for kind in PACKINGS]
     files += [forecasts(1, day, NOAA_RATE), forecasts(1, day, TP, 1)]
     files += [forecasts(3, range(24, 73, 24), T2M), forecasts(1, range(1), T2M, 1, **month)]
     return [b"".join(messages) for messages in files]

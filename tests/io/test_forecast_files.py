@@ -54,6 +54,20 @@ def test_seasonal_means_take_their_verifying_month(tmp_path):
     assert_array_equal(load(flow, path)["t2m"], [0, 1, 2])
 
 
+@pytest.mark.parametrize("edition", [1, 2])
+def test_periods_that_are_counted_in_months(tmp_path, edition):
+    def month(number):
+        keys = {"timeRangeIndicator": 3, "unitOfTimeRange": 3, "P2": 1}
+        if edition == 2:
+            keys = {"indicatorOfUnitForTimeRange": 3, "lengthOfTimeRange": 1}
+            keys |= {"monthOfEndOfOverallTimeInterval": number + 1}
+            keys |= {"dayOfEndOfOverallTimeInterval": 1, "hourOfEndOfOverallTimeInterval": 0}
+        return message(edition, NOAA_RATE, f"2001-{number}", even(number), (0, 1), "avg", **keys)
+
+    data = load(*in_files(tmp_path, [map(month, (1, 2, 3))]), target="prate")
+    assert dates_of(data) == ["2001-01-01", "2001-02-01", "2001-03-01"]
+
+
 def test_lagged_seasonal_runs_share_their_nominal_start(tmp_path):
     runs = {"2001-10-25": (200111, 200112), "2001-12-01": (200112, 200201)}
     messages = [seasonal(run, month, month % 100) for run in runs for month in runs[run]]

@@ -24,11 +24,11 @@ _TOTALS = re.compile(
     r"|[st][st]rd?c?|s[sl]hf|tisr|[fc]dir|uvb"
 )
 _MEANS_AND_EXTREMES = re.compile(
-    r"m[xn]2t|m[xn]?tpr|fg10|ms?s?ror|m(sm|pe|e|se|s|cp|lsp|cs|lss)r|ms[sl]hf"
+    r"dis06|m[xn]2t|m[xn]?tpr|fg10|ms?s?ror|m(sm|pe|e|se|s|cp|lsp|cs|lss)r|ms[sl]hf"
     r"|m[st](dw|dr|n)[sl]wrf(cs)?"
 )
-# GloFAS and EFAS name their means by their period.
-_LAST_HOURS = re.compile(r"dis(06|24)|avg_dis|.* in the last \d+ hours\b.*")
+# GloFAS and EFAS name their daily means by their period.
+_LAST_DAY = re.compile(r"dis24|avg_dis|.* in the last 24 hours\b.*")
 _INSTANTS = re.compile(r"[td]2m|[uv]10|sp|msl|skt|sd|sde|snowc|src|(swvl|stl)\d|lai_[hl]v")
 _TOTAL_UNITS = ("m", "m of water equivalent", "J m**-2")
 
@@ -43,7 +43,7 @@ def close_periods(source: Source) -> None:
     # Fields that share their stamps go on sharing them.
     closed = cache(partial(replace, closing=True, basis=BASIS))
     totals = set(filter(_is_total, source.fields))
-    is_grib = source.decisions["format"] == "GRIB"
+    takes_runs = source.decisions["format"] != "GRIB" and not source.keeps_stamps
 
     def placed(field: Field) -> Field:
         # Whoever keeps one value a day has mostly made it from the hours, unless the file still
@@ -55,11 +55,11 @@ def close_periods(source: Source) -> None:
         stamps, step_type = field.stamps, field.step_type
         if stamps.bounds is not None or (step_type != "instant" and _is_dated_by_run(field)):
             return field
-        if step_type == "accum" and field.issued is not None and not is_grib:
+        if step_type == "accum" and field.issued is not None and takes_runs:
             # A total may run from the start of its forecast. The values will show whether it does.
             bounds = np.column_stack([field.issued, stamps.seconds])
             return replace(field, stamps=replace(closed(stamps), bounds=bounds))
-        if _is_of_last_hours(field):
+        if _is_of_last_day(field):
             return replace(field, stamps=closed(stamps), step_type=step_type or "avg")
         if not step_type and _MEANS_AND_EXTREMES.fullmatch(field.name):
             step_type = "avg"
@@ -82,11 +82,11 @@ def _is_dated_by_run(field: Field) -> bool:
     return np.array_equal(field.issued, field.stamps.seconds)
 
 
-def _is_of_last_hours(field: Field) -> bool:
+def _is_of_last_day(field: Field) -> bool:
     """Such a name holds however the time is counted. A table's `time` is the start of the run."""
     source = field.source
     is_valid_time = source.decisions["format"] in ("netcdf", "zarr") or _has_valid_time(source)
-    is_named = any(_LAST_HOURS.fullmatch(words or "") for words in (field.name, field.long_name))
+    is_named = any(_LAST_DAY.fullmatch(words or "") for words in (field.name, field.long_name))
     if not (is_named and is_valid_time) or source.keeps_stamps or field.step_type == "instant":
         return False
     return _shortest_gap(field.stamps) <= DAY
@@ -101,11 +101,8 @@ def caveat(field: Field, stamps: Stamps, step: Step) -> str | None:
     if field.source.keeps_stamps or step.seconds > DAY:
         return None
     is_midnight = step.seconds == DAY and not (stamps.seconds % DAY).any()
-    if (
-        is_midnight
-        and stamps.basis == BASIS
-        and (field.step_type == "accum" or field.issued is None)
-    ):
+    is_unstated = field.step_type == "accum" or field.issued is None
+    if is_midnight and stamps.basis == BASIS and is_unstated:
         what, like = ("totals", "ERA5-Land") if field.step_type == "accum" else ("those", "GloFAS")
         return (
             f"values at 00 UTC were taken as {what} of the day before, as in {like}. If they are "

@@ -40,7 +40,8 @@ _KEYS = {
         "md5GridSection centre marsClass marsType",
         "int": "paramId discipline parameterCategory parameterNumber typeOfFirstFixedSurface "
         "number dataDate dataTime validityDate validityTime startStep endStep stepUnits "
-        f"verifyingMonth indexingDate Ni Nj numberOfPoints {' '.join(_PRODUCT_KEYS)}",
+        "indicatorOfUnitOfTimeRange indicatorOfUnitForTimeRange verifyingMonth indexingDate "
+        f"Ni Nj numberOfPoints {' '.join(_PRODUCT_KEYS)}",
         "float": "level bottomLevel",
     }.items()
     for key in keys.split()
@@ -49,6 +50,7 @@ _PARAMETER_KEYS = ("cfVarName", "name", "units")
 _ABSENT = (None, 2**31 - 1)  # The second is ecCodes' missing integer.
 # ecCodes' table of step units, without months and years, which have no fixed length.
 _UNIT_SECONDS = {0: 60, 1: 3600, 2: DAY, 10: 10800, 11: 21600, 12: 43200, 13: 1, 14: 900, 15: 1800}
+_MONTHS = 3  # In the tables of time units of both editions.
 _WHOLE = slice(None)
 
 
@@ -111,12 +113,13 @@ def _index(path: Path, source: Source) -> tuple[dict[_Series, list[_Row]], dict[
             source.warn(f"a damaged message at byte {place[0]:,} was left out. Fetch it again")
             return
         header = dict(zip([*_KEYS, *_PARAMETER_KEYS], values, strict=True))
-        header |= _as_documented(header)
-        headers.setdefault(series := _series(header), header)
         try:
-            found[series].append(_row(header, place))
+            header |= _as_documented(header)
+            row = _row(header, place)
         except (TypeError, ValueError, OverflowError):
             raise ValueError(f"the message at byte {place[0]:,} has no valid date") from None
+        headers.setdefault(series := _series(header), header)
+        found[series].append(row)
 
     read_headers(path, _KEYS, _PARAMETER_KEYS, take)
     if not found:
@@ -125,9 +128,15 @@ def _index(path: Path, source: Source) -> tuple[dict[_Series, list[_Row]], dict[
 
 
 def _as_documented(header: _Header) -> _Header:
-    """The keys in which ECMWF's messages say something else than its documentation does."""
+    """The keys that ecCodes gives otherwise than the producers' documentation means them."""
     if header["verifyingMonth"]:
         return {"stepType": "avg"}
+    units = header["indicatorOfUnitOfTimeRange"], header["indicatorOfUnitForTimeRange"]
+    if _MONTHS in units and _length(header) == 30 * DAY:
+        # ecCodes gives every month 30 days, so only the middle of the period is sure to be in it.
+        end = _seconds(header["validityDate"], header["validityTime"])
+        middle = datetime.fromtimestamp(end - 15 * DAY, UTC)
+        return {"verifyingMonth": 100 * middle.year + middle.month}
     # Forecasts in GRIB 1 call everything an instant, but ecCodes knows which are totals.
     is_total = header["stepType"] == "instant" and header["stepTypeForConversion"] == "accum"
     is_era5_land = header["stepType"] == "accum" and header["marsClass"] == "l5"
@@ -165,15 +174,18 @@ def _row(header: _Header, place: Place) -> _Row:
         issued = _month_start(first, day > 1)
         return _Row(_month_start(month, 1), _month_start(month, 0), issued, place)
     end = _seconds(header["validityDate"], header["validityTime"])
-    length = 0
-    # The monthly means of reanalyses have other step types, and state the range of one day.
-    if header["stepType"] in ("accum", "avg", "max", "min"):
-        length = _UNIT_SECONDS.get(header["stepUnits"], 0) * (
-            header["endStep"] - header["startStep"]
-        )
-    if length < 0:
+    return _Row(end, end - _length(header), _seconds(header["dataDate"], header["dataTime"]), place)
+
+
+def _length(header: _Header) -> int:
+    """The seconds that a value covers. A reanalysis's monthly means state those of one day."""
+    if header["stepType"] not in ("accum", "avg", "max", "min"):
+        return 0
+    if header["endStep"] < header["startStep"]:
         raise ValueError
-    return _Row(end, end - length, _seconds(header["dataDate"], header["dataTime"]), place)
+    return int(
+        _UNIT_SECONDS.get(header["stepUnits"], 0) * (header["endStep"] - header["startStep"])
+    )
 
 
 def _seconds(date: int, clock: int) -> int:
