@@ -18,7 +18,7 @@ from tefs.io.read.names import is_named
 
 _LAYER = re.compile(
     r".*(lev|level|depth|height|layer|soil|band|lead|step|quantile)s?\d*|z|number|realization"
-    r"|(n_?)?(ens|mem(ber|$)|lead|reali[sz]ation|perturbation|percentile|horizon|sensor).*"
+    r"|(n_?)?(ens|mem(ber|$)|lead|reali[sz]ation|perturbation|percentile|sensor).*|horizons?"
     r"|(forecast|fcst|fc|valid|init|issue|ref)_?(time|date|period|month|day|hour)s?|.*_members?"
     r"|scenario|model|variable"
 )
@@ -97,13 +97,16 @@ def labels(variable: xr.Variable) -> list[str]:
 
 def _is_layer(dataset: xr.Dataset, dimension: str) -> bool:
     """Levels, ensemble members, leads and dates, by their name or by what describes them."""
-    if is_named(dimension, _LAYER) or names.names_time(dimension):
-        return True
     along = {name: v for name, v in dataset.variables.items() if v.dims == (dimension,)}
+    if is_named(dimension, _LAYER):
+        return True
+    if any("cf_role" in v.attrs or is_named(str(name), LATITUDE) for name, v in along.items()):
+        return False
+    if names.names_time(dimension) and "series" not in dimension.lower():
+        return True
     if (own := along.get(dimension)) is None:
-        roles = [str(v.attrs.get("standard_name")) for v in along.values()]
-        is_placed = "latitude" in roles or is_named(dimension, names.BASIN)
-        return not is_placed and not {"realization", "forecast_period"}.isdisjoint(roles)
+        roles = {str(v.attrs.get("standard_name")) for v in along.values()}
+        return not roles.isdisjoint({"realization", "forecast_period"})
     keys = ("standard_name", "long_name", "_CoordinateAxisType")
     return (
         "positive" in own.attrs
