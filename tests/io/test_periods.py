@@ -222,6 +222,15 @@ def test_era5_in_files_of_one_step(tmp_path, era5, freq, late, cuts):
     assert_array_equal(data["tp"], values)
 
 
+def test_a_day_of_era5_land_needs_only_its_last_value(tmp_path, flow, era5):
+    totals = RAIN.cumsum(axis=1).ravel()
+    totals[3:20] = NAN
+    path = era5(np.arange(1, RAIN.size), totals[:-1])
+    assert_allclose(load(flow, path)["tp"], [*DAILY[:-1], NAN])
+    few_hours = write_series(tmp_path / "q.csv", freq="h", q=range(4))
+    assert_allclose(load(few_hours, path)["tp"], [*RAIN[0, :3], NAN])
+
+
 def test_one_shower_shows_that_totals_run(flow, era5):
     totals = np.append(np.zeros(10), np.full(14, 0.5))
     assert load(flow, era5(np.arange(1, 25), totals))["tp"][0] == 0.5

@@ -160,6 +160,10 @@ def differencing(
     spans = periods.step.number(ends - 1) - periods.step.number(starts) + 1
     is_inside = (period % len(cuts) > 0) & (numbers - spans + 1 >= cuts[period - 1])
     is_known = is_inside & (before <= starts) & (starts < ends)
+    is_whole_day = ~follows & (ends - starts == DAY)
+    # Where a file gives the total of most days, that of the others is not estimated from a part.
+    if 2 * np.sum(is_whole_day & is_known) > is_known.sum():
+        is_known &= is_whole_day
     spans = np.where(is_known, spans, 1)
     of_step = np.repeat(np.arange(len(rows)), spans)
     earlier = spans.cumsum()[of_step] - np.arange(len(of_step)) - 1
