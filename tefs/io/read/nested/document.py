@@ -11,6 +11,8 @@ from tefs.io.read.field import Source
 DEEPEST = 64
 # XML has no lists, so an answer with one reading would not look like a series.
 _ALWAYS_LISTED = ("value", "event", "point")
+# Alone, half of a pair such as an emoji's is a text that cannot be stored.
+_SURROGATE = re.compile(r"\\u[dD][89a-fA-F]\w\w")
 _BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e]*")
 
 
@@ -38,7 +40,7 @@ def _damaged(source: Source, cause: str, line: int, column: int) -> Exception:
 def _from_json(text: str, source: Source) -> Any:
     """Several documents in a row, as in JSON Lines or saved pages, make a list."""
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
-    documents, at = [], 0
+    text, documents, at = _SURROGATE.sub(r"\\ufffd", text), [], 0
     try:
         while (gap := _BETWEEN_DOCUMENTS.match(text, at)) and gap.end() < len(text):
             document, at = decoder.raw_decode(text, gap.end())

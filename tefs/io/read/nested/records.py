@@ -189,6 +189,8 @@ class Finder:
         if not heading and not any(keys.is_number(c) or keys.is_moment(c) for c in rows[0]):
             heading, rows = rows[0], rows[1:]
         cells = [list(column) for column in zip_longest(*rows, fillvalue="")]
+        if not cells:
+            return []
         if not heading:
             is_dated = keys.is_moment(cells[0][0])
             heading = ["time", "value"][: 2 if width == 2 else 1] if is_dated else []
@@ -197,7 +199,7 @@ class Finder:
         # pandas keeps the dates apart from the rows.
         if _holds(leaves.get("index"), str) and len(leaves["index"]) == len(rows):
             columns = {"index": leaves["index"]} | columns
-        if not (records := self._records(columns) if cells else None):
+        if not (records := self._records(columns)):
             return []
         for units in (leaf for name, leaf in leaves.items() if keys.words(name) == "column_units"):
             if _holds(units, str):
