@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from tefs.errors import InputError
 from tefs.io.describe import describe
@@ -113,9 +113,13 @@ class BasinFiles:
         return any(file.start <= own.end and own.start <= file.end for own in self.records)
 
 
+def is_flow(name: str, units: str | None) -> bool:
+    return bool(_FLOW.search(name) and (not units or _FLOW_UNITS.search(units)))
+
+
 def flow_in(file: Contents) -> str | None:
     for name, units in file.units.items():
-        if _FLOW.search(name) and (not units or _FLOW_UNITS.search(units)):
+        if is_flow(name, units):
             return name
     name, *others = file.units
     is_bare = not others and re.fullmatch(r"column_\d+|value", name, re.IGNORECASE)
@@ -152,26 +156,64 @@ def grouped(files: list[Contents], target: str) -> tuple[list[BasinFiles], list[
             notes.append(
                 f"{file.label} is given to {len(receivers)} basins. Check that it fits them."
             )
+    notes += _keep_one_forcing(groups)
     complete = [group for group in groups if group.drivers or len(group.gauge.units) > 1]
     for group in (group for group in groups if group not in complete):
         notes.append(f"{group.gauge.label} has no drivers{', and is left out' * bool(complete)}.")
     return complete or groups, notes
 
 
+def _keep_one_forcing(groups: list[BasinFiles]) -> list[str]:
+    """Where several folders give a gauge the same series, as CAMELS' three forcings do, keep one.
+
+    Otherwise the versions of the rain would compete as candidates.
+    """
+    rivals: list[tuple[BasinFiles, dict[Contents, str]]] = []
+    for group in groups:
+        alike = defaultdict(list)
+        for file in group.drivers:
+            if file.ids.keys() & group.gauge.ids.keys():
+                alike[frozenset(name.lower() for name in file.units)].append(file)
+        for files in alike.values():
+            folders = [PurePosixPath(file.label).parent.parts for file in files]
+            depth = len(PurePosixPath(os.path.commonpath([file.label for file in files])).parts)
+            own = {file: "/".join(at[: depth + 1]) for file, at in zip(files, folders, strict=True)}
+            # Folders of successive years are one forcing.
+            overlap = max(file.start for file in files) < min(file.end for file in files)
+            if overlap and len(set(own.values())) > 1:
+                rivals.append((group, own))
+    # The one that serves the most gauges, then the one that goes on longest, then the first.
+    ends: dict[str, list[str]] = defaultdict(list)
+    for _, own in rivals:
+        for folder, end in {folder: file.end for file, folder in own.items()}.items():
+            ends[folder].append(end[:4])
+    best = sorted(sorted(ends), key=lambda own: (len(ends[own]), max(ends[own])), reverse=True)
+    notes = {}
+    for group, own in rivals:
+        taken, *others = (folder for folder in best if folder in own.values())
+        group.drivers = [file for file in group.drivers if own.get(file, taken) == taken]
+        notes[taken, *others] = (
+            f"There are {len(others) + 1} forcings, each with the same series. {taken or '.'} is "
+            f"taken, and not {' or '.join(other or '.' for other in others)}. To take another, "
+            "name its folder and that of the gauges."
+        )
+    return list(notes.values())
+
+
 def _targets(files: list[Contents], target: str) -> dict[Contents, str]:
     """The files that hold a gauge's target, under any spelling, and its name in each."""
     holders = [file for file in files if target in file.units]
-    is_flow = any(flow_in(file) == target for file in holders)
+    of_flow = any(flow_in(file) == target for file in holders)
     known = {gauge for file in holders for gauge in file.ids}
     weather = {name for file in holders for name in file.units}
 
     def spelling(file: Contents) -> str | None:
         if known & file.ids.keys():
             return None
-        if is_flow and (flow := flow_in(file)):
+        if of_flow and (flow := flow_in(file)):
             return flow
         # A reanalysis has runoff too, but it does not repeat the gauge's own weather.
-        others = ["runoff"] if is_flow and weather & file.units.keys() else []
+        others = ["runoff"] if of_flow and weather & file.units.keys() else []
         alike = (name for name in file.units if name.lower() in (target.lower(), *others))
         # A small q beside a flow Q is humidity.
         return next((name for name in alike if len(name) > 1), None)

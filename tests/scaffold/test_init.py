@@ -1,5 +1,7 @@
 """`tefs init` groups files as a person would."""
 
+import re
+
 import pytest
 
 from tefs.config.basins import find_basins, split_members
@@ -35,6 +37,19 @@ def test_camels_folders_go_by_gauge_id(tmp_path):
     assert "01047000_forcing.csv is left out" in shown and "topo.csv" in shown
     records = compute(tmp_path / "study.yaml")
     assert [record["selected"] for record in records.values()] == [["rain", "heat"]] * 2
+
+
+def test_of_several_forcings_one_is_taken(tmp_path):
+    forcings = {
+        "daymet": WEATHER,
+        "maurer": WEATHER[:900],
+        "nldas": WEATHER.rename(columns=str.upper),
+    }
+    files = {f"forcing/{name}/01/0102_lump_{name}.csv": own for name, own in forcings.items()}
+    files |= {"flow/01/0102_streamflow.csv": FLOW, "forcing/wind/0102.csv": INDEX}
+    found, shown = init(tmp_path, files)
+    assert found == {"0102": {name for name in files if not re.search("maurer|nldas", name)}}
+    assert "3 forcings, each with the same series. forcing/daymet is taken" in shown
 
 
 def test_caravan_folders_hold_each_basin_twice(tmp_path):
