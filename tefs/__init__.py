@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from tefs.errors import ClusterError, InputError, StoreError
     from tefs.export.tables import history
     from tefs.forecaster import Forecaster
+    from tefs.reading import read
     from tefs.selection.result import Bound, Driver, Selection
     from tefs.selection.steps import Step
     from tefs.selector import TEFSSelector
@@ -33,6 +34,7 @@ __all__ = [
     "TEFSSelector",
     "finite_sample_bound",
     "history",
+    "read",
     "select",
     "simulate",
     "transfer_entropy",
@@ -44,6 +46,7 @@ _HOMES = {
     "errors": ("ClusterError", "InputError", "StoreError"),
     "forecaster": ("Forecaster",),
     "export.tables": ("history",),
+    "reading": ("read",),
     "selection.result": ("Bound", "Driver", "Selection"),
     "selection.steps": ("Step",),
     "selector": ("TEFSSelector",),

@@ -21,6 +21,8 @@ from tefs.selection.run import run_selection
 from tefs.series.frames import series_from
 from tefs.series.in_memory import series_to_select
 from tefs.series.lag import lag, lag_on
+from tefs.series.options import Preparation
+from tefs.series.prepare import prepare
 from tefs.settings import Settings, validated
 from tefs.validation import one_or_many
 
@@ -76,11 +78,20 @@ def select(
     >>> sorted(result.selected)
     ['x0', 'x1']
     """
+    own = {key: options.pop(key) for key in Preparation.model_fields if key in options}
+    preparation = validated(Preparation, own)
     settings = validated(Settings, options)
+    if preparation.log_target and settings.threshold is not None:
+        raise InputError("threshold is in the target's own units, so it takes no log_target.")
     pool = _pool(client, threads)
     summed, averaged = ([str(name) for name in one_or_many(own)] for own in (sums, means))
     series = series_to_select(X, y, settings, cells_region, summed, averaged)
-    return run_selection(lag(series, settings, series.steps), pool)
+    series = prepare(series, preparation, series.steps)
+    result = run_selection(lag(series, settings, series.steps), pool)
+    modelled = f"ln {series.target_name}" if preparation.log_target else series.target_name
+    if classes := result.classes:
+        modelled = f"the chance of {classes[1]}" if len(classes) == 2 else f"class of {modelled}"
+    return replace(result, _modelled=modelled)
 
 
 def transfer_entropy(
@@ -162,7 +173,7 @@ def _pool(client: "Client | None", threads: int | None) -> Pool:
 def _document_options() -> None:
     """Show the options in `help(select)`. They arrive as keywords, so that a preset can tell
     an argument that was given from a default."""
-    fields = Settings.model_fields
+    fields = Settings.model_fields | Preparation.model_fields
     shown = {name: field.get_default(call_default_factory=True) for name, field in fields.items()}
     options = [Parameter(name, Parameter.KEYWORD_ONLY, default=shown[name]) for name in fields]
     x, y, *own, _ = signature(select).parameters.values()

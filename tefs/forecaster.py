@@ -1,5 +1,7 @@
 """Forecasts for pandas and xarray."""
 
+from collections.abc import Sequence
+from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +15,10 @@ from tefs.series.dates import same_step
 from tefs.series.frames import series_from
 from tefs.series.series import Series
 from tefs.settings import Settings, validated
-from tefs.validation import Leads
+from tefs.validation import Leads, one_or_many
+
+# The band is fitted from 0.025 to 0.975, and says little of what is much rarer.
+_RAREST = 0.01
 
 
 class _Options(Settings):
@@ -40,6 +45,8 @@ class Forecaster:
         Forecast whether `y` is below this value, as for a drought.
     seed
         Seeds the random numbers of the fit.
+    quantiles
+        The quantiles to forecast, from 0.01 to 0.99. Those beyond 0.025 and 0.975 are extrapolated.
 
     Attributes
     ----------
@@ -58,7 +65,12 @@ class Forecaster:
     >>> low, median, high = forecast.sel(time=300, lead=1, quantile=[0.05, 0.5, 0.95])
     >>> bool(low < median < high)
     True
+    >>> figure = forecaster.plot(X, y)
+    >>> tefs.Forecaster(quantiles=[0.2, 0.8]).fit(X, y).predict(X, y)["quantile"].values.tolist()
+    [0.2, 0.8]
     """
+
+    _quantiles: tuple[float, ...] = QUANTILES  # For the pickles of earlier releases.
 
     def __init__(
         self,
@@ -69,7 +81,9 @@ class Forecaster:
         task: str = "auto",
         threshold: float | None = None,
         seed: int = 0,
+        quantiles: float | Sequence[float] = QUANTILES,
     ) -> None:
+        self._quantiles = _checked(quantiles)
         options = {"leads": leads, "lags": lags, "target_lags": target_lags, "seed": seed}
         self._options = validated(_Options, options | {"task": task, "threshold": threshold})
         if "auto" in (self._options.lags, self._options.target_lags) or not self._options.leads:
@@ -99,12 +113,12 @@ class Forecaster:
         model, layout, leads = self._model, self._model.layout, self._options.leads
         series = given.between(0, given.steps + leads[-1])
         terms = layout.terms(series)
-        kind, labels = ("class", layout.classes) if layout.classes else ("quantile", QUANTILES)
+        kind, labels = "class" if layout.classes else "quantile", layout.classes or self._quantiles
         values = np.full((series.steps, len(leads), len(labels)), np.nan)
         late = np.zeros(values.shape[:2], dtype=bool)
         rows = np.arange(1, given.steps + 1)
         for at, lead in enumerate(leads):
-            values[rows + lead - 1, at] = model.predict(terms.at(rows), lead).T
+            values[rows + lead - 1, at] = model.predict(terms.at(rows), lead, self._quantiles).T
             late[rows + lead - 1, at] = (terms.any_late & terms.usable)[rows]
         times = series.dates.as_given if series.dates else _counted(y, given.steps, series.steps)
         coordinates = {"time": times, "lead": list(leads), kind: list(labels)}
@@ -117,6 +131,29 @@ class Forecaster:
         names = listing(name for name, gaps in zip(series.names, gappy, strict=True) if gaps.any())
         missing = [f"The band is wider where values are missing in: {names}."] if names else []
         return forecast.assign_attrs(warnings=[*series.warnings, *missing])
+
+    def plot(self, X: Any, y: Any, *, lead: int | None = None, steps: int = 60) -> Any:
+        """A Matplotlib figure of the latest forecasts against `y`, and of the coming steps.
+
+        Parameters
+        ----------
+        X, y
+            As for `predict`. To see an earlier time, end them there.
+        lead
+            The lead of the past forecasts that are drawn; by default the shortest.
+        steps
+            How many of the last steps are drawn.
+        """
+        from tefs.forecasting.plot import plot_forecast
+
+        leads = self._options.leads
+        if lead is not None and lead not in leads:
+            raise InputError(f"lead is {lead!r}, and the Forecaster's leads are {listing(leads)}.")
+        if not isinstance(steps, Integral) or steps < 1:
+            raise InputError(f"steps is {steps!r}: give a whole number from 1 up.")
+        forecast, series = self.predict(X, y), _series(X, y)
+        observed = series.target[: series.newest + 1]
+        return plot_forecast(forecast, observed, lead or leads[0], steps)
 
     def _like_training(self, series: Series) -> Series:
         if not hasattr(self, "_model"):
@@ -131,6 +168,17 @@ class Forecaster:
             kind = "labels" if self._labelled else "numbers"
             raise InputError(f"The Forecaster was fitted on a target of {kind}. Give it the same.")
         return series.only([series.position(name, "X") for name in self._drivers])
+
+
+def _checked(quantiles: Any) -> tuple[float, ...]:
+    given = list(one_or_many(quantiles))
+    if not given or not all(isinstance(q, Real) and _RAREST <= q <= 1 - _RAREST for q in given):
+        raise InputError(
+            f"quantiles is {quantiles!r}: give numbers from {_RAREST} to {1 - _RAREST}, "
+            "such as [0.1, 0.5, 0.9]."
+        )
+    # Rounding lets 0.1 + 0.2 be selected as 0.3.
+    return tuple(sorted({round(float(quantile), 10) for quantile in given}))
 
 
 def _series(X: Any, y: Any) -> Series:

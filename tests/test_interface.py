@@ -43,11 +43,14 @@ DRIVER = words("""
     duration_interval months state rebound acts_by_change sign_withheld group lag_is_range
 """)
 SIGNATURES = {
-    "select": SELECTION | words("X y cells_region sums means client threads"),
+    "read": words("files target candidates region member cells checks options"),
+    "select": SELECTION
+    | words("X y cells_region sums means client threads")
+    | words("anomalies trailing_means trailing_sums trailing_of log_target"),
     "transfer_entropy": words("source target condition lags target_lags estimator k standardize"),
     "simulate": words("variables rows noise seed weight_seed roots"),
     "history": words("study table"),
-    "Forecaster": words("leads lags target_lags task threshold seed"),
+    "Forecaster": words("leads lags target_lags task threshold seed quantiles"),
     "finite_sample_bound": words("te largest_target rows rounds dimension c_v c_b beta eta"),
     "TEFSSelector": words("""
         lags target_lags direction estimator alpha budget max_features k standardize preset seed

@@ -4,6 +4,7 @@ quantile = median + width(what is known) × the same quantile of error / width. 
 than they fall, so the two sides each have their own width.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -54,6 +55,14 @@ class Band:
         """(levels, rows): each quantile less the median."""
         below, above = _widths(_sizes(self.sides, terms))
         return self.quantiles[:, None] * np.where(LEVELS[:, None] < 0.5, below, above)
+
+
+def at_quantiles(at_levels: Floats, quantiles: Sequence[float]) -> Floats:
+    """From (LEVELS, rows). Lines are straight in the logit, so the tails go on exponentially."""
+    known, wanted = (np.log(own / (1 - own)) for own in (LEVELS, np.array(quantiles)))
+    below = np.clip(np.searchsorted(known, wanted, "right") - 1, 0, len(LEVELS) - 2)
+    share = ((wanted - known[below]) / np.diff(known)[below])[:, None]
+    return at_levels[below] + share * (at_levels[below + 1] - at_levels[below])
 
 
 def _sizes(sides: Floats, terms: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """A model for each lead. It is plain numbers, and needs nothing else of its training rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -8,7 +9,7 @@ import numpy as np
 from tefs.arrays import Floats, Ints, StoredFloats
 from tefs.errors import InputError
 from tefs.forecasting.amounts import AmountModel
-from tefs.forecasting.band import LEVELS
+from tefs.forecasting.band import LEVELS, at_quantiles
 from tefs.forecasting.classes import ClassModel
 from tefs.forecasting.design import Basis, Design
 from tefs.forecasting.summary import QUANTILES
@@ -73,19 +74,23 @@ class Model:
         )
 
     @serial_blas
-    def predict(self, terms: Terms, lead: int) -> Floats:
-        """(QUANTILES or classes, rows). NaN where the target's last value is missing."""
-        forecasts = np.full((len(self.layout.classes or QUANTILES), len(terms.usable)), np.nan)
+    def predict(self, terms: Terms, lead: int, quantiles: Sequence[float] = QUANTILES) -> Floats:
+        """(quantiles or classes, rows). NaN where the target's last value is missing."""
+        if not self.layout.classes and not np.isin(quantiles, LEVELS).all():
+            between = at_quantiles(self.predict(terms, lead, LEVELS.tolist()), quantiles)
+            is_floored = self.layout.scale.never_negative & ~(terms.past[:1] < 0).any(axis=0)
+            return np.where(is_floored, np.maximum(between, 0), between)
+        forecasts = np.full((len(self.layout.classes or quantiles), len(terms.usable)), np.nan)
         late = terms.any_late
         for wanted, guess in ((~late, False), (late, True)):
             rows = np.flatnonzero(wanted & terms.usable)
             for start in range(0, len(rows), _ROWS_AT_ONCE):
                 some = rows[start : start + _ROWS_AT_ONCE]
                 cases = self._analogues(terms.at(some)) if guess else terms.at(some)
-                forecasts[:, some] = self._mixture(cases, lead, len(some))
+                forecasts[:, some] = self._mixture(cases, lead, len(some), quantiles)
         return forecasts
 
-    def _mixture(self, cases: Terms, lead: int, rows: int) -> Floats:
+    def _mixture(self, cases: Terms, lead: int, rows: int, quantiles: Sequence[float]) -> Floats:
         """Each row may come as several cases, which are equally likely."""
         model, design = self.leads[lead], Design(cases, self.basis)
         if isinstance(model, ClassModel):
@@ -94,13 +99,13 @@ class Model:
         by_case = model.predict(design, self.layout.scale).reshape(len(LEVELS), -1, rows)
         sample, levels = (
             np.sort(by_case.reshape(-1, rows), axis=0),
-            np.searchsorted(LEVELS, QUANTILES),
+            np.searchsorted(LEVELS, quantiles),
         )
         # With one case, these are its own quantiles.
         pooled = sample[((levels + 0.5) * by_case.shape[1]).astype(int)]
         # A missing driver must not narrow the band, so it also covers most cases' own bands.
         low, high = np.quantile(by_case[levels], [1 - _CASES_HELD, _CASES_HELD], axis=1)
-        side = np.sign(np.array(QUANTILES) - 0.5)[:, None]
+        side = np.sign(np.array(quantiles) - 0.5)[:, None]
         return np.select(
             [side < 0, side > 0], [np.minimum(pooled, low), np.maximum(pooled, high)], pooled
         )

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from tefs.errors import listing
+from tefs.errors import InputError, listing, suggestion
 from tefs.selection.steps import Step
 from tefs.settings import Settings
 
@@ -325,6 +325,7 @@ class Selection:
     (['x0'], 298)
     >>> result.to_dataframe().loc["x0", "shape"]
     'lowers'
+    >>> figure = result.plot("x0")
     """
 
     selected: list[Hashable]
@@ -349,6 +350,7 @@ class Selection:
     # Each can take as long as a search under a budget, so it is computed when first read.
     _describe: Callable[[], Description]
     _estimate_bound: Callable[[], Bound | None]
+    _modelled: str = "the target"  # what a driver's `response` is a change in
 
     @property
     def minor(self) -> list[Hashable]:
@@ -407,7 +409,11 @@ class Selection:
         vars(self).update(state)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Selection) and self.__getstate__() == other.__getstate__()
+        unnamed = {"_modelled": None}
+        return (
+            isinstance(other, Selection)
+            and self.__getstate__() | unnamed == other.__getstate__() | unnamed
+        )
 
     def to_dataframe(self) -> "pd.DataFrame":
         """A row for each selected feature, and then for each series in `always`."""
@@ -427,11 +433,24 @@ class Selection:
             frame["always"] = frame.index >= len(self.drivers)
         return frame.set_index("feature")
 
-    def plot(self) -> Any:
-        """A Matplotlib figure of each round's strongest rivals."""
-        from tefs.selection.plot import plot_rounds
+    def plot(self, driver: Hashable | None = None) -> Any:
+        """A Matplotlib figure of each round's strongest rivals, or of how one driver acts.
 
-        return plot_rounds(self.steps, self.declined)
+        Parameters
+        ----------
+        driver
+            The name of a selected feature, or of a series in `always`. The figure then has its
+            response curve, with a band of two standard errors, and how its effect fades.
+        """
+        from tefs.selection.plot import plot_driver, plot_rounds
+
+        if driver is None:
+            return plot_rounds(self.steps, self.declined)
+        described = {own.feature: own for own in [*self.drivers, *self.always]}
+        if driver not in list(described):
+            hint = suggestion(driver, described) if described else "Nothing was selected."
+            raise InputError(f"'{driver}' is not among the drivers. {hint}")
+        return plot_driver(described[driver], self._modelled)
 
     def __repr__(self) -> str:
         rule = f"alpha={self.settings.alpha:g}" if self.settings.tested else "budget"

@@ -16,6 +16,10 @@ def _windows(value: Any) -> tuple[str, ...]:
     return windows
 
 
+def _spelled(value: Any) -> Any:
+    return str(value) if isinstance(value, bool) else value
+
+
 def _all_if_true(patterns: tuple[str, ...]) -> tuple[str, ...]:
     word = ",".join(patterns).lower()
     return ("*",) if word in ("true", "yes") else () if word in ("false", "no") else patterns
@@ -25,7 +29,7 @@ Windows = Annotated[tuple[str, ...], BeforeValidator(_windows)]
 
 
 class Preparation(Options):
-    anomalies: Annotated[Texts, AfterValidator(_all_if_true)] = Field(
+    anomalies: Annotated[Texts, BeforeValidator(_spelled), AfterValidator(_all_if_true)] = Field(
         (),
         description="Names or patterns of series to replace by their departure from the usual for "
         "the date.",

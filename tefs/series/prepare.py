@@ -73,7 +73,9 @@ def log_offset(series: Series, first_test: int) -> float:
 def _with_anomalies(series: Series, patterns: tuple[str, ...], first_test: int) -> Series:
     dates = series.dates
     # Of yearly rows, the usual value is their mean.
-    if dates is None or not spans_years(dates, np.arange(first_test)):
+    if dates is None:
+        raise InputError("anomalies: the series have no dates. Give them an index of dates.")
+    if not spans_years(dates, np.arange(first_test)):
         raise InputError(f"anomalies: a climatology needs {LEAST_YEARS} years of training rows.")
     _require_matches("anomalies", patterns, [*series.names, series.target_name])
     anomalies = partial(_anomalies, dates=dates, first_test=first_test)
@@ -141,8 +143,9 @@ def _with_trailing(series: Series, preparation: Preparation) -> Series:
 def _steps(window: str, series: Series) -> int:
     if window.isdecimal():
         steps = int(window)
+    elif series.dates is None:
+        raise InputError(f"The trailing window {window} needs dates. Give it as a number of steps.")
     else:
-        assert series.dates is not None
         days = int(window[:-1]) * _DAYS[window[-1]]
         steps = int(days * series.dates.steps_per_year / 365.25 + 0.51)
     if not 1 <= steps < series.steps:
