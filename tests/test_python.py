@@ -8,7 +8,7 @@ import tefs
 from tests.io.files import grid_dataset, save, write_outline, write_series
 from tests.support import basin, document
 
-RIVER = basin(1300).assign(flow=lambda frame: np.exp(frame.flow / 3))
+RIVER = basin(1100).assign(flow=lambda frame: np.exp(frame.flow / 3))
 
 
 @pytest.fixture(scope="module")
@@ -19,14 +19,14 @@ def forecaster():
 
 def test_read_and_select_give_the_commands_answer(tmp_path):
     river = RIVER.copy()
-    river.loc[river.index[500], "flow"] *= 1e5
+    river.loc[river.index[500], "flow"] *= 300
     river[["flow"]].to_csv(tmp_path / "gauge.csv")
     river.drop(columns="flow").to_csv(tmp_path / "a.csv")
     flags = "--log-target --anomalies heat --trailing-sums 1w --trailing-of rain --lags 2"
     record = document("select", tmp_path, "--target", "flow", *flags.split())
     data = tefs.read(tmp_path, target="flow")
     assert data.flow[500].isnull() and "Suspect values" in data.attrs["warnings"][-1]
-    assert tefs.read(tmp_path, target="flow", checks=False).flow[500] > 1e3
+    assert tefs.read(tmp_path, target="flow", checks=False).flow[500] > 100
     early = data.sel(time=data.time < np.datetime64(record["test_from"]))
     options = {
         "log_target": True,

@@ -61,6 +61,10 @@ LAYOUTS = {
     "keyed by date": {
         "parameter": {n: {f"{t:%Y%m%d}": v for t, v in FRAME[n].items()} for n in FRAME}
     },
+    "wide features": [
+        {"@id": record["date"], "geometry": {"coordinates": [8, 47]}, "properties": record}
+        for record in RECORDS
+    ],
     "rows": [{"ts_id": "7", "columns": "Timestamp,q,rain", "data": ROWS}],
     "rows with a heading": [["day", "q", "rain"], *ROWS],
     "named pairs": {n: list(pairs(FRAME[n])) for n in FRAME},
@@ -203,6 +207,7 @@ def test_waterml_2_totals_of_the_day_before(saved):
     point = "<point><TVP><time>{}T00:00:00+10:00</time><value>{}</value></TVP></point>"
     flow = tags(point).replace("<value>2.0</value>", '<value xsi:nil="true"/>')
     both = waterml_2("q", "AverageSucc", flow) + waterml_2("p", "TotalPrec", tags(point, RAIN))
+    both = both.replace("<value>2.5", '<value uom="mm">2.5')
     data = load(saved(f"<Collection>{both}</Collection>"))
     assert data.q.values[:5].tolist() == FLOW[:5]
     assert (data.p.values[:5].tolist(), data.p.units) == (RAIN[1:], "mm")

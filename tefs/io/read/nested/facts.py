@@ -10,7 +10,7 @@ from tefs.io.read.nested import keys
 from tefs.io.read.nested.records import Columns, Leaves, Records
 
 # What may change from one record to the next, and so makes several series of one list.
-_OF_A_RECORD = ("site", "variable", "unit", "statistic", "measure")
+_OF_A_RECORD = ("site", "variable", "unit", "statistic", "measure", "position")
 # The Environment Agency states all in the id of a measure: 1029TH-level-stage-i-15_min-mASD.
 _MEASURE = re.compile(
     r".*/measures/(?P<site>[0-9a-f-]{36}[^-]*|[^-]+)-(?P<variable>[^-]+)-(?P<statistic>.*?)"
@@ -77,7 +77,7 @@ def _stated(leaves: Leaves, columns: set[str]) -> Stated:
         text = "; ".join(each for each in texts if isinstance(each, str))[:_LONGEST_FACT]
         if not text:
             continue
-        if keys.VERSION.fullmatch(keys.words(key)):
+        if keys.VERSION_OF_LIST.fullmatch(keys.words(key)):
             version.append(text)
         # As in hourly_units/rain, parameters/rain/units or rainUnits.
         parts = re.sub(r"(?<=[^/_])_?[uU]nits?$", "/unit", key).split("/")
@@ -105,7 +105,7 @@ def _split(records: Records, ancestors: list[Stated], columns: set[str]) -> Iter
     if "unit" in column_of and len(set(records.columns[column_of["unit"]])) > 20:
         del column_of["unit"]
     has_value = any(map(keys.is_value, records.columns))
-    versions = [n for n in records.columns if n != "id" and keys.VERSION.fullmatch(keys.words(n))]
+    versions = [n for n in records.columns if keys.VERSION.fullmatch(keys.words(n))]
     splitting = [
         name
         for fact, name in column_of.items()

@@ -47,8 +47,10 @@ FACTS = {
 # These tell apart series of one variable at one site: two sensors, or the members of an ensemble.
 VERSION = re.compile(
     r"(.*_)?(method_(id|code)|(time_?)?series_id|ts_id|ensemble_member(_index|_id)?|"
-    r"header_qualifier_id|module_instance_id|forecast_date_(date|time)|offset_value)|id"
+    r"header_qualifier_id|module_instance_id|forecast_date_(date|time)|offset_value)"
 )
+# In a record, these are its own id or a measurement.
+VERSION_OF_LIST = re.compile(rf"{VERSION.pattern}|id|(.*_)?(depth|height|level|sensor(_id)?)")
 _FACTS = [
     (fact, rank, re.compile(rf"(.*_)?({pattern})"))
     for fact, patterns in FACTS.items()
@@ -103,6 +105,10 @@ def is_bound(key: str) -> bool:
     return _BOUND.fullmatch(words(key)) is not None
 
 
+def dates_handling(key: str) -> bool:
+    return _NOT_TIME.fullmatch(words(key)) is not None
+
+
 def is_moment(text: str) -> bool:
     """Whether a text that has no key to go by is a date. Unix time must be in whole minutes."""
     if len(text) > _LONGEST_STAMP:
@@ -115,7 +121,7 @@ def is_moment(text: str) -> bool:
 def is_stamp(key: str, text: str) -> bool:
     """Whether this may date a record."""
     own = words(key)
-    if not 0 < len(text) <= _LONGEST_STAMP or _NOT_TIME.fullmatch(own):
+    if not 0 < len(text) <= _LONGEST_STAMP or dates_handling(key):
         return False
     if _IS_YEAR(text):
         return own == "time" or names.is_named(own, names.DATE_PARTS["year"][0])

@@ -137,14 +137,22 @@ class Finder:
             return None
         # As in properties/time, or MeasurementTVP/time.
         wrapper = min((re.sub("[^/]*$", "", key.removesuffix("/value")) for key in times), key=len)
-        short = {key: key.removeprefix(wrapper).removesuffix("/value") for key in columns}
-        named = dict(zip(columns, unique_names(list(short.values())), strict=True))
+        short = {
+            key: key.removeprefix(wrapper).removesuffix("/value") or "value" for key in columns
+        }
         has_value = any(map(keys.is_value, short.values()))
         if not has_value and (all(map(keys.is_bound, times)) or (count == 1 and wrapper)):
             return None
         self._allow(count * len(columns))
         self._cells += count * len(columns)
-        return Records({named[key]: columns[key] for key in columns}, [named[t] for t in times])
+        named: Columns = {}
+        for key in sorted(columns, key=lambda key: not key.startswith(wrapper)):
+            cells = columns[key]
+            # An element may have attributes in one record, and only its text in the next.
+            if short[key] in named:
+                cells = [one or other for one, other in zip(named[short[key]], cells, strict=True)]
+            named[short[key]] = cells
+        return Records(named, list(dict.fromkeys(short[key] for key in times)))
 
     def _in_lists(self, leaves: Leaves) -> list[Records]:
         """Series among lists that lie side by side. The lists that they use are taken out."""

@@ -90,7 +90,8 @@ def _no_series(leaves: Leaves, source: Source) -> InputError:
         _FAULT.fullmatch(keys.words(key)) and (text == "1" or (len(text) > 5 and text[0].isalpha()))
         for key, text in texts.items()
     )
-    if is_fault or (said and "code" in texts and len(leaves) < 5):
+    has_code = "code" in texts or re.fullmatch(r"[45]\d\d", texts.get("status", ""))
+    if is_fault or (said and has_code and len(leaves) < 6):
         reason = f' It says: "{said[0]}"' if said else ""
         return ServiceError(
             f"{source.label}: this {kind} is an error from a service, and holds no data.{reason} "
@@ -221,13 +222,12 @@ def _columns_of(piece: Piece, source: Source, with_site: bool) -> Columns:
     for name, cells in columns.items():
         is_flag = names.is_named(keys.words(name), names.FLAG)
         is_own = name in (*piece.times, *options.time, value, "time_zone", options.basin_column)
-        # Beside the value of a stated variable, other numbers are about that value.
-        is_remark = value and "variable" in facts and not is_flag
-        is_date = not keys.is_number(cells[0]) and keys.is_moment(cells[0])
-        if is_own or matches(name, options.keep) or not (is_remark or is_date):
+        if is_own or matches(name, options.keep) or not _is_remark(name, cells, piece, is_flag):
             # data/instant/rain is `rain`, but qualifier/title needs its whole name.
             last = name.rpartition("/")[2]
             title = name if is_own or is_flag or last_parts[last] > 1 else last
+            if is_flag and not is_own and not names.is_named(name, names.FLAG):
+                title = keys.words(name)  # dataFlag
             code = piece.of_column.get((piece.name if name == value else title, "missing"))
             code = code or facts.get("missing")
             kept[title] = cells if name in piece.times else _without(code, cells)
@@ -241,6 +241,17 @@ def _columns_of(piece: Piece, source: Source, with_site: bool) -> Columns:
         if fact in facts:
             kept.setdefault(fact, [facts[fact]] * count)
     return kept
+
+
+def _is_remark(name: str, cells: list[str], piece: Piece, is_flag: bool) -> bool:
+    first = next(filter(None, cells), "")
+    if is_flag:
+        return not first
+    is_list = "; " in first or first.count(",") > 2
+    is_date = keys.dates_handling(name) and not keys.is_number(first)
+    is_date = is_date or (keys.is_moment(first) and not keys.is_number(first))
+    # Beside the value of a stated variable, other numbers are about that value.
+    return is_list or is_date or bool(piece.value and "variable" in piece.facts)
 
 
 def _without(code: str | None, cells: list[str]) -> list[str]:

@@ -12,6 +12,7 @@ from tefs.io.read.tables.dates import is_compact_date
 _IS_CLOCK = re.compile(r"\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:?\d\d)?").fullmatch
 _IS_DAY = re.compile(r"\d{4}-\d\d-\d\d").fullmatch
 _IS_LOCAL = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?").fullmatch
+_HAS_OFFSET = re.compile(r":\d\d(\.\d+)? ?(Z|UTC|GMT|[-+][\d:]+)$").search
 _IS_WHOLE = re.compile(r"-?\d{1,14}(\.\d*)?").fullmatch
 _OFFSET = re.compile(r"(?:GMT|UTC|Z)?(?:([-+]?)(\d{1,5}(?:\.\d+)?)(?::(\d\d))?)?", re.IGNORECASE)
 _FURTHEST_HOURS = 14
@@ -33,8 +34,11 @@ def dated_columns(piece: Piece, is_given: bool) -> Columns:
     for name, cells in times.items():
         own = ["0" if "utc" in keys.words(name) else zone] * len(cells)
         times[name] = _with_offsets(cells, own if "utc" in keys.words(name) else stated or own)
-    if zone and _seconds_ahead(zone) is None:
-        columns.setdefault("time_zone", [zone] * len(next(iter(times.values()))))
+    first = next(iter(times.values()))
+    if zone and not _HAS_OFFSET(first[0]):
+        ahead = _seconds_ahead(zone)
+        spelled = zone if ahead is None else _spelled(ahead).replace("Z", "UTC")
+        columns.setdefault("time_zone", [spelled] * len(first))
     return times | columns
 
 
