@@ -11,8 +11,8 @@ from tefs.config.study import BasinKeys, RegionKey, Study
 from tefs.errors import InputError, storable
 from tefs.io.answers import is_copy
 from tefs.io.fetch.address import Address, is_address
-from tefs.io.files import is_zarr, may_be_data
-from tefs.io.folders import files_of
+from tefs.io.files import is_zarr
+from tefs.io.folders import data_among, files_of
 from tefs.io.options import Region, region_from
 from tefs.settings import part_of, setting
 
@@ -100,8 +100,7 @@ def expand(study: Study, pattern: str) -> list[Path]:
     if (folder / wanted).exists():
         return [folder / wanted]
     found = glob.glob(str(wanted), root_dir=folder, recursive=True)  # noqa: PTH207
-    paths = sorted(folder / name for name in found)
-    return [path for path in paths if may_be_data(path.name) and path != study.results_folder]
+    return data_among([folder / name for name in found if folder / name != study.results_folder])
 
 
 def matching_paths(study: Study, key: str, pattern: str) -> list[Path]:
