@@ -172,7 +172,9 @@ class Forecaster:
 
 def _checked(quantiles: Any) -> tuple[float, ...]:
     given = list(one_or_many(quantiles))
-    if not given or not all(isinstance(q, Real) and _RAREST <= q <= 1 - _RAREST for q in given):
+    if not given or not all(
+        isinstance(q, Real) and _RAREST <= float(q) <= 1 - _RAREST for q in given
+    ):
         raise InputError(
             f"quantiles is {quantiles!r}: give numbers from {_RAREST} to {1 - _RAREST}, "
             "such as [0.1, 0.5, 0.9]."

@@ -5,8 +5,12 @@ import pytest
 from matplotlib import pyplot
 
 import tefs
+from tefs.config.analysis import Analysis
+from tefs.config.basins import basin_at
+from tefs.parallel.pool import LocalPool
+from tefs.pipeline.basin import analyse
 from tests.io.files import grid_dataset, save, write_outline, write_series
-from tests.support import basin, document
+from tests.support import basin
 
 RIVER = basin(1100).assign(flow=lambda frame: np.exp(frame.flow / 3))
 
@@ -19,23 +23,23 @@ def forecaster():
 
 def test_read_and_select_give_the_commands_answer(tmp_path):
     river = RIVER.copy()
-    river.loc[river.index[500], "flow"] *= 300
+    river.loc[river.index[500:560], "flow"] = 1.2345
     river[["flow"]].to_csv(tmp_path / "gauge.csv")
     river.drop(columns="flow").to_csv(tmp_path / "a.csv")
-    flags = "--log-target --anomalies heat --trailing-sums 1w --trailing-of rain --lags 2"
-    record = document("select", tmp_path, "--target", "flow", *flags.split())
-    data = tefs.read(tmp_path, target="flow")
-    assert data.flow[500].isnull() and "Suspect values" in data.attrs["warnings"][-1]
-    assert tefs.read(tmp_path, target="flow", checks=False).flow[500] > 100
-    early = data.sel(time=data.time < np.datetime64(record["test_from"]))
     options = {
         "log_target": True,
         "anomalies": "heat",
         "trailing_sums": "1w",
         "trailing_of": "rain",
     }
+    of_command = basin_at([tmp_path], Analysis(target="flow", lags=2, **options), None)
+    record = analyse(of_command, LocalPool(1)).record
+    data = tefs.read(tmp_path, target="flow")
+    assert data.flow[550].isnull() and "Suspect values" in data.attrs["warnings"][-1]
+    assert tefs.read(tmp_path, target="flow", checks=False).flow[550] == 1.2345
+    early = data.sel(time=data.time < np.datetime64(record.test_from))
     result = tefs.select(early.drop_vars("flow"), early.flow, lags=2, **options)
-    assert [step.scores for step in result.steps] == [step["scores"] for step in record["steps"]]
+    assert [step.scores for step in result.steps] == [step.scores for step in record.steps]
     assert "rain_sum_1w" in result.steps[0].scores
     figure = result.plot("rain")
     assert (figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()) == (

@@ -7,6 +7,8 @@ import zipfile
 import pandas as pd
 import pytest
 
+from tefs.config.basins import find_basins
+from tefs.config.study import Study
 from tefs.errors import InputError
 from tefs.io.folders import files_of
 from tests.io.files import dates_of, inspect, load, warned, write, write_series
@@ -289,6 +291,10 @@ def test_units_and_codes_by_name_and_no_thirteenth_month(saved):
     assert found["T"]["mean"] == pytest.approx(76 / 11)
 
 
+def test_each_of_many_lists_of_pairs_is_a_series(saved):
+    assert len(means(saved({f"q{n}": list(pairs(FLOW)) for n in range(12)}))) == 12
+
+
 def test_dates_that_the_user_explains(saved):
     path = saved([{"when": f"{day}|3|2021", "q": day} for day in range(1, 5)])
     assert dates_of(load(path, time="when", date_format="%d|%m|%Y")) == DAYS[:4]
@@ -315,6 +321,10 @@ def test_dates_that_the_user_explains(saved):
         ('{"a":' * 100 + "1" + "}" * 100, "JSON is nested more than"),
         (json.dumps([{"date": "2021-01-01", f"k{n}": 1} for n in range(2000)]), "too few keys"),
         (json.dumps([*RECORDS, {"date": "soon", "q": 1}]), "record 7: 'soon'"),
+        (
+            json.dumps({"date": DAYS, "q": FLOW, "p_date": DAYS[::-1], "p": RAIN}),
+            "follows the dates",
+        ),
         (json.dumps([*RECORDS, RECORDS[0] | {"q": 9}]), "conflicting values"),
     ],
     ids=lambda text: text[:20],
@@ -347,7 +357,10 @@ def test_answers_in_a_folder_are_read_and_notes_are_not(tmp_path, saved):
         saved(RECORDS, "gauge.json"),
     ]
     answer = saved(RECORDS, "weather.json")
-    assert files_of([tmp_path], None)[0] == [gauge, answer]
+    latest = saved(RECORDS[-1:], "weather_latest.json")
+    assert files_of([tmp_path], None)[0] == [gauge, answer, latest]
+    write(study := tmp_path / "study.yaml", "target: q\nbasins: {a: {files: '[gsw]*'}}")
+    assert find_basins(Study.read(study))[0].files == (gauge, answer, latest)
     with zipfile.ZipFile(archive := tmp_path / "all.zip", "w") as zipped:
         for path in (gauge, answer, *notes):
             zipped.write(path, path.name)

@@ -6,8 +6,8 @@ from collections import Counter
 from tefs.errors import listing
 from tefs.io.read import names
 from tefs.io.read.field import Field, Source
-from tefs.io.read.nested import keys
 from tefs.io.read.nested.facts import Piece
+from tefs.io.read.nested.records import Columns
 from tefs.settings import matches, setting
 
 # Words, then the codes of the USGS, then the Environment Agency's letters.
@@ -49,18 +49,19 @@ def period_of(field: Field, piece: Piece) -> tuple[str | None, str | None]:
     ) else None
 
 
-def without_rejected(piece: Piece, values: list[str], source: Source) -> list[str]:
+def without_rejected(piece: Piece, columns: Columns, source: Source) -> list[str]:
     """Leave out what a flag says is not to be used, and warn of what one calls doubtful."""
     is_fews = piece.path[0] in ("event", "events") and "variable" in piece.facts
-    for name, flags in piece.columns.items():
-        if not names.is_named(keys.words(name), names.FLAG) or matches(name, source.options.ignore):
+    values, where = columns[piece.name], f"'{piece.name}'"
+    for name, flags in columns.items():
+        is_flag = name != piece.name and names.is_named(name, names.FLAG)
+        if not is_flag or matches(name, source.options.ignore):
             continue
         is_numbered = is_fews and name == "flag"
         rejected, doubtful = (
             (_FEWS_REJECTED, _FEWS_DOUBTFUL) if is_numbered else (_REJECTED, _DOUBTFUL)
         )
         counts = Counter(flag[:100] for flag, value in zip(flags, values, strict=True) if value)
-        where = f"'{piece.name}'" + (f" at {piece.facts['site']}" if "site" in piece.facts else "")
         if found := {flag: n for flag, n in counts.items() if rejected.fullmatch(flag)}:
             values = ["" if f in found else value for f, value in zip(flags, values, strict=True)]
             source.warn(

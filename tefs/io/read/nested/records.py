@@ -25,6 +25,7 @@ _HEADING = re.compile(r"(.*_)?(columns?|fields|headers?)(_?names)?")
 _NO_SERIES = re.compile(r"(.*_)?(coordinates|bbox|shape|columns|dims|axis_names)")
 _YEAR = re.compile(r"(1[6-9]|2[0-2])\d\d")
 _SAMPLED = 9
+_LONGEST_KEY = 200  # Each leaf below a key repeats it.
 
 
 @dataclass(eq=False)
@@ -50,7 +51,8 @@ class Finder:
     def _object(self, node: dict[str, Any], found: list[Records], depth: int) -> Leaves:
         leaves: Leaves = {}
         first, has_lists = len(found), False
-        for key, child in node.items():
+        for whole, child in node.items():
+            key = whole[:_LONGEST_KEY]
             if isinstance(child, str):
                 leaves[key] = child.strip()
             elif not isinstance(child, dict | list):
@@ -157,9 +159,10 @@ class Finder:
     def _in_lists(self, leaves: Leaves) -> list[Records]:
         """Series among lists that lie side by side. The lists that they use are taken out."""
         found = []
-        for key in [key for key, leaf in leaves.items() if _holds(leaf, list)][:_SAMPLED]:
-            if key in leaves and not _NO_SERIES.fullmatch(keys.words(key)):
-                found += self._in_rows(key, leaves)
+        if tables := [key for key, leaf in leaves.items() if _holds(leaf, list)]:
+            headings = _headings(leaves)
+            for key in (key for key in tables if not _NO_SERIES.fullmatch(keys.words(key))):
+                found += self._in_rows(key, leaves, headings)
         lists = {key: leaf for key, leaf in leaves.items() if _holds(leaf, str)}
         axes = [key for key, cells in lists.items() if self._dates(_name(key), cells[0])]
         for axis in axes[:_SAMPLED]:
@@ -189,11 +192,11 @@ class Finder:
                     records.ancestors.append(inner)
                     yield records
 
-    def _in_rows(self, key: str, leaves: Leaves) -> list[Records]:
+    def _in_rows(self, key: str, leaves: Leaves, headings: dict[int, list[str]]) -> list[Records]:
         rows = leaves[key]
         width = max(map(len, rows))
         self._allow(len(rows) * width)
-        heading = _heading(leaves, width)
+        heading = headings.get(width, [])
         if not heading and not any(keys.is_number(c) or keys.is_moment(c) for c in rows[0]):
             heading, rows = rows[0], rows[1:]
         cells = [list(column) for column in zip_longest(*rows, fillvalue="")]
@@ -209,9 +212,9 @@ class Finder:
             columns = {"index": leaves["index"]} | columns
         if not (records := self._records(columns)):
             return []
-        for units in (leaf for name, leaf in leaves.items() if keys.words(name) == "column_units"):
-            if _holds(units, str):
-                records.ancestors.append({f"{t}/unit": u for t, u in zip(titles, units)})  # noqa: B905
+        if _holds(leaves.get("columnUnits"), str):  # ERDDAP
+            units = zip(titles, leaves["columnUnits"], strict=False)
+            records.ancestors.append({f"{title}/unit": unit for title, unit in units})
         del leaves[key]
         records.path.append(key)
         return [records]
@@ -267,8 +270,9 @@ def _short_names(paths: Iterable[str]) -> list[str]:
     return short if len(set(short)) == len(short) else list(paths)
 
 
-def _heading(leaves: Leaves, width: int) -> list[str]:
-    """The names of so many columns: in a list, in a list of objects or between commas."""
+def _headings(leaves: Leaves) -> dict[int, list[str]]:
+    """Names of columns, by their number: in a list, in a list of objects or between commas."""
+    headings: dict[int, list[str]] = {}
     for key, leaf in leaves.items():
         if _HEADING.fullmatch(keys.words(key)) and not _holds(leaf, list):
             items = leaf.split(",") if isinstance(leaf, str) else leaf
@@ -276,6 +280,6 @@ def _heading(leaves: Leaves, width: int) -> list[str]:
                 item.get("name", item.get("id")) if isinstance(item, dict) else item
                 for item in items
             ]
-            if len(titles) == width and all(isinstance(title, str) for title in titles):
-                return titles
-    return []
+            if all(isinstance(title, str) for title in titles):
+                headings.setdefault(len(titles), titles)
+    return headings

@@ -156,14 +156,16 @@ def _by_kind(pieces: list[Piece], source: Source) -> dict[_Kind, list[Piece]]:
         kind: _Kind = name, statistic, "/".join(piece.path[::-1]), step, unit, "/".join(piece.times)
         at_site[kind, piece.facts.get("site", "")].append(piece)
     kinds: dict[_Kind, list[Piece]] = defaultdict(list)
-    sites = Counter(kind for kind, _ in at_site)
+    sites, doubled = Counter(kind for kind, _ in at_site), []
     for (kind, site), own in at_site.items():
         versions = list(dict.fromkeys(piece.version for piece in own))
         labels = dict(zip(versions, _differences(versions), strict=True))
         if len(versions) > 1 and sites[kind] > 1:
-            source.warn(f"{site} has several series of '{kind[0]}', each under a name of its own")
+            doubled.append(f"'{kind[0]}' at {site}")
         for piece in own:
             kinds[(*kind, labels[piece.version])].append(piece)
+    if doubled:
+        source.warn(f"these come as several series, each under a longer name: {listing(doubled)}")
     return kinds
 
 
@@ -197,6 +199,8 @@ def _read_kind(pieces: list[Piece], source: Source) -> Source:
     part = Source(source.label, options, {"format": source.decisions["format"]})
     part.keeps_stamps = source.keeps_stamps
     columns = _end_to_end([_columns_of(piece, part, has_sites) for piece in pieces], part)
+    if first.value and first.name in columns:
+        columns[first.name] = conventions.without_rejected(first, columns, part)
     cells = {name: pa.array(column, pa.string()) for name, column in columns.items()}
     count = len(next(iter(columns.values())))
     try:
@@ -234,7 +238,6 @@ def _columns_of(piece: Piece, source: Source, with_site: bool) -> Columns:
         else:
             source.set_aside[name] = "about the record"
     if value:
-        kept[value] = conventions.without_rejected(piece, kept[value], source)
         title = piece.name if piece.name not in kept else value
         kept = {title if name == value else name: cells for name, cells in kept.items()}
     for fact in ("site", "lon", "lat") if with_site else ():

@@ -21,9 +21,9 @@ _UNIX_SECONDS = 10**8, 10**11
 
 
 def dated_columns(piece: Piece, is_given: bool) -> Columns:
-    """The piece's columns, with the dates first. Those that the user names are not joined."""
+    """The piece's columns. A date and a time of day that the user names are not joined."""
     columns = dict(piece.columns)
-    times = {name: columns.pop(name) for name in piece.times if name in columns}
+    times = {name: columns[name] for name in piece.times if name in columns}
     clock = next((name for name in columns if _IS_CLOCK(columns[name][0])), None)
     day = next((name for name in times if _IS_DAY(times[name][0])), None)
     if clock and day and not is_given and keys.words(clock) in ("time", "time_of_day"):
@@ -34,12 +34,11 @@ def dated_columns(piece: Piece, is_given: bool) -> Columns:
     for name, cells in times.items():
         own = ["0" if "utc" in keys.words(name) else zone] * len(cells)
         times[name] = _with_offsets(cells, own if "utc" in keys.words(name) else stated or own)
-    first = next(iter(times.values()))
-    if zone and not _HAS_OFFSET(first[0]):
+    if zone and not any(_HAS_OFFSET(cells[0]) for cells in times.values()):
         ahead = _seconds_ahead(zone)
         spelled = zone if ahead is None else _spelled(ahead).replace("Z", "UTC")
-        columns.setdefault("time_zone", [spelled] * len(first))
-    return times | columns
+        columns.setdefault("time_zone", [spelled] * len(columns[piece.times[0]]))
+    return columns | times
 
 
 def _with_offsets(cells: list[str], zones: list[str]) -> list[str]:
