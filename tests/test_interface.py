@@ -163,7 +163,7 @@ def test_json_fields(tmp_path):
         "steps start end calendar step gaps region members variables files warnings"
     )
     assert set(read["variables"]["flow"]) == words(
-        "missing mean units state step period over_longer_steps missing_codes files"
+        "missing mean units state step period zone over_longer_steps missing_codes files"
     )
 
 

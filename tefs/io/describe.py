@@ -109,6 +109,7 @@ def _variable(record: TimeSeries, periods: Periods, absent_stamps: int) -> dict[
         "state": state,
         "step": periods.step.words,
         "period": _period(record, periods),
+        "zone": record.field.source.decisions.get("zone"),
         "over_longer_steps": method_of(record),
         "missing_codes": dict(codes.most_common(20)),
         "files": [piece.field.source.label for piece in record.pieces],

@@ -12,6 +12,7 @@ from tefs.io.align.amounts import is_rain
 from tefs.io.align.cells import lazy_cells
 from tefs.io.align.gather import read_records
 from tefs.io.align.records import TimeSeries
+from tefs.io.align.timing_check import is_flow, steps_before_rain
 from tefs.io.basin.reduce import BasinReducer, locate
 from tefs.io.options import ReadOptions, Region
 from tefs.io.read.field import Members, Source, bare_id, possible_names
@@ -19,6 +20,7 @@ from tefs.io.read.grid import Grid
 from tefs.io.read.sources import open_sources
 from tefs.io.warning_log import WarningLog, warnings_of
 from tefs.settings import matches, setting
+from tefs.timeline.steps import Step
 
 
 def load_basin(
@@ -89,6 +91,8 @@ def load_basin(
     fields = [record.field for record in records.values()]
     dataset.encoding["place"] = locate(records[target].field, fields, basin)
     dataset.encoding["rains"] = [name for name, record in records.items() if is_rain(record)]
+    if is_flow(records[target].field):
+        _check_timing(dataset, target, aligner.step, notes)
     by_file: dict[str, list[str]] = {storable(source.file): [] for source in sources}
     for name, record in records.items():
         for piece in record.pieces:
@@ -111,6 +115,16 @@ def members(
     with open_sources(files, options) as sources:
         sites = {f.site for source in sources for f in source.fields if target in possible_names(f)}
         return _target_members(sources, target) or sorted(n for n in known if bare_id(n) in sites)
+
+
+def _check_timing(dataset: xr.Dataset, target: str, step: Step, notes: WarningLog) -> None:
+    for name in (name for name in dataset.encoding["rains"] if dataset[name].ndim == 1):
+        if early := steps_before_rain(dataset[target].values, dataset[name].values, step.seconds):
+            notes.add(
+                f"'{target}' rises before the rain, by {early} × {step.words}, so one of the two "
+                f"may be dated wrongly. Check {setting('stamps')} and {setting('zone')} for",
+                name,
+            )
 
 
 def _to_read(pattern: str, sources: list[Source], suffixes: Sequence[str]) -> list[str]:

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, ValidationError, field_validator
 
 from tefs.errors import InputError, suggestion
 from tefs.settings import Options, matches
+from tefs.timeline.zones import zone_named
 
 # An outline file, or a box: west, south, east, north, in degrees.
 Region = Path | tuple[float, float, float, float]
@@ -79,6 +80,11 @@ class ReadOptions(Options):
     stamps: Literal["start", "end"] = Field(
         "start", description="Which end of its period a time stamp marks."
     )
+    zone: Text = Field(
+        None,
+        description="The local time zone, such as Europe/Rome or UTC+01:00, "
+        "for tables that state none.",
+    )
     sums: Texts = Field((), description="Glob of variables to add up over a longer step.")
     means: Texts = Field((), description="Glob of variables to average over a longer step.")
     running_totals: Texts = Field(
@@ -98,6 +104,15 @@ class ReadOptions(Options):
     per_file: dict[str, dict[str, Any]] = Field(
         default_factory=dict, description="Reading keys for the files whose name matches a glob."
     )
+
+    @field_validator("zone")
+    @classmethod
+    def _check_zone(cls, zone: str | None) -> str | None:
+        if zone is not None and zone_named(zone) is None:
+            raise ValueError(
+                f"'{zone}' is not a time zone. Give one such as Europe/Rome, UTC or UTC-05:00"
+            )
+        return zone
 
     @field_validator("per_file")
     @classmethod

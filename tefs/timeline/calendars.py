@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tefs.arrays import Bools, Ints
+from tefs.timeline.zones import Zone
 
 DAY = 86_400
 YEAR_DAYS = {
@@ -33,6 +34,13 @@ class Stamps:
     closing: bool = False  # A stamp marks the end of its period.
     bounds: Ints | None = None  # The start and end of each period, where the file states them.
     basis: str | None = None  # What in the file says so, or says that stamps close their period.
+    zone: Zone = Zone()  # noqa: RUF009  (it is frozen)
+
+    def later(self, by: int | Ints) -> "Stamps":
+        if not np.any(by):
+            return self
+        bounds = None if self.bounds is None else (self.bounds.T + by).T
+        return replace(self, seconds=self.seconds + by, bounds=bounds)
 
     def take(self, rows: Ints) -> "Stamps":
         bounds = None if self.bounds is None else self.bounds[rows]
@@ -45,6 +53,12 @@ class Stamps:
         """For messages: the date, with hour and minute unless it is midnight."""
         (text,) = iso_texts(self.seconds[[row]], self.calendar, with_clock=True)
         return text[:-3].replace("T", " ").removesuffix(" 00:00")
+
+
+def is_within_days(seconds: Ints) -> bool:
+    """Whether some day has more than one stamp."""
+    days = seconds // DAY
+    return not (np.diff(days) > 0).all() and len(np.unique(seconds)) > len(np.unique(days))
 
 
 def same_calendar(one: str, other: str) -> bool:

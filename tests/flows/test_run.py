@@ -201,7 +201,8 @@ def test_unreachable_services_are_prompt_errors(tmp_path, silent_port, prefect_s
         "run", path, "--workers", 1, status=2, fresh=True, PREFECT_API_URL=f"http://{address}/api"
     )
     assert "No Prefect server answers" in done.stderr
-    assert not (tmp_path / "results").exists()
+    assert not (tmp_path / "results/tefs.db").exists()
+    assert "No Prefect server answers" in command("status", path, status=1).stdout
 
 
 @contextmanager

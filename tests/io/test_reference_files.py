@@ -34,6 +34,27 @@ def test_every_file_is_described_as_expected(inputs, subtests):
                 assert found["variables"][name]["mean"] == mean
 
 
+def test_inputs_that_were_once_misread(inputs, subtests):
+    folder = inputs / "made/second"
+    for facts in json.loads((folder / "facts.json").read_text()):
+        with subtests.test(facts["file"]):
+            found = describe([folder / facts["file"]], ReadOptions())
+            for key in ("steps", "start", "end"):
+                assert found[key] == facts[key]
+            figures = [
+                (own["missing"], own["mean"])
+                for name, own in found["variables"].items()
+                if facts["column"] in (None, name)
+            ]
+            assert (facts["missing"], pytest.approx(facts["mean"], rel=1e-5)) in figures
+            assert set(facts.get("set_aside", ())) <= set(found["files"][0]["set_aside"])
+            if joined := facts.get("select"):
+                files = [folder / name for name in (*joined["files"], facts["file"])]
+                data = load_basin(files, ReadOptions(), target=joined["target"]).to_pandas()
+                flow, (_, driver) = data.pop(joined["target"]), next(data.items())
+                assert flow.corr(driver.shift(joined.get("selected_at_lag", 0))) ** 2 > 0.95
+
+
 def test_basin_means(inputs, subtests):
     for pair in json.loads((inputs / "basin-means.json").read_text())["pairs"]:
         with subtests.test(f"{pair['grid']} over {pair['polygon']}"):

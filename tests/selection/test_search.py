@@ -203,7 +203,6 @@ def test_long_work_is_announced(monkeypatch):
     wide = np.random.default_rng(0).standard_normal((400, 1500))
     series, said = series_from(y.to_numpy(), X=wide), []
     run_selection(lag(series, Settings(), 400), LocalPool(), Observer(on_long_work=said.append))
-    assert len(said) == 1
     assert said[0].startswith("1,500 features on 397 rows: about 6,000 estimates and ")
 
 

@@ -34,6 +34,7 @@ from tefs.timeline.seasons import (
     years_of,
 )
 from tefs.timeline.steps import Periods, find_periods, is_finer, parse_step, same_length
+from tefs.timeline.zones import zone_words
 
 
 def note_irregularities(
@@ -81,7 +82,7 @@ class Aligner:
                 )
             if is_finer(own.step, wanted):
                 self.step, offset = wanted, 0
-        first, last = self.step.number(ends).tolist()
+        first, last = self.step.number(ends - self._shift(target.stamps)).tolist()
         place = f"'{target.name}', {_span(target.stamps)} in steps of {self.step.words}"
         remedy = f"Look for a mistyped date, or set a longer {setting('step')}."
         limits.check_limit(place, last - first, limits.TIME_STEPS, "time steps", remedy)
@@ -135,6 +136,15 @@ class Aligner:
         self._notes.add("Running totals were differenced", record.name)
         return differencing(running, record.stamps, periods, plan, method)
 
+    def _shift(self, stamps: Stamps) -> int:
+        """Hours make up local days, whichever clock they are on."""
+        makes_days = self._periods(stamps).step.seconds < DAY <= self.step.seconds
+        return stamps.zone.shift * makes_days
+
+    def _axis_on(self, stamps: Stamps) -> Axis:
+        axis, shift = self._axis, self._shift(stamps)
+        return replace(axis, starts=axis.starts + shift, ends=axis.ends + shift)
+
     def _plan_of(self, record: TimeSeries, a_step_earlier: bool) -> Resampling:
         plan = self._plan(self._stamps_like_target(record), a_step_earlier)
         is_placed = record.stamps.bounds is not None and self._target.stamps.bounds is not None
@@ -156,12 +166,12 @@ class Aligner:
         is_same_step = same_length(self._periods(stamps).step, self.step)
         if stamps.closing == own.closing or not (is_instant and is_same_step):
             return stamps
-        return Stamps(stamps.seconds, stamps.calendar, own.closing)
+        return Stamps(stamps.seconds, stamps.calendar, own.closing, zone=stamps.zone)
 
     def _make_plan(self, stamps: Stamps, a_step_earlier: bool) -> Resampling:
         periods = self._periods(stamps)
         return make_plan(
-            periods.step, periods.numbers - a_step_earlier, stamps.calendar, self._axis
+            periods.step, periods.numbers - a_step_earlier, stamps.calendar, self._axis_on(stamps)
         )
 
     def _note_method(
@@ -172,6 +182,13 @@ class Aligner:
             verb, other = ("summed", "means") if method == "sum" else ("averaged", "sums")
             text = f"Steps of {own} were {verb} to {words} (see {setting(other)}) for"
             self._notes.add(text, record.name)
+            zone, is_daily = record.stamps.zone.standard, self.step.seconds == DAY
+            if is_daily and zone is not None and self._target.stamps.zone.standard is None:
+                text = (
+                    f"'{self._target.name}' has no zone (see {setting('zone')}), so its days "
+                    f"were taken to begin at midnight {zone_words(zone)} for"
+                )
+                self._notes.add(text, record.name)
         elif not plan.is_exact and self._are_yearly(record):
             theirs = plan.apply(years_of(record.stamps).astype(float), "mean")[0]
             at = np.argmax(~np.isnan(theirs))

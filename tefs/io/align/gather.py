@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from tefs.errors import suggestion
+from tefs.io.align.clock import share_clock
 from tefs.io.align.records import TimeSeries, group_pieces, join_pieces
 from tefs.io.basin.file_series import average_repeats
 from tefs.io.basin.reduce import BasinReducer
@@ -23,6 +24,7 @@ def read_records(
 ) -> dict[str, TimeSeries]:
     """The records whose names fit a pattern, in file order. No other values are read."""
     _note_unused(sources, basin)
+    share_clock(sources, target)
     namesakes: dict[str, list[Field]] = defaultdict(list)
     flags = [f for s in sources for f in s.flags if f.name != target and asks_for(f.name, patterns)]
     for field in [field for source in sources for field in source.fields] + flags:

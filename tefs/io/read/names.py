@@ -14,11 +14,16 @@ TIME = re.compile(
     r"(.*_)?(dates?|datum|datetime|times?|timestamp|fecha|zeit|zeitstempel|dato|"
     r"yyyy_?mm(_?dd)?(hh)?)(_.*)?|data|day|period|month|year_?month|ym|ymd|dt"
 )
+END_OF_PERIOD = r"(.*_)?(end|ending|to|till|until|bis|fin)(_.*)?"
 BASIN = re.compile(rf"n?{_PLACE}(_?{_NUMBER})?|(id|code|num)_{_PLACE}|id|name")
 IDENTIFIER = re.compile(
     rf"{BASIN.pattern}|.*_id|id_.*|.*_{_PLACE}_{_NUMBER}|souid|comid|objectid|fid"
 )
-QUANTITY = re.compile(r"(variable|var|parameter|param|element)(_?(name|code|cd|id))?")
+QUANTITY = re.compile(
+    r"(variable|var|parameter|param|element|measure|quantity)(_?(name|code|cd|id))?"
+    r"|(sensor|measurement|observation|data)_?type"
+)
+UNIT = r"units?(_of_measure(ment)?)?|einheit|enhe[td]|eenheid|unite|unidad(es)?|unita"
 FLAG = re.compile(
     r"(.*_)?(.?flags?|qc|qa|qf|qn|qual|qualit[aey][a-z]*|[ck]alidad|kvalitet|kwaliteit|"
     r"qualifiers?|reliability|approval|validity|grade|cd|code|status|attributes)(_.*)?"
@@ -54,6 +59,7 @@ SPARE_DATE_PART = re.compile(
     r"year|yr|yyyy|month|mnth|mo|day|dy|doy|yday|jday|hour|minute|week|weekday|quarter|jahr|monat"
     r"|day_?of_?(year|week|month)|julian_?day|wy|datesec|obs_?time"
     r"|(water|hydro(logic(al)?)?|season(al)?|calendar|decimal)_?year|(month|season|week)_number"
+    r"|(local|utc|lst|obs)_(year|month|day|hour|minute)|(year|month|day|hour|minute)_(local|utc|lst)"
 )
 
 _MONTH_NAMES = (

@@ -16,16 +16,26 @@ from tefs.errors import InputError
 from tefs.io.read.field import Source
 from tefs.io.read.names import is_named, month_number
 from tefs.io.read.tables import given_format
-from tefs.io.read.tables.table import Cells, encode, fits
+from tefs.io.read.tables.table import Cells, encode, fits, spread
 from tefs.settings import setting
-from tefs.timeline.calendars import DAY, from_date, from_day_of_year, stamps_of, to_date
+from tefs.timeline.calendars import (
+    DAY,
+    from_date,
+    from_day_of_year,
+    is_within_days,
+    stamps_of,
+    to_date,
+)
+from tefs.timeline.zones import ABBREVIATION, OFFSET, offset_at, zone_named
 
 # These patterns serve both Python's engine and Arrow's.
 _MONTH = r"[a-zéûä]{3,10}\.?"
-CLOCK = (
-    r"(?P<hour>\d{1,2})[:h](?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)? ?(?P<half>[ap]m)?"
-    r" ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?"
+CLOCK = r"(?P<hour>\d{1,2})[:h](?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)? ?(?P<half>[ap]m)?"
+_WITH_ZONE = (
+    r"(?i)^(?P<time>(?:.*\d[:h]\d\d|\d{8}t\d{2,6})(?:[.,]\d+)?(?: ?[ap]m)?|\d{4}-\d\d-\d\d) ?"
+    rf"(?P<zone>{OFFSET}|{ABBREVIATION})$"
 )
+_FORMAT_OF_ZONE = re.compile(rf" ?(%z|(?<!%)({OFFSET}|{ABBREVIATION}))+$", re.IGNORECASE)
 _DATE_SHAPES = (
     r"\d{4}[-/.]\d{1,2}[-/.]\d{1,2}",
     r"\d{1,2}[-/.] ?\d{1,2}[-/.] ?(?:\d{4}|\d\d)",
@@ -35,9 +45,10 @@ _DATE_SHAPES = (
     r"\d{4}(?:[-/m]\d{1,3}|-?q[1-4])|\d{1,2}/\d{4}",
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-_DAY = "|".join([*_DATE_SHAPES, r"\d{8}[t :/_-]\d\d(?:\d\d){0,2}"])
+_DAY = "|".join([*_DATE_SHAPES, r"\d{8}[t :/_-]\d\d(?:\d\d){0,2}", r"\d{10}:\d\d"])
 DATE = (
-    rf"{_WEEKDAY}(?:{_DAY})(?:(?:[t ,_]+\d|:)[\d:.h]* ?(?:[ap]m)? ?(?:[-+][\d:]+|[a-z]{{1,4}})?)?"
+    rf"{_WEEKDAY}(?:{_DAY})(?:(?:[t ,_]+\d|:)[\d:.h]* ?(?:[ap]m)? ?(?:[a-z]{{1,4}})?)?"
+    r"(?:z| ?[-+]\d\d:?\d\d|[-+]\d\d?)?"
 )
 is_date = re.compile(DATE, re.IGNORECASE).fullmatch
 COMPACT_DATE = r"(?:1[6-9]|2[0-2])\d\d(?:0[1-9]|1[0-2])(?:[0-3]\d(?:\d\d){0,3})?(?:\.0)?"
@@ -69,8 +80,27 @@ class DateColumn:
             )
 
 
+def split_zone(cells: Cells) -> tuple[Cells, Cells | None]:
+    """The times without the zones that follow them, and those zones if there are any."""
+    if not any(re.match(_WITH_ZONE, cell[:60]) for cell in spread(cells, 9)):
+        return cells, None
+    parts = pc.extract_regex(cells, _WITH_ZONE)
+    times, zones = pc.struct_field(parts, "time"), pc.struct_field(parts, "zone")
+    return pc.coalesce(times, cells), zones.fill_null("")
+
+
 def parse_dates(column: DateColumn) -> tuple[Ints, str]:
-    """The seconds of each cell, and the format that was used."""
+    """As `written_dates`, but hours with a zone are converted to UTC."""
+    seconds, date_format = written_dates(column)
+    if (zones := split_zone(column.cells)[1]) is None:
+        return seconds, date_format
+    position, texts = encode(zones)
+    offsets = np.array([offset_at(zone_named(text) or datetime.UTC, 0) for text in texts])
+    return in_utc(seconds, offsets[position], column.source), date_format
+
+
+def written_dates(column: DateColumn) -> tuple[Ints, str]:
+    """The seconds of each cell, whatever its zone, and the format that was used."""
     given = column.source.options.date_format
     is_iso = fits(column.cells[:1], r"\d{4}-\d\d-\d\d.*")[0]
     # A format is usually given for the sake of one file, and ISO dates in another need none.
@@ -78,11 +108,12 @@ def parse_dates(column: DateColumn) -> tuple[Ints, str]:
         given = None
     if given and given != "excel":
         return as_given(column, given)
+    column = replace(column, cells=split_zone(column.cells)[0])
     if not given:
         if is_iso:
             with suppress(pa.ArrowInvalid):
                 return column.cells.cast(pa.timestamp("s")).cast(pa.int64()).to_numpy(), "ISO 8601"
-        if not fits(column.cells[:1], r"\d+(\.\d*)?(e\+?\d+)?|\d{8}[t :/_-][\d:]+z?")[0]:
+        if not fits(column.cells[:1], r"\d+(\.\d*)?(e\+?\d+)?|\d{8}[t :/_\d-][\d:]+")[0]:
             return _from_text(column)
     return _from_numbers(column)
 
@@ -93,16 +124,6 @@ def clock_seconds(part: Callable[[str], Cells]) -> tuple[Ints, Bools]:
     hour = np.where(fits(part("half"), ""), hour, hour % 12 + 12 * fits(part("half"), "pm"))
     seconds = hour * 3600 + minute * 60 + second
     return seconds, (seconds <= DAY) & (minute < 60) & (second <= 60)
-
-
-def clock_offsets(part: Callable[[str], Cells]) -> Ints:
-    """Seconds ahead of UTC, from the groups of CLOCK."""
-    size = 3600 * _integers(part("zone_hour")) + 60 * _integers(part("zone_minute"))
-    return np.where(fits(part("sign"), "-"), -size, size)
-
-
-def is_within_days(seconds: Ints) -> bool:
-    return len(np.unique(seconds)) > len(np.unique(seconds // DAY))
 
 
 def in_utc(local: Ints, offsets: Ints, source: Source) -> Ints:
@@ -124,7 +145,10 @@ def as_given(column: DateColumn, date_format: str) -> tuple[Ints, str]:
     """The format need not spell out a usual time of day, nor the text around the date."""
     if "%" not in date_format:
         raise column.source.error(f"write {setting('date_format')} with codes such as %d.%m.%Y.")
-    cells, pattern = column.cells, given_format.pattern_of(date_format)
+    cells, zones = split_zone(column.cells)
+    if zones is not None:
+        column, date_format = replace(column, cells=cells), _FORMAT_OF_ZONE.sub("", date_format)
+    pattern = given_format.pattern_of(date_format)
     if (digits := given_format.digits_of(date_format)) and fits(cells, r"\d+").all():
         # Spreadsheets drop the zero in front, and 1012001 would be the tenth of January.
         column = replace(column, cells=pc.utf8_lpad(cells, digits, "0"))
@@ -142,20 +166,13 @@ def as_given(column: DateColumn, date_format: str) -> tuple[Ints, str]:
 
 
 def _with_format(column: DateColumn, date_format: str) -> tuple[Ints, str]:
-    def parse(form: str, exact: bool) -> Ints:
-        texts = column.cells.to_pandas()
-        try:
-            parsed = pd.to_datetime(texts, format=form, exact=exact, errors="coerce", utc=True)
-        except (ValueError, OverflowError, re.error) as error:
-            text = f"{setting('date_format')} cannot be used: {error}."
-            raise column.source.error(text) from None
-        column.require(parsed.notna().to_numpy(), f"does not fit the format {date_format}")
-        return stamps_of(parsed.dt.tz_localize(None).to_numpy()).seconds
-
-    seconds = parse(date_format, exact=True)
-    if date_format.endswith(("%z", "%Z")):
-        local = parse(date_format[:-2], exact=False)
-        seconds = in_utc(local, local - seconds, column.source)
+    texts = column.cells.to_pandas()
+    try:
+        parsed = pd.to_datetime(texts, format=date_format, errors="coerce", utc=True)
+    except (ValueError, OverflowError, re.error) as error:
+        raise column.source.error(f"{setting('date_format')} cannot be used: {error}.") from None
+    column.require(parsed.notna().to_numpy(), f"does not fit the format {date_format}")
+    seconds = stamps_of(parsed.dt.tz_localize(None).to_numpy()).seconds
     if "%y" in date_format:
         year, month, day = to_date(seconds)
         seconds = from_date(_full_years(year % 100, column), month, day)[0] + seconds % DAY
@@ -181,8 +198,7 @@ def _from_text(column: DateColumn, order: str = "") -> tuple[Ints, str]:
         days, date_format = _two_part_dates(column, tokens, parts.field("mark")[0].as_py())
     clock, is_time = clock_seconds(parts.field)
     column.require(is_time, "is not a time of day")
-    seconds = days + clock + 3600 * _integers(parts.field("lone_hour"))
-    return in_utc(seconds, clock_offsets(parts.field), column.source), date_format
+    return days + clock + 3600 * _integers(parts.field("lone_hour")), date_format
 
 
 def _two_part_dates(column: DateColumn, tokens: list[Cells], mark: str) -> tuple[Ints, str]:
@@ -234,6 +250,10 @@ def _full_dates(column: DateColumn, tokens: list[Cells], mark: str, given: str) 
     spelled = {o: mark.join(f"%{p}" for p in o).replace("Y", "Yy"[digits <= 2]) for o in orders}
     column.require(exists, f"is not a date of the form {spelled[order]}, which most rows have")
     fitting = [each for each, (_, valid) in readings.items() if valid.all()]
+    # The first of each month is far likelier than the first twelve days of each January.
+    monthly = [each for each in fitting if (numbers[each.index("d")] == 1).all()]
+    if monthly and np.ptp(numbers[at_year]):
+        return readings[monthly[0]][0], spelled[monthly[0]]
     # No country puts the month first between dots.
     if len(fitting) > 1 and "." not in mark and (numbers[0] != numbers[1]).any():
         example = column.cells[int(np.argmax(numbers[0] != numbers[1]))].as_py()
@@ -252,7 +272,7 @@ def _full_dates(column: DateColumn, tokens: list[Cells], mark: str, given: str) 
 
 
 def _from_numbers(column: DateColumn) -> tuple[Ints, str]:
-    cells = pc.replace_substring_regex(column.cells, r"(?i)^(\d{8})[/_-]|[t :z]|\.0*$", r"\1")
+    cells = pc.replace_substring_regex(column.cells, r"(?i)^(\d{8})[/_-]|[t :]|\.0*$", r"\1")
     column.require(fits(cells, r"\d{1,14}(\.\d+)?|\d\.\d+e\+?(0?9|1[0-2])"), "is not a date")
     values: Floats = cells.cast(pa.float64()).to_numpy()
     whole = values.astype(np.int64)

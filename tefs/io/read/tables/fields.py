@@ -5,6 +5,8 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from tefs.arrays import Floats, Ints
 from tefs.errors import InputError, listing
@@ -13,19 +15,20 @@ from tefs.io.place import LATITUDE, LONGITUDE
 from tefs.io.read import names
 from tefs.io.read.field import Field, Members, Source, bare_id
 from tefs.io.read.formats import reading
+from tefs.io.read.tables.clock import read_clock
 from tefs.io.read.tables.date_parts import unfold
 from tefs.io.read.tables.decoding import decode
+from tefs.io.read.tables.forecast_rows import split_forecasts
 from tefs.io.read.tables.header import meaning_and_unit
 from tefs.io.read.tables.layout import chosen_separator
 from tefs.io.read.tables.numbers import Numbers, read_labels, read_numbers
 from tefs.io.read.tables.roles import dated_otherwise, find_roles
 from tefs.io.read.tables.scenes import by_scene_date
 from tefs.io.read.tables.stored import parquet_table, sheet_texts
-from tefs.io.read.tables.table import Table, encode
+from tefs.io.read.tables.table import Cells, Table, encode
 from tefs.io.read.tables.text import parse_text, whole_rows
 from tefs.io.read.tables.timing import find_timing, stated_periods
 from tefs.settings import setting
-from tefs.timeline.calendars import Stamps
 
 
 def read_table(path: Path, source: Source) -> None:
@@ -68,9 +71,10 @@ def _read_workbook(path: Path, source: Source) -> None:
 def add_fields(folded: Table) -> None:
     source = folded.source
     table, timing = unfold(folded, find_timing(folded))
+    timing, endings = split_forecasts(table, timing)
     source.decisions |= {"time": timing.columns, "date_format": timing.date_format}
     numbers = read_numbers(table, [name for name in table.columns if name not in timing.columns])
-    reasons, basin, quantity = find_roles(table, numbers, timing)
+    reasons, basin, quantity = find_roles(table, numbers, timing, endings)
     source.set_aside |= reasons
     timing = by_scene_date(table, timing, [key for key in (basin, quantity) if key])
     data = {name: column for name, column in numbers.items() if column and name not in reasons}
@@ -93,10 +97,16 @@ def add_fields(folded: Table) -> None:
     members = _members(table, basin, numbers)
     bounds = stated_periods(table, timing)
     site = None if members else _site(table, reasons)
-    for label, subset in _rows_by_quantity(table, quantity, rows).items():
-        stamps = Stamps(timing.seconds[subset], closing=source.options.stamps == "end")
-        if bounds is not None:
-            stamps = replace(stamps, bounds=bounds[subset], basis="its start and end")
+    keys = [table.columns[key] for key in (basin, quantity) if key] + [endings] * bool(endings)
+    of_table = read_clock(table, timing, _series_of_rows(keys, len(table.lines)))
+    if bounds is not None:
+        bounds = bounds + (of_table.seconds - timing.seconds)[:, None]
+        of_table = replace(of_table, closing=False, bounds=bounds, basis="its start and end")
+    for (label, ending), subset in _rows_by_series(table, quantity, endings, rows).items():
+        stamps, unit_of_rows = (
+            of_table.take(subset),
+            _unit(table, subset) if len(data) == 1 else None,
+        )
         lines = table.lines[subset]
         space = members
         if members and members.of_row is not None:
@@ -109,10 +119,14 @@ def add_fields(folded: Table) -> None:
             (source.flags if name in flags else source.fields).append(
                 Field(
                     source,
-                    name if not label else label if len(data) == 1 else f"{label}_{name}",
+                    (name if not label else label if len(data) == 1 else f"{label}_{name}")
+                    + ending,
                     stamps,
                     partial(_read, column, subset),
-                    units=table.units.get(name) or column.unit or unit,
+                    units=table.units.get(name)
+                    or column.unit
+                    or unit
+                    or (unit_of_rows if is_alone else None),
                     long_name=meaning,
                     space=space,
                     site=site,
@@ -160,9 +174,38 @@ def _site(table: Table, reasons: dict[str, str]) -> str | None:
     return None
 
 
-def _rows_by_quantity(table: Table, quantity: str | None, rows: Ints) -> dict[str, Ints]:
-    if quantity is None:
-        return {"": rows}
-    positions, labels = encode(table.columns[quantity].take(rows))
-    limits.check_limit(table.source.label, len(labels), limits.COLUMNS, "variables", "Split it.")
-    return {label or quantity: rows[positions == n] for n, label in enumerate(labels)}
+def _unit(table: Table, rows: Ints) -> str | None:
+    """From a column of units, beside the only column of values."""
+    for name in (name for name in table.columns if names.is_named(name, names.UNIT)):
+        units = [unit for unit in pc.unique(table.columns[name].take(rows)).to_pylist() if unit]
+        if len({unit.lower() for unit in units}) > 1:
+            table.source.warn(
+                f"one series has the units {listing(units)}, which were not converted"
+            )
+        return units[0] if len(units) == 1 else None
+    return None
+
+
+def _series_of_rows(keys: list[Cells], count: int) -> Ints:
+    series = np.zeros(count, np.int64)
+    for position, entries in map(encode, keys):
+        series = series * len(entries) + position
+    return series
+
+
+def _rows_by_series(
+    table: Table, quantity: str | None, endings: Cells | None, rows: Ints
+) -> dict[tuple[str, str], Ints]:
+    """By the name of the variable, and by what its lead and member add to that."""
+    if quantity is None and endings is None:
+        return {("", ""): rows}
+    blank = pa.repeat("", len(table.lines))
+    labels, endings = table.columns[quantity] if quantity else blank, endings or blank
+    series = _series_of_rows([labels, endings], len(table.lines))[rows]
+    order = np.argsort(series, kind="stable")
+    cuts = np.flatnonzero(np.diff(series[order])) + 1
+    limits.check_limit(table.source.label, len(cuts), limits.COLUMNS, "variables", "Split it.")
+    return {
+        (labels[own[0]].as_py() or quantity or "", endings[own[0]].as_py()): own
+        for own in np.split(rows[order], cuts)
+    }

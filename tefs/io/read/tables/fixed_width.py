@@ -8,13 +8,14 @@ import pyarrow.compute as pc
 
 from tefs.io import limits
 from tefs.io.read.field import Source
-from tefs.io.read.tables.table import Cells, Table, fits
+from tefs.io.read.tables.table import Cells, Table, fits, spread
 
 # GHCN-Daily: station, year, month and element, then for each day a value and three flags.
 _DLY_KEYS = {"station": (0, 11), "year": (11, 15), "month": (15, 17), "element": (17, 21)}
 _DLY_DAYS = {f"day{day}": (13 + 8 * day, 18 + 8 * day) for day in range(1, 32)}
 _DLY_ROW = r"[\w-]{11}\d{6}[\w*]{4}(?:[ \d-]{4}\d.{3}){30}[ \d-]{4}\d.{0,3} *"
 is_dly = re.compile(rf"\s*{_DLY_ROW}$", re.MULTILINE).match
+_PADDED_DATE = r"( *(?:1[6-9]|2[0-2])\d\d)( [1-9]|1[0-2])( [1-9]|[12]\d|3[01])([\s-])"
 
 
 def dly_table(lines: Cells, source: Source) -> Table:
@@ -28,6 +29,20 @@ def dly_table(lines: Cells, source: Source) -> Table:
     columns = {name: _cut(rows, *span) for name, span in (_DLY_KEYS | _DLY_DAYS).items()}
     source.decisions["separator"] = "none"
     return Table(source, columns, filled + 1, quantity="element")
+
+
+def with_date_parts_apart(lines: Cells) -> Cells:
+    """Fortran pads a month and a day to two places, so they touch once they have two digits."""
+    sample = pa.array(spread(lines, 400))
+    if fits(sample, rf"{_PADDED_DATE}.*").mean() < 0.5:
+        return lines
+    rows = lines.filter(fits(lines, r" *\d{4}.*"))
+    is_padded, touches = (
+        fits(rows, rf" *\d{{4}}{one}.*").any() for one in (r"(\d\d)? ", r" ?\d\d")
+    )
+    if not (is_padded and touches and fits(rows, rf"{_PADDED_DATE}.*").mean() > 0.99):
+        return lines
+    return pc.replace_substring_regex(lines, f"^{_PADDED_DATE}", r"\1 \2 \3 \4")
 
 
 def with_tabs(rows: Cells, width: int) -> Cells | None:

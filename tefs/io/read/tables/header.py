@@ -2,9 +2,10 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import accumulate
 
 from tefs.io.read.field import Source
-from tefs.io.read.names import DATE_PARTS, is_named, names_time
+from tefs.io.read.names import DATE_PARTS, UNIT, is_named, names_time
 from tefs.io.read.tables.dates import is_date
 from tefs.io.read.tables.layout import WHITESPACE, TextLayout, is_value, split
 from tefs.settings import setting
@@ -29,7 +30,6 @@ _CONTINUED = re.compile(r"\n {6,}(?![^\n]{0,20}[=:])")
 # In brackets, after 'in', or as the last field.
 _UNIT_PLACES = (r"[(\[](?:in )?([^()\[\]]+)[)\]]", r"\bin ((?:0\.0*1 )?[^\s,;)]+)", r"([^;,\t]+)$")
 _UNIT_IN_NAME = re.compile(r"[(\[]([^()\[\]]+)[)\]]$")
-_UNIT_KEY = r"units?(_of_measure(ment)?)?|einheit|enhe[td]|eenheid|unite|unidad(es)?|unita"
 _MEANING_KEY = r"(parameter|variable|quantity)(_?name)?|.*zeitreihe"
 
 
@@ -83,17 +83,38 @@ def find_header(
     ):
         return None
     below = [row for row in rows if row.line > header.line]
-    if not given:
-        _refuse_rows_of_data(header, below, first_row, layout, source)
+    if not given and (stray := _row_of_data(header, below, first_row, layout)):
+        upper = next((row for row in rows if row.line == stray.line - 1), None)
+        if not upper or not (names := _with_sites(upper.names, stray.names, layout)):
+            raise source.error(
+                f"'{stray.names[layout.stamp_field]}' is not a date like those below it. Correct "
+                f"the row, or give the line of the names with {setting('header')}.",
+                stray.line,
+            )
+        header = Header(upper.line, names)
     units = next((row.names for row in below if _is_units(row.names)), [])
     if layout.separator == WHITESPACE and not units:
         units = _units_after_date(header.names, "".join(above[header.line :][:1]).split())
     return Header(header.line, header.names, [unit.strip("[]()") for unit in units])
 
 
-def _refuse_rows_of_data(
-    header: Header, below: list[Header], first_row: list[str], layout: TextLayout, source: Source
-) -> None:
+def _with_sites(names: list[str], sites: list[str], layout: TextLayout) -> list[str] | None:
+    """Names from two rows: a variable that spans several columns, and the number of each site."""
+    after = layout.stamp_field + 1
+    variables: list[str] = list(accumulate(names[after:], lambda left, name: name or left))
+    pairs = [f"{name}_{site}" for name, site in zip(variables, sites[after:], strict=False)]
+    is_needed = len(set(variables)) < len(variables) == len(set(pairs))
+    # HYPE's files have a zero where the date would be, even with one site.
+    corner = sites[layout.stamp_field]
+    is_heading = corner == "0" or (is_needed and not re.search(r"\d", corner))
+    if is_heading and all(variables) and all(map(str.isdigit, sites[after:])):
+        return [name or other for name, other in zip(names[:after], sites, strict=False)] + pairs
+    return None
+
+
+def _row_of_data(
+    header: Header, below: list[Header], first_row: list[str], layout: TextLayout
+) -> Header | None:
     """A first row whose date is faulty must not pass for a line of the header."""
     # Names may be gauge numbers or depths, but then the time column has no digit in its own.
     is_data = any(map(str.isdigit, "".join(header.names[layout.stamp_field :][:1])))
@@ -103,11 +124,8 @@ def _refuse_rows_of_data(
     for row in below + [header] * is_data:
         is_like_a_row = sum(map(is_value, row.names)) >= other_values
         if len(row.names) >= layout.width and is_like_a_row:
-            raise source.error(
-                f"'{row.names[layout.stamp_field]}' is not a date like those below it. Correct the "
-                f"row, or give the line of the names with {setting('header')}.",
-                row.line,
-            )
+            return row
+    return None
 
 
 def _fields(line: str, layout: TextLayout) -> list[str]:
@@ -216,7 +234,7 @@ def read_legend(preamble: list[str]) -> dict[str, str]:
         entry = _ENTRY.match(line[:_LONGEST_LINE].strip())
         if entry and re.search(r"[^\W\d]|%", entry["text"]):
             # As in 'series,units,mm'.
-            if (inner := _ENTRY.match(entry["text"])) and is_named(inner["name"], _UNIT_KEY):
+            if (inner := _ENTRY.match(entry["text"])) and is_named(inner["name"], UNIT):
                 entry = inner
             legend[entry["name"].strip()] = entry["text"].strip(" \t=:;,")
     return legend
@@ -231,7 +249,7 @@ def meaning_and_unit(
         return next((legend[each] for each in legend if is_alone and is_named(each, key)), None)
 
     meaning = legend.get(name) or stated(_MEANING_KEY)
-    texts = [text for text in (legend.get(name), stated(_UNIT_KEY), meaning) if text]
+    texts = [text for text in (legend.get(name), stated(UNIT), meaning) if text]
     found = (each for text in texts for place in _UNIT_PLACES for each in re.findall(place, text))
     in_name = [each.strip(" .") for each in _UNIT_IN_NAME.findall(name)]
     known = filter(is_unit, [*in_name, *(each.strip(" .") for each in found if each.strip("1- "))])

@@ -19,7 +19,7 @@ WHITESPACE = " "
 COMMENT_MARKS = ("#", "%", "!", "//")
 SEPARATOR_NAMES = {"\t": "tab", WHITESPACE: "whitespace"}
 # In order of trust: a comma may be a decimal mark, and a space part of a date.
-_SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
+SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
 NUMBER = r"[-+−]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?"
 _YEAR = r"\d{4}(?:\.\d*)?"
 _ANY_VALUE = f"{DATE}|{NUMBER}"
@@ -78,7 +78,7 @@ def find_layout(sample: list[str], separator: str | None, source: Source) -> Tex
         return bool(is_date(field) or any(odd.fullmatch(field[:200]) for odd in odd_dates))
 
     rows: dict[str, list[list[str]]] = {}
-    for candidate in [separator] if separator else _SEPARATORS:
+    for candidate in [separator] if separator else SEPARATORS:
         rows[candidate] = _data_rows(sample, candidate, is_stamp, is_given=bool(separator))
         if len(rows[candidate]) > 0.8 * len(sample):
             break

@@ -11,18 +11,20 @@ from tefs.io.place import LATITUDE, LONGITUDE
 from tefs.io.read import names
 from tefs.io.read.field import Source
 from tefs.io.read.names import is_named
+from tefs.io.read.tables.clock import ZONE_COLUMN
 from tefs.io.read.tables.dates import DateColumn, is_compact_date, is_date, parse_dates
 from tefs.io.read.tables.numbers import Numbers
 from tefs.io.read.tables.scenes import features
-from tefs.io.read.tables.table import Table, Timing, encode, fits
+from tefs.io.read.tables.table import Cells, Table, Timing, encode, fits
 from tefs.settings import matches, setting
-from tefs.timeline.calendars import DAY, YEAR_DAYS, to_date
+from tefs.timeline.calendars import DAY, YEAR_DAYS, from_date, to_date
 
 _FLAG_LEVELS = 32
+_NUMBER_OF_SERIES = r".*_(number|num|no|nr)"
 
 
 def find_roles(
-    table: Table, numbers: dict[str, Numbers | None], timing: Timing
+    table: Table, numbers: dict[str, Numbers | None], timing: Timing, endings: Cells | None
 ) -> tuple[dict[str, str], str | None, str | None]:
     """Why each column that is no data is set aside; and those that name basin and variable."""
     reasons = {
@@ -30,7 +32,12 @@ def find_roles(
         for name, column in numbers.items()
         if (reason := _reason_to_set_aside(table, name, column, timing))
     }
-    basin, quantity = _find_keys(table, timing.seconds, reasons)
+    moments = timing.seconds
+    if endings is not None:
+        # Rows of one time but of different leads or members are no repeats.
+        position, distinct = encode(endings)
+        moments = moments * len(distinct) + position
+    basin, quantity = _find_keys(table, moments, reasons)
     if not basin and not table.source.options.basin_column and (regions := features(table)):
         basin = "region of system:index"
         table.columns[basin] = regions
@@ -40,8 +47,21 @@ def find_roles(
         after = [name for name in order[order.index(quantity) :] if numbers.get(name)]
         after = [n for n in after if n not in reasons and not matches(n, table.source.options.keep)]
         reasons |= {name: "flag" for name in after[1:] if _is_code_list(numbers[name])}
+    if quantity:
+        numbered = (name for name in numbers if is_named(name, _NUMBER_OF_SERIES))
+        reasons |= {
+            name: "identifier"
+            for name in numbered
+            if _goes_with(table, name, quantity) and not matches(name, table.source.options.keep)
+        }
     keys = {basin: "names the basin", quantity: "names the variable"}
     return reasons | {name: reason for name, reason in keys.items() if name}, basin, quantity
+
+
+def _goes_with(table: Table, name: str, key: str) -> bool:
+    """Whether each entry of the column `key` has one entry in the other."""
+    (own, cells), (position, keys) = encode(table.columns[name]), encode(table.columns[key])
+    return len(np.unique(position * len(cells) + own)) == len(keys)
 
 
 def _is_code_list(numbers: Numbers | None) -> bool:
@@ -63,6 +83,10 @@ def _reason_to_set_aside(
     is_whole = bool((values == np.round(values)).all())
     if not len(values) and names.is_nameless(name) and name != "value":
         return "no name and no values"
+    if not len(values) and is_named(name, names.UNIT):
+        return "text"
+    if is_named(name, ZONE_COLUMN):
+        return "time zone"
     if _follows_the_year(numbers, timing) or (is_whole and _is_date_part(name, numbers, timing)):
         return "part of the date"
     is_coordinate = is_named(name, LATITUDE) or is_named(name, LONGITUDE)
@@ -105,13 +129,26 @@ def _is_date_part(name: str, numbers: Numbers, timing: Timing) -> bool:
         return True
     if names.names_time(name):
         return bool((numbers.values > 180_000).any())  # A second date, as YYYYMM or longer.
+    if names.is_nameless(name) and _is_other_clock(numbers.values, timing.seconds):
+        return True
     # MM may be a month or millimetres, and DD a day or a direction.
     for part in ("month", "day", "hour"):
-        if is_named(name, names.DATE_PARTS[part][0]):
+        if is_named(name, rf"{names.DATE_PARTS[part][0]}|(.*_)?{part}(_.*)?"):
             _, month, day = to_date(timing.seconds)
             actual = {"month": month, "day": day, "hour": timing.seconds % DAY // 3600}
             return bool((numbers.values == actual[part]).all())
     return False
+
+
+def _is_other_clock(values: Floats, seconds: Ints) -> bool:
+    """The same times in another zone: their dates as YYYYMMDD, or their times of day as HHMM."""
+    if np.isnan(values).any() or not 0 < np.ptp(values) <= values.max() < 10**8:
+        return False
+    whole = values.astype(np.int64)
+    days, exists = from_date(whole // 10_000, whole // 100 % 100, whole % 100)
+    ahead = (whole // 100 * 3600 + whole % 100 * 60 - seconds) % DAY
+    is_clock = whole.max() <= 2400 and not np.ptp(ahead)
+    return bool(is_clock or (exists & (np.abs(days - seconds) < 2 * DAY)).all())
 
 
 def _is_identifier(table: Table, name: str, values: Floats, timing: Timing) -> bool:
@@ -155,7 +192,7 @@ def _find_keys(
     quantity = quantity or next(
         (n for n in quantities if distinct(basin, n) > distinct(basin)), None
     )
-    others = [n for n in labels if n not in (basin, quantity) and not is_named(n, names.FLAG)]
+    others = [n for n in labels if n not in (basin, quantity) and _may_be_key(table, n)]
     kinds = [name for name in others if not quantity and _lists_variables(table, name)]
 
     def telling_apart(quantity: str | None) -> str | None:
@@ -171,9 +208,18 @@ def _find_keys(
     return place, quantity
 
 
+def _may_be_key(table: Table, name: str) -> bool:
+    is_other = any(is_named(name, kind) for kind in (names.FLAG, names.UNIT, ZONE_COLUMN))
+    return not is_other and not is_date(table.columns[name][0].as_py())
+
+
 def _lists_variables(table: Table, name: str) -> bool:
+    """By its entries, or because they have different units, which basins do not."""
     entries = pc.unique(table.columns[name])[:200].to_pylist()
-    return any(is_named(entry, names.MEASUREMENT) for entry in entries)
+    units = (other for other in table.columns if is_named(other, names.UNIT))
+    return any(is_named(entry, names.MEASUREMENT) for entry in entries) or any(
+        len(pc.unique(table.columns[unit])) > 1 and _goes_with(table, unit, name) for unit in units
+    )
 
 
 def dated_otherwise(table: Table, timing: Timing, measured: list[str]) -> dict[str, InputError]:

@@ -25,6 +25,7 @@ class Table:
     lengths: Ints | None = None  # Fields in each row, before short ones were padded.
     legend: dict[str, str] = field(default_factory=dict)  # Names that the preamble explains.
     quantity: str | None = None  # The column that names the variable, if the format has one.
+    zone: str | None = None  # The time zone that the preamble names.
     orders: dict[str, list[str]] = field(default_factory=dict)  # Of ordered categories.
 
     def find(self, name: str, option: str) -> str:

@@ -10,7 +10,9 @@ import pyarrow.compute as pc
 from tefs.arrays import Ints
 from tefs.io import limits
 from tefs.io.read.field import Source
-from tefs.io.read.tables.fixed_width import dly_table, is_dly, with_tabs
+from tefs.io.read.tables.clock import zone_in_preamble
+from tefs.io.read.tables.counted import counted_table
+from tefs.io.read.tables.fixed_width import dly_table, is_dly, with_date_parts_apart, with_tabs
 from tefs.io.read.tables.header import Header, declared_codes, find_header, read_legend
 from tefs.io.read.tables.layout import (
     COMMENT_MARKS,
@@ -23,6 +25,12 @@ from tefs.io.read.tables.layout import (
     find_layout,
     is_value,
     split,
+)
+from tefs.io.read.tables.reshape import (
+    site_blocks,
+    stacked,
+    with_dates_across,
+    without_series_numbers,
 )
 from tefs.io.read.tables.table import Cells, Table, fits, spread, unique_names
 from tefs.settings import setting
@@ -41,6 +49,17 @@ def parse_text(text: str, separator: str | None, source: Source) -> Table:
     lines = _lines(text)
     if is_dly(text):
         return dly_table(lines, source)
+    if blocks := site_blocks(lines):
+        sites = (_parse_lines(lines[a:b], "\t", source, a) for a, b in blocks)
+        return stacked([without_series_numbers(site) for site in sites])
+    if source.options.header is None and (
+        table := counted_table(text, lines, source) or with_dates_across(lines, separator, source)
+    ):
+        return table
+    return _parse_lines(with_date_parts_apart(lines), separator, source)
+
+
+def _parse_lines(lines: Cells, separator: str | None, source: Source, skipped: int = 0) -> Table:
     is_blank = fits(lines, rf"[\s,;|\"]*|\s*\"?(?:{'|'.join(COMMENT_MARKS)}).*")
     filled = np.flatnonzero(~is_blank | fits(lines, _OPENS_WITH_ERROR))
     filled = filled[filled >= (source.options.header or 0)]
@@ -69,8 +88,9 @@ def parse_text(text: str, separator: str | None, source: Source) -> Table:
         # Files that were joined end to end repeat their header.
         repeats = pc.is_in(lines, lines[header.line - 1 : first])
         rows = rows[~repeats.to_numpy(zero_copy_only=False)[rows]]
-    table = _table(lines.take(rows), rows + 1, layout, header, source)
+    table = _table(lines.take(rows), rows + 1 + skipped, layout, header, source)
     table.legend = read_legend(above[: header.line - 1] if header else above)
+    table.zone = zone_in_preamble(above)
     return table
 
 

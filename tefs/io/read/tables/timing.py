@@ -1,4 +1,4 @@
-"""Find the columns that date a table's rows, with any time of day and time zone."""
+"""Find the columns that date a table's rows, with any time of day."""
 
 import re
 from collections.abc import Callable
@@ -9,33 +9,29 @@ import pyarrow.compute as pc
 
 from tefs.arrays import Ints
 from tefs.errors import InputError, listing
-from tefs.io.read.names import DATE_PARTS, is_named, names_time
+from tefs.io.read.names import DATE_PARTS, END_OF_PERIOD, is_named, names_time
 from tefs.io.read.tables import date_parts, dates, given_format
 from tefs.io.read.tables.scenes import LABEL, dates_in_labels
 from tefs.io.read.tables.table import Cells, Table, Timing, fits, spread
 from tefs.settings import setting
 from tefs.timeline.calendars import DAY
 
-_END_OF_PERIOD = r"(.*_)?(end|to|till|until|bis|fin)(_.*)?"
 _START_OF_PERIOD = r"(.*_)?(start|from|begin|beginn|von|fran|fra|debut)(_.*)?"
 _NEAREST_SECONDS = 300
 _FIRST_COLUMNS = 200  # Beyond these, and as many at the end, a wide table has only values.
-_ZONE = r"tz(_cd)?|time_?zone"
-_SUMMER_TIME = r"[A-Z]{1,2}DT|[CEW]EST|BST"
 
 
 def find_timing(table: Table) -> Timing:
     given = [table.find(name, setting("time")) for name in table.source.options.time]
     names = list(table.columns)
     names = list(dict.fromkeys(names[:_FIRST_COLUMNS] + names[-_FIRST_COLUMNS:]))
-    timing = _from_given(table, given) if given else _guess(table, names)
-    return in_standard_time(table, timing, names)
+    return _from_given(table, given) if given else _guess(table, names)
 
 
 def stated_periods(table: Table, timing: Timing) -> Ints | None:
     """The start and end of each row, where two columns give days that do not end at midnight."""
     names = list(table.columns)[:_FIRST_COLUMNS]
-    ends = [name for name in names if is_named(name, _END_OF_PERIOD)]
+    ends = [name for name in names if is_named(name, END_OF_PERIOD)]
     starts = [name for name in names if is_named(name, _START_OF_PERIOD)]
     pair = [next((n for n in own if _has_dates(table.columns[n])), "") for own in (starts, ends)]
     if not all(pair) or table.source.options.stamps == "end":
@@ -129,7 +125,7 @@ def _from_labels(table: Table, names: list[str]) -> Timing | None:
         cells = table.columns[name] if ways else dates_in_labels(table.columns[name])
         if cells is not None and len(pc.unique(cells)) > 1:
             column = dates.DateColumn(name, cells, table.source, table.lines)
-            seconds, date_format = dates.parse_dates(column)
+            seconds, date_format = dates.written_dates(column)
             return Timing(seconds, [name], date_format)
     return None
 
@@ -167,9 +163,10 @@ def _most_varied(table: Table, names: list[str]) -> str:
     if len(names) == 1:
         return names[0]
     counts = {name: len(pc.unique(table.columns[name])) for name in names}
-    varied = [name for name in names if counts[name] > 0.9 * max(counts.values())]
+    varied = [name for name in names if counts[name] + 1 > 0.9 * max(counts.values())]
+    varied = [name for name in varied if counts[name] > 1] or varied
     plain = [name for name in varied if ":" not in table.columns[name][0].as_py()]
-    starts = [name for name in varied if not is_named(name, _END_OF_PERIOD)] or varied
+    starts = [name for name in varied if not is_named(name, END_OF_PERIOD)] or varied
     if len(varied) == 3 and len(plain) == 1 and len(starts) == 2 and plain[0] in starts:
         return plain[0]  # Beside the two ends of a period, the date that it counts for.
     return next(filter(names_time, starts), starts[0])
@@ -214,7 +211,7 @@ def _from_parts(table: Table, parts: dict[str, str]) -> Timing:
 
 def _from_dates(table: Table, name: str, others: list[str], always_clock: bool = False) -> Timing:
     column = dates.DateColumn(name, table.columns[name], table.source, table.lines)
-    seconds, date_format = dates.parse_dates(column)
+    seconds, date_format = dates.written_dates(column)
     return with_clock(table, Timing(seconds, [name], date_format), others, always_clock)
 
 
@@ -223,7 +220,7 @@ def with_clock(table: Table, timing: Timing, names: list[str], always: bool = Fa
     if not always and ((timing.seconds % DAY).any() or not date_parts.has_repeats(timing.seconds)):
         return timing
     for name in (name for name in names if name not in timing.columns):
-        cells, used, offsets = table.columns[name], [name], np.array(0)
+        cells, used = dates.split_zone(table.columns[name])[0], [name]
         if fits(cells[:1], dates.CLOCK)[0]:
             if half := _half_of_day(table, name):
                 cells = pc.binary_join_element_wise(cells, table.columns[half], " ")
@@ -231,8 +228,7 @@ def with_clock(table: Table, timing: Timing, names: list[str], always: bool = Fa
             groups = pc.extract_regex(cells, f"(?i)^{dates.CLOCK}$")
             clock, valid = dates.clock_seconds(groups.field)
             valid &= groups.is_valid().to_numpy(zero_copy_only=False)
-            offsets = dates.clock_offsets(groups.field)
-        elif always or is_named(name, rf"{DATE_PARTS['hour'][0]}|time|hhmm|hrmn"):
+        elif always or _may_be_clock(table, timing, name):
             number = date_parts.whole_numbers(cells)
             # Hours, or hours and minutes as in 1330.
             hour, minute = np.divmod(number, 100) if number.max() > 24 else (number, number * 0)
@@ -244,9 +240,18 @@ def with_clock(table: Table, timing: Timing, names: list[str], always: bool = Fa
         dates.DateColumn(name, cells, table.source, table.lines).require(
             valid, "is not a time of day"
         )
-        seconds = dates.in_utc(timing.seconds + clock, offsets, table.source)
-        return Timing(seconds, timing.columns + used, timing.date_format)
+        return Timing(timing.seconds + clock, timing.columns + used, timing.date_format)
     return timing
+
+
+def _may_be_clock(table: Table, timing: Timing, name: str) -> bool:
+    """By its name; or, without a header, by following the date with four digits in every row."""
+    if table.has_header:
+        clock, zone = rf"{DATE_PARTS['hour'][0]}|time|hhmm|hrmn", "utc|gmt|lst|local"
+        return is_named(name, rf"(({zone})_)?({clock})(_({zone}|ending))?")
+    order = list(table.columns)
+    is_next = order.index(name) == order.index(timing.columns[-1]) + 1
+    return is_next and bool(fits(table.columns[name], r"[0-2]\d[0-5]\d").all())
 
 
 def _half_of_day(table: Table, clock: str) -> str | None:
@@ -254,14 +259,3 @@ def _half_of_day(table: Table, clock: str) -> str | None:
     names = list(table.columns)
     following = names[names.index(clock) + 1 :][:1]
     return next((name for name in following if fits(table.columns[name], "[ap]m").all()), None)
-
-
-def in_standard_time(table: Table, timing: Timing, names: list[str]) -> Timing:
-    """Local time skips an hour each spring and repeats one each autumn. A zone column says when."""
-    for zone in (name for name in names if is_named(name, _ZONE)):
-        is_summer = fits(table.columns[zone], _SUMMER_TIME)
-        if is_summer.any() and dates.is_within_days(timing.seconds):
-            table.source.warn(f"summer time in '{zone}' was converted to standard time")
-            seconds = timing.seconds - 3600 * is_summer
-            return Timing(seconds, [*timing.columns, zone], timing.date_format)
-    return timing

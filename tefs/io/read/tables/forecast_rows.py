@@ -1,0 +1,75 @@
+"""Tables of forecasts, in which each lead and each member of an ensemble is a series."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tefs.io.read.names import is_named
+from tefs.io.read.tables.dates import DateColumn, is_compact_date, is_date, written_dates
+from tefs.io.read.tables.table import Cells, Table, Timing, encode
+
+_ISSUED = (
+    r"(forecast_)?(issued?|ref(erence)?|init(ial(i[sz]ation)?)?|base|run|analysis|origin|creation)"
+    r"(_?(time|date|datetime|at|on))?(_utc)?|forecast_(date|start)|t0"
+)
+_VALID = r"(valid(ity)?|target|value|forecast(ed)?)_?(time|date|datetime|at|for)(_utc)?|valid"
+_LEAD = r"(forecast_)?(lead(_?time)?|step|horizon|fhr)(_(h|hrs?|hours?|days?|months?))?"
+_MEMBER = (
+    r"(ens(emble)?_?)?(member|realization|realisation)(_?(id|no|number|index))?|ens(emble)?|number"
+)
+
+
+def split_forecasts(table: Table, timing: Timing) -> tuple[Timing, Cells | None]:
+    """Overlapping forecasts are dated by their issue. Returns what each row adds to its names.
+
+    The columns that say so are removed from the table.
+    """
+    if (np.diff(timing.seconds) > 0).all():
+        return timing, None
+    endings, used = [], []
+    issued, valid = _dated(table, _ISSUED), _dated(table, _VALID)
+    # Beside one of the two, any other column of dates is the other.
+    issued, valid = issued or timing.columns[0], valid or timing.columns[0]
+    if issued != valid and _tells_apart(table.columns[issued], table.columns[valid]):
+        (start, date_format), (end, _) = (
+            written_dates(DateColumn(name, table.columns[name], table.source, table.lines))
+            for name in (issued, valid)
+        )
+        if _tells_apart(table.columns[valid], table.columns[issued]):
+            timing = Timing(start, [issued], date_format)
+            used = [valid, *(name for name in table.columns if is_named(name, _LEAD))]
+            hours = (end - start) / 3600
+            # Months differ in length, so their leads are counted.
+            is_monthly = np.diff(np.unique(end)).min() >= 28 * 86_400
+            leads = np.round(hours / 730.5) if is_monthly else hours
+            endings.append(_prefixed("_month" if is_monthly else "_step", pa.array(leads)))
+    for pattern, word in ((_LEAD, "_lead"), (_MEMBER, "_member")):
+        names = [
+            n for n in table.columns if is_named(n, pattern) and n not in used + timing.columns
+        ]
+        if names and _tells_apart(table.columns[names[0]], pa.array(timing.seconds)):
+            endings.append(_prefixed(word, table.columns[names[0]]))
+            used.append(names[0])
+    if not endings:
+        return timing, None
+    for name in used:
+        del table.columns[name]
+        table.source.set_aside[name] = "names the lead or the member"
+    table.source.warn("each lead and member of its forecasts is a series of its own")
+    return timing, pc.binary_join_element_wise(*endings, "")
+
+
+def _dated(table: Table, pattern: str) -> str | None:
+    firsts = {n: cells[0].as_py() for n, cells in table.columns.items() if is_named(n, pattern)}
+    return next((n for n, cell in firsts.items() if is_date(cell) or is_compact_date(cell)), None)
+
+
+def _tells_apart(cells: Cells, within: Cells) -> bool:
+    """Whether most rows share their value of `within` with a row that has another cell."""
+    (own, distinct), (group, _) = encode(cells), encode(within)
+    kinds = np.bincount(np.unique(group * len(distinct) + own) // len(distinct))
+    return bool(np.mean(kinds[group] > 1) > 0.5)
+
+
+def _prefixed(word: str, cells: Cells) -> Cells:
+    return pc.binary_join_element_wise(word, cells.cast(pa.string()), "")
