@@ -218,6 +218,26 @@ def test_pages_of_a_table(service, copy):
     assert copy.update() is None and copy.flow() == list(FLOW)
 
 
+@pytest.mark.parametrize("style", ["OGC API", "Hub'Eau"])
+def test_pages_of_json(service, copy, style):
+    rows = [{"time": f"{day:%Y-%m-%d}", "flow": flow} for day, flow in FLOW[::-1].items()]
+
+    def page(request):
+        start = int(request.query.get("start", 0))
+        own, link = rows[start : start + 20], f"{service.url}/flow.csv?start={start + 20}"
+        if style == "Hub'Eau":
+            return request.reply(json.dumps({"next": link if own else None, "data": own}), 206)
+        links = [{"rel": rel, "href": link} for rel in ["self", "next"][: 1 + bool(own)]]
+        features = [{"type": "Feature", "geometry": None, "properties": row} for row in own]
+        return json.dumps({"features": features, "links": links, "timeStamp": time.time()})
+
+    service.routes["/flow.csv"] = page
+    service.faults["/flow.csv"] = [page, lambda _: '{"error": {"code": "OVER_RATE_LIMIT"}}']
+    assert "page 2 is cut short, or is not like the first" in copy.update()
+    assert copy.update() is copy.update() is None
+    assert copy.flow() == list(FLOW) and list(answers_in(copy.path)) == [1]
+
+
 def test_a_token_goes_only_to_its_host(service, tmp_path, caplog):
     caplog.set_level(logging.DEBUG)
     with Service() as other:
