@@ -1,8 +1,8 @@
 """The local copy of an address: a folder that stands where a file would.
 
-    flow.csv/.address          the address, as messages show it
-    flow.csv/000001/flow.csv   an answer, as the service gave it
-    flow.csv/000007/flow.csv   a later one
+    flow.csv/.address                  the address, as messages show it
+    flow.csv/20250301060002/flow.csv   an answer, numbered by the time at which it came
+    flow.csv/20250308060001/flow.csv   a later one
 
 An answer never changes. It comes and goes by one rename, so a kill leaves the copy whole.
 """
@@ -28,7 +28,3 @@ def answers_in(copy: Path) -> dict[int, Path]:
     """The file of each answer by its number, oldest first."""
     found = {int(own.name): own / copy.name for own in copy.glob("*") if own.name.isdecimal()}
     return {number: found[number] for number in sorted(found) if found[number].is_file()}
-
-
-def answer_folder(copy: Path, number: int) -> Path:
-    return copy / f"{number:06}"

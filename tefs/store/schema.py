@@ -143,7 +143,7 @@ answers = Table(
     metadata,
     Column("study", Text, primary_key=True),
     Column("folder", Text, primary_key=True),
-    Column("number", Integer, primary_key=True),
+    Column("number", sa.BigInteger, primary_key=True),
     Column("content", sa.LargeBinary, nullable=False),
 )
 # The rows that were found unreadable. The columns between the first and the last are a `Damage`.

@@ -81,7 +81,7 @@ def test_an_address_is_read_like_a_file_and_is_its_label(service, tmp_path):
 def test_only_a_changed_answer_is_sent_again(service, copy, tmp_path):
     assert copy.update() is copy.update() is None
     assert [request.status for request in service.requests] == [200, 304]
-    answers_in(copy.path)[1].unlink()
+    answers_in(copy.path).popitem()[1].unlink()
     assert copy.update() is None and copy.flow() == list(FLOW[:40])
 
     old = "Mon, 01 Jan 2024 00:00:00 GMT"
@@ -158,7 +158,7 @@ def test_a_whole_record_is_kept_once(service, copy):
     (copy.path.parent / ".draft-of-a-killed-run").mkdir()
     with ThreadPoolExecutor() as runs:
         assert list(runs.map(lambda _: copy.update(), range(3))) == [None] * 3
-    assert list(answers_in(copy.path)) == [2] and copy.flow() == list(FLOW * 2)
+    assert len(answers_in(copy.path)) == 1 and copy.flow() == list(FLOW * 2)
     assert not list(copy.path.parent.glob(".draft*"))
 
 
@@ -234,8 +234,9 @@ def test_pages_of_json(service, copy, style):
     service.routes["/flow.csv"] = page
     service.faults["/flow.csv"] = [page, lambda _: '{"error": {"code": "OVER_RATE_LIMIT"}}']
     assert "page 2 is cut short, or is not like the first" in copy.update()
-    assert copy.update() is copy.update() is None
-    assert copy.flow() == list(FLOW) and list(answers_in(copy.path)) == [1]
+    assert copy.update() is None
+    first = answers_in(copy.path)
+    assert copy.update() is None and answers_in(copy.path) == first and copy.flow() == list(FLOW)
 
 
 def test_a_token_goes_only_to_its_host(service, tmp_path, caplog):

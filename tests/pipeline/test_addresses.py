@@ -3,6 +3,7 @@
 import json
 import shutil
 from contextlib import nullcontext
+from datetime import timedelta
 
 import pandas as pd
 import pytest
@@ -117,18 +118,23 @@ def test_ten_nights(agency, tmp_path):
 
 
 def test_a_backup_has_the_days_that_the_service_has_dropped(
-    agency, tmp_path, either_store, monkeypatch
+    agency, tmp_path, postgres_url, monkeypatch
 ):
+    monkeypatch.setenv("TEFS_STORE", postgres_url)
     path = agency.study(tmp_path / "old")
     for agency.days in FIRST_NIGHT, FIRST_NIGHT + 6:
         compute(path)
     moved = agency.study(tmp_path / "new")
     with Store.of(Study.read(path)) as store:
-        (moved.parent / "results").mkdir()
-        assert back_up(store, moved.parent / "results/tefs.db") is None
+        assert back_up(store, tmp_path / "backup.db") is None
     shutil.rmtree(path.parent)
     monkeypatch.delenv("TEFS_STORE")
     agency.days += 6
+    # The schedule starts a run before the backup is back.
+    monkeypatch.setattr("tefs.io.fetch.copy.now", lambda: now() + timedelta(days=1))
+    with pytest.raises(InputError, match="rows"):
+        compute(moved)
+    shutil.copy(tmp_path / "backup.db", moved.parent / "results/tefs.db")
     compute(moved)
     agency.require_all_in(moved)
     assert alerts(moved) == {}

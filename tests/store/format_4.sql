@@ -13,7 +13,7 @@ INSERT INTO "tefs_acceptances" VALUES(1,'rivers','alder','2026-12-31T21:56:41+00
 CREATE TABLE tefs_answers (
 	study TEXT NOT NULL, 
 	folder TEXT NOT NULL, 
-	number INTEGER NOT NULL, 
+	number BIGINT NOT NULL, 
 	content BLOB NOT NULL, 
 	PRIMARY KEY (study, folder, number)
 );

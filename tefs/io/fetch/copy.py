@@ -15,12 +15,12 @@ from tempfile import TemporaryDirectory
 
 import locket
 
+from tefs.clock import now
 from tefs.errors import InputError
-from tefs.io.answers import LABEL_FILE, answer_folder, answers_in, label_of
+from tefs.io.answers import LABEL_FILE, answers_in, label_of
 from tefs.io.fetch.address import Address, DownloadError
 from tefs.io.fetch.contents import Contents
 from tefs.io.fetch.options import DownloadKeys
-from tefs.io.fetch.pages import first_mark
 from tefs.io.fetch.tokens import Tokens
 from tefs.io.fetch.transfer import Received, Transfer, UnavailableError
 from tefs.io.last_line import is_cut, last_lines
@@ -63,6 +63,9 @@ class Downloader:
             return tokens.hidden(str(error)).rstrip(".")
         except OSError as error:
             return f"it cannot be saved in {self.folder} ({error.strerror})"
+        except Exception as error:
+            # One odd answer must not stop the other basins.
+            return tokens.hidden(f"the answer could not be used ({error!r})")
         return None
 
     def put_back(self, address: Address, number: int, content: bytes) -> None:
@@ -71,8 +74,8 @@ class Downloader:
         with self._drafting(address) as draft:
             (draft / copy.name).write_bytes(content)
             write_text(copy / LABEL_FILE, address.label)
-            answer_folder(copy, number).mkdir(exist_ok=True)
-            (draft / copy.name).replace(answer_folder(copy, number) / copy.name)
+            (folder := copy / str(number)).mkdir(exist_ok=True)
+            (draft / copy.name).replace(folder / copy.name)
 
     @contextmanager
     def _drafting(self, address: Address) -> Iterator[Path]:
@@ -184,8 +187,8 @@ class _Archive:
             return
         # A line break that the last answer had tells only if the connection may have broken off.
         ending = last_lines(newest)[-1:] if newest and not has_sure_end else []
-        is_table = format_of(file) == "text" and first_mark(file) not in (b"{", b"[", b"<")
-        if is_table and (lines := last_lines(file)) and is_cut(lines, next(iter(ending), None)):
+        lines = last_lines(file) if format_of(file) == "text" else []
+        if lines and is_cut(lines, next(iter(ending), None)):
             raise DownloadError("the answer was cut short, in the middle of a line")
         with _unreadable():
             new = self._read(file)
@@ -198,8 +201,10 @@ class _Archive:
         if label_of(self._copy) != self._label:
             write_text(self._copy / LABEL_FILE, self._label)
         taken = [int(own.name) for own in self._copy.iterdir() if own.name.isdecimal()]
-        number, draft = max([0, *taken, *dropped_from(self._copy)]) + 1, file.parent.parent
-        file.parent.rename(answer_folder(self._copy, number))
+        # Not a count, which a copy that was lost and began again would share with its backup.
+        number = max([int(f"{now():%Y%m%d%H%M%S}"), *(own + 1 for own in taken)])
+        draft = file.parent.parent
+        file.parent.rename(self._copy / str(number))
         self._drop_needless(new, draft)
 
     def _require_sequel(self, old: Contents, new: Contents) -> None:
@@ -207,10 +212,10 @@ class _Archive:
             raise DownloadError(
                 "the answer has none of the series that the last one had, by name, units and gauge"
             )
-        before, now = old.last_date(self._today), new.last_date(self._today)
-        if before and now and now < before:
+        before, after = old.last_date(self._today), new.last_date(self._today)
+        if before and after and after < before:
             raise DownloadError(
-                f"the answer is cut short or out of date. It ends on {now}, and the last one "
+                f"the answer is cut short or out of date. It ends on {after}, and the last one "
                 f"on {before}"
             )
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tefs.io.fetch.address import DownloadError
+from tefs.io.read.formats import format_of
 
 # Hub'Eau and Django's services, SensorThings, OData, and MET Norway's Frost.
 _NEXT_KEYS = ("next", "@iot.nextLink", "@odata.nextLink", "nextLink")
@@ -15,19 +16,15 @@ _LINK_KEYS = ("links", "_links", "pagination", "paging", "meta")
 _DATE = re.compile(rb"\d[-/.]\d\d?[-/.]\d|\d{8}")
 
 
-def first_mark(file: Path) -> bytes:
-    """The first character of a text file, which tells JSON and XML from a table."""
-    with file.open("rb") as opened:
-        return opened.read(512).removeprefix(b"\xef\xbb\xbf").lstrip()[:1]
-
-
 def next_in_body(page: Path) -> str | None:
-    if first_mark(page) != b"{":
+    if format_of(page) != "JSON":
         return None
     try:
         document = json.loads(page.read_bytes())
     except (ValueError, RecursionError):
         return None  # Whatever reads it next says what is wrong.
+    if not isinstance(document, dict):
+        return None
     for place in (document, *(document.get(key) for key in _LINK_KEYS)):
         links: list[Any] = []
         if isinstance(place, dict):
@@ -49,10 +46,12 @@ def joined_pages(pages: list[Path], file: Path) -> None:
     """The readers judge a table as a whole, and a page may have few rows or none."""
     if len(pages) == 1:
         pages[0].rename(file)
-    elif first_mark(pages[0]) in (b"{", b"["):
+    elif (kind := format_of(pages[0])) == "JSON":
         _join_documents(pages, file)
-    else:
+    elif kind == "text":
         _join_tables(pages, file)
+    else:
+        raise DownloadError(f"it has pages of {kind}, and only CSV and JSON can be joined")
 
 
 def _join_documents(pages: list[Path], file: Path) -> None:
@@ -85,8 +84,8 @@ def _extended(whole: Any, page: Any, depth: int = 0) -> Any:
 
 def _join_tables(pages: list[Path], file: Path) -> None:
     first = pages[0].read_bytes()
-    if b"\0" in first or first_mark(pages[0]) == b"<":
-        raise DownloadError("it has several pages, and only those of CSV or JSON can be joined")
+    if b"\0" in first:
+        raise DownloadError("it has pages in UTF-16 or the like, which cannot be joined")
     heading = []
     for line in _without_comments(first):
         if _DATE.search(line):

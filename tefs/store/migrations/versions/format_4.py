@@ -22,7 +22,7 @@ def upgrade() -> None:
         "tefs_answers",
         sa.Column("study", sa.Text, primary_key=True),
         sa.Column("folder", sa.Text, primary_key=True),
-        sa.Column("number", sa.Integer, primary_key=True),
+        sa.Column("number", sa.BigInteger, primary_key=True),
         sa.Column("content", sa.LargeBinary, nullable=False),
     )
     op.create_table(
