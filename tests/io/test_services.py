@@ -353,6 +353,10 @@ def test_answers_in_a_folder_are_read_and_notes_are_not(tmp_path, saved):
     ]
     notes = [
         saved({"history": history}, "station.json"),
+        saved(
+            {"basin": "a", "target": "q", "issued": [{"time": t, "value": 1} for t in DAYS]},
+            "result.json",
+        ),
         saved("<a><b>", "broken.xml"),
         saved(RECORDS, "gauge.json"),
     ]

@@ -46,7 +46,8 @@ _GRIB = re.compile(rb".{0,200}?GRIB...[\x01\x02]", re.DOTALL)
 _MARKED_UP = {
     "HTML": re.compile(rb"(<\?xml[^>]*>\s*)?<(!doctype\s+)?html", re.IGNORECASE),
     "XML": re.compile(rb"<([?!]|[A-Za-z_][\w:.-]*[\s/>])"),
-    "JSON": re.compile(rb'(\[\s*)*(\{\s*["}]|\[\s*["\[\]])'),
+    # With a comment or a Markdown fence before it, it is refused, but under its own name.
+    "JSON": re.compile(rb'((//|/\*|```).*\n\s*)?(\[\s*)*(\{\s*["}]|\[\s*["\[\]])'),
 }
 DOCUMENTS = ("JSON", "XML")
 

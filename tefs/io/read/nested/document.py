@@ -32,7 +32,7 @@ def refuse_depth(source: Source) -> NoReturn:
 def _damaged(source: Source, cause: str, line: int, column: int) -> Exception:
     return source.error(
         f"this is not valid {source.decisions['format']} ({cause}, column {column}). "
-        "If it was cut short or damaged, fetch or save it again.",
+        "If it was cut short, damaged or edited, fetch or save it again.",
         line,
     )
 

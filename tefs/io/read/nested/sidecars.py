@@ -19,6 +19,8 @@ _LEAST_DATES = 5
 # So much of a file is enough to see whether its dates follow one another.
 _HEAD_BYTES = 2**18
 _LEAST_DATES_IN_HEAD = 20
+# What a command printed with --json has dated forecasts.
+_OWN_RESULT = re.compile(rb'.{0,200}"basin": .{0,400}"target": ', re.DOTALL)
 _DAY = re.compile(rb"(?:19|20)\d\d-(?:0[1-9]|1[0-2])-(?:0[1-9]|1\d|2[0-8])(?:T[01]\d)?")
 
 
@@ -44,6 +46,8 @@ def holds_series(path: Path) -> bool:
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)
     except OSError:
+        return False
+    if _OWN_RESULT.match(head):
         return False
     stamps = np.unique(np.array(_DAY.findall(head), "datetime64[h]")).astype(np.int64) * 3600
     is_dense = len(stamps) >= _LEAST_DATES_IN_HEAD and _is_regular(stamps)
