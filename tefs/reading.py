@@ -10,13 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from tefs.errors import InputError
+from tefs.io.align.timing_check import is_flow
 from tefs.io.fetch.local import local_paths, local_region
 from tefs.io.folders import files_of
 from tefs.io.load import load_basin
 from tefs.io.options import ReadOptions
 from tefs.io.read.sources import open_sources
 from tefs.qc.screen import screen
-from tefs.scaffold.grouping import is_flow
 from tefs.series.cells import series_from_basin
 from tefs.settings import validated
 from tefs.validation import one_or_many
@@ -109,7 +109,7 @@ def _listed(files: Any) -> list[_Name]:
 def _likely_target(paths: Sequence[Path], options: ReadOptions) -> str:
     with open_sources(paths, options) as sources:
         fields = [field for source in sources for field in source.fields]
-    return min(fields, key=lambda own: (bool(own.labels), not is_flow(own.name, own.units))).name
+    return min(fields, key=lambda own: (bool(own.labels), not is_flow(own))).name
 
 
 def _leave_out_suspects(data: xr.Dataset, target: str, paths: Sequence[Path]) -> None:

@@ -113,13 +113,9 @@ class BasinFiles:
         return any(file.start <= own.end and own.start <= file.end for own in self.records)
 
 
-def is_flow(name: str, units: str | None) -> bool:
-    return bool(_FLOW.search(name) and (not units or _FLOW_UNITS.search(units)))
-
-
 def flow_in(file: Contents) -> str | None:
     for name, units in file.units.items():
-        if is_flow(name, units):
+        if _FLOW.search(name) and (not units or _FLOW_UNITS.search(units)):
             return name
     name, *others = file.units
     is_bare = not others and re.fullmatch(r"column_\d+|value", name, re.IGNORECASE)
@@ -203,17 +199,17 @@ def _keep_one_forcing(groups: list[BasinFiles]) -> list[str]:
 def _targets(files: list[Contents], target: str) -> dict[Contents, str]:
     """The files that hold a gauge's target, under any spelling, and its name in each."""
     holders = [file for file in files if target in file.units]
-    of_flow = any(flow_in(file) == target for file in holders)
+    is_flow = any(flow_in(file) == target for file in holders)
     known = {gauge for file in holders for gauge in file.ids}
     weather = {name for file in holders for name in file.units}
 
     def spelling(file: Contents) -> str | None:
         if known & file.ids.keys():
             return None
-        if of_flow and (flow := flow_in(file)):
+        if is_flow and (flow := flow_in(file)):
             return flow
         # A reanalysis has runoff too, but it does not repeat the gauge's own weather.
-        others = ["runoff"] if of_flow and weather & file.units.keys() else []
+        others = ["runoff"] if is_flow and weather & file.units.keys() else []
         alike = (name for name in file.units if name.lower() in (target.lower(), *others))
         # A small q beside a flow Q is humidity.
         return next((name for name in alike if len(name) > 1), None)

@@ -295,6 +295,12 @@ def test_each_of_many_lists_of_pairs_is_a_series(saved):
     assert len(means(saved({f"q{n}": list(pairs(FLOW)) for n in range(12)}))) == 12
 
 
+@pytest.mark.parametrize("zone", ["Europe/Rome", "GMT+1", "1.0", 3600])
+def test_a_stated_zone_puts_hours_in_utc(saved, zone):
+    path = saved({"timezone": zone, "data": {"time": HOURS, "q": FLOW}})
+    assert dates_of(load(path), "%d %H")[0] == "28 23"
+
+
 def test_dates_that_the_user_explains(saved):
     path = saved([{"when": f"{day}|3|2021", "q": day} for day in range(1, 5)])
     assert dates_of(load(path, time="when", date_format="%d|%m|%Y")) == DAYS[:4]

@@ -10,7 +10,7 @@ from tefs.io.read.nested import keys
 from tefs.io.read.nested.records import Columns, Leaves, Records
 
 # What may change from one record to the next, and so makes several series of one list.
-_OF_A_RECORD = ("site", "variable", "unit", "statistic", "measure", "position")
+_OF_A_RECORD = ("site", "variable", "unit", "statistic", "step", "measure", "position")
 # The Environment Agency states all in the id of a measure: 1029TH-level-stage-i-15_min-mASD.
 _MEASURE = re.compile(
     r".*/measures/(?P<site>[0-9a-f-]{36}[^-]*|[^-]+)-(?P<variable>[^-]+)-(?P<statistic>.*?)"
@@ -118,8 +118,6 @@ def _split(records: Records, ancestors: list[Stated], columns: set[str]) -> Iter
         first = {name: next(filter(None, column), "") for name, column in cells.items()}
         facts = {fact: text for fact, (_, text) in inherited.items()}
         facts |= {fact: first[name] for fact, name in column_of.items() if first[name]}
-        if "time_offset" in map(keys.words, cells):
-            facts.pop("offset", None)
         yield Piece(
             {name: cells[name] for name in cells if name not in splitting},
             records.times,

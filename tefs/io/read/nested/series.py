@@ -21,6 +21,7 @@ from tefs.io.read.nested.document import parse
 from tefs.io.read.nested.facts import Piece, pieces_of
 from tefs.io.read.nested.records import Columns, Finder, Leaves
 from tefs.io.read.nested.stamps import dated_columns
+from tefs.io.read.tables.clock import ZONE_COLUMN
 from tefs.io.read.tables.decoding import decode
 from tefs.io.read.tables.fields import add_fields, read_table
 from tefs.io.read.tables.table import Table
@@ -225,7 +226,8 @@ def _columns_of(piece: Piece, source: Source, with_site: bool) -> Columns:
     last_parts = Counter(name.rpartition("/")[2] for name in columns)
     for name, cells in columns.items():
         is_flag = names.is_named(keys.words(name), names.FLAG)
-        is_own = name in (*piece.times, *options.time, value, "time_zone", options.basin_column)
+        is_own = name in (*piece.times, *options.time, value, options.basin_column)
+        is_own = is_own or names.is_named(name, ZONE_COLUMN)
         if is_own or matches(name, options.keep) or not _is_remark(name, cells, piece, is_flag):
             # data/instant/rain is `rain`, but qualifier/title needs its whole name.
             last = name.rpartition("/")[2]
