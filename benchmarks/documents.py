@@ -63,7 +63,7 @@ LAYOUTS: tuple[Callable[[int], str], ...] = features, arrays, sites, events
 
 def damaged(text: str, rng: random.Random) -> str:
     tokens = TOKEN.findall(text)
-    words = [at for at, token in enumerate(tokens) if len(token) > 1]
+    words = [at for at, token in enumerate(tokens) if len(token) > 1] or [0]
     for _ in range(rng.choice([1, 1, 2, 5])):
         at, other = rng.choice(words), tokens[rng.choice(words)]
         tokens[at] = rng.choice([other, other, rng.choice(ODD_VALUES), "", tokens[at][::-1]])
