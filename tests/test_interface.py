@@ -24,7 +24,7 @@ SELECTION = words("""
 """)
 READING = words("""
     encoding separator decimal header sheet archive_member time date_format missing not_missing
-    basin_column ignore keep step stamps sums means running_totals prefer region_crs
+    basin_column ignore keep step stamps sums means running_totals prefer region_crs zone
 """)
 ANALYSIS = words("""
     target candidates test_from cells boosted anomalies trailing_means trailing_sums trailing_of

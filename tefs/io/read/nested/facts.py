@@ -96,7 +96,7 @@ def _split(records: Records, ancestors: list[Stated], columns: set[str]) -> Iter
     inherited = dict(ChainMap(*(each.facts for each in ancestors)))
     own: dict[str, tuple[int, str]] = {}
     for name, column in records.columns.items():
-        for fact, rank in keys.facts_in(name):
+        for fact, rank in keys.facts_in(name) if name not in records.times else ():
             is_outranked = rank > inherited.get(fact, (rank, ""))[0]
             if rank < own.get(fact, (rank + 1, ""))[0] and not is_outranked and any(column):
                 own[fact] = rank, name

@@ -230,7 +230,7 @@ def _columns_of(piece: Piece, source: Source, with_site: bool) -> Columns:
         is_own = is_own or names.is_named(name, ZONE_COLUMN)
         if is_own or matches(name, options.keep) or not _is_remark(name, cells, piece, is_flag):
             # data/instant/rain is `rain`, but qualifier/title needs its whole name.
-            last = name.rpartition("/")[2]
+            last = name.rpartition("/")[2] or name
             title = name if is_own or is_flag or last_parts[last] > 1 else last
             if is_flag and not is_own and not names.is_named(name, names.FLAG):
                 title = keys.words(name)  # dataFlag
