@@ -73,6 +73,11 @@ def test_values_that_could_be_misdated_are_refused(table, text, words):
         inspect(table(text))
 
 
+def test_a_column_that_differs_by_station_is_no_ensemble(table):
+    path = table("date,station,number,q\n" + rows("%F,A,0,{q}\n%F,B,1,{p}"))
+    assert_array_equal(load(path, member="A")["q"], Q)
+
+
 def test_gauges_numbered_like_years_are_columns(table):
     path = table("date,2001,2002,2003,2004,2005\n" + rows("%F,{q},{p},1,2,3"))
     assert_array_equal(load(path, target="2001")["2001"], Q)

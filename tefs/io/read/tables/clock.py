@@ -33,7 +33,8 @@ _ZONE = rf"({OFFSET}|[a-z]+/[a-z_]+|(?:{ABBREVIATION})(?![a-z]))"
 # An offset without UTC before it may be part of a format, and West or est are ordinary words.
 _IN_NAME = re.compile(r"(?<![A-Za-z])((?i:utc|gmt)(?: ?[-+−]\d[\d:]*)?|[A-Z]{3,4})(?![A-Za-z])")
 _IN_PREAMBLE = re.compile(
-    rf"(?:time[ _]?zone|zeitzone|\btimes (?:are )?in)\W{{1,4}}?{_ZONE}(?!\.\w)", re.IGNORECASE
+    rf"(?:time[ _]?zone|zeitzone|\b(?:times|dates)\b.{{0,60}}? in)\W{{1,4}}?{_ZONE}(?!\.\w)",
+    re.IGNORECASE,
 )
 _IN_UTC = r"(.*_)?(utc|gmt)(_.*)?"
 _HOUR_24 = r"(?:.*\d[ t_,]+)?24(?::00){1,2}(?:\.0+)?|(?:\d{8}[ t_]?|\S{8,} )?24(?:00){0,2}"

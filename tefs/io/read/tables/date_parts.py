@@ -18,6 +18,7 @@ from tefs.io.read.names import BASIN, DATE_PARTS, QUANTITY, is_named, month_numb
 from tefs.io.read.tables.table import Cells, Table, Timing, encode, fits
 from tefs.settings import setting
 from tefs.timeline.calendars import from_date, from_day_of_year, to_date
+from tefs.timeline.zones import ABBREVIATION
 
 _WATER_YEAR = r"(water|hydro[a-z]*)_?(year|yr)|wy"
 _CALENDAR_MONTH = rf"(?!.*(water|hydro))(.*[ck]alend.*|{DATE_PARTS['month'][0]})"
@@ -49,7 +50,7 @@ def can_be(table: Table, name: str, part: str) -> bool:
 def named_parts(table: Table, names: list[str]) -> dict[str, str]:
     @cache
     def find(part: str) -> dict[str, str]:
-        pattern = rf"(?:{DATE_PARTS[part][0]})(?:_(?:utc|lst|local|nu))?"
+        pattern = rf"(?:{DATE_PARTS[part][0]})(?:_(?:lst|local|nu|{ABBREVIATION}))?"
         named = (name for name in names if is_named(name, pattern))
         return next(({part: name} for name in named if can_be(table, name, part)), {})
 
@@ -226,7 +227,8 @@ def _find_across(table: Table, others: list[str], timing: Timing) -> tuple[str, 
 def _days_by_their_gaps(table: Table, others: list[str], timing: Timing) -> dict[str, int]:
     """Columns such as Q01 to Q31 are days if the rows are months, and short ones lack a 31st."""
     _, month, day = to_date(timing.seconds)
-    for last in (name for name in others if name.endswith("31") and (day == 1).all()):
+    # Values come before their flags, and a wide table has too many such names to try.
+    for last in [name for name in others if name.endswith("31") and (day == 1).all()][:4]:
         days = _numbered(others, 31, re.escape(plain(last[:-2])))
         has_value, is_short = fits(table.columns[last], r"\d.*"), np.isin(month, (2, 4, 6, 9, 11))
         if is_short.any() and has_value.any() and not has_value[is_short].any():

@@ -32,8 +32,8 @@ from tefs.timeline.zones import ABBREVIATION, OFFSET, offset_at, zone_named
 _MONTH = r"[a-zéûä]{3,10}\.?"
 CLOCK = r"(?P<hour>\d{1,2})[:h](?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)? ?(?P<half>[ap]m)?"
 _WITH_ZONE = (
-    r"(?i)^(?P<time>(?:.*\d[:h]\d\d|\d{8}t\d{2,6})(?:[.,]\d+)?(?: ?[ap]m)?|\d{4}-\d\d-\d\d) ?"
-    rf"(?P<zone>{OFFSET}|{ABBREVIATION})$"
+    r"(?i)^(?P<time>(?:.*\d[:h]\d\d|\d{8}[t ]?\d{2,6}|[\d-]{10}[t ]\d\d)(?:[.,]\d+)?(?: ?[ap]m)?"
+    rf"|\d{{4}}-\d\d-\d\d) ?(?P<zone>{OFFSET}|{ABBREVIATION})$"
 )
 _FORMAT_OF_ZONE = re.compile(rf" ?(%z|(?<!%)({OFFSET}|{ABBREVIATION}))+$", re.IGNORECASE)
 _DATE_SHAPES = (
@@ -45,7 +45,7 @@ _DATE_SHAPES = (
     r"\d{4}(?:[-/m]\d{1,3}|-?q[1-4])|\d{1,2}/\d{4}",
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-_DAY = "|".join([*_DATE_SHAPES, r"\d{8}[t :/_-]\d\d(?:\d\d){0,2}", r"\d{10}:\d\d"])
+_DAY = "|".join([*_DATE_SHAPES, r"\d{8}[t :/_-]\d\d(?:\d\d){0,2}", r"\d{10}(?::\d\d|\d*z)"])
 DATE = (
     rf"{_WEEKDAY}(?:{_DAY})(?:(?:[t ,_]+\d|:)[\d:.h]* ?(?:[ap]m)? ?(?:[a-z]{{1,4}})?)?"
     r"(?:z| ?[-+]\d\d:?\d\d|[-+]\d\d?)?"

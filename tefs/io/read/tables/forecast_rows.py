@@ -1,12 +1,14 @@
 """Tables of forecasts, in which each lead and each member of an ensemble is a series."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tefs.io.read.names import is_named
-from tefs.io.read.tables.dates import DateColumn, is_compact_date, is_date, written_dates
-from tefs.io.read.tables.table import Cells, Table, Timing, encode
+from tefs.io.read.names import BASIN, is_named
+from tefs.io.read.tables.dates import DateColumn, is_date, written_dates
+from tefs.io.read.tables.table import Cells, Table, Timing, encode, fits
 
 _ISSUED = (
     r"(forecast_)?(issued?|ref(erence)?|init(ial(i[sz]ation)?)?|base|run|analysis|origin|creation)"
@@ -17,6 +19,7 @@ _LEAD = r"(forecast_)?(lead(_?time)?|step|horizon|fhr)(_(h|hrs?|hours?|days?|mon
 _MEMBER = (
     r"(ens(emble)?_?)?(member|realization|realisation)(_?(id|no|number|index))?|ens(emble)?|number"
 )
+_is_date_number = re.compile(r"\d{5,14}(\.\d*)?").fullmatch
 
 
 def split_forecasts(table: Table, timing: Timing) -> tuple[Timing, Cells | None]:
@@ -30,7 +33,8 @@ def split_forecasts(table: Table, timing: Timing) -> tuple[Timing, Cells | None]
     issued, valid = _dated(table, _ISSUED), _dated(table, _VALID)
     # Beside one of the two, any other column of dates is the other.
     issued, valid = issued or timing.columns[0], valid or timing.columns[0]
-    if issued != valid and _tells_apart(table.columns[issued], table.columns[valid]):
+    is_pair = issued != valid and {issued, valid} <= table.columns.keys()
+    if is_pair and _tells_apart(table.columns[issued], table.columns[valid]):
         (start, date_format), (end, _) = (
             written_dates(DateColumn(name, table.columns[name], table.source, table.lines))
             for name in (issued, valid)
@@ -43,13 +47,14 @@ def split_forecasts(table: Table, timing: Timing) -> tuple[Timing, Cells | None]
             is_monthly = np.diff(np.unique(end)).min() >= 28 * 86_400
             leads = np.round(hours / 730.5) if is_monthly else hours
             endings.append(_prefixed("_month" if is_monthly else "_step", pa.array(leads)))
+    basins = [cells for name, cells in table.columns.items() if is_named(name, BASIN)]
+    places = pc.binary_join_element_wise(pa.array(timing.seconds).cast(pa.string()), *basins, " ")
     for pattern, word in ((_LEAD, "_lead"), (_MEMBER, "_member")):
-        names = [
-            n for n in table.columns if is_named(n, pattern) and n not in used + timing.columns
-        ]
-        if names and _tells_apart(table.columns[names[0]], pa.array(timing.seconds)):
-            endings.append(_prefixed(word, table.columns[names[0]]))
-            used.append(names[0])
+        for name, cells in table.columns.items():
+            is_free = is_named(name, pattern) and name not in used + timing.columns
+            if is_free and _counts(name, cells) and _tells_apart(cells, places):
+                endings.append(_prefixed(word, cells))
+                used.append(name)
     if not endings:
         return timing, None
     for name in used:
@@ -61,7 +66,13 @@ def split_forecasts(table: Table, timing: Timing) -> tuple[Timing, Cells | None]
 
 def _dated(table: Table, pattern: str) -> str | None:
     firsts = {n: cells[0].as_py() for n, cells in table.columns.items() if is_named(n, pattern)}
-    return next((n for n, cell in firsts.items() if is_date(cell) or is_compact_date(cell)), None)
+    return next((n for n, cell in firsts.items() if is_date(cell) or _is_date_number(cell)), None)
+
+
+def _counts(name: str, cells: Cells) -> bool:
+    """A column of fractions is a measurement. ECMWF's `number` starts at 0 or 1; a gauge's not."""
+    is_whole = not fits(cells, r".*[.,]0*[1-9].*").any()
+    return is_whole and (not is_named(name, "number") or bool(fits(cells, "[01]").any()))
 
 
 def _tells_apart(cells: Cells, within: Cells) -> bool:

@@ -20,7 +20,7 @@ _LEAST_DATES_ACROSS = 5
 # R puts an X before a name that starts with a digit, and Earth Engine the band's name after it.
 _DATED_NAME = re.compile(r"X?(?P<date>\d{8}|\d{4}_\d\d_\d\d)_(?P<band>[^\W\d].*)|X?(?P<bare>.*)")
 _is_year = re.compile(r"(1[6-9]|2[0-2])\d\d").fullmatch
-_ROW_OF_WIDTHS = r"\d+[sdn](?:\t\d+[sdn])+\s*"
+_ROW_OF_WIDTHS = r'"?\d+[sdn](?:"?[\t,;]"?\d+[sdn])+(?:[\s,;"].*)?'
 _SERIES_NUMBER = re.compile(r"^\d+_(?=\d{5}(_|$))")
 
 
@@ -43,7 +43,7 @@ def site_blocks(lines: Cells) -> list[tuple[int, int]]:
     headings = widths[widths > 0] - 1
     if len(pc.unique(lines.take(headings))) < 2:
         return []
-    is_row = ~fits(lines, r"\s*|#.*")
+    is_row = ~fits(lines, r'[\s,;"]*|"?#.*')
     blocks = zip(headings.tolist(), [*headings[1:].tolist(), len(lines)], strict=True)
     return [(start, stop) for start, stop in blocks if is_row[start + 2 : stop].any()]
 

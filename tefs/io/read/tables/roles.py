@@ -127,10 +127,11 @@ def _follows_the_year(numbers: Numbers, timing: Timing) -> bool:
 def _is_date_part(name: str, numbers: Numbers, timing: Timing) -> bool:
     if is_named(name, names.SPARE_DATE_PART):
         return True
+    may_be_time = names.is_nameless(name) or names.names_time(name)
+    if may_be_time and _is_other_clock(numbers.values, timing.seconds):
+        return True
     if names.names_time(name):
         return bool((numbers.values > 180_000).any())  # A second date, as YYYYMM or longer.
-    if names.is_nameless(name) and _is_other_clock(numbers.values, timing.seconds):
-        return True
     # MM may be a month or millimetres, and DD a day or a direction.
     for part in ("month", "day", "hour"):
         if is_named(name, rf"{names.DATE_PARTS[part][0]}|(.*_)?{part}(_.*)?"):

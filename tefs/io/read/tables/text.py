@@ -50,7 +50,7 @@ def parse_text(text: str, separator: str | None, source: Source) -> Table:
     if is_dly(text):
         return dly_table(lines, source)
     if blocks := site_blocks(lines):
-        sites = (_parse_lines(lines[a:b], "\t", source, a) for a, b in blocks)
+        sites = (_parse_lines(lines[a:b], separator, source, a) for a, b in blocks)
         return stacked([without_series_numbers(site) for site in sites])
     if source.options.header is None and (
         table := counted_table(text, lines, source) or with_dates_across(lines, separator, source)

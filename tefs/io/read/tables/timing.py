@@ -15,6 +15,7 @@ from tefs.io.read.tables.scenes import LABEL, dates_in_labels
 from tefs.io.read.tables.table import Cells, Table, Timing, fits, spread
 from tefs.settings import setting
 from tefs.timeline.calendars import DAY
+from tefs.timeline.zones import ABBREVIATION
 
 _START_OF_PERIOD = r"(.*_)?(start|from|begin|beginn|von|fran|fra|debut)(_.*)?"
 _NEAREST_SECONDS = 300
@@ -247,7 +248,7 @@ def with_clock(table: Table, timing: Timing, names: list[str], always: bool = Fa
 def _may_be_clock(table: Table, timing: Timing, name: str) -> bool:
     """By its name; or, without a header, by following the date with four digits in every row."""
     if table.has_header:
-        clock, zone = rf"{DATE_PARTS['hour'][0]}|time|hhmm|hrmn", "utc|gmt|lst|local"
+        clock, zone = rf"{DATE_PARTS['hour'][0]}|time|hhmm|hrmn", f"lst|local|{ABBREVIATION}"
         return is_named(name, rf"(({zone})_)?({clock})(_({zone}|ending))?")
     order = list(table.columns)
     is_next = order.index(name) == order.index(timing.columns[-1]) + 1
