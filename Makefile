@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-quick lint
 
 demo: .venv/installed
 	$(BIN)/tefs demo
@@ -10,6 +10,10 @@ test: .venv/installed-dev
 	@# The tests start many processes, and each would compile the source where Python may not cache it.
 	$(BIN)/python -m compileall -q tefs tasks flows
 	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder -q
+
+test-quick: .venv/installed-dev
+	$(BIN)/python -m compileall -q tefs tasks flows
+	$(BIN)/pytest -n 2 --dist loadfile -q -m "not slow"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -24,13 +24,25 @@ from tests.support import wait_until
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 _SHARED_SERVER = pytest.StashKey()
+_SLOW_FIXTURES = {
+    "prefect_server",
+    "_dask_address",
+    "postgres_url",
+    "either_store",
+    "reference_data",
+    "browser",
+}
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Files that wait on servers go first, so that the last ones to finish are short."""
-    slow = ("serve", "run", "cluster", "recovery", "access", "docs", "deployments", "health")
-    order = {f"test_{name}": at for at, name in enumerate(slow)}
-    items.sort(key=lambda item: order.get(item.path.stem, len(slow)))
+    for item in items:
+        if _SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker("slow")
+    first = ("serve", "run", "cluster", "recovery", "access", "docs", "deployments", "health")
+    order = {f"test_{name}": at for at, name in enumerate(first)}
+    items.sort(key=lambda item: order.get(item.path.stem, len(first)))
     # What was imported never dies, so the garbage collector need not search it.
     gc.freeze()
 
@@ -86,6 +98,8 @@ def serving_prefect(**variables):
 def pytest_configure_node(node):
     """With xdist, one Prefect server starts at once, and serves all the test processes."""
     config = node.config
+    if config.option.markexpr == "not slow":
+        return
     if _SHARED_SERVER not in config.stash:
         config.add_cleanup((stack := ExitStack()).close)
         config.stash[_SHARED_SERVER] = stack.enter_context(serving_prefect())

@@ -17,6 +17,8 @@ from tefs.scaffold.demo import write_demo
 from tests.conftest import program
 from tests.support import TEFS, basin, compute, document, write_study
 
+pytestmark = pytest.mark.slow
+
 DEPLOYMENTS = Path(__file__).parent.parent / "deployments"
 
 

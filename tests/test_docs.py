@@ -94,6 +94,7 @@ def assert_same_output(shown, printed):
     assert numbers == pytest.approx(own_numbers, rel=0.05, abs=0.011), f"It now prints:\n{printed}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
 )

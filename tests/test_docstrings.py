@@ -16,6 +16,7 @@ def parameters_of(public):
     return [name for name in inspect.signature(public).parameters if not name.startswith("_")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", tefs.__all__)
 def test_a_public_name_lists_its_parameters_and_its_example_runs(name, tmp_path, monkeypatch):
     public = getattr(tefs, name)

@@ -132,6 +132,7 @@ def test_study_keys():
     assert set(AlertKeys.model_fields) == limits
 
 
+@pytest.mark.slow
 def test_json_fields(tmp_path):
     compute(study := write_study(tmp_path, {"a": basin()}, alerts={"max_data_age": "1d"}))
     (record,) = document("history", study)

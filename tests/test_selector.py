@@ -8,6 +8,8 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from tefs import TEFSSelector
 from tests.support import basin, split
 
+pytestmark = pytest.mark.slow
+
 
 # The checks' rows are not time series, so often nothing is selected, which scikit-learn warns of.
 @pytest.mark.filterwarnings("ignore:No features were selected")

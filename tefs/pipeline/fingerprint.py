@@ -18,7 +18,7 @@ from tefs.io.options import Region
 from tefs.version import __version__
 from tefs.writing import write_text
 
-METHOD_VERSION = 4
+METHOD_VERSION = 5
 """Raise it with any change that can alter a result, so that stored ones are computed again."""
 FIRST_TO_CHOOSE_LAGS = 4
 """The first method whose default is not one lag."""

@@ -97,6 +97,7 @@ def test_stored_settings_rebuild_the_analysis(read, keys):
     assert validated(Analysis, analysis.differences()).model_dump() == analysis.model_dump()
 
 
+@pytest.mark.slow
 def test_basins_are_files_folders_or_members(tmp_path):
     path = write_study(tmp_path / "a [b]", {"one": basin()}, basins="data/*")
     data = path.parent / "data"
@@ -131,6 +132,7 @@ def test_two_basins_of_one_name_or_none_at_all_are_refused(tmp_path):
         find_basins(Study.read(write_study(tmp_path, {}, basins="dat/*")))
 
 
+@pytest.mark.slow
 def test_only_what_changed_is_computed(tmp_path, monkeypatch):
     def states(force=False):
         return [
@@ -175,6 +177,7 @@ def test_rename_gives_the_basins_one_name(tmp_path):
         compute(write_study(tmp_path, {}, rename={"heat": "rain"}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("candidates", "offered"),
     [

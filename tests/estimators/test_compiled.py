@@ -37,12 +37,14 @@ def run(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_the_cache_serves_until_any_source_changes(run, tmp_path):
     assert [run(), run()] == ["1 compiled", "1 cached"]
     (tmp_path / "constant.py").write_text("VALUE = 2")
     assert run() == "2 compiled"
 
 
+@pytest.mark.slow
 def test_kinds_of_cpu_share_no_file(run, tmp_path):
     run(), run(NUMBA_CPU_NAME="generic")
     assert len(list(tmp_path.rglob("*.nbi"))) == 2

@@ -61,6 +61,7 @@ def noise_round(rows, features, lags=2, shape=KINDS["smooth"]):
     return make_target(series[0, lags:], lagged[0]), lagged[1:]
 
 
+@pytest.mark.slow
 @both
 @settings(max_examples=150)
 @given(rounds(features=st.integers(1, 4)), st.integers(0, 2))
@@ -85,6 +86,7 @@ def test_shared_backward_pass_equals_the_definition_and_the_scan(estimator, case
     assert together[0] == pytest.approx(expected, abs=1e-12)
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("kind", ["smooth", "rounded", "zero-heavy", "flashy"])
 @pytest.mark.parametrize("lags", [1, 2])

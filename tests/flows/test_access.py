@@ -20,6 +20,8 @@ from tefs.folders import on_network
 from tests.conftest import serving_prefect
 from tests.support import basin, command, wait_until, write_study
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_server_of_a_profile_is_used_and_its_password_asked_for(tmp_path, _dask_address):
     path = write_study(tmp_path, {"a": basin()})

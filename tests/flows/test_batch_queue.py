@@ -128,6 +128,7 @@ def test_a_flag_overrides_the_key(tmp_path, shared):
     assert "computed" in command("run", study_with(tmp_path, python="/absent"), shared).stdout
 
 
+@pytest.mark.slow
 def test_jobs_are_private_and_one_that_is_killed_is_replaced(tmp_path):
     study = Study.read(study_with(tmp_path))
     with dask_pool(None, None, study) as pool:
@@ -239,6 +240,7 @@ def test_a_queue_that_accepts_no_job_is_quoted(queue, kind):
     assert (queue / "refused").read_text() == "\n" * 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "accepted", "job_id"),
     [

@@ -80,6 +80,7 @@ BAD_FILES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [*BAD_FILES, "no such file"])
 def test_bad_input_gets_one_line_that_names_the_file(tmp_path, fault):
     write, message = BAD_FILES.get(fault, (None, "no such file"))
@@ -130,6 +131,7 @@ def test_init_writes_a_study_that_runs(tmp_path):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", [["history"], ["status"], ["report"], ["predict"]])
 def test_reading_results_imports_no_prefect(tmp_path, arguments):
     compute(path := write_study(tmp_path, {"a": basin()}))

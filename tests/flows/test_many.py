@@ -21,6 +21,8 @@ from tefs.pipeline import fingerprint
 from tests.flows.test_recovery import KILL, at, states
 from tests.support import answers, basin, command, compute, document, wait_until, write_study
 
+pytestmark = pytest.mark.slow
+
 FRAMES = {f"basin-{seed:02}": basin(130, seed) for seed in range(18)}
 EARLIER = {name: frame[:120] for name, frame in FRAMES.items()}
 # The coordinating process may neither read a series nor draw a basin's page.

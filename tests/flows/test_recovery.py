@@ -157,6 +157,7 @@ def test_a_killed_run_leaves_no_worker_behind(tmp_path, prefect_server):
     assert not psutil.wait_procs(children, timeout=20)[1]
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_a_run_with_one_line_and_no_alert(tmp_path, undisturbed):
     path = write_study(tmp_path, FRAMES, name="stopped")
     # As a terminal does, to the workers too.

@@ -32,6 +32,7 @@ def prefect_records(url, kind, **filters):
     return httpx.post(f"{url}/{kind}/filter", json=filters).raise_for_status().json()
 
 
+@pytest.mark.slow
 def test_the_demo_needs_no_server_and_listens_on_loopback_alone(tmp_path):
     (tmp_path / "flows").mkdir()
     for module in ("flows/__init__.py", "tasks.py"):

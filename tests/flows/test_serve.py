@@ -30,6 +30,7 @@ from tests.support import (
 )
 
 
+@pytest.mark.slow
 def test_serving_recomputes_what_grew_and_outlasts_runs_that_go_wrong(tmp_path, receiver):
     grown, name = basin(410), "Río / 50% <a&b> *"
     keys = {"name": name, "schedule": "0 6 * * *", "timezone": "Europe/Rome"}
@@ -143,6 +144,7 @@ def server_of(serving):
     return server
 
 
+@pytest.mark.slow
 def test_old_runs_are_deleted_only_from_our_own_log_and_a_lost_server_ends_serving(
     tmp_path, _prefect_server, _dask_address, receiver
 ):

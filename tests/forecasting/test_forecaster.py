@@ -43,6 +43,7 @@ def test_a_linear_basin_gets_its_true_quantiles():
         assert errors.std() < 0.06
 
 
+@pytest.mark.slow
 def test_a_river_is_forecast_with_skill_and_an_honest_band(trained):
     frame, model = trained
     assert model.models_[1] == "curved with trees"
@@ -52,6 +53,7 @@ def test_a_river_is_forecast_with_skill_and_an_honest_band(trained):
         assert 0.85 < coverage(forecast, frame.flow[1100:]) < 0.95
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["other values", "gaps", "cut"])
 def test_no_forecast_depends_on_what_came_after_it_was_made(trained, fault):
     frame, model = trained

@@ -30,6 +30,7 @@ def flow(tmp_path):
     return write_series(tmp_path / "flow.csv", q=[1.0, 3, 2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edition", [1, 2])
 @pytest.mark.parametrize("product", ["ERA5", "ERA5-Land"])
 def test_grib_and_netcdf_give_the_same_basin_series(tmp_path, flow, edition, product):

@@ -34,6 +34,7 @@ def forecasts(values, every, with_valid_time=True):
     return xr.Dataset({"tp": (("time", "step", "lat", "lon"), grid, attrs)}, coords)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_valid_time", [True, False])
 @pytest.mark.parametrize(("every", "runs"), [(12, False), (12, True), (24, True)])
 def test_time_by_step(tmp_path, monkeypatch, every, runs, with_valid_time):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from numpy.testing import assert_array_equal
 
 from tefs.errors import InputError
@@ -65,6 +66,7 @@ def mixture(seed):
     return text.encode(pick(["utf-8", "cp1252"])), dates, values.round(2)
 
 
+@pytest.mark.slow
 def test_mixtures_come_back_or_name_a_cause(tmp_path):
     path, refused = tmp_path / "t.txt", 0
     for seed in range(300):
@@ -121,6 +123,7 @@ def fuzz(path, seeds):
             assert error.__cause__ is None, seed
 
 
+@pytest.mark.slow
 def test_damage_takes_bounded_time_and_memory(tmp_path):
     command = [sys.executable, "-W", "error", "-m", __name__, tmp_path / "t.txt"]
     subprocess.run(command, check=True, cwd=Path(__file__).parents[2])

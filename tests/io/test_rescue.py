@@ -15,6 +15,7 @@ def assert_is_read(data, name="q"):
     assert_array_equal(data[name], [1.5, 2.5, 3.5])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("separator", [",", ";", " "])
 @pytest.mark.parametrize(
     "form",

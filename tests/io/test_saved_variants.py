@@ -32,6 +32,7 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("variants")
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     seed=st.integers(0, 1000),

@@ -17,6 +17,8 @@ from tests.flows.test_recovery import KILL, at, hanging
 from tests.store.test_store import connection_to
 from tests.support import basin, command, compute, document, strict_json, wait_until, write_study
 
+pytestmark = pytest.mark.slow
+
 # The system refuses to write past the start of any file, as a full disk would.
 FULL_DISK = """
 import resource, signal

@@ -50,6 +50,7 @@ def test_overdue_and_stale_follow_the_schedule(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_rewritten_values_are_not_new_rows(tmp_path, monkeypatch):
     keys = {"alerts": {"stale_after": "2d"}}
     monkeypatch.setattr("tasks.stored_run.now", lambda: now() - timedelta(days=3))
@@ -118,6 +119,7 @@ def test_a_swap_between_stand_ins_is_no_change(tmp_path):
     assert list(alerts(path)) == ["revised-data"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "lengths", [[640], [900], range(605, 640, 5)], ids=["once", "a long gap", "day by day"]
 )
@@ -129,6 +131,7 @@ def test_skill_drops_when_the_relation_breaks(tmp_path, lengths, keys):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "step", "heat"), [(0, 1, -0.6), (2, 30, -0.6), (3, 8, -0.06)])
 def test_fifty_appends_without_a_real_change_stay_quiet(tmp_path, seed, step, heat):
     frame = basin(500 + 50 * step, seed, heat=heat)
@@ -136,6 +139,7 @@ def test_fifty_appends_without_a_real_change_stay_quiet(tmp_path, seed, step, he
     assert sum(map(len, fired)) <= 3
 
 
+@pytest.mark.slow
 def test_a_failure_alerts_until_the_basin_recovers_or_leaves(tmp_path):
     path = write_study(tmp_path, {"a": basin(), "b": basin()})
     compute(path)

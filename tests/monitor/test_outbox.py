@@ -92,6 +92,7 @@ def test_another_event_is_another_alert(send, receiver, kind, posts):
     assert len(receiver.received) == posts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("headers", [{"Retry-After": "1"}, {}], ids=["told", "untold"])
 def test_a_receiver_that_allows_one_a_second_gets_them_all(send, receiver, waits, headers):
     def limited(_):
@@ -108,6 +109,7 @@ def test_a_pause_is_really_waited_out(send, receiver):
     assert (send(failures(1)), basins(receiver)) == (None, ["b0"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("status", "header", "least", "most"),
     [
@@ -134,6 +136,7 @@ def test_a_long_wait_is_left_to_the_next_call(send, receiver, waits):
     assert (send(failures(3)), basins(receiver)) == (None, ["b0", "b1", "b2"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("status", [400, 429, 500])
 def test_a_refused_alert_holds_up_no_other(send, receiver, waits, status):
     receiver.answer = lambda body: (status if body["basin"] == "b0" else 200, {})
@@ -176,6 +179,7 @@ def test_hundreds_of_basins_make_one_digest(send, receiver):
     assert whole["text"] == "rivers: all basins: failed: No disk."
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [

@@ -15,6 +15,8 @@ from tefs.export.tables import export
 from tests.conftest import program
 from tests.support import basin, command, compute, document, river, split, write_study
 
+pytestmark = pytest.mark.slow
+
 
 def night(folder, frame, **keys):
     return compute(write_study(folder, {"a": frame}, **keys))["a"]

@@ -123,6 +123,7 @@ def test_accepted_data_is_used_and_the_acceptance_recorded(tmp_path, either_stor
     assert (tmp_path / "data/a.csv").read_text() == text
 
 
+@pytest.mark.slow
 def test_a_suspect_value_informs_no_selection(tmp_path):
     frame, gappy = basin(), basin()
     frame.iloc[100, 0], gappy.iloc[100, 0] = 6553.5, None
@@ -146,6 +147,7 @@ def test_a_line_cut_in_its_date_is_named(tmp_path):
     assert "cut short" in kinds(path, 1)["suspect-data"]
 
 
+@pytest.mark.slow
 def test_a_cut_line_concerns_its_own_file_and_date(tmp_path):
     frame, files = basin().round(3), {"a": ["data/met.csv", "data/q.csv"]}
     tables = {"met": frame.drop(columns="flow")[:390], "q": frame[["flow"]]}

@@ -79,6 +79,7 @@ def test_names_stay_text_in_files_for_a_paper(study, tmp_path):
     assert any(text.endswith("($x_$  &lt;)") for text in texts)
 
 
+@pytest.mark.slow
 def test_a_report_writes_each_figure_and_the_methods(tmp_path):
     """In a model's calendar, which has a year 1 and a 30 February."""
     time = xr.date_range("0001-01-01", periods=70, calendar="360_day", use_cftime=True)
@@ -130,6 +131,7 @@ def test_other_kinds_of_result_are_shown(tmp_path, browser, keys):
     assert ("lowers the chance of 'below 0'" in shown) == ("threshold" in keys)
 
 
+@pytest.mark.slow
 def test_studies_in_one_folder_keep_their_own_reports(tmp_path):
     daily = write_study(tmp_path, {"a": basin()}, name="daily").rename(tmp_path / "daily.yaml")
     other = write_study(tmp_path, {}, name="other")
@@ -146,6 +148,7 @@ def test_names_stay_text_in_the_terminal(study):
     assert "\x1b" not in shown
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", ["results", "drivers", "rounds", "predictions", "skill"])
 def test_exports(study, tmp_path, table):
     frame = tefs.history(study, table)

@@ -206,6 +206,7 @@ def test_only_rain_is_drawn_as_rain(tmp_path, change, drawn):
     assert (rain and rain.name) == drawn
 
 
+@pytest.mark.slow
 def test_places_come_from_coordinates_or_outlines(tmp_path):
     data = basin(150).to_xarray()
     square = {"type": "Polygon", "coordinates": [[[8, 45], [10, 45], [10, 47], [8, 47], [8, 45]]]}
@@ -247,6 +248,7 @@ def page_text(path):
     return " ".join(page.read_text().split())
 
 
+@pytest.mark.slow
 def test_a_level_that_moves_by_millimetres_every_two_seconds(tmp_path):
     frame = basin(200).set_axis(pd.date_range("2020", periods=200, freq="2s", name="date"))
     frame["flow"] = 2000 + frame.flow / 1000
@@ -258,6 +260,7 @@ def test_a_level_that_moves_by_millimetres_every_two_seconds(tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_a_page_is_honest_about_a_cut_file_and_about_unlike_runs(tmp_path):
     compute(write_study(tmp_path, {"a": basin()}))
     compute(write_study(tmp_path, {"a": basin()}, leads=[5]))
@@ -267,6 +270,7 @@ def test_a_page_is_honest_about_a_cut_file_and_about_unlike_runs(tmp_path):
     assert 'class="runs"' not in shown
 
 
+@pytest.mark.slow
 def test_a_page_that_cannot_be_drawn_costs_no_other(study, tmp_path):
     broken = "import tefs.report.time_figures as figures; figures.runs = None"
     command("report", study, "--out", tmp_path, before=broken)

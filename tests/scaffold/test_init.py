@@ -27,6 +27,7 @@ def init(folder, files, *flags):
     return found, " ".join(shown.split())
 
 
+@pytest.mark.slow
 def test_camels_folders_go_by_gauge_id(tmp_path):
     flows = [f"flow/01/{gauge}_streamflow.csv" for gauge in ("01022500", "01031500")]
     forcings = [f"daymet/01/{gauge}_forcing.csv" for gauge in ("01022500", "01031500", "01047000")]
@@ -59,6 +60,7 @@ def test_caravan_folders_hold_each_basin_twice(tmp_path):
     assert "again" in shown
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("files", "basins"),
     [

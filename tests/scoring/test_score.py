@@ -73,6 +73,7 @@ def test_the_po_basins_are_predicted_well_from_few_features(reference_data):
     assert np.mean([len(record["selected"]) for record in records]) <= 2.6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [
@@ -113,6 +114,7 @@ def test_class_metrics_agree_with_scikit_learn():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("labels", [["dry", "wet"], ["low", "usual", "high"]])
 def test_a_column_of_labels_is_a_class_target(scored, labels):
     frame = basin(800)

@@ -71,6 +71,7 @@ def test_a_linear_reservoir_lasts_until_a_tenth_of_a_pulse_is_left(retained):
     assert driver.memory == pytest.approx(left, abs=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "sign", "effect"),
     [

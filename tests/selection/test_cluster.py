@@ -30,6 +30,8 @@ from tefs.series.lag import lag
 from tefs.settings import Settings
 from tests.support import basin, proxy_basin, split, wait_until
 
+pytestmark = pytest.mark.slow
+
 X, y = split(basin(800))
 X = X.join(X[::-1].set_index(X.index).add_suffix("_reversed"))
 

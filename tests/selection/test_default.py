@@ -10,6 +10,8 @@ from benchmarks.families import FAMILIES
 from tefs.systems import autoregressive
 from tests.support import basin, split
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_each_hard_family_is_recovered(family):

@@ -15,6 +15,7 @@ def misses(questions, **options):
     return {line: own.count(False) for line, own in lines.items() if not all(own)}
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("reference_data")
 def test_real_basins_with_no_options():
     basins = list(islice(large_sample(), 0, None, 10))
@@ -25,6 +26,7 @@ def test_real_basins_with_no_options():
     assert misses(known_answers.of_named_records()) == {}
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("reference_data")
 def test_model_rivers_that_answer_on_the_same_day():
     questions = list(known_answers.of_twins(known_answers.own_rivers(5, delay=0)[::3], "twins"))

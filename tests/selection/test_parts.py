@@ -21,6 +21,7 @@ def seasonal_basin(weight=0.7):
     return pd.DataFrame({"rain": rain, "heat": heat}, DAYS), pd.Series(flow, DAYS)
 
 
+@pytest.mark.slow
 def test_a_driver_of_one_season_is_found_and_its_months_are_said():
     """In all the rows, heat adds about 0.015 nats, which is below the floor."""
     rain, heat = tefs.select(*seasonal_basin(0.35)).drivers
@@ -116,6 +117,7 @@ def test_a_series_that_is_always_in_has_a_row():
     assert result.to_dataframe().always.to_dict() == {"heat": False, "rain": True}
 
 
+@pytest.mark.slow
 def test_intervals_hold_the_truth_nine_times_in_ten():
     held = []
     for seed in range(60):

@@ -14,6 +14,8 @@ from tefs.pipeline.basin import analyse
 from tefs.selection.regions import connected_to, discoveries
 from tefs.wording import drivers
 
+pytestmark = pytest.mark.slow
+
 
 def places_of(lats, lons):
     return np.stack(np.meshgrid(lats, lons, indexing="ij"), axis=-1).reshape(-1, 2)

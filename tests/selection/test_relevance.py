@@ -18,6 +18,7 @@ def long_basin():
     return split(basin(12_000, wind=0.06))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"direction": "backward"}, {"threshold": 0}, {"single_lags": True}], ids=str
 )
@@ -59,6 +60,7 @@ def test_rounds_are_told_and_stored_in_the_order_played():
     assert told == ["added a", "added b", "dropped a", "added c", "did not add a", "kept b"]
 
 
+@pytest.mark.slow
 def test_a_hidden_common_factor_adds_few_links():
     frame, parents = hidden_factor(seed=100)
     hits = links = 0
@@ -71,6 +73,7 @@ def test_a_hidden_common_factor_adds_few_links():
 
 
 # `benchmarks.rivers` gives an F1 of 0.90 and 0.97. These targets have only 9 and 25 links.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "least"), [("Markets, 20 links", 0.87), ("Weak lagged links", 0.95)]
 )
@@ -94,6 +97,7 @@ def test_evaporation_that_is_computed_from_temperature_gives_way_to_it():
     assert tefs.select(X, y, keep_copies=True).selected == ["b"]
 
 
+@pytest.mark.slow
 def test_close_decoys_of_a_class_target_are_seldom_selected():
     systems = [FAMILIES["decoys at 0.85"](seed) for seed in range(40)]
     found = [tefs.select(s.X, s.y, lags=2, target_lags=2, threshold=0, threads=1) for s in systems]

@@ -11,6 +11,8 @@ from tefs.selection.default.screening import Prescreening
 from tefs.selection.default.windows import half_lives
 from tests.support import basin, split
 
+pytestmark = pytest.mark.slow
+
 
 def stored(inflow, retained):
     return signal.lfilter([1], [1, -retained], inflow)

@@ -19,6 +19,7 @@ DIRECTIONS = ["forward", "backward"]
 ESTIMATORS = ["auto", "gaussian", "mixed-knn", "ksg"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("direction", DIRECTIONS)
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_finds_the_drivers(estimator, direction):
@@ -72,6 +73,7 @@ def test_nothing_selected_is_an_answer(direction, options):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("direction", DIRECTIONS)
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_known_features_are_conditioned_on_in_every_round(direction, estimator):
@@ -130,6 +132,7 @@ def test_max_features(direction, most):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("direction", DIRECTIONS)
 def test_single_lags(direction):
     result = tefs.select(X, y, lags=3, single_lags=True, direction=direction)
@@ -183,6 +186,7 @@ def test_an_argument_wins_over_the_preset():
     assert Settings(preset="paper", alpha=0.01).tested
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"estimator": "ksg", "direction": "backward"}, {"budget": 0.6}]
 )
@@ -198,6 +202,7 @@ def test_a_resumed_search_plays_only_the_rounds_that_are_left(options):
     assert replayed == rounds[1:]
 
 
+@pytest.mark.slow
 def test_long_work_is_announced(monkeypatch):
     monkeypatch.setattr("tefs.selection.progress._LONG_SECONDS", 0)
     wide = np.random.default_rng(0).standard_normal((400, 1500))

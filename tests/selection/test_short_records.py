@@ -12,6 +12,8 @@ from tefs.selection.default.significance import Response, slow_part
 from tefs.systems import autoregressive
 from tests.support import river
 
+pytestmark = pytest.mark.slow
+
 
 def selected(X, y):
     return set(tefs.select(X, y, lags=[0], threads=1).selected)

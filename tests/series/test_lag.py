@@ -53,6 +53,7 @@ def test_series_are_matched_on_their_dates_whatever_their_order_or_zone():
     assert (shuffled.selected, shuffled.rows) == (["rain", "heat"], 394)
 
 
+@pytest.mark.slow
 def test_xarray_input_in_a_model_calendar():
     X, y = split(basin(800))
     time = xr.date_range("2300-01-01", periods=800, calendar="360_day")

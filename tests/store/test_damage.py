@@ -92,6 +92,7 @@ HARMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("harm", HARMS)
 def test_a_damaged_file_is_named_and_left_alone(on_sqlite, harm, tmp_path, capsys):
     file, saved = file_of(on_sqlite), tmp_path / "saved.db"
@@ -187,6 +188,7 @@ def test_unreadable_rows_cost_those_rows_and_force_mends_them(study, either_stor
     assert all(row in after["tefs_results"] for row in before["tefs_results"])
 
 
+@pytest.mark.slow
 def test_a_plain_run_replaces_an_unreadable_result_and_still_tells(on_sqlite, tmp_path):
     spoil(f"sqlite:///{file_of(on_sqlite)}", "results", "summary", "{", "id = 2")
     read_results.report(on_sqlite)

@@ -18,6 +18,8 @@ from tefs.store.writes import SaveError
 from tests.store.support import QUICK, alerts, contents, opened
 from tests.support import basin, compute, write_study
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_vanished_basin_is_told_until_it_returns_or_is_accepted(tmp_path, either_store, capsys):
     study = write_study(tmp_path, {"a": basin(120), "b": basin(120)}, **QUICK)

@@ -23,6 +23,8 @@ from tefs.store.writes import SaveResult
 from tests.store.support import ROUND, alerts, connection_to, contents, opened
 from tests.support import answers, basin, command, compute, document, write_study
 
+pytestmark = pytest.mark.slow
+
 AWKWARD = "Robert'); DROP TABLE tefs_results;-- é%_"
 
 

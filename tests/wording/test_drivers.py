@@ -17,6 +17,7 @@ def record_of(folder, frame, **keys):
     return from_json(Record, compute(write_study(folder, {"a": frame}, **keys))["a"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("logged", [False, True])
 def test_an_effect_is_told_in_the_targets_units_or_in_percent(tmp_path, logged):
     frame = basin(2000)[["rain"]]
@@ -93,12 +94,14 @@ def test_the_last_state_of_labels_is_named_by_its_label(tmp_path):
     assert sizes["low"] > 30 > 15 > sizes["high"]
 
 
+@pytest.mark.slow
 def test_series_that_are_always_included_are_named(tmp_path):
     record = record_of(tmp_path, basin(), always=["rain"])
     assert "beyond rain" in drivers.answer(record)
     assert "With the drivers and rain its error" in forecasts.trust(record)[-1]
 
 
+@pytest.mark.slow
 def test_each_class_has_its_chance_in_the_classes_order(tmp_path):
     frame = basin(200)
     frame["flow"] = 5 * np.digitize(frame.flow, [-1, 1])
