@@ -231,8 +231,9 @@ def flow_ratios(series: CheckedSeries, weather: Floats) -> Iterator[Fault]:
     wetness = _wetness(weather, changes, usual)
     situations = _WEIGHTS * [ranks(logs[:-1]), wetness, ranks(np.append(0, changes[:-1]))]
     in_storm = (changes > 0) & (wetness > _STORM_RANK)
-    in_storm &= series.values[1:] < _TIMES_RECORD * series.history.max()
-    maybe_storm = (changes > 0) & (wetness > _WET_RANK) & (series.values[1:] < series.history.max())
+    record = _record_flow(series)
+    in_storm &= series.values[1:] < _TIMES_RECORD * record
+    maybe_storm = (changes > 0) & (wetness > _WET_RANK) & (series.values[1:] < record)
     is_break = np.zeros(len(changes), dtype=bool)
     for step in large[~in_storm[large]]:
         others = usual[np.abs(usual - step) > _LONG_GAP]
@@ -245,6 +246,13 @@ def flow_ratios(series: CheckedSeries, weather: Floats) -> Iterator[Fault]:
     yield from _faults_from_breaks(
         series, logs, is_break, "it had never moved so fast in such weather", True
     )
+
+
+def _record_flow(series: CheckedSeries) -> float:
+    """At the first check a spike is part of the history, and must not excuse itself."""
+    highest = np.unique(series.history[series.history > 0])[-3:]
+    gaps = np.flatnonzero(highest[1:] > _TIMES_RECORD * highest[:-1])
+    return float(highest[gaps[0] if series.is_first_check and len(gaps) else -1])
 
 
 def _wetness(weather: Floats, changes: Floats, usual: Ints) -> Floats:

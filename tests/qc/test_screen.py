@@ -93,6 +93,13 @@ def test_a_first_look_notes_old_faults_and_alerts_on_present_ones():
     assert np.isnan(later.clean.parts[0][0]).nonzero()[0].tolist() == [800]
 
 
+def test_a_spike_in_a_storm_costs_its_own_day_and_not_the_rest_of_the_record():
+    frame = weather()
+    wettest = int(frame.rain[200:900].argmax()) + 201
+    frame.loc[frame.index[wettest], "flow"] *= 1e5
+    assert np.isnan(screened(frame).clean.target).nonzero()[0].tolist() == [wettest]
+
+
 def test_accepted_values_are_believed_while_they_last():
     frame = weather()
     frame.loc[frame.index[1520:], "flow"] = 2.5
