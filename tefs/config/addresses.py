@@ -14,6 +14,7 @@ NOTIFY = "TEFS_NOTIFY"
 """More Apprise addresses, separated by spaces."""
 SERVED_STUDY = "TEFS_SERVED_ALERTS"
 """`tefs serve` passes its runs the addresses that it began with, in case the file is lost."""
+_KEYS = ("webhook", "notify")
 _MOST_BYTES = 2**24
 _ADDRESS_OR_WORD = re.compile(
     r"""(?P<quote>["'])(?P<quoted>\w+://.*?)(?P=quote)|(?P<plain>\w+://\S+)|(?P<word>\w+)"""
@@ -55,12 +56,16 @@ class Addresses:
 def _by_key(text: str) -> dict[str, list[str]]:
     """Each address belongs to the word before it, however that is indented or slightly misspelt."""
     found: dict[str, list[str]] = {}
-    word = ""
+    spellings, end = [""], 0
     for match in _ADDRESS_OR_WORD.finditer(text):
-        word = match["word"] or word
-        if not match["word"]:
-            for key in get_close_matches(word.lower(), ["webhook", "notify"], n=1, cutoff=0.7):
-                found.setdefault(key, []).append(match["quoted"] or match["plain"].rstrip(",]}\"'"))
+        if word := (match["word"] or "").lower():
+            # A stray mark may have cut the key in two.
+            is_rest = match.start() == end + 1 and text[end] != "\n"
+            spellings, end = [word, spellings[0] * is_rest + word], match.end()
+            continue
+        keys = (key for one in spellings for key in get_close_matches(one, _KEYS, 1, cutoff=0.7))
+        if key := next(keys, None):
+            found.setdefault(key, []).append(match["quoted"] or match["plain"].rstrip(",]}\"'"))
     return found
 
 

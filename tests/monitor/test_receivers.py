@@ -101,8 +101,9 @@ HOOK, MAIL = "https://h.example/a?b=1", "mailto://u:p@m.example?to=a@m.example,b
         f"alerts:\n  webhook: {HOOK}\n  notify:\n  - {MAIL}\n  heartbeat: https://other.example",
         f"alerts: {{notify: ['{MAIL}'], webhook: \"{HOOK}\"\nstore: postgresql://u:p@d.example/d",
         f"alert\n\tWebhok {HOOK} # https://old.example\n# webhook: https://x\nnotfy: [{MAIL}]",
+        f"alerts:\n  webho:ok: {HOOK}\n  not ify: {MAIL}\n  heartbeat: https://other.example",
     ],
-    ids=["block", "flow", "misspelt"],
+    ids=["block", "flow", "misspelt", "cut in two"],
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_addresses_are_found_in_a_broken_study(tmp_path, monkeypatch, text, encoding):
