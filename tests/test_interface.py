@@ -168,5 +168,6 @@ def test_json_fields(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_version():
     assert command("--version").stdout == f"tefs-pipeline {tefs.__version__}\n"

@@ -73,6 +73,7 @@ def test_gains_equal_the_definition(estimator, case, size):
     assert estimator(target, k).gains(chosen, features, 1).te == pytest.approx(expected, abs=1e-12)
 
 
+@pytest.mark.slow
 @both
 @given(rounds(features=st.integers(6, 8)))
 def test_shared_backward_pass_equals_the_definition_and_the_scan(estimator, case):

@@ -392,6 +392,7 @@ def test_a_hangup_stays_ignored_under_nohup(queue):
         signal.signal(signal.SIGHUP, before)
 
 
+@pytest.mark.slow
 def test_work_that_no_worker_survives_names_the_time_limit_too(tmp_path):
     study = Study.read(study_with(tmp_path, scheduler_options={"allowed_failures": 0}))
     with (

@@ -140,6 +140,7 @@ def test_reading_results_imports_no_prefect(tmp_path, arguments):
     assert not re.search(r"\| +prefect\b", imported)
 
 
+@pytest.mark.slow
 def test_the_library_imports_neither_prefect_nor_dask():
     program = (
         "import sys, tefs; system = tefs.simulate(); tefs.select(system.X, system.y); "

@@ -33,6 +33,7 @@ def test_a_name_that_fits_nothing(table, key):
     assert "Nothing fits" not in warnings_on([table], **{key: "ra*"})
 
 
+@pytest.mark.slow
 def test_a_region_that_is_unused_or_inside_out(table, tmp_path):
     assert "region is used only for the map" in warnings_on([table], (8, 45, 10, 47))
     axes = {"time": X.index.rename("time"), "lat": [45.0, 47.0], "lon": np.arange(0.0, 360, 10)}
@@ -74,6 +75,7 @@ def test_the_line_of_a_fault_in_yaml(tmp_path, text):
         Study.read(tmp_path / "study.yaml")
 
 
+@pytest.mark.slow
 def test_a_copied_edited_or_renamed_study(tmp_path):
     compute(path := write_study(tmp_path, {"a": basin()}))
     (copy := tmp_path / "copy.yaml").write_text(path.read_text())

@@ -190,6 +190,7 @@ def test_a_decoder_that_has_died_is_replaced(tmp_path):
     assert inspect(path) == before
 
 
+@pytest.mark.slow
 def test_eccodes_stays_out_of_the_process_that_has_proj(tmp_path):
     """Both bring a PROJ of their own, and a clash crashes the process, at the latest on exit."""
     grib = write_grib(tmp_path / "a.grib", [message(2, T2M, FIRST, CELLS)])

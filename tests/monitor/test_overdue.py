@@ -23,6 +23,7 @@ CHANGES = [
 SCHEDULES = ["*/15 * * * *", "0 * * * *", "30 */2 * * *", "30 2 * * *", "0 0,1,2,3 * * *"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Pendulum")
 @pytest.mark.parametrize(("timezone", "change"), CHANGES)
 @pytest.mark.parametrize("schedule", SCHEDULES)

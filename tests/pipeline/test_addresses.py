@@ -78,6 +78,7 @@ def alerts(path):
         }
 
 
+@pytest.mark.slow
 def test_ten_nights(agency, tmp_path):
     service, failed = agency.service, "download-failed"
     nights = [

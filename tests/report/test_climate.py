@@ -62,6 +62,7 @@ def record(past):
     return past.current.record
 
 
+@pytest.mark.slow
 def test_a_region_across_the_date_line_is_drawn_whole(record):
     (axes,) = cell_map.draw(record, "sst").axes
     assert axes.get_xlim() == (145, 205)

@@ -63,6 +63,7 @@ def test_names_stay_text_in_the_report(study, browser, tmp_path, width):
         assert "no result yet" in page.inner_text(".answer")
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_files_for_a_paper(study, tmp_path):
     with Store.of(Study.read(study)) as store:
         result = store.history("a").current

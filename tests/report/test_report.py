@@ -21,6 +21,8 @@ from tefs.store import Store
 from tests.report.pages import WIDTHS, axis, drag, opened, traces
 from tests.support import basin, command, compute, document, river, write_study
 
+pytestmark = pytest.mark.slow
+
 RIVER = river(900).round(3)
 FAULTY = RIVER.copy()
 FAULTY.iloc[-6:-3, -1] *= 1000

@@ -28,6 +28,7 @@ def test_finds_the_drivers(estimator, direction):
     assert all(driver.p_value <= 0.05 for driver in result.drivers)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", [*ESTIMATORS, "kernel"])
 def test_a_rounds_scores_are_transfer_entropies(estimator):
     step = tefs.select(X, y, lags=2, estimator=estimator, budget=9).steps[1]
