@@ -173,7 +173,7 @@ sys.modules["numpy"] = types.SimpleNamespace(finfo=lambda _: sys.float_info, flo
 sys.modules["eccodes"] = eccodes = types.ModuleType("eccodes")
 eccodes.codes_grib_new_from_file = lambda file: (print("complaint", flush=True), {fault})
 eccodes.__getattr__ = lambda name: lambda *_: None
-exec(open({str(grib_process._PROGRAM)!r}).read().replace("10.0, 5e-6", "0.05, 0"))
+exec(open({str(grib_process._PROGRAM)!r}).read().replace("5.0, 5e-6", "0.05, 0"))
 """
     with monkeypatch.context() as patch:
         patch.setattr(grib_process, "_PROGRAM", write(tmp_path / "faulty.py", program))

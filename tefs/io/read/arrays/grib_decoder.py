@@ -21,9 +21,9 @@ import numpy as np
 _Answers = Iterator[tuple[list[Any], bytes]]
 _TYPES = {"int": int, "float": float, "str": str}
 _MISSING = float(np.finfo(np.float32).max)  # ecCodes' default, 9999, can be a real value.
-# What one message may take, and what more for each cell of its grid. Sound ones need under a
-# fifth of this. A damaged one can make ecCodes loop for ever, or ask for any amount of memory.
-_SECONDS, _SECONDS_PER_CELL = 10.0, 5e-6
+# What one message may take, and what more for each cell of its grid. Sound ones need a small
+# part of this. A damaged one can make ecCodes loop for ever, or ask for any amount of memory.
+_SECONDS, _SECONDS_PER_CELL = 5.0, 5e-6
 _BYTES, _BYTES_PER_CELL = 2**31, 200
 
 

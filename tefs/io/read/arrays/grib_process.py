@@ -74,8 +74,9 @@ class _Decoder:
                 raise _DecodingError(answer)
             if len(data := process.stdout.read(size)) == size:
                 yield answer, data
-        is_stopped = process.wait() == -signal.SIGPROF
-        raise _CrashError("ecCodes did not finish it" if is_stopped else "ecCodes crashed on it")
+        if process.wait() == -signal.SIGPROF:
+            raise _DecodingError("ecCodes did not finish it")
+        raise _CrashError("ecCodes crashed on it")
 
     def _start(self) -> subprocess.Popen[bytes]:
         self._process = subprocess.Popen(
