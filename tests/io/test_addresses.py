@@ -105,6 +105,7 @@ def test_only_a_changed_answer_is_sent_again(service, copy, tmp_path):
         (lambda _: "<!DOCTYPE html><p>Closed for repairs", "a web page"),
         (lambda _: '{"error": "over quota"}', "cannot be read"),
         (lambda _: "", "is empty"),
+        (lambda _: '{"features": [], "numberReturned": 0}', "the answer holds no values"),
         (lambda _: csv(FLOW.rename("stage")), "none of the series"),
         (lambda request: request.reply(csv(FLOW), Link="</flow.csv>; rel=next"), "do not end"),
         (

@@ -26,6 +26,7 @@ from tefs.io.fetch.transfer import Received, Transfer, UnavailableError
 from tefs.io.last_line import is_cut, last_lines
 from tefs.io.options import ReadOptions
 from tefs.io.read.formats import format_of, reading
+from tefs.io.read.nested.series import NoSeriesError
 from tefs.io.read.sources import read_file
 from tefs.writing import write_text
 
@@ -191,7 +192,12 @@ class _Archive:
         if lines and is_cut(lines, next(iter(ending), None)):
             raise DownloadError("the answer was cut short, in the middle of a line")
         with _unreadable():
-            new = self._read(file)
+            try:
+                new = self._read(file)
+            except NoSeriesError:
+                if not newest:
+                    raise  # The reading keys may be at fault.
+                new = Contents.of([])
         if not new.series:
             raise DownloadError("the answer holds no values")
         if newest and (old := self._stored(newest)):

@@ -8,8 +8,11 @@ from typing import Any
 
 from tefs.settings import matches
 
-_PLACE = r"(basin|catchment|watershed|station|stn|sta|site|gauge|gage|estacion|location|huc\d*)s?"
-_NUMBER = r"(id|ids|no|nr|num|number|nummer|code|cd|name)"
+_PLACE = (
+    r"(basin|catchment|watershed|station|stn|sta|site|gauge|gage|estacion|estacao|huc\d*"
+    r"|(monitoring_)?location)s?"
+)
+_NUMBER = r"(id|ids|no|nr|num|number|nummer|code|codigo|cd|name)"
 TIME = re.compile(
     r"(.*_)?(dates?|datum|datetime|times?|timestamp|fecha|zeit|zeitstempel|dato|"
     r"yyyy_?mm(_?dd)?(hh)?)(_.*)?|data|day|period|month|year_?month|ym|ymd|dt"
@@ -17,17 +20,17 @@ TIME = re.compile(
 END_OF_PERIOD = r"(.*_)?(end|ending|to|till|until|bis|fin)(_.*)?"
 BASIN = re.compile(rf"n?{_PLACE}(_?{_NUMBER})?|(id|code|num)_{_PLACE}|id|name")
 IDENTIFIER = re.compile(
-    rf"{BASIN.pattern}|.*_id|id_.*|.*_{_PLACE}_{_NUMBER}|souid|comid|objectid|fid"
+    rf"{BASIN.pattern}|.*_id(entifier)?|id_.*|.*_{_PLACE}_{_NUMBER}|souid|comid|objectid|fid"
 )
 QUANTITY = re.compile(
     r"(variable|var|parameter|param|element|measure|quantity)(_?(name|code|cd|id))?"
-    r"|(sensor|measurement|observation|data)_?type"
+    r"|(sensor|measurement|observation|data)_?type|grandeur_hydro(_elab)?"
 )
-UNIT = r"units?(_of_measure(ment)?)?|einheit|enhe[td]|eenheid|unite|unidad(es)?|unita"
+UNIT = r"units?(_of_measure(ment)?)?|ts_unitsymbol|einheit|enhe[td]|eenheid|unite|unidad(es)?|unita"
 FLAG = re.compile(
     r"(.*_)?(.?flags?|qc|qa|qf|qn|qual|qualit[aey][a-z]*|[ck]alidad|kvalitet|kwaliteit|"
-    r"qualifiers?|reliability|approval|validity|grade|cd|code|status|attributes)(_.*)?"
-    r"|(summary|detailed)qa|interpolation_type"
+    r"qualifiers?|reliability|approval|validity|grade|cd|q?code|statu[st]|attributes|completeness)(_.*)?"
+    r"|(summary|detailed)qa|interpolation_type|.*_symbol_(en|fr)"
 )
 # The quality words of satellite products pack several flags, and so take many values.
 BIT_FIELD = re.compile(

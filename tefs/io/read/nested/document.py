@@ -2,8 +2,11 @@
 
 import json
 import re
+from datetime import datetime, timedelta
 from typing import Any, NoReturn
 from xml.parsers import expat
+
+import pandas as pd
 
 from tefs.io.read.field import Source
 
@@ -13,6 +16,9 @@ DEEPEST = 64
 _ALWAYS_LISTED = ("value", "event", "point")
 # Alone, half of a pair such as an emoji's is a text that cannot be stored.
 _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]\w\w")
+_DURATION = re.compile(
+    r"P(?:(\d+)Y)?(?:(\d+)M)?(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+)(?:\.0*)?S)?)?"
+)
 _BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e]*")
 
 
@@ -67,6 +73,8 @@ def _from_xml(text: str, source: Source) -> Any:
         content, name, siblings = "".join(texts).strip(), tag.rpartition(":")[2], opened[-1][0]
         if children and content:
             children.setdefault("value", content)
+        if name == "MeasurementTimeseries":
+            _date_points(children, source)
         if name not in siblings:
             is_listed = children and name in _ALWAYS_LISTED
             siblings[name] = [children] if is_listed else children or content
@@ -93,3 +101,27 @@ def _from_xml(text: str, source: Source) -> Any:
     except expat.ExpatError as error:
         raise _damaged(source, expat.ErrorString(error.code), error.lineno, error.offset) from None
     return opened[0][0]
+
+
+def _date_points(series: dict[str, Any], source: Source) -> None:
+    """WaterML 2 may give a base time and a spacing in place of each point's time."""
+    metadata, points = series.get("metadata"), series.get("point")
+    said = next(iter(metadata.values())) if isinstance(metadata, dict) else None
+    if not (isinstance(said, dict) and "baseTime" in said and isinstance(points, list)):
+        return
+    try:
+        start, spacing = datetime.fromisoformat(said["baseTime"]), said["spacing"]
+        parts = _DURATION.fullmatch(spacing).groups("0")  # type: ignore[union-attr]
+        years, months, days, hours, minutes, seconds = map(int, parts)
+        step = timedelta(days, seconds, minutes=minutes, hours=hours)
+        for at, point in enumerate(points):
+            time = start + at * step
+            if years or months:
+                time += pd.DateOffset(months=at * (12 * years + months))
+            if isinstance(point, dict) and isinstance(pair := point.get("MeasurementTVP"), dict):
+                pair.setdefault("time", time.isoformat())
+    except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
+        raise source.error(
+            "a series' baseTime and spacing give no dates. Write them like 2001-01-31T00:00:00Z "
+            "and PT15M."
+        ) from None

@@ -8,15 +8,10 @@ from html import unescape
 
 from tefs.io.read.nested import keys
 from tefs.io.read.nested.records import Columns, Leaves, Records
+from tefs.io.read.tables.services import measure_facts
 
 # What may change from one record to the next, and so makes several series of one list.
 _OF_A_RECORD = ("site", "variable", "unit", "statistic", "step", "measure", "position")
-# The Environment Agency states all in the id of a measure: 1029TH-level-stage-i-15_min-mASD.
-_MEASURE = re.compile(
-    r".*/measures/(?P<site>[0-9a-f-]{36}[^-]*|[^-]+)-(?P<variable>[^-]+)-(?P<statistic>.*?)"
-    r"-(?P<unit>[^-]+)(-qualified)?"
-)
-_MEASURE_UNITS = {"m3s": "m3/s", "m3_s": "m3/s"}
 _LONGEST_FACT = 300
 
 
@@ -79,8 +74,9 @@ def _stated(leaves: Leaves, columns: set[str]) -> Stated:
             continue
         if keys.VERSION_OF_LIST.fullmatch(keys.words(key)):
             version.append(text)
-        # As in hourly_units/rain, parameters/rain/units or rainUnits.
-        parts = re.sub(r"(?<=[^/_])_?[uU]nits?$", "/unit", key).split("/")
+        # As in hourly_units/rain, parameters/rain/units, rainUnits or primaryName.
+        path = re.sub(r"(?<=[^/_])_?[uU]nits?$", "/unit", key)
+        parts = re.sub(r"(?<=ary)Name$", "/long_name", path).split("/")
         column = next((part for part in parts if part in columns), None)
         rest = "/".join(part for part in parts if part != column)
         for fact, rank in keys.facts_in(rest if column else key):
@@ -94,18 +90,27 @@ def _stated(leaves: Leaves, columns: set[str]) -> Stated:
 
 def _split(records: Records, ancestors: list[Stated], columns: set[str]) -> Iterator[Piece]:
     inherited = dict(ChainMap(*(each.facts for each in ancestors)))
-    own: dict[str, tuple[int, str]] = {}
+    stating: dict[str, list[tuple[int, str]]] = defaultdict(list)
     for name, column in records.columns.items():
         for fact, rank in keys.facts_in(name) if name not in records.times else ():
             is_outranked = rank > inherited.get(fact, (rank, ""))[0]
-            if rank < own.get(fact, (rank + 1, ""))[0] and not is_outranked and any(column):
-                own[fact] = rank, name
+            # A source with a name is a station. One with a number is where a value came from.
+            is_origin = keys.words(name) == "source_id" and column[0].isdigit()
+            if not is_outranked and not is_origin and any(column):
+                stating[fact].append((rank, name))
+    own = {fact: min(found, key=lambda one: one[0]) for fact, found in stating.items()}
+    # Hub'Eau gives a site's own series no station.
+    for _, name in sorted(stating["site"])[1:]:
+        sites = zip(records.columns[own["site"][1]], records.columns[name], strict=True)
+        records.columns[own["site"][1]] = [best or other for best, other in sites]
     column_of = {fact: name for fact, (rank, name) in own.items() if _may_state(fact, rank)}
     # A column of heat units is a measurement.
     if "unit" in column_of and len(set(records.columns[column_of["unit"]])) > 20:
         del column_of["unit"]
     has_value = any(map(keys.is_value, records.columns))
     versions = [n for n in records.columns if keys.VERSION.fullmatch(keys.words(n))]
+    # Frost has days that end at several hours, such as PT6H. WaterML 1 has a zone there.
+    versions += ["timeOffset"] * records.columns.get("timeOffset", [""])[0].startswith("P")
     splitting = [
         name
         for fact, name in column_of.items()
@@ -142,9 +147,8 @@ def _groups(columns: list[list[str]]) -> Sequence[list[int] | None]:
 
 
 def _tidied(facts: dict[str, str]) -> dict[str, str]:
-    if measure := _MEASURE.fullmatch(facts.get("measure", "")[:_LONGEST_FACT]):
-        facts = {"offset": "0"} | facts | measure.groupdict()
-        facts["unit"] = _MEASURE_UNITS.get(facts["unit"], facts["unit"])
+    if measure := measure_facts(facts.get("measure", "")):
+        facts = {"offset": "0"} | facts | measure
     elif "measure" in facts:
         facts.setdefault("variable", facts["measure"])
     for fact in ("site", "variable", "statistic", "unit"):

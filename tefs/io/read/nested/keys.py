@@ -28,7 +28,7 @@ FACTS = {
         r"statistic(_id|_code)?|option_option_code|ts_name|variable_data_type",
         rf"interpolation_type{_TERM}|header_type",
     ),
-    "period": (r"interpolation_type_href|header_type",),
+    "period": (r"interpolation_type_href|header_type|parameter_summary",),
     "step": (r"time_step_multiplier|time_resolution|dur_code|duration_name|interval_type",),
     "unit": (
         r"units?_?(symbol|abbreviation)|unit_of_measure(ment)?",

@@ -252,9 +252,11 @@ def _as_list(node: dict[str, Any]) -> Any:
 def _readings(item: Leaves) -> Iterable[Leaves]:
     """A record as it is, or once for each of the readings that it lists under its one date."""
     for key, leaf in item.items():
-        if _holds(leaf, dict) and all("value" in reading for reading in leaf):
+        if _holds(leaf, dict) and all("value" in one or "values" in one for one in leaf):
             shared = {name: own for name, own in item.items() if name != key}
-            return (shared | reading for reading in leaf)
+            # In a list of parameters, a name is a variable's and not a station's.
+            new = {"name": "variable"} if names.is_named(key[:-1], names.QUANTITY) else {}
+            return (shared | {new.get(n, n): own for n, own in one.items()} for one in leaf)
     return [item]
 
 

@@ -2,10 +2,9 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +25,6 @@ from tefs.io.read.tables.decoding import decode
 from tefs.io.read.tables.fields import add_fields, read_table
 from tefs.io.read.tables.table import Table
 from tefs.settings import matches, setting
-from tefs.timeline.calendars import Stamps
 
 # Each takes a few milliseconds, whatever its length.
 _MOST_VARIABLES = 5_000
@@ -213,8 +211,7 @@ def _read_kind(pieces: list[Piece], source: Source) -> Source:
             text = re.sub(r", line (\d+)", lambda line: f", record {line[1]}{of}", str(error))
             raise InputError(text) from None
     is_alone = sum(not field.labels for field in part.fields) == 1
-    closed = cache(partial(replace, closing=True))
-    part.fields = [_described(field, first, is_alone, closed) for field in part.fields]
+    part.fields = [_described(field, first, is_alone) for field in part.fields]
     return part
 
 
@@ -252,7 +249,7 @@ def _is_remark(name: str, cells: list[str], piece: Piece, is_flag: bool) -> bool
     first = next(filter(None, cells), "")
     if is_flag:
         return not first
-    is_list = "; " in first or first.count(",") > 2
+    is_list = "; " in first or first.count(",") > 2 or "_ids/" in name
     is_date = keys.dates_handling(name) and not keys.is_number(first)
     is_date = is_date or (keys.is_moment(first) and not keys.is_number(first))
     # Beside the value of a stated variable, other numbers are about that value.
@@ -283,13 +280,14 @@ def _end_to_end(tables: list[Columns], source: Source) -> Columns:
     return columns
 
 
-def _described(field: Field, piece: Piece, is_alone: bool, closed: Callable[..., Stamps]) -> Field:
+def _described(field: Field, piece: Piece, is_alone: bool) -> Field:
     """With the units, the meaning, the place and the period that the document states."""
     facts = piece.facts
     is_meant = is_alone or (piece.value and field.name == piece.name)
 
     def stated(fact: str) -> str | None:
-        return piece.of_column.get((field.name, fact)) or (facts.get(fact) if is_meant else None)
+        of_column = piece.of_column.get((field.name.rpartition("/")[2], fact))
+        return of_column or (facts.get(fact) if is_meant else None)
 
     point = None
     with suppress(KeyError, ValueError):
@@ -301,8 +299,4 @@ def _described(field: Field, piece: Piece, is_alone: bool, closed: Callable[...,
         point=point,
         site=None if field.space or "site" not in facts else bare_id(facts["site"]),
     )
-    statistic, basis = conventions.period_of(field, piece)
-    stamps = field.stamps
-    if basis and not (field.source.keeps_stamps or stamps.closing or stamps.bounds is not None):
-        stamps = closed(stamps, basis=basis)
-    return replace(field, statistic=statistic, stamps=stamps)
+    return conventions.with_period(field, piece)

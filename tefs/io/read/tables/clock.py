@@ -13,6 +13,7 @@ from tefs.arrays import Bools, Ints
 from tefs.errors import InputError
 from tefs.io.read.names import END_OF_PERIOD, is_named
 from tefs.io.read.tables.dates import DateColumn, split_zone, written_dates
+from tefs.io.read.tables.services import USCRN, measure_of
 from tefs.io.read.tables.table import Cells, Table, Timing, encode, fits, spread
 from tefs.settings import matches, setting
 from tefs.timeline.calendars import DAY, Stamps, is_within_days
@@ -36,6 +37,7 @@ _IN_PREAMBLE = re.compile(
     rf"(?:time[ _]?zone|zeitzone|\b(?:times|dates)\b.{{0,60}}? in)\W{{1,4}}?{_ZONE}(?!\.\w)",
     re.IGNORECASE,
 )
+_UT_IN_LEGEND = re.compile(r"^(?!.*(?i:lo[ck]al|offset)).*?\bUTC?\b(?! ?[-+−])")
 _IN_UTC = r"(.*_)?(utc|gmt)(_.*)?"
 _HOUR_24 = r"(?:.*\d[ t_,]+)?24(?::00){1,2}(?:\.0+)?|(?:\d{8}[ t_]?|\S{8,} )?24(?:00){0,2}"
 
@@ -142,9 +144,12 @@ def _local_midnights(
 def _zone_in_text(table: Table, timing: Timing) -> tzinfo | None:
     """As the heading of the time column, a second column in UTC or the preamble gives it."""
     in_names = (zone for name in timing.columns for zone in _IN_NAME.findall(name))
-    # ECMWF's tables call their times so.
-    usual = ["UTC"] if timing.columns == ["valid_time"] else []
-    texts = [*in_names, _beside_utc(table, timing), table.zone, *usual]
+    # As in KNMI's 'HH = time (UT. 12 UT = 13 MET)'.
+    explained = any(_UT_IN_LEGEND.search(table.legend.get(name, "")) for name in timing.columns)
+    # ECMWF's tables call their times valid_time.
+    is_usual = timing.columns == ["valid_time"] or table.service == USCRN or measure_of(table, 0)
+    texts = [*in_names, _beside_utc(table, timing), table.zone]
+    texts += ["UTC"] if explained or is_usual else []
     return next(filter(None, (zone_named(text) for text in texts if text)), None)
 
 
@@ -221,6 +226,8 @@ def _why_closing(table: Table, timing: Timing) -> str | None:
             return "its hours go up to 24"
     if not is_within_days(written):
         return None
+    if table.service == USCRN:
+        return "USCRN's convention"
     if (written % HOUR >= HOUR - 60).all():
         return "it is the last minute of the hour"
     return "its column is named so" if is_named(timing.columns[0], END_OF_PERIOD) else None

@@ -37,7 +37,13 @@ def counted_table(text: str, lines: Cells, source: Source) -> Table | None:
     if _RAVEN_COMMAND.search(head) and len(starts := np.flatnonzero(fits(lines, _RAVEN))):
         source.codes = (_RAVEN_CODE,)
         spans = pairwise([*starts.tolist(), len(lines)])
-        return stacked([_raven_block(lines, start, stop, source) for start, stop in spans])
+        blocks = [_raven_block(lines, start, stop, source) for start, stop in spans]
+        gauges = np.flatnonzero(fits(lines, r"\s*:Gauge\s+[^\s,;#].*"))
+        for block, above in zip(blocks, np.searchsorted(gauges, starts), strict=True):
+            if above and len(gauges) > 1:
+                gauge = " ".join(_words(lines[gauges[above - 1]].as_py())[1:])
+                block.columns.setdefault("basin", pa.repeat(gauge, len(block.lines)))
+        return stacked(blocks)
     start, step = _START.search(head), _STEP.search(head)
     if not (start and step and is_date(start[1])):
         return None

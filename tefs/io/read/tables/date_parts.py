@@ -15,6 +15,7 @@ import pyarrow as pa
 from tefs.arrays import Ints
 from tefs.io.read.field import Source
 from tefs.io.read.names import BASIN, DATE_PARTS, QUANTITY, is_named, month_number, plain
+from tefs.io.read.tables.services import best_months
 from tefs.io.read.tables.table import Cells, Table, Timing, encode, fits
 from tefs.settings import setting
 from tefs.timeline.calendars import from_date, from_day_of_year, to_date
@@ -198,14 +199,24 @@ def unfold(table: Table, timing: Timing) -> tuple[Table, Timing]:
         month = number
         year = calendar_years(year, month, next(iter(across.values())), table.source)
     seconds, exists = from_date(year, month, day)
+    exists &= np.isin(rows, best_months(table, timing.seconds))
     kept = np.flatnonzero(exists)[np.argsort(seconds[exists], kind="stable")]
     columns = {"value": pa.concat_arrays([table.columns[name] for name in across]).take(kept)}
     for name in others:
-        if is_named(name, BASIN) or is_named(name, QUANTITY):
+        # As the id of an XML element is.
+        is_row_id = name == "id" and 1 < count == len(encode(table.columns[name])[1])
+        is_row_id = is_row_id and not has_repeats(timing.seconds)
+        if (is_named(name, BASIN) and not is_row_id) or is_named(name, QUANTITY):
             columns[name] = table.columns[name].take(rows[kept])
         elif name not in across:
             table.source.set_aside[name] = "beside the months or days that run across"
     unfolded = replace(table, columns=columns, lines=table.lines[rows[kept]], lengths=None)
+    # Chuva01 to Chuva31 are rain, and so are added up.
+    if (
+        is_named(stem := next(iter(across)).removesuffix("01"), "(?!value|flow)[a-z]{4,}")
+        and layout == _MONTH_ROWS
+    ):
+        unfolded.legend = {"value": stem} | table.legend
     return unfolded, Timing(seconds[kept], timing.columns, layout)
 
 

@@ -24,6 +24,7 @@ from tefs.io.read.tables.layout import chosen_separator
 from tefs.io.read.tables.numbers import Numbers, read_labels, read_numbers
 from tefs.io.read.tables.roles import dated_otherwise, find_roles
 from tefs.io.read.tables.scenes import by_scene_date
+from tefs.io.read.tables.services import as_defined, tables_in
 from tefs.io.read.tables.stored import parquet_table, sheet_texts
 from tefs.io.read.tables.table import Cells, Table, encode
 from tefs.io.read.tables.text import parse_text, whole_rows
@@ -43,7 +44,9 @@ def read_table(path: Path, source: Source) -> None:
             add_fields(parquet_table(path, source))
         else:
             separator = chosen_separator(source)
-            add_fields(parse_text(decode(path.read_bytes(), source), separator, source))
+            texts = tables_in(decode(path.read_bytes(), source))
+            while texts:  # So that a large text is freed once it is cut into cells.
+                add_fields(parse_text(texts.pop(0), separator, source))
 
 
 def _read_workbook(path: Path, source: Source) -> None:
@@ -116,25 +119,28 @@ def add_fields(folded: Table) -> None:
             meaning, unit = meaning_and_unit(table.legend, name, is_alone and not label)
             if label and is_alone and not unit:
                 meaning, unit = meaning_and_unit(table.legend, label, False)
-            (source.flags if name in flags else source.fields).append(
-                Field(
-                    source,
-                    (name if not label else label if len(data) == 1 else f"{label}_{name}")
-                    + ending,
-                    stamps,
-                    partial(_read, column, subset),
-                    units=table.units.get(name)
-                    or column.unit
-                    or unit
-                    or (unit_of_rows if is_alone else None),
-                    long_name=meaning,
-                    space=space,
-                    site=site,
-                    lines=lines,
-                    words=column.words,
-                    labels=column.labels,
-                )
+            series = (
+                name if not label else label if len(data) == 1 else f"{label}_{name}"
+            ) + ending
+            field = Field(
+                source,
+                series,
+                stamps,
+                partial(_read, column, subset),
+                units=table.units.get(name)
+                or column.unit
+                or unit
+                or (unit_of_rows if is_alone else None),
+                long_name=meaning,
+                space=space,
+                site=site,
+                lines=lines,
+                words=column.words,
+                labels=column.labels,
             )
+            if name in data and (is_alone or table.service):
+                field = as_defined(field, table, subset[0])
+            (source.flags if name in flags else source.fields).append(field)
 
 
 def _read(column: Numbers, rows: Ints, window: tuple[slice, ...]) -> Floats:

@@ -30,7 +30,7 @@ _CONTINUED = re.compile(r"\n {6,}(?![^\n]{0,20}[=:])")
 # In brackets, after 'in', or as the last field.
 _UNIT_PLACES = (r"[(\[](?:in )?([^()\[\]]+)[)\]]", r"\bin ((?:0\.0*1 )?[^\s,;)]+)", r"([^;,\t]+)$")
 _UNIT_IN_NAME = re.compile(r"[(\[]([^()\[\]]+)[)\]]$")
-_MEANING_KEY = r"(parameter|variable|quantity)(_?name)?|.*zeitreihe"
+_MEANING_KEY = r"(parameter|variable|quantity)(_?name)?|parametertype_name|.*zeitreihe"
 
 
 @dataclass(frozen=True)
@@ -250,6 +250,8 @@ def meaning_and_unit(
 
     meaning = legend.get(name) or stated(_MEANING_KEY)
     texts = [text for text in (legend.get(name), stated(UNIT), meaning) if text]
+    # HYPE's first line gives the unit of all its columns.
+    texts += re.findall(r"; unit=([^;]+);", legend.get("model", ""))
     found = (each for text in texts for place in _UNIT_PLACES for each in re.findall(place, text))
     in_name = [each.strip(" .") for each in _UNIT_IN_NAME.findall(name)]
     known = filter(is_unit, [*in_name, *(each.strip(" .") for each in found if each.strip("1- "))])

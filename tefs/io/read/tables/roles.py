@@ -20,6 +20,7 @@ from tefs.settings import matches, setting
 from tefs.timeline.calendars import DAY, YEAR_DAYS, from_date, to_date
 
 _FLAG_LEVELS = 32
+_STATISTIC = r"stat(istic)?_(id|cd|code)|statistic"
 _NUMBER_OF_SERIES = r".*_(number|num|no|nr)"
 
 
@@ -90,6 +91,7 @@ def _reason_to_set_aside(
     if _follows_the_year(numbers, timing) or (is_whole and _is_date_part(name, numbers, timing)):
         return "part of the date"
     is_coordinate = is_named(name, LATITUDE) or is_named(name, LONGITUDE)
+    is_coordinate |= name in ("x", "y") and list(table.columns)[:2] == ["x", "y"]
     if is_coordinate and len(np.unique(values)) <= max(1, len(values) / 10):
         return "coordinate"
     if _is_quality(table, name, values, is_whole):
@@ -193,7 +195,15 @@ def _find_keys(
     quantity = quantity or next(
         (n for n in quantities if distinct(basin, n) > distinct(basin)), None
     )
+    # A day's least and greatest temperature are two series.
+    for name in (n for n in table.columns if is_named(n, _STATISTIC)):
+        if quantities and distinct(basin, quantity, name) > distinct(basin, quantity):
+            quantity = quantity or quantities[0]
+            parts = table.columns[quantity], table.columns[name]
+            table.columns[quantity] = pc.binary_join_element_wise(*parts, "_")
     others = [n for n in labels if n not in (basin, quantity) and _may_be_key(table, n)]
+    if np.ptp(seconds):  # Then an id for every row is no basin's.
+        others = [n for n in others if len(pc.unique(table.columns[n])) < len(seconds)]
     kinds = [name for name in others if not quantity and _lists_variables(table, name)]
 
     def telling_apart(quantity: str | None) -> str | None:

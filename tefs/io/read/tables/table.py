@@ -26,6 +26,7 @@ class Table:
     legend: dict[str, str] = field(default_factory=dict)  # Names that the preamble explains.
     quantity: str | None = None  # The column that names the variable, if the format has one.
     zone: str | None = None  # The time zone that the preamble names.
+    service: str | None = None  # Whose file it is, if that tells the period of its hours.
     orders: dict[str, list[str]] = field(default_factory=dict)  # Of ordered categories.
 
     def find(self, name: str, option: str) -> str:

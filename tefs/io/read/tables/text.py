@@ -32,6 +32,7 @@ from tefs.io.read.tables.reshape import (
     with_dates_across,
     without_series_numbers,
 )
+from tefs.io.read.tables.services import service_of
 from tefs.io.read.tables.table import Cells, Table, fits, spread, unique_names
 from tefs.settings import setting
 
@@ -91,6 +92,7 @@ def _parse_lines(lines: Cells, separator: str | None, source: Source, skipped: i
     table = _table(lines.take(rows), rows + 1 + skipped, layout, header, source)
     table.legend = read_legend(above[: header.line - 1] if header else above)
     table.zone = zone_in_preamble(above)
+    table.service = service_of(above, lines[first].as_py())
     return table
 
 

@@ -149,6 +149,8 @@ def _has_compact_dates(table: Table, name: str) -> bool:
         return True
     # A gauge number may look like a date, and so may some values of a large measurement.
     is_varied = len(pc.unique(cells)) > len(cells) / 100 + 1
+    # The dates of short steps repeat too, but a time of day follows them.
+    is_varied = is_varied or _clock_after(table, name) is not None
     return is_varied and bool(fits(cells, dates.COMPACT_DATE).mean() > 0.9)
 
 
@@ -250,9 +252,13 @@ def _may_be_clock(table: Table, timing: Timing, name: str) -> bool:
     if table.has_header:
         clock, zone = rf"{DATE_PARTS['hour'][0]}|time|hhmm|hrmn", f"lst|local|{ABBREVIATION}"
         return is_named(name, rf"(({zone})_)?({clock})(_({zone}|ending))?")
+    return name == _clock_after(table, timing.columns[-1])
+
+
+def _clock_after(table: Table, date: str) -> str | None:
     order = list(table.columns)
-    is_next = order.index(name) == order.index(timing.columns[-1]) + 1
-    return is_next and bool(fits(table.columns[name], r"[0-2]\d[0-5]\d").all())
+    following = order[order.index(date) + 1 :][:1]
+    return next((n for n in following if fits(table.columns[n], r"[0-2]\d[0-5]\d").all()), None)
 
 
 def _half_of_day(table: Table, clock: str) -> str | None:
