@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, field
-from itertools import accumulate
 
 from tefs.io.read.field import Source
 from tefs.io.read.names import DATE_PARTS, UNIT, is_named, names_time
@@ -101,7 +100,9 @@ def find_header(
 def _with_sites(names: list[str], sites: list[str], layout: TextLayout) -> list[str] | None:
     """Names from two rows: a variable that spans several columns, and the number of each site."""
     after = layout.stamp_field + 1
-    variables: list[str] = list(accumulate(names[after:], lambda left, name: name or left))
+    variables = names[after:]
+    for at in range(1, len(variables)):
+        variables[at] = variables[at] or variables[at - 1]
     pairs = [f"{name}_{site}" for name, site in zip(variables, sites[after:], strict=False)]
     is_needed = len(set(variables)) < len(variables) == len(set(pairs))
     # HYPE's files have a zero where the date would be, even with one site.
