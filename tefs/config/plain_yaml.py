@@ -3,6 +3,7 @@
 YAML's own guesses would read the gauge 01022500 as an octal number and the basin `no` as false.
 """
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -90,4 +91,6 @@ class _Reader:
         return merged | own
 
     def _error(self, node: yaml.Node, fault: str) -> InputError:
+        # A stray mark can make a tag or a key of an address, with its token.
+        fault = re.sub(r"://\S*", "://...", fault)
         return InputError(f"{self._path}, line {node.start_mark.line + 1}: {fault}.")

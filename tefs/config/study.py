@@ -31,6 +31,7 @@ from tefs.validation import Count, Duration, Texts, duration
 
 # Marks that pydantic adds to the place of an error start with a bracket, and are not shown.
 _GLOBS, _MAPPING = "[globs]", "[mapping]"
+_WEB = "http://", "https://"
 
 
 def _steps_or_duration(value: Any) -> int | timedelta | None:
@@ -70,15 +71,8 @@ def _time_zone(name: str) -> str:
 
 
 def _web_address(address: SecretStr | None) -> SecretStr | None:
-    if address and not address.get_secret_value().startswith(("http://", "https://")):
+    if address and not address.get_secret_value().startswith(_WEB):
         raise ValueError("give an http or https address")
-    return address
-
-
-def _apprise_address(address: SecretStr) -> SecretStr:
-    """Apprise is slow to load, so only the monitor asks it whether it knows the service."""
-    if not re.match(r"\w+://", address.get_secret_value()):
-        raise ValueError("give an Apprise address, such as discord://ID/TOKEN")
     return address
 
 
@@ -111,12 +105,22 @@ class AlertKeys(Options):
         None, description="An address that is sent each new alert, as JSON."
     )
     notify: Annotated[
-        tuple[Annotated[SecretStr, AfterValidator(_apprise_address)], ...],
+        tuple[SecretStr, ...],
         BeforeValidator(lambda given: [given] if isinstance(given, str) else given or ()),
     ] = Field((), description="Addresses of [chat, mail or paging](alerts.md#chat-and-mail).")
-    heartbeat: Annotated[SecretStr | None, AfterValidator(_web_address)] = Field(
+    heartbeat: SecretStr | None = Field(
         None, description="An address that is called after each run in which nothing failed."
     )
+
+    @model_validator(mode="after")
+    def _addresses(self) -> Self:
+        """Here, since the error of a single key would quote the mistyped address and its token."""
+        if self.heartbeat and not self.heartbeat.get_secret_value().startswith(_WEB):
+            raise ValueError("give `heartbeat` an http or https address")
+        # Apprise is slow to load, so only the monitor asks it whether it knows the service.
+        if not all(re.match(r"\w+://", one.get_secret_value()) for one in self.notify):
+            raise ValueError("give `notify` Apprise addresses, such as discord://ID/TOKEN")
+        return self
 
 
 class BasinKeys(Options):

@@ -58,7 +58,7 @@ class Alert:
 def alerts_of(study: Study, snapshot: Snapshot, now: datetime) -> list[Alert]:
     alerts = list(_run_alerts(study, snapshot, now))
     for name, basin in snapshot.basins.items():
-        alerts += basin_alerts(study, name, basin, snapshot.last_run, now)
+        alerts += basin_alerts(study, name, basin, snapshot.news_from, now)
     for name, message in snapshot.failed_downloads.items():
         if not name or name in snapshot.basins:
             alerts.append(Alert(name or None, "download-failed", message))
@@ -72,13 +72,13 @@ def alerts_of(study: Study, snapshot: Snapshot, now: datetime) -> list[Alert]:
 
 
 def basin_alerts(
-    study: Study, name: str, basin: BasinState, last_run: int, now: datetime
+    study: Study, name: str, basin: BasinState, news_from: int, now: datetime
 ) -> list[Alert]:
     report = basin.report
     messages = {
         "failed": basin.error,
         "suspect-data": with_remedy(report.alerts) if report.alerts else None,
-        "revised-data": report.revision if report.revision_run >= last_run else None,
+        "revised-data": report.revision if report.revision_run >= news_from else None,
     }
     if basin.result:
         messages |= {

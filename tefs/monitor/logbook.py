@@ -23,6 +23,7 @@ from tefs.json_form import from_json, to_json, to_text
 from tefs.monitor.health import Alert
 from tefs.monitor.process import Process
 from tefs.store import Extent, Store
+from tefs.store.database import NoAccessError
 from tefs.writing import write_text
 
 Part = Literal["run", "study", "store", "report"]
@@ -52,12 +53,16 @@ class Logbook:
     faults: dict[Part, str] = field(default_factory=dict)
     """What went wrong in the last run."""
     extents: dict[str, Extent] = field(default_factory=dict)
-    """The most that each store was seen to hold, by its label."""
+    """The most that each store was seen to hold, by the study's name and the store's label."""
     unwritable: str | None = None
     """Why the store did not take this copy."""
     notices: list[Notice] = field(default_factory=list)
     sent_earlier: list[str] = field(default_factory=list)
     """The keys of alerts that were sent when the store had format 3 or lower."""
+
+    def advance(self) -> None:
+        # The clocks of two machines may differ.
+        self.version = max(self.version + 1, time.time_ns() // 1000)
 
 
 class Copies:
@@ -82,9 +87,11 @@ class Copies:
     @contextmanager
     def editing(self) -> Iterator[Logbook]:
         with self.locked("lock", _LOCK_SECONDS):
-            yield (logbook := self.read())
-            # The clocks of two machines may differ.
-            logbook.version = max(logbook.version + 1, time.time_ns() // 1000)
+            before = to_text(logbook := self.read())
+            yield logbook
+            # A copy with no news must not outrank one that another account or machine keeps.
+            if to_text(logbook) != before:
+                logbook.advance()
             self._write(logbook)
 
     @contextmanager
@@ -100,15 +107,21 @@ class Copies:
             yield
 
     def _write(self, logbook: Logbook) -> None:
+        was_unwritable = logbook.unwritable
         # One refusal is enough: each may have taken minutes.
         if self._store and not self._unwritable:
             try:
                 self._store.save_logbook(to_json(replace(logbook, unwritable=None)))
                 logbook.unwritable = None
+            except NoAccessError:
+                # An account that only watches. If it is that of the runs, they fail and say so.
+                pass
             except StoreError as error:
                 self._unwritable = str(error)
         if self._unwritable:
             logbook.unwritable = self._unwritable
+        if logbook.unwritable != was_unwritable:
+            logbook.advance()
         self._unsaved, files = logbook, self._files("logbook")
         for file in files:
             with suppress(InputError):

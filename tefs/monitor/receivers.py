@@ -15,7 +15,7 @@ from typing import Any
 
 import httpx
 
-from tefs.config.addresses import Addresses
+from tefs.config.addresses import NOTIFY, Addresses
 from tefs.io.fetch.web import retry_after
 from tefs.json_form import Json
 
@@ -59,7 +59,9 @@ def beat(address: str) -> Refusal | None:
 
 
 def _name(address: str) -> str:
-    return f"The {address.partition('://')[0]}:// address"
+    # Nothing has checked the variable's addresses, so one may begin with its token.
+    scheme = re.match(r"\w+://", address)
+    return f"The {scheme[0]} address" if scheme else f"An address in {NOTIFY}"
 
 
 def _in_time(send: Callable[[], Refusal | None]) -> Refusal | None:

@@ -120,9 +120,11 @@ class Watch:
 
     @property
     def store_key(self) -> str:
-        """The same after the study's folder has been moved."""
-        label = self.store.label if self.store else ""
-        return label.removeprefix(f"{self.path.absolute().parent}{os.sep}")
+        """The same after the study's folder has been moved. Another name has other results."""
+        if not self.store:
+            return ""
+        label = self.store.label.removeprefix(f"{self.path.absolute().parent}{os.sep}")
+        return f"{self.store.study.name} in {label}"
 
     def is_replaced(self, logbook: Logbook) -> bool:
         """Whether the store is not the one that earlier runs wrote to."""

@@ -16,6 +16,8 @@ from tefs.monitor.watch import Watch
 from tefs.store import Snapshot
 
 _FAILURES = ("failed", "broken", "basin-gone", "download-failed")
+_unended: set[Path] = set()
+"""This process's runs. The logbook may have lost one: another machine can take it for dead."""
 
 
 @dataclass
@@ -66,6 +68,7 @@ class WatchedRun:
 
     def fail(self, part: Part, message: str) -> None:
         """Record and post a failure that no run will report itself."""
+        _unended.discard(self.path.absolute())
         with Watch(self.path) as watch:
             is_watched = watch.receivers or watch.copies.read().version
             # Otherwise it is a mistake at a terminal, such as the name of a file that is no study.
@@ -101,11 +104,13 @@ class WatchedRun:
                     watch.read_store()
                     watch.record(logbook, self.others)
                 logbook.running.append(self.process)
+            _unended.add(study.path)
 
     def _end(self, study: Study) -> None:
         with Watch(self.path, study) as watch:
-            if self.process not in watch.copies.read().running:
+            if study.path not in _unended and self.process not in watch.copies.read().running:
                 return
+            _unended.discard(study.path)
             watch.read_store(known=self.snapshot)
             with watch.copies.editing() as logbook:
                 self._close(watch, logbook)

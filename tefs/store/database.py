@@ -2,10 +2,11 @@
 
 import json
 import logging
+import os
 import re
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from threading import Lock
@@ -41,6 +42,10 @@ log = logging.getLogger("tefs.store")
 
 class DamagedStoreError(StoreError):
     """The database itself is damaged, and not just a row of it."""
+
+
+class NoAccessError(StoreError):
+    """This account lacks a right, which says nothing of the store's health."""
 
 
 def store_url(given: str | None, folder: Path) -> sa.URL:
@@ -223,10 +228,17 @@ class Database:
                 (text for codes, text in _REMEDIES.items() if code in codes),
                 "Check that it is reachable, writable and has room.",
             )
-            raise StoreError(
+            raise (NoAccessError if self._lacks_right(code) else StoreError)(
                 f"The store {self.label} cannot be used: {reason}. Nothing stored was changed. "
                 f"{remedy}"
             ) from None
+
+    def _lacks_right(self, code: object) -> bool:
+        # AttributeError: Windows has no user ids.
+        with suppress(OSError, AttributeError):
+            if self.file and code == sqlite3.SQLITE_READONLY:
+                return self.file.stat().st_uid != os.geteuid()
+        return code == "42501"
 
 
 def _set_up_sqlite(connection: Any, _record: Any) -> None:

@@ -36,7 +36,8 @@ class Snapshot:
     last_finished: str | None = None
     run_error: str | None = None
     """Why the last run could not get to its basins."""
-    last_run: int = 0
+    news_from: int = 0
+    """The id of the last finished run, or of the first of those that broke off just before it."""
     newest: dict[str, StoredResult] = field(default_factory=dict)
     """Brief, like the basins' own, and also of those that have left the study."""
     gone: dict[str, str] = field(default_factory=dict)
@@ -150,9 +151,9 @@ class Store(Roster, Inspection):
         finished = self.select(runs).where(runs.c.finished.is_not(None))
         with self.database.reading() as connection:
             listed = connection.execute(self.select(schema.basins)).all()
-            last = connection.execute(
-                finished.order_by(runs.c.finished.desc(), runs.c.id.desc()).limit(1)
-            ).first()
+            ended = connection.execute(
+                finished.order_by(runs.c.finished.desc(), runs.c.id.desc()).limit(2)
+            ).all()
         newest = {result.record.basin: result for result in self.briefs(forecasts)}
         reports = self.check_reports()
         errors = {row.basin: row.error for row in listed if not row.gone_since}
@@ -162,9 +163,11 @@ class Store(Roster, Inspection):
             for name in sorted(errors)
         }
         damage, failed = self.damage(), self.failed_downloads()
-        if last is None:
+        if not ended:
             return Snapshot(basins, newest=newest, gone=gone, damage=damage)
-        return Snapshot(basins, last.finished, last.error, last.id, newest, gone, damage, failed)
+        last = ended[0]
+        news_from = min(last.id, ended[1].id + 1) if ended[1:] else 0
+        return Snapshot(basins, last.finished, last.error, news_from, newest, gone, damage, failed)
 
     def run_starts(self) -> dict[int, str]:
         return {row.id: row.started for row in self.fetch(self.select(schema.runs))}
