@@ -10,6 +10,7 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -60,9 +61,13 @@ class Logbook:
     sent_earlier: list[str] = field(default_factory=list)
     """The keys of alerts that were sent when the store had format 3 or lower."""
 
-    def advance(self) -> None:
-        # The clocks of two machines may differ.
-        self.version = max(self.version + 1, time.time_ns() // 1000)
+    def advance(self, before: "Logbook") -> None:
+        """A watcher on another machine or account must not outrank what a run has noted."""
+        if any(vars(self)[key] != vars(before)[key] for key in ("running", "faults", "extents")):
+            # The clocks of two machines may differ.
+            self.version = max(self.version + 1, time.time_ns() // 1000)
+        elif self != before:
+            self.version += 1
 
 
 class Copies:
@@ -87,11 +92,9 @@ class Copies:
     @contextmanager
     def editing(self) -> Iterator[Logbook]:
         with self.locked("lock", _LOCK_SECONDS):
-            before = to_text(logbook := self.read())
+            before = deepcopy(logbook := self.read())
             yield logbook
-            # A copy with no news must not outrank one that another account or machine keeps.
-            if to_text(logbook) != before:
-                logbook.advance()
+            logbook.advance(before)
             self._write(logbook)
 
     @contextmanager
@@ -121,7 +124,7 @@ class Copies:
         if self._unwritable:
             logbook.unwritable = self._unwritable
         if logbook.unwritable != was_unwritable:
-            logbook.advance()
+            logbook.version += 1
         self._unsaved, files = logbook, self._files("logbook")
         for file in files:
             with suppress(InputError):

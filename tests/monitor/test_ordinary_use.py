@@ -3,6 +3,9 @@
 import pytest
 
 from tefs.config.addresses import NOTIFY
+from tefs.monitor import outbox
+from tefs.monitor.health import Alert
+from tefs.monitor.logbook import Copies
 from tefs.monitor.receivers import Receiver
 from tefs.monitor.watch import Watch
 from tefs.monitor.watched_run import WatchedRun
@@ -77,11 +80,11 @@ def test_an_account_that_may_only_read_raises_no_alarm(
     assert (receiver.received, alerts(path)) == ([], {})
 
 
-def test_a_look_that_finds_no_news_outranks_no_other_copy_of_the_logbook(tmp_path):
-    with Watch(write_study(tmp_path, {})) as watch:
-        versions = []
-        for _ in range(2):
-            with watch.copies.editing() as logbook:
-                watch.record(logbook)
-            versions.append(watch.copies.read().version)
-    assert versions[0] == versions[1] > 0
+def test_a_watcher_elsewhere_does_not_outrank_a_run_that_failed(tmp_path):
+    here, elsewhere = (Copies(tmp_path / name / "study.yaml", None) for name in "ab")
+    with here.editing() as logbook:
+        logbook.faults["store"] = "It is down."
+    for _ in range(2):
+        with elsewhere.editing() as logbook:
+            outbox.enter(logbook, [Alert(None, "broken", "It is down.")], [], is_complete=False)
+    assert here.read().version > elsewhere.read().version == 1
