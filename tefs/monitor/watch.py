@@ -57,7 +57,11 @@ class Watch:
         with self._noting("store"):
             if self.store:
                 self.store.quick_check()
-                self.snapshot = known or self.store.snapshot(forecasts)
+                snapshot = known or self.store.snapshot(forecasts)
+                if self.study:
+                    # A garbled date shows only once it is used.
+                    alerts_of(self.study, snapshot, now())
+                self.snapshot = snapshot
 
     def name(self, logbook: Logbook) -> str:
         return self.study.name if self.study else logbook.study or self.addresses.study

@@ -117,6 +117,15 @@ def test_the_commands_on_a_store_that_lost_its_last_500_bytes(on_sqlite):
     assert file_of(on_sqlite).read_bytes() == damaged
 
 
+def test_a_garbled_time_of_a_run_is_an_alert(on_sqlite):
+    write_study(on_sqlite.parent, {}, schedule="0 6 * * *", **KEYS)
+    with closing(sqlite3.connect(on_sqlite.parent / "results/tefs.db")) as connection, connection:
+        connection.execute("UPDATE tefs_runs SET finished = 'yesterday'")
+    with Watch(on_sqlite) as watch:
+        watch.read_store()
+        assert [alert.kind for alert in watch.alerts(watch.copies.read())] == ["broken"]
+
+
 def test_a_large_store_is_read_through_before_the_first_write(on_sqlite, monkeypatch):
     monkeypatch.setattr(database, "_SMALL_BYTES", 0)
     file_of(on_sqlite).write_bytes(overwritten(file_of(on_sqlite).read_bytes()))
