@@ -59,8 +59,8 @@ def _forecasts(
         if entry.lead == min(model.model.leads) and entry.classes == list(classes or ())
     } | dict(zip(tested.time, tested.forecast.T.tolist(), strict=True))
     columns = np.full((len(names), len(time)), np.nan)
-    for stamp in by_time.keys() & step_of.keys():
-        columns[:, step_of[stamp]] = by_time[stamp]
+    if drawn := list(by_time.keys() & step_of.keys()):
+        columns[:, [step_of[stamp] for stamp in drawn]] = np.transpose([by_time[s] for s in drawn])
     return {name: _listed(columns[names.index(name)]) for name in classes or BAND}
 
 
@@ -69,4 +69,7 @@ def _listed(values: Floats) -> list[float | None]:
     known, digits = values[~np.isnan(values)], _DIGITS
     if len(known) and (spread := np.subtract(*np.quantile(known, [0.9, 0.1]))) > 0:
         digits += int(np.log10(1 + abs(np.median(known)) / spread) + 0.5)
-    return [None if value != value else float(f"{value:.{digits}g}") for value in values.tolist()]
+    # Formatting is slow, and a record repeats most of its values.
+    distinct, position = np.unique(values, return_inverse=True)
+    short = [None if one != one else float(f"{one:.{digits}g}") for one in distinct.tolist()]
+    return np.array(short, dtype=object)[position].tolist()

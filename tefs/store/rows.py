@@ -9,6 +9,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
+import pydantic_core
+
 from tefs.clock import now, stamp
 from tefs.forecasting.summary import QUANTILES
 from tefs.json_form import Json, from_json, to_text
@@ -58,7 +60,15 @@ def pack(value: object) -> str:
 
 def unpack(stored: Any) -> Any:
     """The first format's plain JSON is read as it is."""
-    return json.loads(zlib.decompress(b64decode(stored))) if isinstance(stored, str) else stored
+    if not isinstance(stored, str):
+        return stored
+    text = zlib.decompress(b64decode(stored))
+    try:
+        # Several times as fast on a model's numbers.
+        return pydantic_core.from_json(text)
+    except ValueError:
+        # It refuses the escapes that stand for a name's undecodable bytes.
+        return json.loads(text)
 
 
 @dataclass(frozen=True)
