@@ -36,11 +36,12 @@ _SLOW_FIXTURES = {
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Files that wait on servers go first, so that the last ones to finish are short."""
+    """Long files go first, so that the last ones to finish are short."""
     for item in items:
         if _SLOW_FIXTURES.intersection(item.fixturenames):
             item.add_marker("slow")
-    first = ("serve", "run", "cluster", "recovery", "access", "docs", "deployments", "health")
+    first = "serve run cluster default forecasts recovery relevance access docs health bad_feeds"
+    first = f"{first} outputs store short_records report many damage failures deployments".split()
     order = {f"test_{name}": at for at, name in enumerate(first)}
     items.sort(key=lambda item: order.get(item.path.stem, len(first)))
     # What was imported never dies, so the garbage collector need not search it.

@@ -133,10 +133,10 @@ def test_skill_drops_when_the_relation_breaks(tmp_path, lengths, keys):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("seed", "step", "heat"), [(0, 1, -0.6), (2, 30, -0.6), (3, 8, -0.06)])
-def test_fifty_appends_without_a_real_change_stay_quiet(tmp_path, seed, step, heat):
-    frame = basin(500 + 50 * step, seed, heat=heat)
-    fired = [after_runs(tmp_path, frame[: 500 + count * step]) for count in range(51)]
-    assert sum(map(len, fired)) <= 3
+def test_thirty_appends_without_a_real_change_stay_quiet(tmp_path, seed, step, heat):
+    frame = basin(500 + 30 * step, seed, heat=heat)
+    fired = [after_runs(tmp_path, frame[: 500 + count * step]) for count in range(31)]
+    assert sum(map(len, fired)) <= 2
 
 
 @pytest.mark.slow

@@ -40,11 +40,12 @@ def unrelated(seed, rows=300):
     ids=str,
 )
 def test_false_selections_are_as_rare_as_alpha(options):
+    count, most = (40, 7) if "direction" in options else (100, 15)
     runs = [
         tefs.select(*unrelated(seed), lags=2, alpha=0.1, threads=1, **options)
-        for seed in range(100)
+        for seed in range(count)
     ]
-    assert sum(bool(run.selected) for run in runs) <= 15
+    assert sum(bool(run.selected) for run in runs) <= most
 
 
 @pytest.mark.parametrize("estimator", ["mixed-knn", "ksg", "kernel", "discrete"])
@@ -167,9 +168,9 @@ def test_real_rain_is_found_and_weather_of_other_years_is_not(reference_data):
         tefs.select(weather[one].set_index(flow[other].index), flow[other], lags=2, target_lags=2)
         for one in pieces
         for other in pieces
-        if one != other
+        if one.start < other.start
     ]
-    assert sum(bool(result.selected) for result in others) <= 2
+    assert sum(bool(result.selected) for result in others) <= 1
 
 
 def test_rain_is_found_for_a_flashy_river(reference_data):

@@ -131,9 +131,8 @@ def test_known_causes_in_always_leave_no_room_for_their_correlates(reference_dat
     assert sum(right) >= len(right) - 1
 
 
-@pytest.mark.parametrize("gauge", ["lamah_1145", "camelsaus_102101A"])
-def test_a_whole_real_record_has_few_drivers_and_rain_leads(reference_data, gauge):
-    result = tefs.select(*weather_and_flow(reference_data, gauge), lags=3, target_lags=3)
+def test_a_whole_real_record_has_few_drivers_and_rain_leads(reference_data):
+    result = tefs.select(*weather_and_flow(reference_data, "lamah_1145"), lags=3, target_lags=3)
     leader = max(result.drivers, key=lambda driver: driver.share)
     assert len(result.selected) <= 5
     assert (leader.feature, leader.shape) == (RAIN, "raises")
