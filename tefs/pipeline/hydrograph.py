@@ -49,15 +49,15 @@ def _rain(series: Series, drivers: Container[str], drawn: slice) -> Rain | None:
 def _forecasts(
     time: Sequence[str], model: BasinModel, issued: Sequence[StoredForecast]
 ) -> dict[str, list[float | None]]:
-    """Of the shortest lead: those of the test period, and after it those that runs issued."""
+    """Of the shortest lead: those that runs issued, and on other days those of the test period."""
     classes, tested = model.model.layout.classes, model.tested
     names = classes or [str(level) for level in QUANTILES]
     step_of = {stamp: step for step, stamp in enumerate(time)}
-    by_time = {
+    by_time = dict(zip(tested.time, tested.forecast.T.tolist(), strict=True)) | {
         entry.time: entry.values
         for entry in issued
         if entry.lead == min(model.model.leads) and entry.classes == list(classes or ())
-    } | dict(zip(tested.time, tested.forecast.T.tolist(), strict=True))
+    }
     columns = np.full((len(names), len(time)), np.nan)
     if drawn := list(by_time.keys() & step_of.keys()):
         columns[:, [step_of[stamp] for stamp in drawn]] = np.transpose([by_time[s] for s in drawn])
