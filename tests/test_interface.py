@@ -50,7 +50,7 @@ SIGNATURES = {
     "transfer_entropy": words("source target condition lags target_lags estimator k standardize"),
     "simulate": words("variables rows noise seed weight_seed roots"),
     "history": words("study table"),
-    "Forecaster": words("leads lags target_lags task threshold seed quantiles"),
+    "Forecaster": words("leads lags target_lags task threshold seed quantiles ahead"),
     "finite_sample_bound": words("te largest_target rows rounds dimension c_v c_b beta eta"),
     "TEFSSelector": words("""
         lags target_lags direction estimator alpha budget max_features k standardize preset seed
@@ -83,7 +83,7 @@ FLAGS = {
     "status": words("json prometheus notify"),
     "report": words("out figures"),
     "export": words("out table"),
-    "predict": words("json"),
+    "predict": words("json set"),
     "accept": set(),
     "backup": words("out"),
     "check": set(),

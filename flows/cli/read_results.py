@@ -150,13 +150,25 @@ def export(
     show.line(f"Wrote {exports.export(file, out, table)} rows of {table} to {out}")
 
 
-def predict(file: StudyFile, as_json: AsJson = False) -> None:
+def predict(
+    file: StudyFile,
+    as_json: AsJson = False,
+    supposed: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="NAME=VALUES",
+            help="Suppose a series' coming values, from lead 1 on, as in rain=0,80,20.",
+        ),
+    ] = None,
+) -> None:
     """Forecast each basin's leads, from its files and its stored model."""
+    from tefs.forecasting.what_if import coming_from
     from tefs.pipeline.predict import predictions
 
-    study = Study.read(file)
+    study, coming = Study.read(file), coming_from(supposed or [])
     with _store(study) as store:
-        found = predictions(study, store, tell)
+        found = predictions(study, store, tell, coming)
     if as_json:
         show.as_json(found)
     else:

@@ -2,11 +2,13 @@
 
 - `terms` makes the model's inputs from the series, and `design` makes regression columns of them.
 - `amounts` (with `band`, `regression` and `trees`) and `classes` each fit one lead.
-- `model` holds a model for each lead. It is all that `tefs.Forecaster` needs.
+- `model` holds a model for each lead.
+- `weather_model` holds those that are given the coming weather, with `water_balance` and
+  `weather_errors`. `weather_given` takes that weather from xarray, and `what_if` from `--set`.
 - For a study, `training` fits a `basin_model`, `issue` forecasts with it, `verify` scores it, and
   `summary` is what the record keeps.
 
 To add an input of the model, see `terms`. Users' pickles name the classes in `model`, `terms`,
-`design`, `amounts`, `band`, `trees` and `classes`, and the store keeps their fields as JSON, so
-these may not be moved or renamed.
+`design`, `amounts`, `band`, `trees`, `classes` and the three of the weather model. The store keeps
+their fields as JSON, so these may not be moved or renamed.
 """

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from typing import Self
 
 import numpy as np
@@ -9,10 +10,11 @@ import numpy as np
 from tefs.arrays import Floats, StoredFloats
 from tefs.forecasting.terms import Terms
 from tefs.numerics.algebra import standardized
-from tefs.numerics.lags import HALF_LIVES, as_rows
+from tefs.numerics.lags import HALF_LIVES, as_rows, decays
 
 _LEADERS = 3
 _NEAR_LAGS = 3
+_COMING_HALF_LIVES = (10, 1)
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,22 @@ class Basis:
 
 def _blocks(terms: Terms) -> list[Floats]:
     rise = terms.drivers[:, 0] - terms.drivers[:, 1]
-    return [terms.past, terms.state, as_rows(terms.drivers), rise, terms.season]
+    return [
+        terms.past,
+        terms.state,
+        as_rows(terms.drivers),
+        rise,
+        terms.season,
+        as_rows(_coming(terms)),
+    ]
+
+
+def _coming(terms: Terms) -> Floats:
+    """Each driver on the step that is due and those just before, and its fading means till then."""
+    newest_first, steps = terms.coming[:, ::-1], terms.coming.shape[1]
+    weights = decays(_COMING_HALF_LIVES[: max(steps - 1, 0)]) ** np.arange(steps)
+    means = (weights / weights.sum(axis=1, keepdims=True)) @ newest_first
+    return np.hstack([newest_first[:, :_NEAR_LAGS], means])
 
 
 class Design:
@@ -43,7 +60,8 @@ class Design:
         blocks = _blocks(terms)
         standard = (np.vstack(blocks) - basis.centre[:, None]) * basis.weight[:, None]
         parts = np.split(standard, np.cumsum([len(block) for block in blocks])[:-1])
-        self._past, self._state, drivers, self._rise, self._season = parts
+        self._past, self._state, drivers, self._rise, self._season, self._coming = parts
+        self._ahead = len(terms.coming)
         self._drivers, self._leaders = drivers.reshape(terms.drivers.shape), list(basis.leaders)
         self._lag_count = terms.drivers.shape[1] - len(HALF_LIVES)
         self.linear = standard[len(self._past) :]
@@ -55,7 +73,7 @@ class Design:
     @cached_property
     def lags(self) -> Floats:
         """The terms of the paper's least squares."""
-        return np.vstack([self._past, as_rows(self._drivers[:, : self._lag_count])])
+        return np.vstack([self._past, as_rows(self._drivers[:, : self._lag_count]), self._coming])
 
     @cached_property
     def compressed(self) -> Floats:
@@ -76,4 +94,15 @@ class Design:
         products = as_rows(forcings[:, None] * conditions)
         bends = np.maximum(bent, 0), np.maximum(bent - 1, 0)
         # Halved, the products are shrunk four times as hard as the rest.
-        return np.vstack([self.compressed, *bends, products / 2])
+        return np.vstack([self.compressed, *bends, products / 2, self._curved_coming(conditions)])
+
+    def _curved_coming(self, conditions: Floats) -> Floats:
+        """The coming rain counts for more on a wet basin too, and for less in a frost."""
+        coming = np.arcsinh(self._coming)
+        if not len(coming):
+            return coming
+        by_driver = coming.reshape(self._ahead, -1, coming.shape[1])
+        pairs = [one * other for one, other in combinations(by_driver, 2)]
+        bends = [np.maximum(coming - knot, 0) for knot in (0, 1, 2)]
+        wet = np.maximum(coming, 0)
+        return np.vstack([*bends, *pairs, as_rows(wet[:, None] * conditions) / 2])

@@ -43,15 +43,21 @@ class Model:
         leads: tuple[int, ...],
         log: bool = False,
         rival_of: "Model | None" = None,
+        coming: Floats | None = None,
     ) -> Self:
-        """Every step of `series` trains, and each of its columns is a driver."""
+        """Every step of `series` trains, and each of its columns is a driver.
+
+        A model that is given the `coming` values, as in `Terms`, has only one lead.
+        """
         if np.isnan(series.target).all():
             raise InputError(f"The target '{series.target_name}' has no value to learn from.")
         layout = Layout.of(series, settings, log)
         terms, outcome = layout.terms(series), layout.outcome(series)
+        terms = terms if coming is None else replace(terms, coming=coming)
         wanted = ~np.isnan(outcome) & in_months(series, settings.months)
         rows = {lead: _training_rows(terms, np.flatnonzero(wanted), lead) for lead in leads}
-        terms = replace(terms, drivers=np.nan_to_num(filled(terms.drivers)))
+        drivers, coming = (np.nan_to_num(filled(own)) for own in (terms.drivers, terms.coming))
+        terms = replace(terms, drivers=drivers, coming=coming)
         first = terms.at(rows[leads[0]])
         change = outcome[rows[leads[0]] + leads[0] - 1]
         if len(first.state) and not layout.classes:
@@ -77,9 +83,7 @@ class Model:
     def predict(self, terms: Terms, lead: int, quantiles: Sequence[float] = QUANTILES) -> Floats:
         """(quantiles or classes, rows). NaN where the target's last value is missing."""
         if not self.layout.classes and not np.isin(quantiles, LEVELS).all():
-            between = at_quantiles(self.predict(terms, lead, LEVELS.tolist()), quantiles)
-            is_floored = self.layout.scale.never_negative & ~(terms.past[:1] < 0).any(axis=0)
-            return np.where(is_floored, np.maximum(between, 0), between)
+            return self.at_quantiles(self.predict(terms, lead, LEVELS.tolist()), terms, quantiles)
         forecasts = np.full((len(self.layout.classes or quantiles), len(terms.usable)), np.nan)
         late = terms.any_late
         for wanted, guess in ((~late, False), (late, True)):
@@ -90,6 +94,11 @@ class Model:
                 forecasts[:, some] = self._mixture(cases, lead, len(some), quantiles)
         return forecasts
 
+    def at_quantiles(self, at_levels: Floats, terms: Terms, quantiles: Sequence[float]) -> Floats:
+        between = at_quantiles(at_levels, quantiles)
+        is_floored = self.layout.scale.never_negative & ~(terms.past[:1] < 0).any(axis=0)
+        return np.where(is_floored, np.maximum(between, 0), between)
+
     def _mixture(self, cases: Terms, lead: int, rows: int, quantiles: Sequence[float]) -> Floats:
         """Each row may come as several cases, which are equally likely."""
         model, design = self.leads[lead], Design(cases, self.basis)
@@ -97,17 +106,13 @@ class Model:
             chances = model.predict(design)
             return chances.reshape(len(chances), -1, rows).mean(axis=1)
         by_case = model.predict(design, self.layout.scale).reshape(len(LEVELS), -1, rows)
-        sample, levels = (
-            np.sort(by_case.reshape(-1, rows), axis=0),
-            np.searchsorted(LEVELS, quantiles),
-        )
-        # With one case, these are its own quantiles.
-        pooled = sample[((levels + 0.5) * by_case.shape[1]).astype(int)]
+        levels = np.searchsorted(LEVELS, quantiles)
+        mixed = pooled(by_case)[levels]
         # A missing driver must not narrow the band, so it also covers most cases' own bands.
         low, high = np.quantile(by_case[levels], [1 - _CASES_HELD, _CASES_HELD], axis=1)
         side = np.sign(np.array(quantiles) - 0.5)[:, None]
         return np.select(
-            [side < 0, side > 0], [np.minimum(pooled, low), np.maximum(pooled, high)], pooled
+            [side < 0, side > 0], [np.minimum(mixed, low), np.maximum(mixed, high)], mixed
         )
 
     def _analogues(self, terms: Terms) -> Terms:
@@ -120,14 +125,27 @@ class Model:
             distances += np.square((example[:, None] - value) * weight)
         nearest = np.argsort(distances, axis=0, kind="stable")[:_ANALOGUES]
         cases = terms.at(np.tile(np.arange(own.shape[1]), len(nearest)))
-        guesses = examples[: len(as_rows(terms.drivers)), nearest.ravel()].reshape(
-            cases.drivers.shape
+        known = _drivers_and_season(cases)
+        guessed = np.where(np.isnan(known), examples[:, nearest.ravel()], known)
+        drivers, coming, _ = np.split(
+            guessed, np.cumsum([len(as_rows(terms.drivers)), len(as_rows(terms.coming))])
         )
-        return replace(cases, drivers=np.where(np.isnan(cases.drivers), guesses, cases.drivers))
+        return replace(
+            cases,
+            drivers=drivers.reshape(cases.drivers.shape),
+            coming=coming.reshape(cases.coming.shape),
+        )
+
+
+def pooled(by_case: Floats) -> Floats:
+    """(LEVELS, equally likely cases, rows) → (LEVELS, rows). One case gives its own quantiles."""
+    levels, cases, rows = by_case.shape
+    sample = np.sort(by_case.reshape(-1, rows), axis=0)
+    return sample[((np.arange(levels) + 0.5) * cases).astype(int)]
 
 
 def _drivers_and_season(terms: Terms) -> Floats:
-    return np.vstack([as_rows(terms.drivers), terms.season])
+    return np.vstack([as_rows(terms.drivers), as_rows(terms.coming), terms.season])
 
 
 def _training_rows(terms: Terms, due: Ints, lead: int) -> Ints:

@@ -51,6 +51,8 @@ class Terms:
     drivers: Floats
     """(drivers, lags and then memories, rows), with NaN where a value is missing."""
     season: Floats
+    coming: Floats
+    """(drivers whose forecast is given, steps from t to the one that is due, rows)"""
 
     def at(self, rows: Ints | Bools) -> Self:
         return replace(self, **{name: part[..., rows] for name, part in vars(self).items()})
@@ -67,7 +69,7 @@ class Terms:
 
     @property
     def any_late(self) -> Bools:
-        return np.asarray(self.late.any(axis=0))
+        return np.asarray(self.late.any(axis=0) | np.isnan(self.coming).any(axis=(0, 1)))
 
 
 @dataclass(frozen=True)
@@ -122,7 +124,9 @@ class Layout:
             daily = calendar_terms.harmonics(series.dates.day_fractions, self.daily_harmonics)
             season = np.vstack([annual, daily])
         drivers = _lags_and_memories(series.read(range(len(series.names))), self.lags)
-        return Terms(*self._past_and_state(history), drivers, season)
+        return Terms(
+            *self._past_and_state(history), drivers, season, np.empty((0, 0, series.steps))
+        )
 
     def _past_and_state(self, history: Floats) -> tuple[Floats, Floats]:
         lags = self.target_lags

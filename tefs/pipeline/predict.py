@@ -8,6 +8,7 @@ from tefs.config.analysis import Analysis
 from tefs.config.basins import Basin, find_basins, split_members
 from tefs.config.study import Study
 from tefs.errors import InputError
+from tefs.forecasting.what_if import Coming, what_if
 from tefs.monitor.health import skill_drop
 from tefs.parallel.pool import LocalPool
 from tefs.pipeline.basin import Runner, run_basin
@@ -39,21 +40,29 @@ class Prediction:
 
 
 def predictions(
-    study: Study, store: Store, say: Callable[[str], None] = lambda _: None
+    study: Study,
+    store: Store,
+    say: Callable[[str], None] = lambda _: None,
+    coming: Coming | None = None,
 ) -> list[Prediction]:
     found, files = [], find_basins(study)
     failed = download(study, store, now(), say, for_run=False)
     for basin in split_members(study, list(map(failed.applied, files)), store.watched()):
         blank = Prediction(basin.name, basin.analysis.target)
         try:
-            found += _predictions(blank, basin, study, store, failed.of(basin.paths))
+            found += _predictions(blank, basin, study, store, failed.of(basin.paths), coming)
         except InputError as error:
             found += [replace(blank, lead=n, error=str(error)) for n in basin.analysis.wanted_leads]
     return found
 
 
 def _predictions(
-    blank: Prediction, basin: Basin, study: Study, store: Store, failed_downloads: str
+    blank: Prediction,
+    basin: Basin,
+    study: Study,
+    store: Store,
+    failed_downloads: str,
+    coming: Coming | None,
 ) -> list[Prediction]:
     history = store.history(basin.name)
     if (result := history.current) is None:
@@ -82,5 +91,10 @@ def _predictions(
     blank = replace(blank, run=record.run, units=run.screening.clean.units or record.units)
     if not record.classes:
         blank = replace(blank, anomaly=not record.forecast and gives_anomaly(analysis))
-    issued = with_warning(run.issued, " ".join(filter(None, doubts)))
+    issued = run.issued
+    if coming:
+        if not record.forecast:
+            raise InputError("The stored model is too old for --set. `tefs run` refits it.")
+        issued = what_if(issued, result.basin_model, run.screening.clean, analysis, coming)
+    issued = with_warning(issued, " ".join(filter(None, doubts)))
     return [replace(blank, **vars(one)) for one in issued]
