@@ -57,8 +57,8 @@ class Stamps:
 
 def is_within_days(seconds: Ints) -> bool:
     """Whether some day has more than one stamp."""
-    days = seconds // DAY
-    return not (np.diff(days) > 0).all() and len(np.unique(seconds)) > len(np.unique(days))
+    ordered = np.sort(seconds)
+    return bool(((np.diff(ordered) > 0) & (np.diff(ordered // DAY) == 0)).any())
 
 
 def same_calendar(one: str, other: str) -> bool:

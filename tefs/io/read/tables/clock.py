@@ -126,7 +126,8 @@ def _local_midnights(
     table: Table, times: Ints, is_in_utc: bool, given: tzinfo | None
 ) -> tuple[Ints, Zone] | None:
     """Days whose stamps are in UTC, and so have the date before."""
-    if not (times % DAY).any() or np.diff(np.unique(times)).min(initial=DAY) < DAY - HOUR:
+    gaps = np.diff(np.sort(times))
+    if not (times % DAY).any() or gaps[gaps > 0].min(initial=DAY) < DAY - HOUR:
         return None
     if given and is_in_utc:
         distinct, position = np.unique(times, return_inverse=True)
