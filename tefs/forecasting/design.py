@@ -37,20 +37,15 @@ class Basis:
 
 def _blocks(terms: Terms) -> list[Floats]:
     rise = terms.drivers[:, 0] - terms.drivers[:, 1]
-    return [
-        terms.past,
-        terms.state,
-        as_rows(terms.drivers),
-        rise,
-        terms.season,
-        as_rows(_coming(terms)),
-    ]
+    # Even an empty block can change the order in memory, and so the last bits of a fit.
+    coming = [as_rows(_coming(terms))] if len(terms.coming) else []
+    return [terms.past, terms.state, as_rows(terms.drivers), rise, terms.season, *coming]
 
 
 def _coming(terms: Terms) -> Floats:
     """Each driver on the step that is due and those just before, and its fading means till then."""
     newest_first, steps = terms.coming[:, ::-1], terms.coming.shape[1]
-    weights = decays(_COMING_HALF_LIVES[: max(steps - 1, 0)]) ** np.arange(steps)
+    weights = decays(_COMING_HALF_LIVES[: steps - 1]) ** np.arange(steps)
     means = (weights / weights.sum(axis=1, keepdims=True)) @ newest_first
     return np.hstack([newest_first[:, :_NEAR_LAGS], means])
 
@@ -60,7 +55,7 @@ class Design:
         blocks = _blocks(terms)
         standard = (np.vstack(blocks) - basis.centre[:, None]) * basis.weight[:, None]
         parts = np.split(standard, np.cumsum([len(block) for block in blocks])[:-1])
-        self._past, self._state, drivers, self._rise, self._season, self._coming = parts
+        self._past, self._state, drivers, self._rise, self._season, *self._coming = parts
         self._ahead = len(terms.coming)
         self._drivers, self._leaders = drivers.reshape(terms.drivers.shape), list(basis.leaders)
         self._lag_count = terms.drivers.shape[1] - len(HALF_LIVES)
@@ -73,7 +68,7 @@ class Design:
     @cached_property
     def lags(self) -> Floats:
         """The terms of the paper's least squares."""
-        return np.vstack([self._past, as_rows(self._drivers[:, : self._lag_count]), self._coming])
+        return np.vstack([self._past, as_rows(self._drivers[:, : self._lag_count]), *self._coming])
 
     @cached_property
     def compressed(self) -> Floats:
@@ -94,13 +89,12 @@ class Design:
         products = as_rows(forcings[:, None] * conditions)
         bends = np.maximum(bent, 0), np.maximum(bent - 1, 0)
         # Halved, the products are shrunk four times as hard as the rest.
-        return np.vstack([self.compressed, *bends, products / 2, self._curved_coming(conditions)])
+        coming = (self._curved_coming(block, conditions) for block in self._coming)
+        return np.vstack([self.compressed, *bends, products / 2, *coming])
 
-    def _curved_coming(self, conditions: Floats) -> Floats:
+    def _curved_coming(self, block: Floats, conditions: Floats) -> Floats:
         """The coming rain counts for more on a wet basin too, and for less in a frost."""
-        coming = np.arcsinh(self._coming)
-        if not len(coming):
-            return coming
+        coming = np.arcsinh(block)
         by_driver = coming.reshape(self._ahead, -1, coming.shape[1])
         pairs = [one * other for one, other in combinations(by_driver, 2)]
         bends = [np.maximum(coming - knot, 0) for knot in (0, 1, 2)]
