@@ -101,6 +101,9 @@ class AlertKeys(Options):
         ge=1,
         description="How many times as large as usual the error of recent forecasts may be.",
     )
+    level_chance: float = Field(
+        0.25, gt=0, le=1, description="The chance of passing one of `levels` that raises an alert."
+    )
     webhook: Annotated[SecretStr | None, AfterValidator(_web_address)] = Field(
         None, description="An address that is sent each new alert, as JSON."
     )

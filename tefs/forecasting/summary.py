@@ -20,6 +20,27 @@ class Issued:
     probabilities: dict[str, float] | None = None
     warning: str | None = None
     error: str | None = None
+    levels: dict[str, float] | None = None
+    """The chance of passing each warning level."""
+
+
+@dataclass(frozen=True)
+class Level:
+    """A warning level, in the target's units."""
+
+    value: float
+    above: bool
+
+
+@dataclass(frozen=True)
+class Coming:
+    """The weather forecast that was used. Of an ensemble, it has the mean."""
+
+    issued: str
+    times: list[str]
+    values: dict[str, list[float | None]]
+    notes: list[str]
+    """How its files were understood."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +50,9 @@ class Tested:
     rows: int
     scores: dict[str, dict[str, float | None]]
     """Of `selected`, `autoregression` and `all`, on the test rows."""
+    drivers: list[str] = field(default_factory=list)
+    """Those that were found for this lead. The model of each lead sees those of all leads."""
+    levels: dict[str, dict[str, float | None]] = field(default_factory=dict)
 
     @property
     def unbeaten(self) -> list[str]:
@@ -43,6 +67,7 @@ class Verified:
     rows: int
     scores: dict[str, float | None]
     """Of forecasts that runs issued, against what arrived later."""
+    levels: dict[str, dict[str, float | None]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -50,3 +75,9 @@ class Forecasts:
     issued: list[Issued]
     tested: list[Tested]
     verified: list[Verified] = field(default_factory=list)
+    levels: dict[str, Level] = field(default_factory=dict)
+    coming: Coming | None = None
+    upstream: list[str] = field(default_factory=list)
+    """The basins directly above, whose flow was a candidate."""
+    lacking: list[str] = field(default_factory=list)
+    """What should have arrived and has not: the target's newest values, or a weather forecast."""

@@ -37,6 +37,7 @@ class Prediction:
     """Only a model of the first store format can give one."""
     warning: str | None = None
     error: str | None = None
+    levels: dict[str, float] | None = None
 
 
 def predictions(

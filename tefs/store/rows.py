@@ -163,7 +163,8 @@ class ResultRows:
         row, watch = self.result, unpack(self.result["watch"])
         forecasts = watch.get("forecast")
         if forecasts and not forecast:
-            forecasts, watch["forecast"] = {key: own[:1] for key, own in forecasts.items()}, None
+            shortest = {key: forecasts.get(key, [])[:1] for key in ("issued", "tested", "verified")}
+            forecasts, watch["forecast"] = forecasts | shortest, None
         record = unpack(row["summary"]) | {"run": row["run_id"], "time_stored": row["stored"]}
         record |= {"forecast": forecasts, "steps": [], "declined": [], "scores": {}}
         if brief:
