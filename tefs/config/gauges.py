@@ -1,32 +1,20 @@
-"""The places of a study's basins, from the tables that its key `gauges` names."""
+"""The places and attributes of a study's basins, from the tables that its key `gauges` names."""
 
-import csv
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from tefs.config.basins import matching_paths
+from tefs.config.gauge_table import LATITUDE, LONGITUDE, UNKNOWN, GaugeTable, read_table
 from tefs.config.study import Study
 from tefs.errors import InputError, listing
 from tefs.io.fetch.address import Address, is_address
-from tefs.io.options import ReadOptions
 from tefs.io.place import Place
-from tefs.io.read.field import Source, bare_id
+from tefs.io.read.field import bare_id
 from tefs.io.read.names import IDENTIFIER, is_named
-from tefs.io.read.tables.decoding import decode
 
-# In the order of preference.
-_LATITUDE, _LONGITUDE = (
-    (word, rf".*_{word}", rf"(dec_)?{word}_(n|e|va|dd|deg\w*|wgs\w*|outlet|gauge|centroid)")
-    for word in ("(lat|latitude)", "(lon|long|lng|longitude)")
-)
-_NAME = (r"((gauge|gage|station|site|basin|catchment)_?)?(name|nm)",)
-_UNKNOWN = r"|na|nan|n/a|#n/a|null|none|-|-9{3,}([.,][09]*)?"
-_SEPARATORS = ",;\t| "
-
-_Row = tuple[int, list[str]]  # A line's number, and its fields.
+NAME = r"((gauge|gage|station|site|basin|catchment)_?)?(name|nm)"
 
 
 @dataclass(frozen=True)
@@ -35,72 +23,156 @@ class Gauge:
     name: str
 
 
+@dataclass(frozen=True)
+class _Match:
+    """A table, its column of ids, and each basin with the position of a row that describes it."""
+
+    table: GaugeTable
+    ids: int
+    rows: list[tuple[str, int]]
+
+
 def gauges_of(study: Study, basins: Sequence[str]) -> dict[str, Gauge]:
-    found: dict[str, Gauge] = {}
+    """The basins that have a place. Their names may be in another table."""
+    places: dict[str, Place] = {}
+    names: dict[str, str] = {}
+    for match in _matches(study, basins):
+        lat, lon, name = map(match.table.column, (LATITUDE, LONGITUDE, [NAME]))
+        for basin, row in match.rows:
+            line, fields = match.table.rows[row]
+            where = f"{match.table.path.name}, line {line}"
+            if name is not None and name != match.ids and fields[name]:
+                names.setdefault(basin, fields[name])
+            if lat is None or lon is None:
+                continue
+            x, y = _degrees(fields[lon], 360, where), _degrees(fields[lat], 90, where)
+            if x is None or y is None:
+                continue
+            if places.setdefault(basin, Place(x, y)) != Place(x, y):
+                raise InputError(f"{where}: '{basin}' has a second place. Keep one.")
+    return {basin: Gauge(place, names.get(basin, "")) for basin, place in places.items()}
+
+
+def attributes_of(study: Study, basins: Sequence[str]) -> dict[str, dict[str, float | str]]:
+    """Every basin's attributes by column, without those that are missing.
+
+    Where tables disagree on a column, the first keeps its name, and the other is `column (file)`.
+    """
+    found: dict[str, dict[str, float | str]] = {basin: {} for basin in basins}
+    for match in _matches(study, basins):
+        for column, values in _columns(match, study.decimal):
+            name = column
+            while any(found[basin].get(name, own) != own for basin, own in values.items()):
+                name = f"{name} ({match.table.path.stem})"
+            for basin, own in values.items():
+                found[basin][name] = own
+    return found
+
+
+def _columns(match: _Match, decimal: str) -> Iterator[tuple[str, dict[str, float | str]]]:
+    table = match.table
+    for at, (name, cells) in enumerate(zip(table.header, table.values(decimal), strict=True)):
+        values: dict[str, float | str] = {}
+        for basin, row in match.rows if name and at != match.ids else ():
+            if (cell := cells[row]) is not None and values.setdefault(basin, cell) != cell:
+                raise InputError(
+                    f"{table.path.name}, line {table.rows[row][0]}: '{basin}' has a second row, "
+                    f"with another '{name}'. Keep one."
+                )
+        yield name, values
+
+
+def _matches(study: Study, basins: Sequence[str]) -> list[_Match]:
     # An address that has no copy yet has its own alert.
-    tables = [
+    paths = [
         path
         for pattern in study.gauges
         for path in matching_paths(study, "gauges", pattern)
         if path.exists() or not is_address(pattern)
     ]
-    for path in tables:
-        for basin, gauge, line in _gauges_in(path, basins):
-            if found.setdefault(basin, gauge).place != gauge.place:
-                raise InputError(
-                    f"{path.name}, line {line}: '{basin}' has a second place. Keep one."
-                )
-    if tables and basins and not found:
+    matches = [_match(read_table(path), basins) for path in dict.fromkeys(paths)]
+    if paths and basins and not any(match.rows for match in matches):
         names = (Address(own).label if is_address(own) else own for own in study.gauges)
         raise InputError(
-            f"{listing(names)}: no row places a basin of this study, such as "
+            f"{listing(names)}: no row describes a basin of this study, such as "
             f"'{basins[0]}'. One column must hold the basins' names or ids."
         )
-    return found
+    _refuse_namesakes(matches)
+    return [match for match in matches if match.rows]
 
 
-def _gauges_in(path: Path, basins: Sequence[str]) -> Iterator[tuple[str, Gauge, int]]:
-    header, rows = read_table(path)
-    lat, lon, name = (_column(header, pattern) for pattern in (_LATITUDE, _LONGITUDE, _NAME))
-    assert lat is not None and lon is not None
+def _match(table: GaugeTable, basins: Sequence[str]) -> _Match:
+    columns = [[own[at] for _, own in table.rows] for at in range(len(table.header))]
+    owners = [_owners(cells, basins) for cells in columns]
+    if is_named(table.header[0], IDENTIFIER):
+        if not any(owners) and _owners(table.header[1:], basins):
+            return _match(table.transposed(), basins)
+    elif _owners(table.header[:1], basins) or not re.search(r"[^\W\d]", "".join(table.header[1:])):
+        raise InputError(
+            f"{table.path.name} has no header: it begins with a basin. Add a line that names the "
+            "columns, such as gauge_id, lat and lon."
+        )
+    named = [is_named(name, IDENTIFIER) for name in table.header]
+    if not any(own for own, is_id in zip(owners, named, strict=True) if is_id):
+        for at in (at for at, is_id in enumerate(named) if is_id or at == 0):
+            owners[at] = owners[at] or _owners_despite_prefix(columns[at], basins)
+    ids = max(range(len(owners)), key=lambda at: (bool(owners[at]) and named[at], len(owners[at])))
+    rows = [
+        (basin, row) for row, own in enumerate(columns[ids]) for basin in owners[ids].get(own, ())
+    ]
+    return _Match(table, ids, rows)
 
-    def owners(column: int) -> dict[str, list[str]]:
-        """The basins of each id in a column."""
-        ids, by_id = {fields[column] for _, fields in rows}, defaultdict(list)
-        by_key = {_key(each): each for each in sorted(ids)}
-        for basin in basins:
-            # A file's name often wraps the id, as in 01022500_streamflow.
-            alike = (by_key.get(_key(part)) for part in (basin, *re.findall(r"\d{5,}", basin)))
-            if own := basin if basin in ids else next(filter(None, alike), None):
-                by_id[own].append(basin)
-        return by_id
 
-    def fitness(column: int) -> tuple[bool, int]:
-        count = len(owners(column))
-        return bool(count) and is_named(header[column], IDENTIFIER), count
+def _owners(cells: Sequence[str], basins: Sequence[str]) -> dict[str, list[str]]:
+    """The basins of each id in a column."""
+    ids, by_id = set(cells), defaultdict(list)
+    by_key = {_key(each): each for each in sorted(ids)}
+    for basin in basins:
+        # A file's name often wraps the id, as in 01022500_streamflow.
+        alike = (by_key.get(_key(part)) for part in (basin, *re.findall(r"\d{5,}", basin)))
+        if own := basin if basin in ids else next(filter(None, alike), None):
+            by_id[own].append(basin)
+    return by_id
 
-    ids = max(range(len(header)), key=fitness)
-    by_id = owners(ids)
-    for line, fields in rows:
-        if own := by_id.get(fields[ids]):
-            where = f"{path.name}, line {line}"
-            x, y = _degrees(fields[lon], 360, where), _degrees(fields[lat], 90, where)
-            if x is not None and y is not None:
-                gauge = Gauge(Place(x, y), fields[name] if name is not None and name != ids else "")
-                yield from ((basin, gauge, line) for basin in own)
+
+def _owners_despite_prefix(cells: Sequence[str], basins: Sequence[str]) -> dict[str, list[str]]:
+    """Where only one side has a prefix. With two, as in gb_68005 and de_68005, they differ."""
+    whole, by_end = defaultdict(list), defaultdict(list)
+    for basin in basins:
+        whole[_key(basin)].append(basin)
+        by_end[_last_part(basin)].append(basin)
+    found = {own: by_end.get(_key(own)) or whole.get(_last_part(own), []) for own in cells if own}
+    # An id that ends the names of two basins belongs to neither.
+    return {own: named for own, named in found.items() if len(named) == 1}
+
+
+def _refuse_namesakes(matches: list[_Match]) -> None:
+    """Gauges of two data sets may have one number, which does not say which of them is meant."""
+    seen: dict[str, str] = {}
+    for match in matches:
+        for basin, row in match.rows:
+            line, fields = match.table.rows[row]
+            own = fields[match.ids]
+            if _last_part(own) == _key(basin) and _key(seen.setdefault(basin, own)) != _key(own):
+                raise InputError(
+                    f"{match.table.path.name}, line {line}: '{basin}' could be '{seen[basin]}' or "
+                    f"'{own}'. Name only one data set's tables in `gauges`, or give the basin its "
+                    "whole id."
+                )
 
 
 def _key(name: str) -> str:
     return bare_id(name.casefold()) or name
 
 
-def _column(header: Sequence[str], patterns: Sequence[str]) -> int | None:
-    fitting = (at for own in patterns for at, name in enumerate(header) if is_named(name, own))
-    return next(fitting, None)
+def _last_part(name: str) -> str:
+    """The id that follows a prefix, as in camels_01022500 or USGS-01022500. Empty if none does."""
+    found = re.fullmatch(r".*[_ -]([a-z]*\d[a-z\d]*)", name, re.IGNORECASE)
+    return _key(found[1]) if found else ""
 
 
 def _degrees(cell: str, limit: int, where: str) -> float | None:
-    if re.fullmatch(_UNKNOWN, cell, re.IGNORECASE):
+    if UNKNOWN.fullmatch(cell):
         return None
     plain = cell.replace(",", ".").replace("−", "-").removesuffix("°")
     if (
@@ -112,41 +184,3 @@ def _degrees(cell: str, limit: int, where: str) -> float | None:
             "Write decimal degrees, negative for south and west."
         )
     return float(plain)
-
-
-def read_table(path: Path) -> tuple[list[str], list[_Row]]:
-    """The header is the first line that names a latitude and a longitude."""
-    try:
-        lines = decode(path.read_bytes(), Source(path.name, ReadOptions())).split("\n")
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    except InputError:
-        raise InputError(f"{path.name} is not text. Save the table of gauges as CSV.") from None
-    numbered = [(n, line) for n, line in enumerate(lines, 1) if not re.match(r"#|[\s,;|]*$", line)]
-    for at, (_, line) in enumerate(numbered):
-        for separator in _SEPARATORS:
-            header = _fields(line, separator)
-            columns = {_column(header, _LATITUDE), _column(header, _LONGITUDE)} - {None}
-            if len(columns) == 2 and len(header) > 2:
-                return header, list(_rows(path, numbered[at + 1 :], separator, len(header)))
-    raise InputError(
-        f"{path.name} has no header with a latitude and a longitude. "
-        "Give it three columns, such as gauge_id, lat and lon."
-    )
-
-
-def _rows(path: Path, lines: list[tuple[int, str]], separator: str, width: int) -> Iterator[_Row]:
-    for number, line in lines:
-        fields = _fields(line, separator)
-        if len(fields) < width or any(fields[width:]):
-            raise InputError(
-                f"{path.name}, line {number} has {len(fields)} fields, and the header has {width}. "
-                "Give each gauge one line, and put text that holds the separator in quotes."
-            )
-        yield number, fields
-
-
-def _fields(line: str, separator: str) -> list[str]:
-    line = line.strip() if separator == " " else line
-    fields = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True))
-    return [field.strip() for field in fields]

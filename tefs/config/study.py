@@ -171,8 +171,8 @@ class Study(Analysis):
     )
     gauges: Texts = Field(
         (),
-        description="Tables with each basin's id, latitude and longitude, for [the "
-        "map](report.md#the-map).",
+        description="Tables with each basin's id and its attributes. A latitude and a "
+        "longitude place it on [the map](report.md#the-map).",
     )
     downloads: DownloadKeys = Field(
         DownloadKeys(), description="Limits and headers for [addresses](addresses.md)."

@@ -11,7 +11,7 @@ from datetime import datetime
 from pathlib import Path
 
 from tefs.config.basins import Basin
-from tefs.config.gauges import read_table
+from tefs.config.gauge_table import read_table
 from tefs.config.study import Study
 from tefs.errors import InputError
 from tefs.io.answers import answers_in
