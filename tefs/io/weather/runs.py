@@ -1,0 +1,19 @@
+"""The runs of a weather forecast for one basin. Imports nothing heavy."""
+
+from dataclasses import dataclass
+
+from tefs.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class WeatherRuns:
+    names: tuple[str, ...]  # After `rename`; only those that are also the basin's series.
+    issued: Ints  # Seconds as in `Dates.seconds`, rising; one for each run.
+    # For each run, the position on the basin's time axis of the first whole step that it covers.
+    # It may lie beyond either end.
+    first_due: Ints
+    # (names, steps from `first_due` on, members, runs), in the basin's steps and units.
+    # NaN where not given.
+    values: Floats
+    notes: tuple[str, ...]  # How leads, totals and units were understood, and what was left out.
+    doubts: tuple[str, ...] = ()  # Those of the notes that the user should act on.
