@@ -154,5 +154,13 @@ def _filled(fields: list[str]) -> int:
 
 def _fields(line: str, separator: str) -> list[str]:
     line = line.strip() if separator == " " else line
-    fields = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True))
+    apart = re.escape(separator)
+    # Quotes around only the start of a field, as in "Old" Bridge, are part of its text.
+    pattern = rf' *"(?:[^"]|"")*" *(?={apart}|$)|( *"[^"{apart}]*"[^{apart}]+)|[^{apart}]+'
+    line = re.sub(pattern, lambda own: _quoted(own[1]) if own[1] else own[0], line[:100_000])
+    fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     return [field.strip() for field in fields]
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'

@@ -19,7 +19,7 @@ NAME = r"((gauge|gage|station|site|basin|catchment)_?)?(name|nm)"
 
 @dataclass(frozen=True)
 class Gauge:
-    place: Place
+    place: Place | None
     name: str
 
 
@@ -33,7 +33,7 @@ class _Match:
 
 
 def gauges_of(study: Study, basins: Sequence[str]) -> dict[str, Gauge]:
-    """The basins that have a place. Their names may be in another table."""
+    """The basins that have a place or a name. The two may be in different tables."""
     places: dict[str, Place] = {}
     names: dict[str, str] = {}
     for match in _matches(study, basins):
@@ -50,7 +50,7 @@ def gauges_of(study: Study, basins: Sequence[str]) -> dict[str, Gauge]:
                 continue
             if places.setdefault(basin, Place(x, y)) != Place(x, y):
                 raise InputError(f"{where}: '{basin}' has a second place. Keep one.")
-    return {basin: Gauge(place, names.get(basin, "")) for basin, place in places.items()}
+    return {basin: Gauge(places.get(basin), names.get(basin, "")) for basin in places | names}
 
 
 def attributes_of(study: Study, basins: Sequence[str]) -> dict[str, dict[str, float | str]]:

@@ -78,7 +78,7 @@ def basin_rows(
         place = record.place if record else None
         # A region that basins share places none of them.
         place = None if place and place.outline and uses[place] > 1 else place
-        if gauge:
+        if gauge and gauge.place:
             place = replace(gauge.place, outline=place.outline if place else ())
         end, gauge_name = state.result.data.end if state.result else "", gauge.name if gauge else ""
         basins.append(BasinRow(name, record, end, alerts.get(name, ()), gauge_name, place))

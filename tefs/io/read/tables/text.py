@@ -127,7 +127,9 @@ def _split_all(rows: Cells, separator: str) -> pa.ListArray:
     has_quotes = pc.any(pc.match_substring(rows, '"')).as_py()
     mark = r"\s" if separator == WHITESPACE else f"\\x{{{ord(separator):x}}}"
     if has_quotes:
-        if fits(rows, rf'(?:[^"]*"[^"]*")*[^"]*"[^"]*{mark}.*').any():
+        holds_mark = rf'(?:[^"]*"[^"]*")*[^"]*"[^"]*{mark}.*'
+        within_text = rf'.*[^{mark} ]{"" if separator == WHITESPACE else " *"}"[^{mark}].*'
+        if fits(rows, f"(?:{holds_mark}|{within_text})").any():
             return pa.array([split(row, separator) for row in rows.to_pylist()])
         if separator == WHITESPACE:
             rows = pc.replace_substring(rows, '""', "NA")
