@@ -104,14 +104,16 @@ def coverage(
     series: Series, watched: Sequence[int], drivers: Container[Hashable], candidates: int
 ) -> Coverage:
     assert series.dates is not None
-    recent = np.arange(series.steps) >= series.steps - RECENT_STEPS
-    has_target = ~np.isnan(series.target)
-    missing = series.steps - series.survey.coverage(np.ones(series.steps, dtype=bool))
+    # The record ends with the target's last value. Rows of weather after it are no gap.
+    age = series.newest - np.arange(series.steps)
+    recorded, recent = age >= 0, (age >= 0) & (age < RECENT_STEPS)
+    lacks_target = np.isnan(series.target) & recorded
+    missing = recorded.sum() - series.survey.coverage(recorded)
     lately = recent.sum() - series.survey.coverage(recent)
     used = np.array(watched, dtype=int)
     worst = used[np.lexsort((-missing[used], -lately[used]))][:_GAPPY_SERIES_LISTED]
     listed = [at for at in used if series.names[at] in drivers or (missing[at] and at in worst)]
-    gaps = {series.target_name: Gaps(int((~has_target).sum()), int((~has_target[recent]).sum()))}
+    gaps = {series.target_name: Gaps(int(lacks_target.sum()), int(lacks_target[recent].sum()))}
     return Coverage(
         start=series.place(0),
         end=series.place(series.newest),
