@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -240,6 +241,12 @@ class Study(Analysis):
     @property
     def path(self) -> Path:
         return self._path
+
+    def command(self, name: str, *basin: str) -> str:
+        """A command on this study, ready to paste in its folder."""
+        arguments = [self._path.name, *basin]
+        is_like_a_flag = any(own.startswith("-") for own in arguments)
+        return shlex.join(["tefs", name, *["--"] * is_like_a_flag, *arguments])
 
     @property
     def results_folder(self) -> Path:

@@ -233,7 +233,7 @@ def _accepted(store: Store) -> Rows:
     for row in store.acceptances():
         who = {"time_stored": row.time, "basin": row.basin, "accepted_by": row.accepted_by}
         for finding in row.findings:
-            yield who | {key: value for key, value in finding.items() if key != "state"}
+            yield who | {key: finding[key] for key in finding if key not in ("state", "files")}
 
 
 def export(study: Path, out: Path, table: str) -> int:

@@ -1,6 +1,5 @@
 """The alerts: what needs a look in a study, judged from the store alone."""
 
-import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -65,7 +64,7 @@ def alerts_of(study: Study, snapshot: Snapshot, now: datetime) -> list[Alert]:
     for name, since in snapshot.gone.items():
         message = (
             f"It has been missing from the study's files since {since[:10]}. Bring its data back, "
-            f"or take it out for good with `tefs accept {shlex.join([study.path.name, name])}`."
+            f"or take it out for good with `{study.command('accept', name)}`."
         )
         alerts.append(Alert(name, "basin-gone", message))
     return alerts
@@ -74,10 +73,10 @@ def alerts_of(study: Study, snapshot: Snapshot, now: datetime) -> list[Alert]:
 def basin_alerts(
     study: Study, name: str, basin: BasinState, news_from: int, now: datetime
 ) -> list[Alert]:
-    report = basin.report
+    report, accept = basin.report, study.command("accept", name)
     messages = {
         "failed": basin.error,
-        "suspect-data": with_remedy(report.alerts) if report.alerts else None,
+        "suspect-data": with_remedy(report.alerts, accept) if report.alerts else None,
         "revised-data": report.revision if report.revision_run >= news_from else None,
     }
     if basin.result:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from tefs.errors import listing
+
 _FINDINGS_SHOWN = 3
 OF_THE_WHOLE_RECORD = ("shrunk", "step", "date")
 
@@ -17,6 +19,8 @@ class Finding:
     evidence: str
     state: Literal["alert", "noted", "accepted"] = "alert"
     """An old fault that a first run finds is left out and noted, and raises no alert."""
+    files: tuple[str, ...] = ()
+    """Of an alert: the files that hold the series."""
 
     @property
     def message(self) -> str:
@@ -39,5 +43,8 @@ def messages_of(findings: list[Finding]) -> str:
     return " ".join(messages) + (f" There are {more} more." if more > 0 else "")
 
 
-def with_remedy(findings: list[Finding]) -> str:
-    return f"{messages_of(findings)} Mend the files, or declare the data real with `tefs accept`."
+def with_remedy(findings: list[Finding], accept: str = "") -> str:
+    """`accept` is the whole command. It works only on what a run has reported."""
+    files = listing(dict.fromkeys(file for one in findings for file in one.files)) or "the files"
+    otherwise = f"with `{accept}`" if accept else "as the run's alert says"
+    return f"{messages_of(findings)} Mend {files}, or declare the data real {otherwise}."

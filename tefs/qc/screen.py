@@ -69,7 +69,7 @@ def screen(
         evidence = f"the time step is {step_days:.3g} days, and was {baseline.step_days:.3g}"
         changed = Finding("step", raw.target_name, raw.place(0), raw.place(-1), evidence)
         restarted = screen(raw, files, reading, None, accept).baseline if accept else None
-        return Screening(raw, raw, [changed], baseline=restarted)
+        return Screening(raw, raw, [_with_files(changed, raw)], baseline=restarted)
     comparison, first_row, seconds = _compare(raw, stored)
     rows = slice(first_row, comparison.last_row + 1)
 
@@ -103,7 +103,7 @@ def screen(
     result = Screening(
         raw,
         _without_suspects(raw, suspect[:, rows], [*alerts, *noted]),
-        alerts,
+        [_with_files(alert, raw) for alert in alerts],
         noted,
         comparison.revision(revised),
         widely_revised=bool(revised.any(axis=0).sum() > RECENT_STEPS),
@@ -132,6 +132,12 @@ def screen(
         reading, comparison.names[:count], int(seconds[start]), step_days, endings, settled
     )
     return replace(result, baseline=(new_baseline, packed(trusted[:count, start : rows.stop])))
+
+
+def _with_files(finding: Finding, raw: Series) -> Finding:
+    """A finding about a cut line has its file in place of a series."""
+    files = (file for file, held in raw.by_file.items() if finding.series in (file, *held))
+    return replace(finding, files=tuple(files))
 
 
 def _compare(raw: Series, stored: StoredBaseline | None) -> tuple[Comparison, int, np.ndarray]:
@@ -176,7 +182,7 @@ def cut_files(
         if is_cut(lines, earlier.get(label, earlier.get(file.name) or None)):
             evidence = f"the last line is cut short, at '{lines[-1][-40:]}'"
             stamp = last_stamp(name := storable(label))
-            cuts.append(Finding("cut", name, stamp, stamp, storable(evidence)))
+            cuts.append(Finding("cut", name, stamp, stamp, storable(evidence), files=(name,)))
             endings[label] = earlier.get(label, "")
     return cuts, endings
 

@@ -203,7 +203,7 @@ class Database:
             return
         remedy = (
             "Move the file away, with any -journal file beside it, and put a copy of your latest "
-            "backup in its place. With no backup, move it away and use `tefs accept`."
+            "backup in its place. With no backup, move it away and do as the next alert says."
             if self.file
             else "Restore your latest backup into a new database."
         )

@@ -138,7 +138,7 @@ def _refuse_another(owner: Owner, store: Section, basins: list[str]) -> None:
         raise StoreError(f"{refusal} If this study was moved, remove the old study file.")
     if _has_other_basins(owner, study, basins):
         raise StoreError(
-            f"{refusal} If this study replaces that one, use `tefs accept {study.path.name}`."
+            f"{refusal} If this study replaces that one, use `{study.command('accept')}`."
         )
 
 
