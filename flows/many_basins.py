@@ -5,15 +5,14 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
-from flows.cluster.dispatch import Dispatch, Work
 from flows.progress import Progress
 from flows.terminal import breaking_silence
 from tasks.stages import TASKS
 from tefs.config.basins import Basin, member_ids
 from tefs.config.study import Study
 from tefs.errors import ClusterError, InputError
-from tefs.parallel.cluster import Cluster
 from tefs.pipeline.plan import MANY_BASINS, IdsByFile, Plan, members_here
 from tefs.pipeline.worker import WorkerResult, run_on_worker
 from tefs.report.folder import page_of
@@ -22,25 +21,32 @@ from tefs.store.record import Outcome
 from tefs.store.writes import SaveError
 from tefs.writing import write_text
 
+if TYPE_CHECKING:
+    from tefs.parallel.cluster import Cluster
+
 _BATCH_BASINS, _BATCH_SECONDS = 200, 5.0
 # A search is fanned out if the other basins would be done long before it.
 _SECONDS_PER_BASIN, _LARGE_SECONDS = 0.25, (2.0, 300.0)
 
 
-def members_of(cluster: Callable[[], Cluster], basins: list[Basin]) -> IdsByFile:
+def members_of(cluster: Callable[[], "Cluster"], basins: list[Basin]) -> IdsByFile:
     if len(basins) <= MANY_BASINS:
         return members_here(basins)
+    from flows.cluster.dispatch import Dispatch
+
     answers = Dispatch(cluster(), ((basin, member_ids) for basin in basins))
     return {basin.name: ids for basin, ids in answers if isinstance(ids, list)}
 
 
 def on_workers(
-    study: Study, store: Store, plan: Plan, cluster: Cluster, progress: Progress
+    study: Study, store: Store, plan: Plan, cluster: "Cluster", progress: Progress
 ) -> IdsByFile:
     """Returns the files that turned out to hold several basins.
 
     Basins that `progress` has not been told of afterwards need a flow of their own.
     """
+    from flows.cluster.dispatch import Dispatch, Work
+
     least, most = _LARGE_SECONDS
     large = min(max(_SECONDS_PER_BASIN * len(plan.jobs) / cluster.slots(), least), most)
     public = study.without_secrets()

@@ -1,17 +1,16 @@
 """A study: every basin that changed, several at once, on one Dask cluster."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from prefect import flow
 from prefect.context import FlowRunContext
 from prefect.runtime import deployment, flow_run
 
 from flows.basin import ForecastOnly, OwnFlow
-from flows.cluster.connect import dask_pool
 from flows.events import PREFECT_EVENTS
 from flows.hooks import forget_cancelled, post_crash
 from flows.interrupted import closing_if_interrupted
@@ -25,7 +24,6 @@ from tefs.config.study import Study
 from tefs.errors import EXPLAINED, StoreError, listing, worded
 from tefs.json_form import Json, to_json
 from tefs.monitor.watched_run import WatchedRun
-from tefs.parallel.cluster import Cluster
 from tefs.parallel.pool import LocalPool, Pool
 from tefs.pipeline.job import Job
 from tefs.pipeline.plan import MANY_BASINS, Plan
@@ -37,6 +35,9 @@ from tefs.store.writes import SaveError
 from tefs.wording.formats import moment
 
 # A basin often waits for Prefect or Dask, so even a small cluster takes several.
+if TYPE_CHECKING:
+    from tefs.parallel.cluster import Cluster
+
 _LEAST_AT_ONCE, _MOST_AT_ONCE = 4, 8
 _NAMING_SECONDS = 10
 
@@ -96,7 +97,7 @@ def study_flow(
             stack.enter_context(limit.interrupting())
             stack.enter_context(closing_if_interrupted())
             store = stack.enter_context(Store.of(keys))
-            opener = dask_pool(scheduler, workers, keys)
+            opener = _workers(scheduler, workers, keys)
             outcomes, snapshot = _run(keys, store, opener, force, watched)
             document = to_json(outcomes.summary(snapshot.newest) if records else outcomes)
             if records:
@@ -115,10 +116,19 @@ def study_flow(
     return document
 
 
+@contextmanager
+def _workers(scheduler: str | None, workers: int | None, study: Study) -> Iterator["Cluster"]:
+    """Dask is not even imported on a night that selects nothing."""
+    from flows.cluster.connect import dask_pool
+
+    with dask_pool(scheduler, workers, study) as pool:
+        yield pool
+
+
 def _run(
     study: Study,
     store: Store,
-    opener: AbstractContextManager[Cluster],
+    opener: AbstractContextManager["Cluster"],
     force: bool,
     watched: WatchedRun,
 ) -> tuple[RunOutcomes, Snapshot]:

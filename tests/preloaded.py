@@ -6,7 +6,17 @@ from importlib import import_module
 from flows.serving.server import _QUIET
 from flows.serving.startup import loading
 
+_MODULES = (
+    "flows.cli.app",
+    "flows.cli.show",
+    "flows.study",
+    "flows.cluster.connect",
+    "flows.cluster.dispatch",
+    "tefs.export.tables",
+    "alembic.command",
+)
+
 os.environ.update(_QUIET)
 with loading():
-    for module in ("flows.cli.app", "flows.study", "tefs.export.tables", "alembic.command"):
+    for module in _MODULES:
         import_module(module)

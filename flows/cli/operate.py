@@ -166,7 +166,7 @@ def _run(file: Path, scheduler: str | None, workers: int | None, force: bool) ->
             with WatchedRun(file, tell).going() as study:
                 limit.set(study.timeout)
                 _check(study)
-                tell("Starting Prefect and Dask")
+                tell("Starting Prefect")
                 return study, _run_flow(study, scheduler, workers, force)
         except KeyboardInterrupt:
             tell("Interrupted. Finished basins are stored, and the next run does the rest.")
@@ -183,20 +183,18 @@ def _run_flow(study: Study, scheduler: str | None, workers: int | None, force: b
     with ExitStack() as servers:
         with breaking_silence("Starting"):
             api = servers.enter_context(prefect_api())
-            from flows.cluster.connect import dask_pool, is_queued
+            # A wrong address is told at once. Our own workers start only if a basin needs them.
+            if scheduler:
+                from flows.cluster.connect import dask_pool
 
-            # Batch jobs are left to the flow, which submits none unless a basin is due.
-            if not is_queued(scheduler, workers, study):
-                pool = servers.enter_context(dask_pool(scheduler, workers))
-                pool.warm_up()
-                scheduler = scheduler or pool.address
+                servers.enter_context(dask_pool(scheduler, None)).warm_up()
             with loading():
                 from flows.study import BasinsFailedError, study_flow
 
             api.wait()
         try:
             with guarding(api, study.path):
-                return study_flow(str(study.path), scheduler, force=force, records=False)
+                return study_flow(str(study.path), scheduler, workers, force, records=False)
         except BasinsFailedError as failed:
             return failed.document
 

@@ -20,13 +20,6 @@ from tefs.numerics.threads import usable_cores
 from tefs.parallel.cluster import Cluster
 
 _CONNECT_SECONDS = 10
-# By address, which is all that a flow is given: its parameters are sent to Prefect's server.
-_certificates: dict[str, Security] = {}
-
-
-def is_queued(scheduler: str | None, workers: int | None, study: Study) -> bool:
-    """Whether the workers are batch jobs. Either flag overrides the study's key."""
-    return study.cluster is not None and not (scheduler or workers)
 
 
 @contextmanager
@@ -40,7 +33,8 @@ def dask_pool(
         stack.enter_context(
             dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"})
         )
-        if study and is_queued(scheduler, workers, study):
+        # Either flag overrides the study's key.
+        if study and study.cluster is not None and not (scheduler or workers):
             _serve_no_pages()
             jobs = stack.enter_context(batch_jobs(study))
             # The scheduler is in this process, so data gains nothing by passing through it.
@@ -49,24 +43,18 @@ def dask_pool(
             )
             yield Cluster(client, while_empty=jobs.raise_if_given_up)
             return
-        address = scheduler or stack.enter_context(_private_cluster(workers))
-        client = stack.enter_context(_connect(address))
+        if not scheduler:
+            # Whoever reaches a cluster can run code on it, and any user of a machine reaches it.
+            security = Security.temporary()
+            address = stack.enter_context(local_cluster(workers, security)).scheduler_address
+            pool = Cluster(stack.enter_context(_connect(address, security)))
+            pool.warm_up()
+            yield pool
+            return
+        client = stack.enter_context(_connect(scheduler))
         if not client.nthreads():
             tell("Waiting for a Dask worker")
         yield Cluster(client)
-
-
-@contextmanager
-def _private_cluster(workers: int | None) -> Iterator[str]:
-    """Whoever reaches a cluster can run code on it, and any user of a machine reaches its ports."""
-    security = Security.temporary()
-    with local_cluster(workers, security) as cluster:
-        address = cluster.scheduler_address
-        _certificates[address] = security
-        try:
-            yield address
-        finally:
-            del _certificates[address]
 
 
 def _serve_no_pages() -> None:
@@ -111,9 +99,8 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _connect(address: str) -> Client:
+def _connect(address: str, security: Security | None = None) -> Client:
     try:
-        security = _certificates.get(address)
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False, security=security)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise ClusterError(

@@ -1,7 +1,7 @@
 """The Prefect API that a command talks to: the user's, or a private one that it starts.
 
 Prefect reads its settings when imported, so `prefect_api` is entered first. The private server
-then starts while this process imports Prefect and starts Dask.
+then starts while this process imports Prefect.
 """
 
 import errno

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from tefs.arrays import Bools, Floats, StoredFloats
 from tefs.forecasting.design import Design
@@ -44,7 +44,9 @@ class ClassModel:
 
             if kind == "class shares":
                 return loss(1.0), 1.0
-            found = optimize.minimize_scalar(loss, bounds=_SHARPNESS, method="bounded")
+            from scipy.optimize import minimize_scalar  # Slow to import, and seldom needed.
+
+            found = minimize_scalar(loss, bounds=_SHARPNESS, method="bounded")
             return found.fun, found.x
 
         tried = {kind: calibrated(kind) for kind in _PENALTIES}

@@ -7,7 +7,6 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse, spatial
 
 from tefs.arrays import Bools, Floats, Ints
 from tefs.parallel.pool import LocalPool
@@ -168,6 +167,8 @@ def connected_to(start: Bools, allowed: Bools, places: Floats) -> Bools:
 
     `places` is (cells, 2): the latitudes and longitudes of the whole grid.
     """
+    from scipy import sparse, spatial  # Slow to import, and only grids need them.
+
     passable, steps = np.flatnonzero(allowed | start), _grid_spacing(places)
     # Both axes wrap round at 360 degrees, which no two latitudes come near.
     tree = spatial.KDTree(
@@ -183,6 +184,8 @@ def connected_to(start: Bools, allowed: Bools, places: Floats) -> Bools:
 
 def _grid_spacing(places: Floats) -> Floats:
     """The degrees from a cell to the next, northwards and eastwards."""
+    from scipy import spatial
+
     lats, lons = (np.unique(axis) for axis in places.T)
     if len(lats) * len(lons) > len(places) ** 1.5 > 1000:
         # A rotated or projected grid has no rows and columns of equal degrees.

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import ndimage, sparse
 
 from tefs.arrays import Floats, Ints
 from tefs.errors import InputError, suggestion
@@ -95,6 +94,8 @@ def _anomalies(values: Floats, dates: Dates, first_test: int) -> Floats:
 
 def normals(values: Floats, dates: Dates, first_test: int) -> Floats:
     """(series, months or days): the training mean of a month, or of the 31 days around a date."""
+    from scipy import ndimage, sparse  # Slow to import, and only anomalies need them.
+
     count, window = (12, 1) if dates.steps_per_year < 13 else (365, _CLIMATOLOGY_DAYS)
     steps = np.arange(first_test)
     bins = _bins(dates, count)[steps]

@@ -8,8 +8,6 @@ import numpy as np
 from tefs.arrays import Floats
 from tefs.errors import listing
 from tefs.selection.default.constants import USUAL_FLOOR
-from tefs.selection.explain.caveats import WORTH_FINDING
-from tefs.selection.explain.effects import REACH
 from tefs.selection.result import Curve, Driver, Region
 from tefs.store.record import Invariance, Record
 from tefs.wording.formats import (
@@ -67,6 +65,8 @@ class Change:
 
     def in_words(self, change: float, error: float) -> str:
         """Such as "2 mm higher (90% interval 1 to 3)". The interval counts in that direction."""
+        from tefs.selection.explain.effects import REACH  # Loads SciPy, which `status` is spared.
+
         size, *ends = self.of(change + REACH * error * np.array([0, -1, 1])).tolist()
         low, high = sorted(end if size >= 0 else -end for end in ends)
         interval = " to ".join(amount(end, (high - low) / 2) for end in (low, high))
@@ -122,6 +122,8 @@ def answer(record: Record) -> str:
         made = f"{target} is made from the last {window} of {record.overlap.series}"
         return f"{made}, and no other driver was found.{given}"
     if not names:
+        from tefs.selection.explain.caveats import WORTH_FINDING
+
         # A higher limit is a warning, and told there.
         sure = record.detectable is not None and record.detectable < WORTH_FINDING
         limit = f" A correlation of {record.detectable} would mostly have been enough." * sure

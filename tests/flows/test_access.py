@@ -60,9 +60,8 @@ def test_a_cluster_of_our_own_lets_in_only_its_process():
     # It takes any server on trust, so a refusal can only be the server's.
     no_certificate = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     no_certificate.check_hostname, no_certificate.verify_mode = False, ssl.CERT_NONE
-    # As a scheduled run starts it. `tefs run` then has its flow join by the address.
-    with dask_pool(None, 1) as pool, dask_pool(pool.address, None) as joined:
-        assert joined.gather([joined.submit(0, abs, -2)]) == [2]
+    with dask_pool(None, 1) as pool:
+        assert pool.gather([pool.submit(0, abs, -2)]) == [2]
         (worker,) = pool._client.scheduler_info()["workers"].values()
         (address,) = pool._client.nthreads()
         for part in (pool.address, address, worker["nanny"]):

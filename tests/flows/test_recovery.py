@@ -148,7 +148,7 @@ def test_the_flows_of_a_killed_run_are_closed_and_those_of_a_live_one_are_not(
 
 def test_a_killed_run_leaves_no_worker_behind(tmp_path, prefect_server):
     with with_own_worker(
-        write_study(tmp_path, FRAMES), at("INSERT INTO tefs_runs", 1, KILL)
+        write_study(tmp_path, FRAMES), at("INSERT INTO tefs_saved_rounds", 1, KILL)
     ) as run:
         wait_until(lambda: len(run.children(recursive=True)) > 1)
         children = run.children(recursive=True)

@@ -40,6 +40,8 @@ def test_the_demo_needs_no_server_and_listens_on_loopback_alone(tmp_path):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with psutil.Popen([TEFS, "demo", "--json"], cwd=tmp_path, **pipes) as demo:
         assert "demo: 4 to compute, 0 unchanged\n" in iter(demo.stderr.readline, "")
+        # Prefect's server, and then a worker.
+        wait_until(lambda: sum(bool(listeners(child)) for child in demo.children()) > 1)
         children, addresses = demo.children(recursive=True), listeners(demo)
         (server,) = [
             child for child in children if "flows.serving.server_process" in child.cmdline()
@@ -64,8 +66,6 @@ def test_the_demo_needs_no_server_and_listens_on_loopback_alone(tmp_path):
             "SELECT count(*) FROM task_run WHERE name = 'dry-plain' AND state_type = 'COMPLETED'"
         )
         assert tasks.fetchone() == (6,)
-        (given,) = log.execute("SELECT parameters FROM flow_run WHERE name = 'demo'").fetchone()
-    assert strict_json(given)["scheduler"].startswith("tls://127.0.0.1:")
     written = [*tmp_path.rglob("*"), *Path(os.environ["PREFECT_HOME"]).rglob("*")]
     texts = [(out + err).encode(), *(file.read_bytes() for file in written if file.is_file())]
     assert len(password) > 30
