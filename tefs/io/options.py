@@ -138,3 +138,9 @@ class ReadOptions(Options):
                 checked = ReadOptions(**overrides)
                 options = options.model_copy(update={k: getattr(checked, k) for k in overrides})
         return options
+
+
+class RunOptions(ReadOptions):
+    """Makes the readers keep a forecast's runs: each value with its issue and its valid time."""
+
+    step_seconds: float  # The basin's, for leads that have no unit.

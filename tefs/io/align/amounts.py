@@ -7,18 +7,11 @@ import numpy as np
 
 from tefs.arrays import Floats
 from tefs.io.align.records import TimeSeries
-from tefs.io.read.names import plain
+from tefs.io.read.names import RAIN, RAIN_NAMES, names_rain, plain
 from tefs.timeline.resample import Method
 
-_RAIN = (
-    r"prec(?!is)|prcp|(?<![dg])(?<!ter)rain"
-    r"|niederschlag|neerslag|nederb|nedb|pluie|lluvia|chuva|pioggia"
-)
-_RAIN_NAMES = "p|pr|pp|ppt|pcp|tp|rr|rsk"
-_AMOUNT = re.compile(rf"{_RAIN}|snowfall|(total|new)_snow(_[cm]m)?$|evap|runoff|melt|sunshine")
-_AMOUNT_NAME = re.compile(
-    rf"(^|_)({_RAIN_NAMES}|cp|sf|et|eto|et0|pet|aet|pev|ro|sro|ssro|sum)(_|$)"
-)
+_AMOUNT = re.compile(rf"{RAIN}|snowfall|(total|new)_snow(_[cm]m)?$|evap|runoff|melt|sunshine")
+_AMOUNT_NAME = re.compile(rf"(^|_)({RAIN_NAMES}|cp|sf|et|eto|et0|pet|aet|pev|ro|sro|ssro|sum)(_|$)")
 _NOT_AMOUNT = re.compile(
     r"rate(_|$)|intensity|anom|index|max|column|precipitable|frac|prob|type"
     r"|(^|(?<!\d)_)min(imum)?(_|$)"
@@ -60,8 +53,7 @@ def usual_method(
 
 
 def is_rain(record: TimeSeries) -> bool:
-    words = f"{plain(record.field.name)}_{plain(record.field.long_name or '')}"
-    return bool(re.search(rf"{_RAIN}|^({_RAIN_NAMES})_", words))
+    return names_rain(f"{record.field.name} {record.field.long_name or ''}")
 
 
 def _is_amount(name: str, long_name: str, units: str, values: Callable[[], Floats]) -> bool:

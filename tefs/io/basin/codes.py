@@ -9,7 +9,7 @@ import numpy as np
 
 from tefs.arrays import Bools, Floats, Ints
 from tefs.io.read.field import Field
-from tefs.io.read.names import SIGNED, is_named
+from tefs.io.read.names import SIGNED, is_named, names_rain
 
 # No measurement takes exactly these values often enough to matter.
 _CERTAIN = (
@@ -77,6 +77,12 @@ def mask_codes(values: Floats, field: Field, *, infer: bool) -> Counter[str]:
         huge = np.unique(values[(np.abs(values) >= _FILL_VALUES_FROM) & np.isfinite(values)])
         mask(exactly(huge[:3].tolist()))
     mask(matching([*_CERTAIN, *field.source.codes, *_numbers(options.missing)]))
+    if field.source.holds_runs:
+        # Each value is judged alone: a flood must not look like a code, nor one run sway another.
+        has_no_999 = is_named(field.name, SIGNED) or names_rain(field.name)
+        least = 999 if has_no_999 else 9999
+        mask(matching([code for code in _DOUBTFUL if code <= -99 or code >= least]))
+        return counts
     if not infer:
         return counts
     # One code can hide another, so look again after each find.

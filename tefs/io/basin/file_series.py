@@ -32,6 +32,7 @@ class FileSeries:
     reduce: Callable[[], Reduced]
     lines: Ints | None = None
     cells: Ints | None = None  # Those of a grid that the basin touches.
+    rows: Ints | None = None  # Those of the field, if not all.
 
     @cached_property
     def reduced(self) -> Reduced:

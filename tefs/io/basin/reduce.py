@@ -85,7 +85,7 @@ class BasinReducer:
             self._own_rows[space, field.stamps] = rows, field.stamps.take(rows)
         rows, stamps = self._own_rows[space, field.stamps]
         lines = None if field.lines is None else field.lines[rows]
-        return FileSeries(field, stamps, partial(self._series, field, rows), lines)
+        return FileSeries(field, stamps, partial(self._series, field, rows), lines, rows=rows)
 
     def _series(self, field: Field, rows: Ints) -> Reduced:
         codes: Counter[str] = Counter()
@@ -187,9 +187,11 @@ class BasinReducer:
             self.notes.add(text, f"{field.name} ({is_thin.sum()})")
 
     def _mean_of_rows(self, field: Field, rows: Ints, member: Ints) -> FileSeries:
-        seconds, first, position = np.unique(
-            field.stamps.seconds[rows], return_index=True, return_inverse=True
-        )
+        moments = field.stamps.seconds[rows]
+        if field.source.holds_runs and field.issued is not None:
+            run = np.unique(field.issued[rows], return_inverse=True)[1]
+            moments = run * (np.ptp(moments) + 1) + moments
+        seconds, first, position = np.unique(moments, return_index=True, return_inverse=True)
 
         def locate(row: int) -> tuple[str, str]:
             return field.source.place(field.lines, rows[row]), field.stamps.text(rows[row])
@@ -205,7 +207,7 @@ class BasinReducer:
             means = np.divide(total, valid, out=np.full(len(seconds), np.nan), where=valid > 0)
             return Reduced(means, (valid, np.bincount(at) - valid), series.codes)
 
-        return FileSeries(field, field.stamps.take(rows[first]), reduce)
+        return FileSeries(field, field.stamps.take(rows[first]), reduce, rows=rows[first])
 
 
 def _placed(field: Field, grid: Grid) -> tuple[Floats, Floats]:

@@ -75,6 +75,14 @@ def close_periods(source: Source) -> None:
     source.fields = list(map(placed, source.fields))
 
 
+def mark_totals(source: Source) -> None:
+    """In the runs of a forecast, give a total the step type that its file has lost."""
+    source.fields = [
+        replace(field, statistic="sum", step_type="accum") if _is_total(field) else field
+        for field in source.fields
+    ]
+
+
 def _is_dated_by_run(field: Field) -> bool:
     """A forecast that bears the date of its start. In GRIB that is an analysis, or has no run."""
     if field.issued is None or field.source.decisions["format"] == "GRIB":

@@ -7,7 +7,7 @@ from typing import Any
 
 from tefs.arrays import Floats, Ints
 from tefs.errors import InputError
-from tefs.io.options import ReadOptions
+from tefs.io.options import ReadOptions, RunOptions
 from tefs.io.place import Point
 from tefs.io.read.grid import Grid
 from tefs.timeline.calendars import Stamps
@@ -60,6 +60,10 @@ class Source:
     prefix: str = ""  # The label with one folder at most, as studies and stored models spell it.
     answer: int = 0  # Of an address's answers, a later one has a higher number. 0 for a file.
 
+    @property
+    def holds_runs(self) -> bool:
+        return isinstance(self.options, RunOptions)
+
     def place(self, lines: Ints | None, row: int) -> str:
         return self.label if lines is None else f"{self.label}, line {lines[row]}"
 
@@ -88,6 +92,7 @@ class Field:
     statistic: str | None = None  # How they were taken over time: "sum", "mean", "point"...
     step_type: str | None = None  # GRIB's word for that.
     issued: Ints | None = None  # When the run behind each value began, if it is a forecast.
+    realization: str = ""  # Its member of an ensemble, if the source holds runs.
     time_chunk: int = 1  # Steps that are stored together.
     lines: Ints | None = None
     words: dict[str, int] = field(default_factory=dict)  # Found in place of numbers.

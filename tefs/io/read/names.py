@@ -46,6 +46,11 @@ SIGNED = re.compile(
     r".*(temp|anom|celsius|change|diff|delta|balance|sst).*|(.*_)?(log\d*|ln|deg_?[cf]|dew)(_.*)?"
     r"|t(a|as|g|n|x|air|avg|mean|2m|d|w|soil)?_?(min|max)?(_.*)?|(.*_)?[cf]"
 )
+RAIN = (
+    r"prec(?!is)|prcp|(?<![dg])(?<!ter)rain"
+    r"|niederschlag|neerslag|nederb|nedb|pluie|lluvia|chuva|pioggia"
+)
+RAIN_NAMES = "p|pr|pp|ppt|pcp|tp|rr|rsk"
 ROW_NUMBER = re.compile(r"column_\d+|unnamed_\d+|(system_)?index(_level_0)?|row|record|n|no|nr|x|")
 
 # The names of each part of a date, and the range of its values.
@@ -87,6 +92,10 @@ def is_named(name: str, pattern: re.Pattern[str] | str) -> bool:
 
 def names_time(name: str) -> bool:
     return is_named(name, TIME) or is_named(name, DATE_PARTS["year"][0])
+
+
+def names_rain(name: str) -> bool:
+    return re.search(rf"{RAIN}|^({RAIN_NAMES})(_|$)", plain(name)) is not None
 
 
 def asks_for(flag: str, patterns: Sequence[str]) -> bool:

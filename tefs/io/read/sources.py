@@ -10,10 +10,10 @@ from pathlib import Path
 from tefs.errors import InputError, listing, suggestion
 from tefs.io.answers import answers_in, is_copy
 from tefs.io.files import file_labels, is_document, is_zarr, may_be_data, require_file
-from tefs.io.options import ReadOptions
+from tefs.io.options import ReadOptions, RunOptions
 from tefs.io.read.archives import ARCHIVES, Unpacked
 from tefs.io.read.arrays.variables import read_arrays
-from tefs.io.read.ecmwf import close_periods
+from tefs.io.read.ecmwf import close_periods, mark_totals
 from tefs.io.read.field import Source
 from tefs.io.read.formats import DOCUMENTS, format_of, reading
 from tefs.io.read.gauges_of_answers import share_gauges
@@ -44,7 +44,8 @@ def open_sources(files: Sequence[Path], options: ReadOptions) -> Iterator[list[S
                 stack.callback(source.discard)
                 stack.callback(source.release)
                 sources.append(source)
-        separate_leads(sources)
+        if not isinstance(options, RunOptions):
+            separate_leads(sources)
         yield sources
 
 
@@ -89,8 +90,12 @@ def _read(
             f"its format is {kind}, which is not read as data. "
             "Fetch or save the series as CSV, xlsx, Parquet, JSON, XML, NetCDF, Zarr or GRIB."
         )
-    _rename(source)
-    close_periods(source)
+    if source.holds_runs:
+        mark_totals(source)
+        _rename(source)
+    else:
+        _rename(source)
+        close_periods(source)
     return [source]
 
 

@@ -82,8 +82,12 @@ def read_grib(path: Path, source: Source) -> None:
         limits.check_limit(source.label, len(found), limits.COLUMNS, "variables", "Extract a few.")
         spaces: dict[str, Space] = {}
         refusals = []
-        for series, name in _names(list(found)).items():
-            header, rows = headers[series], found[series]
+        # In the runs of a forecast, the members of an ensemble share their name.
+        named = {s: s._replace(number="") if source.holds_runs else s for s in found}
+        names = _names(list(dict.fromkeys(named.values())))
+        places = {series: at for at, series in enumerate(names)}
+        for series in sorted(found, key=lambda series: places[named[series]]):
+            header, rows, name = headers[series], found[series], names[named[series]]
             if matches(name, source.options.ignore) or matches(series.name, source.options.ignore):
                 source.set_aside[name] = "ignored"
             elif (header["Ni"] or 0) * (header["Nj"] or 0) != header["numberOfPoints"]:
@@ -241,6 +245,7 @@ def _fields(
             statistic=statistic_of(header["stepType"]),
             step_type=header["stepType"],
             issued=np.array([row.issued for row in own]),
+            realization=str(header["number"] or 0) if source.holds_runs else "",
         )
 
 

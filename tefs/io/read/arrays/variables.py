@@ -17,6 +17,7 @@ from tefs.io.classes import flag_classes, places_among
 from tefs.io.read import names
 from tefs.io.read.arrays.packing import measured_values
 from tefs.io.read.arrays.ragged import row_indexes, stations_of_rows, without_unused_rows
+from tefs.io.read.arrays.run_axis import run_axis
 from tefs.io.read.arrays.space import Space, find_space, labels, space_of_rows
 from tefs.io.read.arrays.stores import LIBRARY_LOCK, full_names, in_context, open_groups
 from tefs.io.read.arrays.time_axis import TimeAxis, decode_time, time_variables, with_valid_times
@@ -24,6 +25,7 @@ from tefs.io.read.arrays.time_units import counts_time
 from tefs.io.read.ecmwf import statistic_of
 from tefs.io.read.field import Field, Source
 from tefs.io.read.formats import reading
+from tefs.io.read.leads import MEMBER
 from tefs.io.read.names import is_named
 from tefs.io.read.runs import OVERLAP
 from tefs.settings import matches, setting
@@ -67,15 +69,20 @@ def _read_groups(groups: dict[str, xr.Dataset], source: Source) -> None:
 
 def _fields(dataset: xr.Dataset, own: dict[str, str], source: Source) -> Iterator[Field]:
     """The fields of the variables in `own`, which maps each to the name of its field."""
-    dataset = with_valid_times(dataset, source)
-    axes = time_variables(dataset, source)
+    if of_runs := run_axis(dataset, source) if source.holds_runs else None:
+        axes = {of_runs[1].dims: of_runs[0]}
+    else:
+        dataset = with_valid_times(dataset, source)
+        axes = time_variables(dataset, source)
     if not axes:
         raise source.error(
             f"no time axis was found among {listing(dataset.variables) or 'its variables'}. "
             f"Name it with {setting('time')}."
         )
-    dataset = without_unused_rows(dataset, axes, source)
-    axis_along = cache(lambda dims: decode_time(dataset, axes[dims], source))
+    dataset = dataset if of_runs else without_unused_rows(dataset, axes, source)
+    axis_along = cache(
+        lambda dims: of_runs[1] if of_runs else decode_time(dataset, axes[dims], source)
+    )
     not_data = {*dataset.dims, *axes.values(), *row_indexes(dataset)}
     not_data |= _referred_to(dataset, "bounds", "climatology")
     runs: set[str] = set()
@@ -114,8 +121,10 @@ def _fields(dataset: xr.Dataset, own: dict[str, str], source: Source) -> Iterato
         issued = (
             axis.stamps.seconds if runs & set(axis.dims) and runs & set(others) else axis.issued
         )
+        is_ragged = getattr(space.layout, "of_row", None) is not None
         layers = [dimension for dimension in others if dimension not in space.dimensions]
-        for suffix, position in _layers(dataset, layers, source):
+        ensemble = _ensemble(dataset, layers) if of_runs else None
+        for suffix, realization, position in _layers(dataset, layers, ensemble, source):
             slices = [variable.isel(position | version) for version in _versions(dataset, variable)]
             read = partial(_read, slices, axis, space.dimensions, name, source)
             yield Field(
@@ -130,7 +139,8 @@ def _fields(dataset: xr.Dataset, own: dict[str, str], source: Source) -> Iterato
                 long_name=names.long_name_of(attrs) or None,
                 statistic=statistic,
                 step_type=step_type,
-                issued=None if getattr(space.layout, "of_row", None) is not None else issued,
+                issued=None if is_ragged and not of_runs else issued,
+                realization=realization,
                 time_chunk=_time_chunk(variable, axis),
                 labels=tuple(classes.values()) or None,
             )
@@ -208,21 +218,38 @@ def _units_in_attributes(dataset: xr.Dataset) -> list[tuple[str, str]]:
     return sorted(found, key=lambda pair: -len(pair[0]))
 
 
+def _ensemble(dataset: xr.Dataset, layers: list[str]) -> str | None:
+    """The dimension of the members, or else the number of the file's only one."""
+    scalars = [str(name) for name, variable in dataset.variables.items() if not variable.ndim]
+    for name in [*layers, *scalars]:
+        if is_named(name, MEMBER) or dataset[name].attrs.get("standard_name") == "realization":
+            return name
+    return None
+
+
 def _layers(
-    dataset: xr.Dataset, dimensions: list[str], source: Source
-) -> Iterator[tuple[str, dict[str, int]]]:
-    """Each level, depth or ensemble member is a variable of its own, such as t_level850."""
+    dataset: xr.Dataset, dimensions: list[str], ensemble: str | None, source: Source
+) -> Iterator[tuple[str, str, dict[str, int]]]:
+    """Each level, depth or ensemble member is a variable of its own, such as t_level850.
+
+    Yields what its name ends in, its member of the `ensemble` (which is left off), and its place.
+    """
     sizes = [dataset.sizes[dimension] for dimension in dimensions]
     what = f"layers along {' and '.join(dimensions)}"
     limits.check_limit(source.label, math.prod(sizes), limits.COLUMNS, what, "Extract a few.")
     suffixes = {}
+    is_lone = ensemble and ensemble not in dimensions
+    members = labels(dataset.variables[ensemble].set_dims("one")) if is_lone else [""]
     for dimension, size in zip(dimensions, sizes, strict=True):
         marks = labels(dataset[dimension].variable)
         marks = marks if len(set(marks)) == size else [str(number) for number in range(size)]
-        suffixes[dimension] = [f"_{dimension}{mark}" if size > 1 else "" for mark in marks]
+        is_told = size > 1 and dimension != ensemble
+        suffixes[dimension] = [f"_{dimension}{mark}" if is_told else "" for mark in marks]
+        members = marks if dimension == ensemble else members
     for position in itertools.product(*map(range, sizes)):
         chosen = dict(zip(dimensions, position, strict=True))
-        yield "".join(suffixes[dimension][at] for dimension, at in chosen.items()), chosen
+        suffix = "".join(suffixes[dimension][at] for dimension, at in chosen.items())
+        yield suffix, members[chosen.get(ensemble or "", 0)], chosen
 
 
 def _versions(dataset: xr.Dataset, variable: xr.Variable) -> list[dict[str, int]]:

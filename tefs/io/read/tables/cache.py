@@ -35,7 +35,7 @@ _large_file_hash: dict[tuple[int, ...], bytes] = {}
 
 def cached_table(path: Path, source: Source, read: Callable[[Path, Source], None]) -> Source:
     """A copy of `source` with the table's fields. The caller may change it, but not its arrays."""
-    options = part_of(source.options, ReadOptions)
+    options = source.options if source.holds_runs else part_of(source.options, ReadOptions)
     key = _content_hash(path, source.label), source.label, repr(options)
     with _lock:
         parse_lock = _parse_locks.setdefault(key, threading.Lock())

@@ -71,6 +71,16 @@ def read_clock(table: Table, timing: Timing, series: Ints) -> Stamps:
     return replace(stamps, closing=True, basis=basis) if basis else stamps
 
 
+def stated_offsets(table: Table, timing: Timing) -> Ints | None:
+    """How far each row is ahead of UTC, if the table or the key `zone` says so."""
+    alone = np.arange(len(timing.seconds))
+    if stated := _offsets_of_rows(table, timing, alone):
+        return stated[0]
+    given = table.source.options.zone
+    zone = _zone_in_text(table, timing) or (zone_named(given) if given else None)
+    return _offsets(zone, timing.seconds, alone)[0] if zone else None
+
+
 def _offsets_of_rows(table: Table, timing: Timing, series: Ints) -> tuple[Ints, int] | None:
     """How far each row is ahead of UTC, and how far standard time is, if every row says so."""
     for cells in _zones_of_rows(table, timing):

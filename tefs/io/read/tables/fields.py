@@ -23,13 +23,15 @@ from tefs.io.read.tables.header import meaning_and_unit
 from tefs.io.read.tables.layout import chosen_separator
 from tefs.io.read.tables.numbers import Numbers, read_labels, read_numbers
 from tefs.io.read.tables.roles import dated_otherwise, find_roles
+from tefs.io.read.tables.run_rows import run_rows
 from tefs.io.read.tables.scenes import by_scene_date
 from tefs.io.read.tables.services import as_defined, tables_in
 from tefs.io.read.tables.stored import parquet_table, sheet_texts
-from tefs.io.read.tables.table import Cells, Table, encode
+from tefs.io.read.tables.table import Cells, Table, Timing, encode
 from tefs.io.read.tables.text import parse_text, whole_rows
 from tefs.io.read.tables.timing import find_timing, stated_periods
 from tefs.settings import setting
+from tefs.timeline.calendars import Stamps
 
 
 def read_table(path: Path, source: Source) -> None:
@@ -73,11 +75,14 @@ def _read_workbook(path: Path, source: Source) -> None:
 
 def add_fields(folded: Table) -> None:
     source = folded.source
-    table, timing = unfold(folded, find_timing(folded))
-    timing, endings = split_forecasts(table, timing)
+    if runs := run_rows(folded) if source.holds_runs else None:
+        table, timing, endings = runs.table, runs.timing, runs.members
+    else:
+        table, timing = unfold(folded, find_timing(folded))
+        timing, endings = split_forecasts(table, timing)
     source.decisions |= {"time": timing.columns, "date_format": timing.date_format}
     numbers = read_numbers(table, [name for name in table.columns if name not in timing.columns])
-    reasons, basin, quantity = find_roles(table, numbers, timing, endings)
+    reasons, basin, quantity = find_roles(table, numbers, timing, runs.keys if runs else endings)
     source.set_aside |= reasons
     timing = by_scene_date(table, timing, [key for key in (basin, quantity) if key])
     data = {name: column for name, column in numbers.items() if column and name not in reasons}
@@ -98,13 +103,9 @@ def add_fields(folded: Table) -> None:
         data[name] = replace(data[name], problem=problem)
     rows = whole_rows(table, [n for n, c in data.items() if not np.isnan(c.values).all()])
     members = _members(table, basin, numbers)
-    bounds = stated_periods(table, timing)
     site = None if members else _site(table, reasons)
     keys = [table.columns[key] for key in (basin, quantity) if key] + [endings] * bool(endings)
-    of_table = read_clock(table, timing, _series_of_rows(keys, len(table.lines)))
-    if bounds is not None:
-        bounds = bounds + (of_table.seconds - timing.seconds)[:, None]
-        of_table = replace(of_table, closing=False, bounds=bounds, basis="its start and end")
+    of_table = runs.stamps if runs else _stamps(table, timing, keys)
     for (label, ending), subset in _rows_by_series(table, quantity, endings, rows).items():
         stamps, unit_of_rows = (
             of_table.take(subset),
@@ -119,12 +120,10 @@ def add_fields(folded: Table) -> None:
             meaning, unit = meaning_and_unit(table.legend, name, is_alone and not label)
             if label and is_alone and not unit:
                 meaning, unit = meaning_and_unit(table.legend, label, False)
-            series = (
-                name if not label else label if len(data) == 1 else f"{label}_{name}"
-            ) + ending
+            series = name if not label else label if len(data) == 1 else f"{label}_{name}"
             field = Field(
                 source,
-                series,
+                series if runs else series + ending,
                 stamps,
                 partial(_read, column, subset),
                 units=table.units.get(name)
@@ -134,6 +133,8 @@ def add_fields(folded: Table) -> None:
                 long_name=meaning,
                 space=space,
                 site=site,
+                issued=runs.issued[subset] if runs and runs.issued is not None else None,
+                realization=ending if runs else "",
                 lines=lines,
                 words=column.words,
                 labels=column.labels,
@@ -141,6 +142,14 @@ def add_fields(folded: Table) -> None:
             if name in data and (is_alone or table.service):
                 field = as_defined(field, table, subset[0])
             (source.flags if name in flags else source.fields).append(field)
+
+
+def _stamps(table: Table, timing: Timing, keys: list[Cells]) -> Stamps:
+    stamps = read_clock(table, timing, _series_of_rows(keys, len(table.lines)))
+    if (bounds := stated_periods(table, timing)) is None:
+        return stamps
+    bounds = bounds + (stamps.seconds - timing.seconds)[:, None]
+    return replace(stamps, closing=False, bounds=bounds, basis="its start and end")
 
 
 def _read(column: Numbers, rows: Ints, window: tuple[slice, ...]) -> Floats:

@@ -6,19 +6,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tefs.io.read.leads import ISSUED, LEAD, MEMBER, VALID
 from tefs.io.read.names import BASIN, is_named
 from tefs.io.read.tables.dates import DateColumn, is_date, written_dates
 from tefs.io.read.tables.table import Cells, Table, Timing, encode, fits
 
-_ISSUED = (
-    r"(forecast_)?(issued?|ref(erence)?|init(ial(i[sz]ation)?)?|base|run|analysis|origin|creation)"
-    r"(_?(time|date|datetime|at|on))?(_utc)?|forecast_(date|start)|t0"
-)
-_VALID = r"(valid(ity)?|target|value|forecast(ed)?)_?(time|date|datetime|at|for)(_utc)?|valid"
-_LEAD = r"(forecast_)?(lead(_?time)?|step|horizon|fhr)(_(h|hrs?|hours?|days?|months?))?"
-_MEMBER = (
-    r"(ens(emble)?_?)?(member|realization|realisation)(_?(id|no|number|index))?|ens(emble)?|number"
-)
 _is_date_number = re.compile(r"\d{5,14}(\.\d*)?").fullmatch
 
 
@@ -30,7 +22,7 @@ def split_forecasts(table: Table, timing: Timing) -> tuple[Timing, Cells | None]
     if (np.diff(timing.seconds) > 0).all():
         return timing, None
     endings, used = [], []
-    issued, valid = _dated(table, _ISSUED), _dated(table, _VALID)
+    issued, valid = _dated(table, ISSUED), _dated(table, VALID)
     # Beside one of the two, any other column of dates is the other.
     issued, valid = issued or timing.columns[0], valid or timing.columns[0]
     is_pair = issued != valid and {issued, valid} <= table.columns.keys()
@@ -41,7 +33,7 @@ def split_forecasts(table: Table, timing: Timing) -> tuple[Timing, Cells | None]
         )
         if _tells_apart(table.columns[valid], table.columns[issued]):
             timing = Timing(start, [issued], date_format)
-            used = [valid, *(name for name in table.columns if is_named(name, _LEAD))]
+            used = [valid, *(name for name in table.columns if is_named(name, LEAD))]
             hours = (end - start) / 3600
             # Months differ in length, so their leads are counted.
             is_monthly = np.diff(np.unique(end)).min() >= 28 * 86_400
@@ -49,7 +41,7 @@ def split_forecasts(table: Table, timing: Timing) -> tuple[Timing, Cells | None]
             endings.append(_prefixed("_month" if is_monthly else "_step", pa.array(leads)))
     basins = [cells for name, cells in table.columns.items() if is_named(name, BASIN)]
     places = pc.binary_join_element_wise(pa.array(timing.seconds).cast(pa.string()), *basins, " ")
-    for pattern, word in ((_LEAD, "_lead"), (_MEMBER, "_member")):
+    for pattern, word in ((LEAD, "_lead"), (MEMBER, "_member")):
         for name, cells in table.columns.items():
             is_free = is_named(name, pattern) and name not in used + timing.columns
             if is_free and _counts(name, cells) and _tells_apart(cells, places):
