@@ -1,6 +1,12 @@
 """Short records and slow series beside Pearson's test, and grids beside s2spy's RGDR.
 
 python -m benchmarks.climate [short] [slow] [shuffled] [grids]
+
+`short` has 400 runs of each case. In `slow`, each of nine monthly NOAA indices is the target in
+turn, and the other eight are candidates with random phases, so they are as slow as before and drive
+nothing. `shuffled` sets Australia's spring rain, in random order, against 513 cells;
+cross-validation should then show no skill. `grids` has 70 generated years with one pattern that
+drives the target.
 """
 
 import json

@@ -3,6 +3,11 @@
     python -m benchmarks.continent [coordinator] [continent] [projection] [survival]
 
 `continent` goes by the wall clock, so leave the machine idle.
+
+Each generated basin has five years of days and three candidates. `survival` kills a worker, a batch
+job and then the run, and requires each basin to be stored once, as in an undisturbed run.
+`projection` assumes that Dask's scheduler and Prefect's server have a core each, and that the disk
+keeps up.
 """
 
 import json

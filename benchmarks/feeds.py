@@ -1,6 +1,11 @@
 """The checks on new rows, on real gauges replayed night by night, with and without faults.
 
 python -m benchmarks.feeds [clean] [floods] [faults]
+
+`clean` feeds in the last year of each period unchanged, and `floods` the days around each gauge's
+five largest floods. `faults` puts each fault into each period on three random days on which the
+river flows. It is caught if the right series and fault are named on the first night, or for a stuck
+series within two weeks.
 """
 
 import tempfile

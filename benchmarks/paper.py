@@ -3,6 +3,48 @@
     python -m benchmarks.paper [simulated] [real] [simulated_pcmci] [real_linear] [real_nonlinear]
 
 The first two parts are TEFS and CMI; the others run tigramite, and take far longer.
+
+TEFS is `preset="paper"`, and CMI the same with `target_lags=0`. A simulated cell gives the share of
+true drivers selected (TPR), that of the others (FPR), and that of runs that are exactly right, over
+ten seeds. As in the paper, the target's own past counts as a true driver that TEFS always finds. A
+real cell gives the test R² and the number selected, averaged over 1, 2 and 3 lags. Selection sees
+only the training period.
+
+**Why the simulated results differ from the paper**
+
+- **The `benchmark` results differ by a few hundredths.** The random noise is not the same as the
+  paper's. With ten seeds, one missed driver moves the TPR by 0.03 or 0.05.
+- **The `weights` results differ most.** The paper does not give its five random sets of
+  coefficients, so these are five other systems.
+- **TEFS has a lower TPR in the `rows` sweep at 3 variables, and in the `lags` sweep at 5.** The
+  estimator's values are too low, and more so with fewer time steps and more lags. At some point a
+  true driver scores below 0. Why the paper's figures suffer less is not known.
+- **Forward TEFS has a small FPR where the paper prints 0.** It adds any candidate whose estimate is
+  above 0, and noise can cause that. With more candidates, fewer runs find exactly the true drivers.
+- **Backward TEFS fails at 80 and 100 variables, by more than in the paper.** Its first rounds
+  involve some 300 lagged columns and only 300 time steps. Chance then decides much of the order in
+  which candidates are dropped.
+- **From 10 variables on, PCMCI has a lower FPR and a higher TPR than in the paper.** The reason is
+  not known. These runs use tigramite 5.2.10.1, and few seeds.
+
+Two poor results agree with the paper. CMI has an FPR of 1 at 3 variables: without the target's
+past, it selects series that the target drives. PCMCI has a high FPR because it tests each lag at
+0.05 with no correction, and a candidate counts as selected if any of its lags passes.
+
+**Why the real results differ**
+
+- **On the Po basins, every method falls short of the paper's R².** The paper's own candidates are
+  not public, so these runs use related data that its authors have published. With those data, an R²
+  near 0.44 needs lag 0, as the column "Default from lag 0" shows. The R² of the target's past alone
+  matches the paper.
+- **TEFS selects nothing on the single Po basins, even from lag 0.** Its estimates there are too low
+  and fall below 0, and it keeps only candidates that score above 0. The default method uses a
+  significance test instead.
+- **CMI is far below the paper's R² on the Po basins.** Its model does not use the target's past, so
+  it depends entirely on these weaker candidates.
+- **The weather scores are a little lower.** The paper's selections come out only when the search
+  sees the test period too. When it does, most selections here equal the paper's. The data have five
+  decimals, so rounding decides some ties in the distance between neighbours.
 """
 
 import time

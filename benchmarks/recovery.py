@@ -1,6 +1,25 @@
 """How often the default is right, beside the paper's method and PCMCI.
 
 python -m benchmarks.recovery [families] [false_selections] [class_decoys] [real_basins]
+
+The first nine families have 600 rows, two lags and 20 autocorrelated candidates. One candidate is a
+trap: it is an effect of the target. The families named "paper" are the paper's simulated systems.
+"Given lags" is the default with the system's own lags, which the rivals get too. The default ran on
+300 seeds, and the paper's method on 100. PCMCI, with partial correlation as its test, ran on only 5
+seeds, and on 1 at 100 variables. Its columns are therefore rough.
+
+"Clustered heavy tails" means that the noise comes in bursts of large values. In "squared" the
+target follows the square of its driver, and in "pure product" the product of two drivers. In
+"variance only" the driver changes only the target's scatter. A decoy is a candidate that is no
+driver but is correlated with one, here at 0.85.
+
+`false_selections` counts the runs that report a driver where there is none. `class_decoys` has a
+target of classes with two drivers and four decoys.
+
+Two things are known of a real river: its own rain drives it, and the weather of other years does
+not. `real_basins` tests both. The record of LamaH 1145 is cut into periods of four years. Each
+period's flow is paired with its own weather, and then with the weather of every other period. "L =
+M" is the number of lags, which is the same for the candidates and the target.
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -1,6 +1,12 @@
 """The default beside PCMCI: twin rivers, networks of simulated series, and two long gauges.
 
 python -m benchmarks.rivers [twins] [networks] [intervals] [gauges]
+
+`networks` takes each simulated series as the target in turn, and gives F1. In four networks, 25
+series follow factors that are not candidates; in two, ten smoothed series have many weak links.
+`intervals` uses 300 Gaussian systems whose information is known exactly. `gauges` times one
+selection with no options on the first 10,000 complete days, with the drivers' descriptions. PCMCI
+seeks only the links into the target.
 """
 
 import io

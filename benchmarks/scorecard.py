@@ -1,6 +1,25 @@
 """Every known answer on real or outside data. Run it for every change of the method.
 
 python -m benchmarks.scorecard [rivers] [climate] [po]
+
+The scorecard asks every question whose answer is known on real or outside data. Beside it stands
+the simplest rival: a significant correlation of anomalies, at a lag of 0 to 3 steps.
+
+Nobody knows the true drivers of a real river, so the first rows use simulated ones. The published
+model is GR4J with the snow routine CemaNeige, and its unit hydrographs last from half a day to
+three days. There are also three models of our own. The weather is that of two real basins, as it is
+or cooled until 15, 30 or 60% of the precipitation is snow.
+
+The models use only precipitation, mean temperature and potential evaporation, but all 23
+atmospheric series are candidates. A run is exactly right if:
+
+- it selects precipitation;
+- it selects one version of the temperature, where over a tenth of the precipitation is snow (with
+  less snow it may, and with none it must not);
+- it selects nothing else, except perhaps evaporation.
+
+The seven Po basins have weekly vegetation health as the target, and are tested from 2015. The
+weather acts within the week, so little is found there unless lag 0 is given.
 """
 
 from functools import partial

@@ -3,6 +3,11 @@
     python -m benchmarks.workers
 
 All but the round trip are CPU times, which a busy machine changes less than it does the clock.
+
+The search is five rounds of `ksg` on 1,000 rows and 3,000 candidates, over TLS. The projection
+assumes that no step overlaps another, that the network keeps up, and that a worker's threads do not
+slow each other. With one thread a worker, the scheduler limits the speed; with eight, the
+coordinator does, since it prepares and sends all the data.
 """
 
 import time

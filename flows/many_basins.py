@@ -1,4 +1,9 @@
-"""A study of many basins: workers do each one whole, and this process only hands out and stores."""
+"""A study of many basins: workers do each one whole, and this process only hands out and stores.
+
+Some basins are left to a flow of their own, after the others: one with `cells`, one whose search
+would outlast the rest, one whose files must be sent and are over 16 MB, and one whose files are
+being written.
+"""
 
 import time
 from collections.abc import Callable, Iterator

@@ -2,6 +2,9 @@
 
 Prefect's timeout interrupts the flow, which then cleans up and reports as after any other failure.
 A run that does not end so is ended by another process, the watchdog.
+
+The watchdog kills the run's process and all that it started. If `study_flow` is called from Python,
+that process is the caller's own.
 """
 
 import os

@@ -1,4 +1,28 @@
-"""Keeps a number of worker jobs in a batch queue. dask-jobqueue writes and cancels them."""
+"""Keeps a number of worker jobs in a batch queue. dask-jobqueue writes and cancels them.
+
+- *A job is cancelled, or reaches its time limit:* It submits another within about 30 seconds. The
+  unfinished work is done again.
+- *The queue refuses the first job:* It tries three times, and then fails with the queue's reason.
+- *The queue has accepted one job and refuses another, as in an outage or over a quota:* It prints
+  the reason, and tries again every 30 seconds without limit. The jobs that it has go on working.
+- *The answer to a submission gives no job number in the queue's usual form, or gives several. A
+  site's banner around the usual line is ignored:* It cancels no number that it would have to guess.
+  It quotes the answer as a refusal, and tries at most three times for each job. Such a job may stay
+  in the queue, and ends by itself once it finds the run gone.
+- *A job ends before any of its workers connects, or SGE puts it in the error state `Eqw`:* It
+  submits another. After three such jobs in a row, it goes on with one job fewer. When none is left
+  it fails, quotes a line of the jobs' logs and names their folder.
+- *The command that lists jobs fails. Slurm before 20.02 may lack the `squeue --me` that is used:*
+  It warns once and goes on. Until the command works, it cannot tell that a job has ended, so it
+  replaces none.
+- *The run ends, you press Ctrl-C, the terminal closes, or the run is stopped with `kill`:* It
+  cancels its jobs.
+- *The run is killed with `kill -9`:* It cannot cancel its jobs. Running jobs end by themselves. A
+  queued job ends a minute after it starts.
+
+With `--clusters=NAME` in `job_extra_directives`, a Slurm job is watched and cancelled on the
+cluster that accepted it. On PBS, only the default server's jobs are watched.
+"""
 
 import asyncio
 import re

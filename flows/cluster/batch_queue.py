@@ -1,4 +1,12 @@
-"""A terminal that closes, as when an SSH connection drops."""
+"""The Dask cluster of a run whose workers are batch jobs.
+
+If the interface has another name on the login node than on the others, `host` gives the login
+node's address. With `host` and no `interface`, workers listen on every interface of their nodes.
+
+The run's TLS key, and the jobs' logs unless `log_directory` keeps them, are in a hidden folder
+under `results` that only the user can read. It is deleted when the run ends. The logs stay if no
+job's workers connected, and all of it after `kill -9`, until the next run that submits jobs.
+"""
 
 import logging
 import os

@@ -1,4 +1,8 @@
-"""Ends a command whose Prefect server is lost. Prefect's client would try again for minutes."""
+"""Ends a command whose Prefect server is lost. Prefect's client would try again for minutes.
+
+A private server's death is noticed within a second, and its silence after 30 seconds. A user's own
+server has 45 seconds, which leaves time to restart it.
+"""
 
 import os
 from collections.abc import Iterator

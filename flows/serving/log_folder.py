@@ -1,6 +1,13 @@
 """Where a private Prefect server keeps its log.
 
 The log is SQLite with a write-ahead log, which needs shared memory, and so a local disk.
+
+That of `tefs run` is in ~/.cache/tefs-pipeline/prefect, and that of `tefs serve` in
+results/prefect. If that is a network file system, it goes to the temporary folder instead.
+
+Prefect's log holds no results, so you can delete it. `tefs run` and `tefs serve` remove runs older
+than 90 days from it. If you set `PREFECT_HOME`, or give Prefect a database of your own, they log
+there and remove nothing.
 """
 
 import hashlib

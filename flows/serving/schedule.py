@@ -1,4 +1,8 @@
-"""A study as a Prefect deployment, run on its schedule until this process is told to stop."""
+"""A study as a Prefect deployment, run on its schedule until this process is told to stop.
+
+When the clocks go back, a time that comes twice runs only the first time. When they go forward, a
+time that is skipped runs an hour later.
+"""
 
 import asyncio
 import hashlib

@@ -2,6 +2,10 @@
 
 Prefect reads its settings once, on import, and by then ours must be in place. So where a file may
 hold some, another process asks it: `python -m flows.prefect_settings`.
+
+The address is looked up where Prefect looks for it: in the environment, `.env`, `prefect.toml`,
+`pyproject.toml` and the active Prefect profile. To get a private server in spite of an address in
+those files, set the variable `PREFECT_API_URL` to an empty value.
 """
 
 import json

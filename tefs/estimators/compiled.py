@@ -1,4 +1,9 @@
-"""Compiles a kernel once per install, where that is possible."""
+"""Compiles a kernel once per install, where that is possible.
+
+The code is compiled on first use, and saved for later runs. It is saved in `NUMBA_CACHE_DIR` if you
+set that variable, or else beside the package or in your cache folder. If none of these can be
+written, every process compiles the code again.
+"""
 
 import hashlib
 import os

@@ -1,4 +1,15 @@
-"""`discrete`: transfer entropy from counts, for classes and events."""
+"""`discrete`: transfer entropy from counts, for classes and events.
+
+`discrete` is H(Y|Z) − H(Y|XZ), where H is the entropy of the observed frequencies. Each entropy
+gets Miller and Madow's correction, (m − 1) / 2n, where m is the number of combinations that occur.
+The correction removes most of the estimate's upward bias.
+
+The classes may be coded as any numbers. A column is refused as continuous if it has more than 32
+different values, or more than half as many different values as there are time steps.
+
+You get a warning if there are fewer than five time steps for each possible combination. That count
+assumes that each candidate has as many classes as the target.
+"""
 
 import numpy as np
 from scipy.special import xlogy

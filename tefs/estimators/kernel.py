@@ -2,6 +2,18 @@
 
 Ranks carry every column to the unit interval, which changes no information. There the
 Epanechnikov kernel is mirrored at 0 and 1, so that the density does not sag at the edges.
+
+With d columns, the kernel's half-width is h = n^(−1/(1 + d)). This is the rate in the paper's bound
+for a Lipschitz density. A warning is given when h exceeds 0.3.
+
+Smoothing makes a strong relation look weaker than it is. An unrelated candidate scores a little
+above 0, because each time step contributes to its own density. The time grows with the square of
+the record's length, and memory in proportion to the length.
+
+The paper's theorem limits the error of this kind of estimator. The theorem assumes a smooth density
+that is nowhere close to 0. It does not cover the use of ranks, or the use of the same time steps
+both to build the densities and to average over them. tefs does both. So read
+`tefs.finite_sample_bound` only as a guide to how fast the error shrinks as the record grows.
 """
 
 import numpy as np

@@ -1,4 +1,26 @@
-"""Stored results as DataFrames, and their export to CSV or NetCDF."""
+"""Stored results as DataFrames, and their export to CSV or NetCDF.
+
+The columns of `maps` and `regions`:
+
+- *`variable`, `lat`, `lon`:* The cell.
+- *`te`, `correlation`:* Its transfer entropy, and its correlation with the target at its strongest
+  lag.
+- *`significant`:* Whether it is significant, with the false-discovery rate held to `alpha`.
+- *`selected`:* Whether it is a driver.
+- *`region`:* The number of the first region that has the cell, or 0.
+- *`region_drivers`:* The drivers of all the regions that have it.
+
+- *`region`, `driver`, `variable`:* Its number, its selected cell, and that cell's grid.
+- *`sign`:* 1 if the driver raises the target, -1 if it lowers it, and otherwise 0.
+- *`stability`:* How often one of its cells is selected from resampled data.
+- *`cells`:* Its number of cells.
+- *`west`, `south`, `east`, `north`:* The centres of its outermost cells. Where longitudes start
+  again within it, `west` is the larger number.
+
+In NetCDF, `maps` lies on the axes `basin`, `variable`, `lat` and `lon`, with CF attributes. Cells
+that form no rows and columns, as on a rotated grid, are listed along `row` with their `lat` and
+`lon`. The NetCDF file of `results` holds the maps too, as `map_te`, `map_correlation` and so on.
+"""
 
 import os
 from collections.abc import Callable, Iterator

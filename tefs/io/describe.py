@@ -1,4 +1,24 @@
-"""What was read from a set of files, and what was decided on the way."""
+"""What was read from a set of files, and what was decided on the way.
+
+`tefs inspect` does not know the target, so it joins the files on the shortest step among them.
+
+- *`steps`, `start`, `end`:* How many steps occur in at least one file, and the first and last date.
+- *`step`, `calendar`:* The length of a step, and the calendar.
+- *`gaps`:* The number of gaps in the dates (`count`), the steps in all of them (`absent_steps`) and
+  the steps in the `longest`.
+- *`region`:* The west, south, east and north edges of the outline or box, or null.
+- *`members`:* The ids of the basins or stations, in files that hold several.
+- *`variables`:* For each variable: `missing`, `mean`, `units`, `state` (`varies`, `constant` or
+  `empty`), `step`, `period`, `zone`, `over_longer_steps` (`sum` or `mean`), `missing_codes` and
+  `files`.
+- *`files`:* For each file: `file`, `format`, `time`, `date_format`, and `set_aside` with reasons.
+  Where they apply, also `encoding`, `separator`, `decimal`, `header_line`, `sheet`,
+  `repeated_dates`, `grid`, `basin_column` and others.
+- *`warnings`:* The warnings, as a list of sentences.
+
+With `--region`, `mean` and `missing` describe the series averaged over the basin. Without it, they
+describe the values of all grid cells and stations together, with no weighting by area.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -26,7 +46,7 @@ from tefs.timeline.steps import Periods, find_periods, is_finer
 def describe(
     files: Sequence[Path], options: ReadOptions, *, region: Region | None = None
 ) -> dict[str, Any]:
-    """The document that `tefs inspect` prints; docs/inputs.md lists its keys.
+    """The document that `tefs inspect` prints. The module's docstring lists its keys.
 
     With no target to go by, the files are joined on the finest step among them.
     """

@@ -99,10 +99,14 @@ class ReadOptions(Options):
         None, description="Coordinate system of the outline, such as EPSG:32618."
     )
     rename: dict[Name, Name] = Field(
-        default_factory=dict, description="New names for the files' series, as `old: new`."
+        default_factory=dict,
+        description="New names for the files' series, as `old: new`. Other keys take the new "
+        "names, except `time`, `ignore` and `keep`.",
     )
     per_file: dict[str, dict[str, Any]] = Field(
-        default_factory=dict, description="Reading keys for the files whose name matches a glob."
+        default_factory=dict,
+        description="Reading keys for the files whose name matches a glob, except `step`, "
+        "`prefer` and `region_crs`.",
     )
 
     @field_validator("zone")

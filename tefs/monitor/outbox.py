@@ -2,6 +2,21 @@
 
 An alert is written to the logbook before it is posted, and marked there only once it has arrived.
 A process that is killed between the two posts it again later, with the same id.
+
+- *The webhook asks for a pause, with HTTP status 429 or a `Retry-After` header:* The post is tried
+  up to four more times, after 1, 2, 4 and 8 seconds. If the receiver asks for a longer wait, that
+  wait is used.
+- *A receiver refuses one alert:* The other alerts are still posted.
+- *A receiver cannot be reached, takes over 15 seconds for a post, or two minutes in all:* Its
+  remaining alerts wait for the next attempt. Other receivers still get theirs.
+- *The study file has a mistake in it:* The addresses are picked out of its text. If the file is
+  lost, only those in `TEFS_NOTIFY`, and those that `tefs serve` started with, can be told.
+- *The store or its disk is broken:* The alert is posted all the same, and only once.
+
+Let the same account, on the same machine, do the runs and `--notify`. An account that may only read
+the store can use `--notify` too, but it cannot note its posts there, so a run may repeat them. A
+second machine can repeat posts after an outage of the store. It learns of a run that failed during
+the outage only when the first machine next does a run or `--notify`.
 """
 
 import hashlib

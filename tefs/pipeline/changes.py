@@ -2,6 +2,20 @@
 
 This is worked out while the data is at hand, and stored with the result. `monitor.health` raises
 the alerts.
+
+A weak driver can be selected one night and not the next by chance alone. To keep that from raising
+alerts, only a clear change counts.
+
+- A driver counts as new only if its p-value is at most a tenth of `alpha`. Its strength (transfer
+  entropy) must also be at least 1.5 times the least that matters. That least amount is `min_gain`
+  if you set it, and 0.015 otherwise.
+- A driver counts as lost only if its p-value is now over ten times `alpha`. A driver that is still
+  significant, but is now too small to be selected, does not count as lost.
+- It does not count if a driver is replaced by a series that carries the same signal, such as the
+  daily maximum temperature in place of the mean.
+
+The limits on the p-value and the strength are those of the default method. A search with a
+`budget`, or with an estimator other than `auto` or `gaussian`, does not apply them.
 """
 
 from collections.abc import Hashable

@@ -1,4 +1,18 @@
-"""Run all the checks on a basin's data, and return the findings and the cleaned series."""
+"""Run all the checks on a basin's data, and return the findings and the cleaned series.
+
+A value is suspect if it is impossible, spikes or jumps far beyond any before, is rain in other
+units, or is stuck. `value_checks` has the limits, which are more lenient until a series has 700
+values.
+
+A file is suspect if its last line is cut, if the record ends earlier or has lost over a quarter of
+a series, if a new row lies further ahead than the record is long, or if a column or the time step
+has changed. A cut line costs only the series of its own file. A revised label of a class target is
+not noticed.
+
+A revision is no fault: the new values are used. A change to `target`, `candidates`, `always`,
+`cells`, `region` or a reading key makes the next run a first run, so an alert about a shrunk record
+then goes away although the data is still missing.
+"""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence

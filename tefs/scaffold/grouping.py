@@ -1,4 +1,9 @@
-"""Group files into basins: a gauge's record, and the drivers whose names and dates fit it."""
+"""Group files into basins: a gauge's record, and the drivers whose names and dates fit it.
+
+Each file that holds the target is a basin. Another file goes to a basin if it has that basin's id
+in its name, or else shares words of its path, and their dates overlap. A file that fits no one
+basin, such as a grid, goes to all.
+"""
 
 import os
 import re

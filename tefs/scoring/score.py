@@ -1,4 +1,21 @@
-"""Fits on the training rows, and scores on the rows that were held out."""
+"""Fits on the training rows, and scores on the rows that were held out.
+
+Each least-squares model has an intercept and no seasonal terms. For classes they are logistic
+regressions with a light ridge penalty. `all` is left out, with a warning, if it has too many terms
+to fit. A fourth model, `persistence`, repeats the target's last known value. `boosted` adds
+gradient-boosted trees.
+
+With `test_from: none` the rows are cut into five blocks. For each block, the target's values there
+are hidden, and the lags, the drivers and the models are all chosen again. The scores are those of
+the five blocks' predictions together. Only the usual values that `anomalies` subtracts come from
+all the rows.
+
+The improvement of `selected` over `autoregression` comes with a 95% interval. The interval is from
+a circular block bootstrap of the n test time steps, in blocks of √n steps.
+
+Scores are of the target as it was prepared: of its logarithm with `log_target`, and of its anomaly
+with `anomalies`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

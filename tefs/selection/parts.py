@@ -1,4 +1,12 @@
-"""`by` and `stability`: the search again, on parts of the training rows."""
+"""`by` and `stability`: the search again, on parts of the training rows.
+
+The training period is cut into 20 blocks, and the search is repeated on random sets of 15 blocks.
+Stability is the share of these searches that select the candidate.
+
+Each part is searched at α over the number of parts. Every series that is a driver anywhere is
+described in every part. `differs_p` combines two of Cochran's tests, on the information and on the
+linear effect.
+"""
 
 from bisect import bisect_left
 from collections import Counter

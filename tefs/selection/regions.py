@@ -1,6 +1,22 @@
 """Where candidates are grid cells: a map of each variable, and the area around each driver.
 
 Neighbouring cells carry one signal, so which of them is selected is mostly chance. The area is not.
+
+A map's cells are each tested alone, beside the calendar and the target's past. They are marked
+significant by Benjamini and Hochberg's rule, so that on average under α of the marked cells are
+false. The map's correlation is also beyond the calendar and the target's past.
+
+A cell belongs to a driver's region if all of these hold:
+
+1. It is significant by the same rule, given the other drivers. Those that correlate with this
+   driver at 0.5 or more are not given.
+2. It correlates with the driver at +0.5 or more.
+3. It can be reached from the driver through such cells. Diagonal neighbours touch, and so do cells
+   on either side of the date line. Land does not connect.
+
+A region's stability is the share of 20 searches, on resampled blocks, that select any of its cells.
+To save time they search only the strongest cells and a sample of the other significant ones, with
+the correction for all. If you set `stability`, its searches of all the cells are used.
 """
 
 from collections.abc import Hashable

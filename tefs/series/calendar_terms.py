@@ -1,4 +1,15 @@
-"""Seasonal, daily and trend terms. Series may share these without one driving the other."""
+"""Seasonal, daily and trend terms. Series may share these without one driving the other.
+
+If the training period has dates and spans two years or more, the regression includes the annual
+cycle. The cycle is modelled by three harmonics, which are pairs of sine and cosine waves. A target
+with a sharper cycle, such as a monsoon river, gets up to twelve. Time steps shorter than a day also
+get harmonics of the daily cycle. `trend` adds a straight line in time.
+
+The estimators `mixed-knn`, `ksg` and `kernel` have no regression, so they subtract these terms from
+each series first. They skip a series in which more than a fifth of the values are equal, such as
+daily rain. Subtracting a cycle would make its equal values reveal the date. `discrete` compares
+time steps within the same season, and with `trend`, within the same third of the record.
+"""
 
 import numpy as np
 

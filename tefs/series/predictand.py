@@ -1,4 +1,12 @@
-"""What is predicted: the target's amount, or its class."""
+"""What is predicted: the target's amount, or its class.
+
+The target is treated as classes, not as an amount, in any of these cases:
+
+- It holds labels, such as "dry" and "wet".
+- It has only two different values, unless you set `task: regression`.
+- You set `task: classification`.
+- You set `threshold`. The two classes are then "at or above the threshold" and "below it".
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,11 @@
-"""Series derived before lagging: anomalies, trailing means and sums, and the target's log."""
+"""Series derived before lagging: anomalies, trailing means and sums, and the target's log.
+
+The log is taken first, then the anomalies, and then the means and sums.
+
+The usual value for a date is the training period's mean of the 31 days around that date. In monthly
+data, it is the mean of that month. A trailing mean or sum ends at its own step, and its length is
+rounded to whole steps. The new candidate has a name such as `rain_mean_4w`.
+"""
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace

@@ -1,4 +1,17 @@
-"""Where the test period starts, and which candidates are usable in the training period."""
+"""Where the test period starts, and which candidates are usable in the training period.
+
+Before the search, tefs sets aside candidates that are empty, constant or identical to the target in
+the training period. It also sets aside those that are mostly missing, by `min_coverage`. A warning
+names each one.
+
+A copy is the target under another name, such as the same flow in other units, and would hide the
+real drivers. It is told by two rank correlations with the target: of their values, and of their
+changes. The limit is stricter at lag 0, where a strong driver also moves with the target.
+
+A series is not a copy if its changes clearly come before the target's changes. A grid cell is never
+taken for a copy. Copies are kept if no other candidate is left, if a budget is set, or if you set
+`keep_copies`. A series identical to the target is set aside even then.
+"""
 
 from bisect import bisect_left
 from collections.abc import Sequence

@@ -2,6 +2,9 @@
 
 Mending deletes no result and no forecast. Such a row is written off: it stays as it is, readers go
 on leaving it out, and it raises no more alerts.
+
+Every command checks a SQLite file's size, and all its pages up to 32 MB. `status` and `run` check
+every page, and as many rows as 0.3 s allows. `check`, `backup` and `run --force` read every row.
 """
 
 import random

@@ -1,6 +1,17 @@
 """Which study file a name in the store belongs to.
 
 Two studies must not share a name by accident, and a study that was moved must find its results.
+
+When another file than the last runs under a name, this is what its run does:
+
+- *Is in the same folder:* Goes on, and warns that the two share one history.
+- *Is elsewhere, and the old file is still there with the same name and store:* Is refused.
+- *Is elsewhere, and has no basin in common with the old file:* Is refused.
+- *Was moved, or runs under a new host name, as in a container:* Goes on with its results.
+- *Was copied with its folder, and the SQLite store is in that folder:* Goes on with the copy.
+
+A study on another machine cannot be told from a moved one if it has some of the same basins. Set
+`name` in every study that uses a shared database.
 """
 
 import hashlib

@@ -64,32 +64,45 @@ def _with_shape(driver: Json) -> Json:
 @dataclass(frozen=True, kw_only=True)
 class Record:
     basin: str
+    """Its name."""
     state: Literal["computed", "unchanged"] = "computed"
+    """`computed` or `unchanged`. A basin that failed has `failed`, an `error`, and little else."""
     error: None = None
+    """Why the basin failed."""
     target: str
+    """The name of the series that is explained."""
     units: str | None = None
+    """The target's, if they are known."""
     selected: list[Hashable]
+    """The names of the drivers."""
     steps: list[Step]
+    """The rounds that added or dropped a candidate, each as a `Step`."""
     rows: Rows
+    """The numbers of rows that the models were fitted on (`train`) and scored on (`test`)."""
     scores: dict[str, dict[str, float | None]]
     """By model, and then by metric."""
     forecast: Forecasts | None = None
-    """None in a result of the first format."""
+    """The forecasts and their scores. None in a result of the first format."""
     warnings: list[str]
+    """What to know before trusting the result, such as data that was left out."""
     drivers: list[Annotated[Driver, BeforeValidator(_with_shape)]]
+    """Each as a `Driver`."""
     always: list[Driver] = field(default_factory=list)
     groups: list[Group] = field(default_factory=list)
     same_step: list[SameStep] = field(default_factory=list)
     by: dict[str, list[Hashable]] = field(default_factory=dict)
     comparison: list[PartRow] = field(default_factory=list)
     driver_units: dict[Hashable, str] = field(default_factory=dict)
+    """Each driver's units, where they are known."""
     minor: list[Hashable] = field(default_factory=list)
     minor_reasons: dict[Hashable, str] = field(default_factory=dict)
     declined: list[Step]
     gain: Gain
+    """What the drivers add to the test score: `value`, and its 95% interval, `low` to `high`."""
     bound: Bound | None
     stability: dict[Hashable, float] | None
     maps: dict[str, CellMap]
+    """With `cells`, by variable: each cell's place, TE and correlation, as in the export."""
     regions: list[Region] = field(default_factory=list)
     overlap: Overlap | None = None
     detectable: float | None = None
@@ -100,16 +113,25 @@ class Record:
     lags: tuple[int, ...]
     target_lags: tuple[int, ...]
     test_from: str | None
+    """The first date of the test period."""
     period: tuple[str, str] | None = None
     """The dates of the first and the last row that were used."""
     data: Coverage
+    """The first and last dates of the data, its time step and its gaps."""
     settings: Json
+    """Those that differ from their defaults, and `lags` and `target_lags` unless they are 1."""
     region: list[float] | str | None
+    """The box that grids were averaged over, or the SHA-256 of the outline."""
     cells_region: list[float] | str | None = None
+    """The same for the area that held the candidates' cells."""
     member: str | None
+    """The basin's id, in files that hold several."""
     place: Place | None = None
+    """Where the basin lies: `lon`, `lat` and a rough `outline`."""
     inputs: dict[str, str]
+    """The SHA-256 of each input file."""
     version: str
+    """Of the tefs-pipeline that computed it."""
 
     @property
     def is_nowcast(self) -> bool:
@@ -176,8 +198,11 @@ class Invariance:
 @dataclass(frozen=True)
 class RunSummary:
     run: int
+    """The run's number."""
     basins: list[Record | Failure]
+    """A record for each basin."""
     invariance: list[Invariance]
+    """For each driver that several basins share, a test that its effect is the same in all."""
     forecast_only: list[str]
     """The basins whose selection is unchanged, and whose new rows got forecasts."""
 

@@ -1,6 +1,10 @@
 """The store's tables. A change here needs a migration, and a raise of FORMAT to its revision.
 
 `summary`, `watch`, `step` and the columns of `models` are compressed by `rows.pack`.
+
+Every result and issued forecast is kept. A basin's fitted model, test predictions and hydrograph
+are kept once and replaced, so the store grows by the same amount each night however long the record
+is.
 """
 
 import sqlalchemy as sa

@@ -1,4 +1,45 @@
-"""One row a year: the months of a season, and the year to which a yearly value belongs."""
+"""One row a year: the months of a season, and the year to which a yearly value belongs.
+
+`season` makes one row a year from some months of the target. The candidates take the same months,
+or those of `candidate_season`.
+
+The months must follow one another, and may span the new year: `10-9` is a water year. A row is
+dated by the first day of the target's season, so the winter of 1997 to 1998 is `1997-12-01`. The
+candidates' season is the latest that ends no later than the target's. A warning gives an example of
+the months that were paired.
+
+Without `lags`, that one season of each candidate is tested, beside the target's value of the year
+before. Lags that you give count years: `lags: 0-1` adds the candidates' season of the year before,
+and `lags: 1` tests only that. Leads and trailing windows count years too. `anomalies` subtracts the
+season's mean.
+
+Each series is summed or averaged over the season from its own steps, so the files may differ in
+step and span.
+
+- *A series with steps of a month or less:* The sum or the mean of the steps that end within the
+  season.
+- *Steps of several months:* The same, if they make up the season exactly. Otherwise reading stops
+  with an error.
+- *One value a year:* That value, taken to be the season's. Leave out a candidate that covers the
+  whole year; one whose file also has shorter steps is set aside for you. If the file states a
+  period that lies outside the season, reading stops with an error.
+- *Classes:* The class, if there is one for each season. Classes cannot be averaged: give the amount
+  and a `threshold`.
+
+For a season over the new year, a yearly value belongs to the season that ends in its year: `1998`
+is December 1997 to February 1998. A date within the season, such as `1997-12-01`, names that
+season. 31 December only names its year.
+
+An incomplete season is left out. A season is complete if the series' record covers it from end to
+end, with at least 95% of its values. So a few days may be missing, and a sum is then scaled up, but
+no month may be. A forecast never uses part of a season: until a driver's season is over, the
+forecast has a wider band, and a warning that the driver's recent values are missing.
+
+The rows are the years for which the target and the candidates have values. A candidate with less
+than half of the years of the longest one is set aside, with a warning. Lower `min_coverage` to keep
+a short grid beside a long index. The data checks see the yearly rows, not the months, and
+`max_data_age` counts from the date of the newest row.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

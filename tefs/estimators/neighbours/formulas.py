@@ -1,4 +1,35 @@
-"""`mixed-knn` and `ksg`: from the counts in each row's ball to nats."""
+"""`mixed-knn` and `ksg`: from the counts in each row's ball to nats.
+
+Y is the target now, X the candidate's past, and Z the past of the target and of the chosen.
+
+Each time step gets a radius r, which is the distance to its k-th nearest neighbour in the maximum
+norm. The count n_A is the number of time steps that are strictly nearer than r in the columns A,
+including the time step itself. Where r = 0, k and each count become the number of time steps at
+distance 0 in the columns concerned. ψ is the digamma function.
+
+- `mixed-knn` (Gao et al. 2017) is I(XZ;Y) − I(Z;Y). Each I(A;Y) is the mean of ψ(k) + ln n − ψ(n_A)
+  − ψ(n_Y), with r found in the columns A and Y.
+- `ksg` (Frenzel and Pompe 2007) is the mean of ψ(k) + ψ(n_Z) − ψ(n_XZ) − ψ(n_YZ), with r found in
+  the columns X, Y and Z.
+
+No noise is added to break ties, and nothing is added to r. So multiplying all the columns by one
+factor changes nothing but rounding. The neighbours are exact, not approximate, and the result does
+not depend on the number of threads.
+
+The default `k` is 10, or a tenth of the time steps if that is less. `preset: paper` sets it to 20.
+A larger `k` makes the estimate less noisy, but also lower than the true value. Raise `k` to detect
+a weak driver, and lower it to measure a strong one.
+
+`k` must be less than the number of time steps. For classes, it must be less than the number of time
+steps in the rarest class. The default is lowered to fit. If you set a `k` that is too large, you
+get an error.
+
+One extreme value, thousands of times the usual spread, can make the search tens of times slower. A
+missing-value code that you have not declared is a typical cause.
+
+With many columns the time grows with the square of the record's length, and memory in proportion to
+it.
+"""
 
 from collections.abc import Callable, Sequence
 

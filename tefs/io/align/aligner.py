@@ -1,4 +1,56 @@
-"""Put series on the target's time axis: at a regular step, or at one season a year."""
+"""Put series on the target's time axis: at a regular step, or at one season a year.
+
+The joined series have the target's step, calendar, first date and last date. The key `step` sets a
+longer step. A date that the target's file skips becomes a gap.
+
+A step may be any fixed length of time, a number of months, a half-month, a dekad (a third of a
+month) or a pentad (five days). It may also be a run of days that restarts each January, as in the
+8-day products of MODIS. Series of working days, and occasional samples, are read as daily series
+with gaps.
+
+Series are matched by their periods, so the stamps need not be equal. Monthly values stamped 1
+January 06:00 and 16 January both belong to January.
+
+The value that another series has at each step of the target depends on its own step:
+
+- *A shorter step:* The sum or the mean of the values whose periods end within the target's step. A
+  mean needs 60% of those values, and a sum needs 80%. With fewer, the step is missing. A sum with
+  gaps is scaled up to the full step.
+- *A longer step, or the same step with other boundaries:* The latest value whose period is over by
+  the end of the target's step.
+- *One value a year, like the target:* The value of the same year, wherever in it the two are dated.
+  Only if both files state their periods does the rule above apply. When the periods differ, a
+  warning says which years were paired.
+- *Another calendar:* The value of the same date. A day that the target's calendar lacks is dropped.
+  A day that only the target's calendar has is left empty. A warning counts both.
+- *No period in common with the target:* None. Reading stops with an error.
+
+**Periods**
+
+Suppose that a rain gauge is read at 09:00, and that flow is given for calendar days. The rain from
+Monday 09:00 to Tuesday 09:00 is put in Tuesday's row, because its period ends on Tuesday. In
+Monday's row, it would bring nine hours of Tuesday's rain into the prediction of Tuesday's flow.
+
+tefs can do this only if it knows the period. It finds the period as follows, and `tefs inspect`
+shows the result for each variable.
+
+- *Time bounds in NetCDF, a step range in GRIB, or columns for the start and end of each day:* The
+  period is the one stated, wherever the stamp lies. If the periods overlap, as in a moving total,
+  each value belongs to the step in which its period ends.
+- *An instantaneous value: `cell_methods` says `time: point`, or the variable is one such as ECMWF's
+  `t2m`:* There is no period. In hourly data, the temperature at 06:00 goes in one row with the rain
+  of 05:00 to 06:00, since both are known at 06:00.
+- *An ECMWF total, mean, maximum or minimum over a day or less:* The period ends at the stamp. Daily
+  means and extremes that have no GRIB step type, or whose time axis counts days, cover the date of
+  their stamp instead. GloFAS is known by its names, and always ends at the stamp.
+- *Hours from 1 to 24, stamps that are all at :59, or a time column with a name such as
+  `hour_ending`:* The period ends at the stamp.
+- *None of these:* The period is the hour, day or month in which the stamp lies. With `stamps: end`,
+  it is the one that ends at the stamp.
+
+Some models start their output with a period of zero length. tefs drops that value, with a warning.
+If a file's time bounds do not fit its stamps, tefs ignores the bounds, with a warning.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,4 +1,22 @@
-"""Tell amounts, which add up over a longer step, from series that are averaged."""
+"""Tell amounts, which add up over a longer step, from series that are averaged.
+
+When a series is brought to a longer step, tefs must choose between a sum and a mean. It asks these
+questions in order, and stops at the first that gives an answer.
+
+1. **Did you name the series?** A series in `means` is averaged. A series in `sums` or
+   `running_totals` is summed.
+2. **Does the file say what the values are,** in `cell_methods` or the GRIB step type? A sum or an
+   accumulation is summed. A mean, median, maximum or minimum is averaged.
+3. **Do the units rule out a sum?** Only a depth, a duration, a mass or energy per area, or a series
+   without units can be summed. All others are averaged, including rates such as mm/day.
+4. **Does the name say what the series is?** The long name and the standard name are tried first.
+   Precipitation, evaporation, runoff, melt and sunshine are summed. Their rates, extremes and
+   anomalies are averaged. So are water levels, stores such as soil water, and temperatures.
+5. **Do the units suggest an amount?** Energy per area is summed. Millimetres and inches are summed
+   too, unless the series behaves like a store: it changes slowly, or never comes near zero.
+
+A series that is still undecided is averaged.
+"""
 
 import re
 from collections.abc import Callable

@@ -1,4 +1,21 @@
-"""Put the hours of all files on one clock. Days and months are matched by their dates."""
+"""Put the hours of all files on one clock. Days and months are matched by their dates.
+
+With `zone`, hours are added up to local days, which begin at midnight of standard time. A table
+that states no zone is read in this one. Give a file that is on another clock its own `zone` under
+`per_file`. Daily and monthly series are never converted: they are matched by their dates.
+
+- *An offset or a zone in each row, such as `-07:00`, `Z` or `MDT`:* Its hours are converted to UTC.
+  `CST` is taken to be North America's, and `BST` Britain's.
+- *A zone in the name of the time column, or in a line such as `Time zone: CET`:* That zone.
+- *Hours in NetCDF, Zarr or GRIB:* UTC, as those formats define.
+- *An hour repeated in autumn or skipped in spring, on the night when the clocks change:* It follows
+  summer time. The hours are counted on from the first row, so none is lost.
+- *Days stamped `23:00Z` in winter and `22:00Z` in summer, or the like:* These are local midnights,
+  and get their local dates, with a warning.
+- *None of these:* It is taken to be on the local standard time of the other files, with a warning.
+
+Hourly files on different clocks are joined in UTC. `tefs inspect --json` gives each series' `zone`.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence

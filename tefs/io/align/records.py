@@ -1,4 +1,22 @@
-"""Join the pieces of a series that is split over files, and keep other namesakes apart."""
+"""Join the pieces of a series that is split over files, and keep other namesakes apart.
+
+When several files have a variable of the same name, tefs joins them into one series. A record that
+is split into a file per year therefore needs no preparation.
+
+The variables are kept apart in two cases:
+
+- The files differ in station, grid, units, calendar or step, or in how stamps relate to periods.
+- The files share most of their dates, and their values differ on most of those dates.
+
+Each series then gets the file's name as a prefix. `flow` in `upper.csv` becomes `upper:flow`.
+
+Within a joined series, a date may occur twice. If the two values are equal, one is dropped. If they
+differ, reading stops, and the message gives the date and both places. Set `prefer` to say which
+value to use.
+
+With `prefer` set, variables are no longer kept apart just because their values differ. Columns
+without a name of their own, such as `column_2` or `value`, are the exception, and still stay apart.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

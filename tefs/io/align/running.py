@@ -1,4 +1,18 @@
-"""Find totals and means that run since some start, and recover the value of each step."""
+"""Find totals and means that run since some start, and recover the value of each step.
+
+A running total holds everything that has accumulated since some start, such as midnight. tefs
+subtracts each value from the next, to get the amount of each step. It does so in three cases:
+
+- The series is a total of ERA5-Land or of a forecast.
+- The time bounds of successive values have the same start, and the values do accumulate.
+- You name the series in `running_totals`.
+
+To prevent the subtraction in the first two cases, name the series in `sums` or `means`. Any other
+series that looks like a running total is left as it is, with a warning.
+
+When a running total with several values a day is brought to a longer step, the amount that ends at
+00:00 counts for the day before.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -1,4 +1,53 @@
-"""Recognise the numbers that stand for missing values."""
+"""Recognise the numbers that stand for missing values.
+
+Empty cells, `NA`, `NaN` and the fill value that a file declares are missing, with no warning. For
+the other values below, a warning says what was taken as missing.
+
+List further codes in `missing`. To keep a number that tefs takes for a code, list it in
+`not_missing`. tefs never guesses that zero is a code. An infinite value is an error.
+
+**Always missing**
+
+- A word in a column of numbers, such as `Ice` or `<0.1`.
+- The usual codes: -999, -9999, -999.9, -32768, 1e20, 9.97e36 and the like.
+- A code that is declared in the text above or below the table.
+
+**In NetCDF and Zarr**
+
+A packed variable is one that is stored with a scale factor or an offset. These are missing:
+
+- *NetCDF's default fill value:* When the variable is packed and declares no fill value of its own.
+- *A value outside `valid_range`, `valid_min` or `valid_max`:* When the range and the stored numbers
+  are all integers. Otherwise the value is kept, with a warning, because such ranges are often left
+  over from other units.
+- *Zero, in a Zarr 2 store whose fill value is 0:* When the variable is packed. Otherwise zeros are
+  kept, with a warning, because 0 is Zarr's default fill value and would remove every dry day.
+
+**Codes that are guessed from the values**
+
+The three rules below do not apply to grids. List a grid's unusual codes in `missing`. The rules
+also leave a single odd value, a stuck gauge or a change of units in the series, for the checks to
+report.
+
+**Numbers that are often codes.** -1.2345, -9.9, -99, 999, 99999.999, -3276.8 and the like could be
+measurements. They are missing only if they lie well apart from the other values of the series.
+
+**A repeated negative number,** such as -1 or -0.3, is missing in either of two cases:
+
+- It is a whole number, and the series is otherwise not below zero.
+- It lies well below all other values, and occurs much more often than the next lowest ones.
+
+The negative number is kept in three cases:
+
+- The name or the units show that the series is a temperature or an anomaly.
+- The series reaches the number gradually, as sea water cools to its freezing point.
+- The text above the table explains the number as a trace of rain, as in `-1 for <0.05 mm`.
+
+**A repeated value far from all others** is missing if a wide, empty gap separates it from the rest
+of the series. A few values within 3% of each other, such as 249 to 255, count as one value. The gap
+must be from 2 to 150 times the size of the ordinary values. It must be wider if the value comes
+seldom, lasts until the record ends, or does not look like a code.
+"""
 
 import re
 from collections import Counter

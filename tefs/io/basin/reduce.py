@@ -1,4 +1,25 @@
-"""Reduce a field on stations or a grid to the basin's series, and locate the basin on the map."""
+"""Reduce a field on stations or a grid to the basin's series, and locate the basin on the map.
+
+Each cell is weighted by the area that it shares with the region, measured on the sphere. A basin
+may therefore be smaller than one cell. The edges of the cells come from the bounds in the file. If
+the file has no bounds, the edges lie halfway between the centres of the cells.
+
+Longitudes may run from 0 to 360 or from -180 to 180, and latitudes may run in either direction. A
+rotated or projected grid needs two-dimensional latitudes and longitudes, or a `grid_mapping`.
+
+- *You give no region:* All cells are averaged, weighted by area, with a warning.
+- *The region lies outside the grid:* Reading stops with an error.
+- *Only part of the region has cells with values, as on a coast:* That part is averaged. A warning
+  gives its share of the region.
+- *At some time step, over half of the area that usually has values has none:* The series is missing
+  at that step.
+
+`region_crs` applies to the outline of `cells_region` only if `region` is no outline file.
+
+With `cells`, each cell that touches `region`, or whose centre lies in `cells_region`, is a
+candidate. Cells that never have a value are left out. The cells are copied to a temporary file in
+`TMPDIR`, at 8 bytes a value.
+"""
 
 from collections import Counter
 from collections.abc import Sequence

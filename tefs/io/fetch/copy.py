@@ -1,4 +1,72 @@
-"""Bring the local copy of an address up to date. Whatever fails, the copy stays as it was."""
+"""Bring the local copy of an address up to date. Whatever fails, the copy stays as it was.
+
+`run`, `serve` and `predict` download into `results/downloads`. `inspect` and `select` download into
+a temporary folder, and a failure is then an error. Workers download nothing, and get no tokens.
+
+An answer is read like any file. Its name is the end of the address's path, such as `daily.csv`, or
+else what you add after a `#`, as in `.../readings?id=7#flow`. The service is not sent that part.
+The name is what `per_file` matches, what a basin in a list is called, and what tells two series of
+one name apart (`flow:value`).
+
+A service may give the whole record, or only recent days. Each answer extends the copy:
+
+- The latest answer that has a row for a date decides its value. A changed value raises
+  `revised-data`.
+- Dates that the latest answer lacks keep their earlier values. So do the empty rows before its
+  first value and after its last. An empty row between two values withdraws the earlier value.
+- A JSON or XML answer with no series, as for a gauge that is down, leaves the copy as it was. It is
+  reported as a failed download whose answer holds no values.
+- A gauge that leaves a table of several keeps its rows, so it raises `stale-data` in time, and not
+  `basin-gone`.
+- An answer is deleted once the others make it needless. A whole record is therefore kept once.
+- If the service gives an `ETag` or a `Last-Modified`, it is asked to answer only if something has
+  changed.
+
+Each answer must be readable on its own. A week of dates such as 02/03/2024 needs `date_format`.
+
+If you have the earlier years in a file, list it beside the address. Where the two differ the
+address wins, with a warning, unless you set `prefer`.
+
+A copy of several answers cannot be downloaded again, so each run also saves those answers in the
+store. They are then in `tefs backup`, and a run puts back any that the folder has lost. An answer
+of over 32 MB is only in the folder, and the run warns of that.
+
+The copy belongs to the address as it is written, so an edited address starts a new one. The old
+copy stays. To go on using it, list its folder under `files`, such as
+`results/downloads/94a8d4a4ba20b27b/daily.csv`. Its file `.address` says which address it is of.
+
+**Pages**
+
+The pages of a CSV or JSON answer are followed and joined. If one fails, none is used. The next page
+is found in a `Link` header with `rel=next`, or in the JSON: under `links`, as in an OGC API, or as
+`next`, `nextLink`, `@iot.nextLink` or `@odata.nextLink`.
+
+**Tokens**
+
+A login is written `https://me:${PASSWORD}@water.example.org/...`. Use variables for tokens only:
+the copy stays the same one when a variable changes.
+
+A token goes only to the host and port of its address. It is taken out of a redirect or a link that
+leads elsewhere, or from https to http. Messages show `${NAME}`. If a service repeats the token in
+an answer, the copy has `hidden` in its place, unless the answer is a compressed or binary file.
+
+**When a download fails**
+
+A basin that has no copy yet fails. The list says whether the download is tried again in the same
+run.
+
+- *The service cannot be reached, or answers 408, 429, 500, 502, 503 or 504:* Twice, after 1 and 3
+  seconds, or after a longer `Retry-After`. Not if that is over `timeout`.
+- *The connection breaks off in an answer:* Twice.
+- *The answer takes longer than `timeout`, or is larger than `max_size`:* No.
+- *Any other status, such as 401 or 404:* No.
+- *The answer is a web page, cannot be read, or stops in the middle of a line:* No.
+- *The answer ends on an earlier date than the last one, or has none of its series:* No.
+
+If three of a host's addresses in a row find it down, slow or busy, its others wait for the next
+run. If a service has shortened or renamed its series for good, give the address a new `#name`,
+which starts a new copy. `timeout` and `max_size` go under `downloads`.
+"""
 
 import filecmp
 import hashlib

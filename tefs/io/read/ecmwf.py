@@ -2,6 +2,25 @@
 
 Its NetCDF downloads have no time bounds. The newer ones keep GRIB's step type, and the older
 ones and its tables only the name of the parameter and perhaps its units.
+
+tefs recognises such a total by the GRIB step type, which newer NetCDF downloads also record. In a
+file without a step type, the variable must have an ECMWF short name such as `tp`. It must also have
+ECMWF's units, or a time column named `valid_time`.
+
+- *ERA5, every hour:* A day's total is the sum of the values stamped from 01:00 to 00:00 of the next
+  day.
+- *ERA5, only some hours:* Each value covers one hour, so the rain of the other hours is not in the
+  file. Daily sums are too low, and tefs warns of that.
+- *ERA5-Land, any hours that include 00 UTC:* The values accumulate through each day. tefs guesses
+  that from the values, with a warning, and turns them into an amount per step. The value at 00 UTC
+  is the total of the day before.
+- *Daily statistics, whose time axis counts days:* Each value covers the date of its stamp, with a
+  warning. If the file really holds ERA5-Land's values at 00 UTC, set `stamps: end`.
+- *Monthly means:* Each value covers the month of its stamp.
+
+If you have already moved the stamps to the start of their periods, give the file `stamps: start`
+under `per_file`. tefs then does not apply ECMWF's convention. A file whose `history` attribute
+mentions CDO's `shifttime` is treated in the same way, without the key.
 """
 
 import re

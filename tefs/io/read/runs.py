@@ -1,4 +1,32 @@
-"""Forecasts whose runs overlap give several values for one time, so each lead is a variable."""
+"""Forecasts whose runs overlap give several values for one time, so each lead is a variable.
+
+These rules hold for GRIB, and for NetCDF files that give the start and the lead of each value.
+
+- *One run, or runs that follow one another:* They form one series, dated by the time for which each
+  value is valid.
+- *Each run ends at the time when the next begins:* The same. The next run's first value is used.
+- *They overlap, in one file or in files of one run each:* Each lead becomes a variable, dated by
+  the start of the run: `t2m_step24` for 24 hours, `t2m_forecastMonth2` for the second month. Totals
+  are then kept as stored, so ECMWF's `tp_step48` covers two days.
+
+To have one series from overlapping runs, set `prefer: last`, and name the files so that they sort
+by date. That does not apply to a single NetCDF file of starts × steps.
+
+- *Seasonal monthly means (SEAS5, C3S):* A value covers its verifying month. The members of a lagged
+  ensemble share their nominal start.
+- *ECMWF's forecast totals, such as `tp`:* A value covers the time since the start of the run, also
+  in GRIB 1, which calls them instants. They are differenced.
+- *NOAA's totals and mean rates (GFS, GEFS, CFS):* A value covers the range that the message states,
+  such as 0–3, 0–6, 6–9 and 6–12 hours. Both are turned into the value of each step. NetCDF copies
+  do not state the range, so there only totals are.
+- *GFS's second total, from the start of the run:* It is set aside as `tp_longer`. Name it in `keep`
+  if you fetched too few steps to have every bucket.
+- *GloFAS and EFAS daily means (`dis24`, `avg_dis`):* A value covers the 24 hours before its valid
+  time. The value stamped 2 January at 00 UTC is the flow of 1 January.
+
+Steps may lengthen during a run. A longer step counts in a day or month that holds all of it. At the
+run's shortest step it is missing, since its amount cannot be shared out.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence

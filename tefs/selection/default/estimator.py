@@ -3,6 +3,23 @@
 The TE beside the p-value is the log-likelihood per row that the candidate adds to that
 regression, less what its number of terms would add by chance. It has a part for the target's
 mean and a part for its spread, and equals the Gaussian TE where the relation is linear.
+
+The tests look for a linear link (all lags together, and each alone), a link of ranks, a curve, a
+change of spread, and a product with an earlier driver or the target's last value. For classes, each
+class is tested against the others, and the test of spread is left out.
+
+Each curved term and each further test costs some power, which a few dozen rows cannot spare. So the
+method grows with the record, by one weight: w = 1 / (1 + (150/n)³). It is 0.02 at 40 rows, 0.5 at
+150 and 0.98 at 600.
+
+- *Curved terms:* The share w of those that there is room for are fitted. The rest must beat chance
+  to enter.
+- *The tests of scatter and of interactions:* They get w times their weight. The linear test gets
+  the rest.
+- *The tests of ranks and of curves:* They get from a quarter to all of their weight.
+- *The limit for entering:* It is 10ʷ α, so that two chance candidates cannot make each other
+  significant.
+- *The winner of a round:* Its gain counts with w, and its p-value with 1 − w.
 """
 
 from collections.abc import Callable

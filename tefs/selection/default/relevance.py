@@ -1,4 +1,26 @@
-"""The default stop rule: a feature must be significant, add enough, and beat similar features."""
+"""The default stop rule: a feature must be significant, add enough, and beat similar features.
+
+Each candidate's p-value is multiplied by the number of candidates (Bonferroni's correction).
+Candidates are ranked by this corrected p-value.
+
+A forward search adds candidates while the best corrected p-value is at most 10 α. The limit is
+loose because one driver may show clearly only after another has been added. If a candidate is added
+with a p-value above α, the next round scores only the 200 strongest of the others.
+
+The search then drops selected candidates, the weakest first, until every corrected p-value is at
+most α. A backward search does only this dropping.
+
+The default method also asks that a candidate adds enough. A candidate's **gain** is the
+information, in nats, that it adds on time steps that its coefficients were not fitted to. To
+measure the gain, each fifth of the training period is left out in turn. Among candidates whose
+corrected p-value is at most α/10, the one with the largest gain wins the round.
+
+A candidate may matter only at times. If it has a quarter of the minimum in all, its gain is also
+measured where it acts most: in a run of three months, or in the target's lowest or highest quarter.
+It is enough for that gain, less its standard error, to pass the minimum.
+
+`min_gain` replaces all of this, and the check for hidden causes below, with one fixed minimum.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -4,6 +4,29 @@ Time cannot tell, but the two pasts can, as in PCMCI+ (Runge 2020). If X drives 
 collider of X and its own past, X → Y ← Y′. The link is then clearer once Y′ is allowed for, while
 allowing for X′ does not help it, and Y′ does not predict X. Two series that share a hidden cause
 are both colliders.
+
+The link is L = I(X; Y | X′, Y′). It counts if it is significant at α, corrected for the number of
+candidates and forms. X points at Y if all of these hold:
+
+1. Allowing for Y′ adds more to the link than allowing for X′ does, by L/10 or by 0.01 nats.
+2. Allowing for X′ adds less than L/10. If both pasts sharpen the link, the two series are siblings
+   under a hidden cause. This is not asked of a series with little memory, such as daily rain.
+3. The TE from Y to X is less than a fifth of L, and of the difference in the first condition.
+4. If L is above 0.1 nats, X has clearly less memory than Y, or its TE into Y is above L/10.
+   Otherwise X may just be a cleaner reading of Y, as a gauge's level can be.
+
+With the roles exchanged, the first three conditions make X an `effect`, except in the yearly rows
+of a `season`. A series that points at the target is called a `cause` only if the search then
+selects it, since cloud and wind point at it too.
+
+Once one candidate points at the target, the others with a link below 0.1 nats get the same step as
+well, unless they look like effects or siblings. Otherwise warmth would lose to a series that merely
+moves with the rain. Such a series is a `cause` if it is selected and its lag 0 is significant.
+
+A series **follows** the target, and cannot be a driver, in two cases. One is an effect whose TE
+into the target is less than that out of it. The other is a link above 0.1 nats that is no cause,
+where the TE into the target is under L/20. Such a series is only a second reading of a noisy gauge.
+`keep_copies`, `min_gain: 0` and lags that include 0 switch this off.
 """
 
 from dataclasses import dataclass

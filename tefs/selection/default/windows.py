@@ -1,4 +1,9 @@
-"""How far back the method looks: the number of lags, and the half-lives of its memories."""
+"""How far back the method looks: the number of lags, and the half-lives of its memories.
+
+All candidates get equally many lags. Those with the same step get 0 to 3, say, where the others get
+1 to 4. Forecasts and scores then use 1 to 4 for all. With `horizon` above 1, a preset or a budget,
+no candidate gets the same step.
+"""
 
 import numpy as np
 

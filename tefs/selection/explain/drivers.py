@@ -1,6 +1,20 @@
 """Builds the `Driver` of each selected feature: its lags, direction, share and duration.
 
 It all comes from one fit of the default regression, whichever estimator selected.
+
+**Lags.** These are the lags that are significant when the driver's other lags are already in the
+regression. A slow series may have none, because its lags stand in for one another. Each lag is then
+tested alone, and the answer is the range of those whose p-value is within 20 times the best.
+`lag_is_range` says so.
+
+**Effect (`shape`).** A rise or fall along the response counts if it exceeds 2.5 standard errors.
+The shape is `raises` or `lowers` if such changes go one way. It is `mixed` if the response also
+goes the other way by more than a quarter as much. It is also `mixed` if a driver lowers the target
+at first and raises it later, or is a slow store whose fall raises it, as a snowpack is. So it is if
+the linear effect is clearly opposed, and the curve is not of the lag that tells most. If no change
+counts, a linear effect of three standard errors gives the shape. Failing that it is `unclear`, or
+`spread` where the driver tells more about the target's scatter than about its mean. With two
+classes, the shape describes the chance of the second class.
 """
 
 from collections.abc import Mapping, Sequence

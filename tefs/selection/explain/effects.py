@@ -1,4 +1,12 @@
-"""Linear effects, the test that they are equal between periods or basins, and 90% intervals."""
+"""Linear effects, the test that they are equal between periods or basins, and 90% intervals.
+
+Each time step's part in a driver's information is summed over 20 stretches of the record. The
+spread of those sums gives the 90% interval, and likewise for the share. The intervals take the
+selection as given.
+
+Cochran's Q test asks whether the linear effect is the same in several periods of equal length, or
+in all the basins of a study. The test sees only changes in the linear effect.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,14 @@
-"""The TE of what a selection left out, and the excess error that the paper's theorems tie to it."""
+"""The TE of what a selection left out, and the excess error that the paper's theorems tie to it.
+
+After a backward search, this TE is the sum of the TE lost at each drop. After a forward search, it
+is estimated for all the unselected candidates at once. That estimate is made only if the number of
+candidates times the number of lags is at most 500, and at most a fifth of the training time steps.
+Otherwise there is no bound.
+
+The report and the terminal show the bound only where it is below the target's variance, because a
+larger bound says nothing. For classes, they show it only where it is below the error rate of the
+target's past alone. JSON and Python give the bound whatever its size.
+"""
 
 from collections.abc import Sequence
 

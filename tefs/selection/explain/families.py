@@ -1,4 +1,13 @@
-"""What a selection left out, and why: stand-ins, signals that a driver carries, minor features."""
+"""What a selection left out, and why: stand-ins, signals that a driver carries, minor features.
+
+**Stand-ins.** tefs looks at the 50 candidates that most resemble the driver. A stand-in is one that
+is correlated with the driver at 0.7 or more beyond the calendar, and that would enter the search in
+the driver's place. Stand-ins are not sought when a budget is set.
+
+**Same signal (`carries`).** This lists up to three unselected candidates that are not stand-ins,
+but would explain at least half as much as the driver in its place. It also lists another driver if
+each of the two more than halves what the other adds.
+"""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace

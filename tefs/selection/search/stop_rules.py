@@ -7,6 +7,13 @@ To add one, subclass `StopRule` here and write its `decide`. Give it an option i
 `tefs.settings.Settings`, and return it from `_stop_rule` in `selection/searching.py`. If it
 replaces the significance test, `Settings.tested` must be false for it. The methods paragraph
 describes each rule, in `_search` of `wording/methods.py`.
+
+A surrogate keeps the part of a candidate that the target's past and the chosen features explain.
+The rest is shifted in time, wrapping round, and the candidate's own values are put in the rank
+order of the sum. `discrete` shifts values among the steps that have the same classes.
+
+The paper's pseudo-code makes the backward drop that exceeds the budget, but its theorem holds only
+without that drop.
 """
 
 from abc import ABC, abstractmethod

@@ -1,4 +1,25 @@
-"""Turn the messages of a GRIB file into fields. Each message states its own run and period."""
+"""Turn the messages of a GRIB file into fields. Each message states its own run and period.
+
+GRIB editions 1 and 2 are read with ecCodes, which is installed with tefs. No index file is written
+beside your data. One file may mix analyses, forecasts, grids and editions, as a whole GFS file
+does.
+
+- Variables get the names that they have in ECMWF's NetCDF files, such as `tp` and `t2m`.
+- Where a file has several of one name, the name says what differs: the statistic (`prate_mean`),
+  the surface and level (`t_isobaricInhPa_level850`), the bottom of a layer (`r_level0.44to0.72`),
+  the ensemble member (`t2m_number3`), or the product (`tp_percentile90`).
+- Regular, rotated and projected grids are read. Variables on reduced Gaussian grids or in spherical
+  harmonics are left out: ask the data provider for a grid of latitudes and longitudes.
+- Long hourly records are read much faster from NetCDF. A GRIB file holds a separate message for
+  each variable and hour, and every run unpacks the messages one by one.
+
+**Damaged files**
+
+ecCodes runs in a process of its own, with limits on its time and memory. A file that makes it crash
+or hang gives an error that names the message, and fails only the basins that use the file. So does
+a file that was cut short. A message that has lost its first bytes is left out, with a warning. GRIB
+has no checksums, so damage that only changes a value or a date cannot be noticed.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator

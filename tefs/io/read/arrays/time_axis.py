@@ -1,4 +1,21 @@
-"""Find and decode the time axes of a NetCDF file or Zarr store."""
+"""Find and decode the time axes of a NetCDF file or Zarr store.
+
+- tefs finds the time axis by its units, its attributes or its name. If the guess is wrong, name the
+  axis with the key `time`.
+- A file may have several time axes, such as one of months and one of years. Each variable keeps its
+  own. With `time`, only the variables along that axis are read.
+- The axis may count time from an origin, also in months or years. The origin must start with the
+  year, as in `days since 1950-01-01`. The axis may instead hold dates, as `YYYYMMDD` or as text.
+- If the origin has a time zone offset, series with steps shorter than a day are converted to UTC.
+  Daily and monthly series keep their local dates.
+- The calendars of climate models, such as `360_day` and `noleap`, are kept. Dates may lie beyond
+  the year 2262, where many Python tools stop.
+- The `utc` and `tai` calendars are read as `standard`. To remove their leap seconds, times are
+  rounded to whole minutes, unless the values are less than a minute apart.
+- The `standard` calendar is Julian before October 1582. Monthly and yearly series keep those early
+  dates as written. Series with shorter steps are converted to Gregorian dates, with a warning.
+- Time bounds and `cell_methods` tell tefs which period each value covers.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any

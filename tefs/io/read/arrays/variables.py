@@ -1,4 +1,33 @@
-"""Turn the variables of a NetCDF file or Zarr store into fields."""
+"""Turn the variables of a NetCDF file or Zarr store into fields.
+
+- *Levels, depths, ensemble members or leads:* Each becomes a variable of its own, such as
+  `t_level850`. They are known by the name, `standard_name`, `long_name` or units of their axis, and
+  are never taken for basins unless `basin_column` names them.
+- *A basin or station dimension on the target:* Each basin or station is analysed as a separate
+  basin.
+- *Stations on another variable, none with the basin's id:* The stations inside the region are
+  averaged, with a warning. Without a region, or without coordinates, all stations are averaged.
+- *Stations with records of different lengths (CF's contiguous, indexed or padded layouts):* Each
+  station keeps its own dates. Rows without a date or a station, which are room for later data, are
+  left out.
+- *ERA5's `expver` dimension, which separates final from preliminary data:* The two are merged. The
+  final value is used where there is one.
+- *Forecast start × forecast step, as in files converted from GRIB:* It is read as runs of a
+  forecast.
+
+A variable that the file lists as a coordinate, such as `season_year`, is set aside. To read it as
+data, name it in `keep`. A variable with `flag_values` and `flag_meanings` is no candidate either,
+but it can be the target. Its meanings are then the classes, in the file's order.
+
+**Groups**
+
+All groups of a NetCDF file are read. Of a Zarr store, only the root group is read.
+
+A NetCDF group uses the coordinates of the groups above it. If it finds no time axis there, it
+borrows one from another group. When two groups have a variable of the same name, the group's path
+is added to the name, as in `upper/flow`. `tefs inspect` lists a group that cannot be read under
+`set aside`.
+"""
 
 import itertools
 import math

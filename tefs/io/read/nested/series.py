@@ -1,4 +1,43 @@
-"""Read a JSON or XML file: make a table of each of its variables, and read those as any other."""
+"""Read a JSON or XML file: make a table of each of its variables, and read those as any other.
+
+tefs looks for dated values anywhere in the document. They may be a list of records, rows with named
+columns, lists that lie beside a list of dates, or an object whose keys are dates. Each series takes
+its site, variable, units, missing code and time zone from its own records or from what encloses
+them. Dates and numbers then follow the rules for tables. The list says what names a series in each
+service's answer.
+
+- *USGS: WaterML 1 as JSON or XML, and the OGC API:* The parameter code, such as `00060`. The OGC
+  API's GeoJSON is data, and not an outline.
+- *Environment Agency:* The measure: `flow`, `level` or `rainfall`. Times are UTC.
+- *WaterML 2:* The observed property. Types such as `TotalPrec` end at their stamp. Points without a
+  time are counted from `baseTime` by `spacing`.
+- *Delft-FEWS PI, as XML or JSON:* `parameterId`. `accumulative` values end at their stamp. Flags 6
+  to 10 make a value missing.
+- *Open-Meteo:* The variable. Hourly rain, radiation and gusts end at their stamp. Places are named
+  like `47.5,8.0`.
+- *Bright Sky:* The key. Rain, sunshine, radiation and wind end at their stamp.
+- *SMHI, and MET Norway's Frost:* The parameter or element. Hourly totals end at their stamp.
+  Frost's days that end at different hours are separate series, such as `…_PT6H`.
+- *Others, such as KiWIS, NASA POWER and pandas:* The column or key, or else `value`.
+
+For all of them:
+
+- **Sites** become basins, as in a long table.
+- **Series of one name** get an ending that tells them apart: the statistic, the step or the sensor,
+  as in `00010_00001` and `rain_daily`. The ending appears only if the document has both.
+- **Quality flags** are set aside. A value that is flagged as unreliable, invalid, rejected or bad
+  is missing, unless you name the flag in `ignore`. One that is flagged as suspect, estimated or ice
+  is kept. Both come with a warning.
+- **A service's error** stops the reading, and its text is quoted. So does a document with no
+  series.
+- **In a folder or an archive, or under a glob,** a `.json` or `.xml` file is data if it has a
+  series with five dates or more, mostly at one step of at most a month. So is a shorter one with
+  the same series. Others are taken for notes, as are `gauge.json` beside `gauge.csv` and names with
+  `metadata` in them. Name such a file to read it.
+
+If you have already moved the stamps to the start of their periods, give the file `stamps: start`
+under `per_file`. XML that declares entities is refused.
+"""
 
 import re
 from collections import Counter, defaultdict

@@ -1,4 +1,38 @@
-"""Find a text table's separator, the shape of its rows, and its first and last row."""
+"""Find a text table's separator, the shape of its rows, and its first and last row.
+
+These parts of a file are not read as data:
+
+- Text above or below the table, comments and empty rows.
+- A row of units or of field widths, and a header that is repeated further down.
+- Notes to the right of the last column.
+- A block of up to 60 dated lines that is followed by a new heading, such as a station's history.
+
+If a row of site numbers stands below repeated names, the two are joined, as in `flow_9001`. Columns
+without a name are called `column_1`, `column_2` and so on. If the text above the table has a line
+such as `RH = daily rain (in 0.1 mm)` or `Unit: m³/s`, tefs takes the meaning and the units of the
+series from that line.
+
+**Rows with too few values**
+
+tefs reads a short row only when it can tell which values are absent, and it gives a warning. In
+other cases reading stops, and the message names the line.
+
+- *Three or more rows are short, the table has a header, and the separator is not a space:* The last
+  values of those rows are missing.
+- *The columns are lined up with spaces:* Each value goes to the column that it stands under.
+- *Only the last row is short:* The row is left out, because the file was probably cut off.
+- *You have set `separator`:* The last values of any short row are missing.
+
+**Tables side by side**
+
+Two tables may stand side by side in one sheet, each with its own column of dates. The dates must be
+the same in both. If they differ, using a series of the second table is an error. Save that table in
+a file of its own. If the second column of dates does not date the values beside it, name that
+column in `ignore`.
+
+Text that is not UTF-8, UTF-16 or UTF-32 is read as cp1252, with a warning. Fixed-width tables whose
+values run together are refused, except for GHCN-Daily.
+"""
 
 import csv
 import re

@@ -1,4 +1,18 @@
-"""Read columns of numbers, however a locale or a person wrote them."""
+"""Read columns of numbers, however a locale or a person wrote them.
+
+- *`4,2` or `1.234,5`:* Decimal commas and marks between thousands are recognised.
+- *`1,234`:* This could be a decimal or a thousand, and the other values in the column decide. If
+  they do not, the other columns decide, and you get a warning if the result is 1234. If nothing
+  settles it, reading stops and asks for `decimal`.
+- *`4.2 mm`:* If every value has the same unit beside it, that becomes the unit of the series.
+- *`(2.5)`:* The number is negative. tefs warns, because some yearbooks put estimates in brackets.
+- *`25.8*` or `12.1 E`:* The mark after the number is ignored, with a warning.
+- *`25k` or `3M`:* The letter is not ignored, because it may mean thousands or millions. Among plain
+  numbers, such a value counts as missing.
+
+`decimal` applies only to text. It does not change cells that a workbook or a Parquet file stores as
+numbers.
+"""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,38 @@
-"""Tell measurements from identifiers, flags and spare parts of the date."""
+"""Tell measurements from identifiers, flags and spare parts of the date.
+
+tefs does not use columns of text, identifiers, quality flags, coordinates or row numbers. Nor does
+it use columns that repeat a part of the date, such as the day of the year. Quality flags include
+FLUXNET's `_QC` columns and the reliability and quality columns of MODIS.
+
+- To read such a column as data, name it in `keep`.
+- To use a quality flag as a possible driver, you can also name it in `candidates`, in full or by a
+  glob such as `*_QC`.
+- A column of text with up to 20 different words can be the target. The words are then treated as
+  classes.
+
+Classes keep the order of an ordered categorical, in Parquet or in pandas. Without one, the usual
+words are put in order: dry before normal before wet, low before high, and mild before severe. Other
+labels are sorted by name, with their numbers by size, so `D2` comes before `D10`.
+
+Constant and empty columns are read, but cannot be selected. `tefs inspect` names them in a warning.
+
+**Several basins or variables in one column**
+
+A table may hold the rows of many basins, with a column of basin ids. The ids are read as text, so
+`01022500` keeps its leading zero.
+
+A table may also hold many variables in one column of values. A second column must then say which
+variable each row belongs to. tefs recognises that column by the name `variable`, `parameter` or
+`element`, or by entries such as `PRCP` and `TMAX`. GHCN-Daily's CSV files therefore need no header.
+One table may have both a basin column and a variable column, and a column of units.
+
+A USGS file of several sites gives a basin for each. USGS numbers each site's series, and tefs drops
+that number, so the daily flow of all the sites is `00060_00003`.
+
+In a table of forecasts, each lead and each member of an ensemble is a series, dated by the time of
+issue. With columns for the issue and the valid time, the rain 24 hours ahead is `rain_step24`. With
+a column of leads alone it is `rain_lead1`, and a member adds an ending such as `_member3`.
+"""
 
 import re
 

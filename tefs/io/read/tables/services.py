@@ -1,4 +1,21 @@
-"""What some services define in their documentation, and do not say in their answers."""
+"""What some services define in their documentation, and do not say in their answers.
+
+- *Open-Meteo's CSV:* Hourly rain, radiation and gusts end at their stamp. Hours and days in one
+  file are both read, and the current weather is not. Several places must share one time zone.
+- *The Environment Agency's CSV:* Times are UTC. The id in `measure` gives the units, and says
+  whether a value is a total.
+- *The CSV of the USGS's OGC API:* If one parameter has several statistics, each series is named
+  like `00010_00001`.
+- *USCRN's hourly and 5-minute files:* Times are UTC, and periods end at their stamp.
+- *KNMI's hourly files:* Times are UTC, as the legend of `HH` says.
+- *SMHI's CSV:* Totals over an hour or 15 minutes end at their stamp.
+- *ANA's Hidroweb:* Of several rows for one month, the checked one is read before the raw one, and
+  daily means before single readings. tefs warns of this.
+- *Raven's `.rvt`:* If there are several `:Gauge` blocks, each is a basin.
+
+In GHCN-Daily's `.dly` files, each element becomes a variable in the file's own units, and the
+quality flags are ignored.
+"""
 
 import re
 from dataclasses import replace

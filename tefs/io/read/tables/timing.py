@@ -1,4 +1,56 @@
-"""Find the columns that date a table's rows, with any time of day."""
+"""Find the columns that date a table's rows, with any time of day.
+
+All the dates in a column must have the same format.
+
+- *In one column:* `2001-01-31 06:00`, `31.01.2001`, `1/31/01`, `31 Jan 2001`, `20010131`,
+  `2001-031`, `2001-01`, `2001.01`, `2001.042`, `20010131/0600`, spreadsheet day numbers, Unix time.
+- *Inside a label, if no other column has dates:* `2001_01_31_0`, `LC08_044034_20010131`,
+  `MOD10A1.A2001031.h18v04`.
+- *In several columns:* Year, month, day, hour and minute; year and day of the year; a date and a
+  time of day.
+- *Partly in the header:* A row for each year, with 12 columns of months; a row for each year and
+  day of the month, with 12 columns of months; a row for each month, with 31 columns of days. The
+  series is named `value`.
+- *Across the top:* A row for each series or station, and a column for each date or year.
+- *Counted from a start:* Lines such as `Start: 2001-01-31` and `Step: 1 day` above rows of values;
+  Raven's `.rvt` files.
+
+**Day or month first.** Dates with dots are read day first. For other dates, tefs uses the order
+that fits the whole column. If both orders fit, and one gives the first of each month over several
+years, that one is used. Otherwise reading stops and asks for `date_format`.
+
+**Other formats.** Set `date_format` for any other way of writing dates. The format need not include
+an ordinary time of day, or text that surrounds the date. It may also span several columns, as in
+`--time yy --time mm --time dd --date-format '%y %m %d'`.
+
+**Start and end columns.** If two columns give the start and the end of each period, the start is
+the date of the row. Days that do not end at midnight, such as rain days from 09:00 to 09:00, are
+matched to other series by their end.
+
+**Water years**
+
+tefs assumes that a water year is named after the calendar year in which it ends. Years written as
+`2001/02` and `2002/03` are read as 2002 and 2003. In these cases, tefs converts water years to
+calendar dates and gives a warning:
+
+- The months run from December on to January while the year stays the same.
+- The months are numbered from the start of the water year, and another column holds the calendar
+  month.
+- Neither of those applies, but the year column is named `water_year`. The year is then taken to
+  start in October.
+
+**Several rows with one date**
+
+Two rows with the same date and different values are an error, unless you set `prefer`.
+
+Tables of satellite scenes are the exception, because scenes overlap. There, the rows of one date
+are averaged, with a warning. tefs takes these for tables of scenes:
+
+- An export from Google Earth Engine. If the export covers several regions, each becomes a basin.
+- A table whose dates are more than a day apart, and which has a column such as `NDVI` or `tile`.
+- A table whose dates are 2 to 16 days apart, but not weekly, and have no time of day. At least
+  three of its dates must be repeated, but not nearly all of them.
+"""
 
 import re
 from collections.abc import Callable
