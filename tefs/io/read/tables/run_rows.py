@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from tefs.arrays import Floats, Ints
 from tefs.io import limits
 from tefs.io.read.leads import ISSUED, LEAD, MEMBER, UNIT, VALID, valid_times
-from tefs.io.read.names import END_OF_PERIOD, is_named, names_time, plain
+from tefs.io.read.names import END_OF_PERIOD, QUANTITY, is_named, names_time, plain
 from tefs.io.read.tables.clock import stated_offsets
 from tefs.io.read.tables.dates import DateColumn, is_compact_date, is_date, written_dates
 from tefs.io.read.tables.layout import is_number
@@ -83,8 +83,10 @@ def run_rows(table: Table) -> RunRows:
     closing = table.source.options.stamps == "end"
     basis = None if bounds is None else "its start and end"
     kept = {name: c for name, c in rest.items() if name in timing.columns or name not in dated}
+    # A file may hold one variable, and still name it in a column.
+    quantity = table.quantity or next((name for name in kept if is_named(name, QUANTITY)), None)
     return RunRows(
-        replace(table, columns=kept),
+        replace(table, columns=kept, quantity=quantity),
         replace(timing, seconds=due),
         Stamps(due, closing=closing, bounds=bounds, basis=basis, zone=zone),
         issued,
