@@ -87,7 +87,8 @@ LAYOUTS = {
     "long, shuffled": LONG.sample(frac=1, random_state=0),
     "long, valid times": LONG.drop(columns="lead_days"),
     "long, valid time and lead": LONG.drop(columns="issue_time"),
-    "long, two plain dates": LONG.drop(columns="lead_days").set_axis(["made", "rain", "date"], axis=1),
+    "long, two plain dates": LONG.iloc[:, [0, 2, 3]].set_axis(["made", "rain", "date"], axis=1),
+    "long, capitals": LONG.rename(columns=str.upper),
     "long, durations": _AS_DURATIONS.rename(lead_days="step").to_dataframe().reset_index(),
     "long, named values": LONG.rename(columns={"rain": "value"}).assign(variable="rain"),
     "long, basins": pd.concat([LONG.assign(basin="a", rain=1.0), LONG.assign(basin="b")]),
@@ -96,7 +97,7 @@ LAYOUTS = {
     "wide, days": WIDE.add_prefix("rain_d").rename_axis("date").reset_index(),
     "wide, hours": WIDE.rename(columns=lambda lead: f"rain+{24 * lead}h").reset_index(),
     "wide, numbers": WIDE.reset_index().assign(variable="rain"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -202,7 +203,9 @@ def test_a_grib_ensemble_is_averaged_over_the_outline(tmp_path):
         write_grib(
             tmp_path / f"{number}.grib",
             [
-                message(1, parameter, issued, values, steps, **keys, setLocalDefinition=1, number=number)
+                message(
+                    1, parameter, issued, values, steps, **keys, setLocalDefinition=1, number=number
+                )
                 for issued in ISSUES[:2]
                 for hour, total in ((12, 1), (24, 6), (36, 6), (48, 15))
                 for parameter, values, steps, keys in (
@@ -212,7 +215,7 @@ def test_a_grib_ensemble_is_averaged_over_the_outline(tmp_path):
             ],
         )
         for number in (1, 2)
-    ]  # fmt: skip
+    ]
     runs = read(*files, region=(-0.3, 45, 0.1, 45.5), rename={"tp": "rain", "t2m": "temp"})
     assert runs.first_due.tolist() == [100, 101]
     np.testing.assert_allclose(runs.values[0, ..., 1], [[6, 12], [9, 18]], atol=0.01)
@@ -257,14 +260,14 @@ def test_the_observations_settle_the_dating_only_from_then_on(saved):
         (archive(factor=0.001), "State the units"),
         (RUNS * 1000, "State the units"),
         (RUNS.rename(rain="tp"), r"are tp; the basin has rain, temp.*`rename: \{tp: rain\}`"),
-        (one_run(SHOWERS, name="temp", units="Pa").assign(rain=one_run(SHOWERS, units="K").rain), "is in K"),
+        (one_run(SHOWERS, units="K"), "is in K"),
         (LAYOUTS["basins"].assign_coords(basin=["x", "y"]), "no basin 'b', only x, y"),
         (pd.concat([LONG, LONG[:1].assign(rain=7)]), "conflicting.*run of 2020-04-10.*line 11"),
         (LONG[["issue_time", "rain"]], "how far ahead"),
         ("issue,lead,rain\n2020-04-10,1,2\n2020-04-10,soon,3\n", "line 3: 'soon'"),
         (one_run(np.ones(72), np.arange(72)).drop_attrs(), "may be hours or days"),
     ],
-)  # fmt: skip
+)
 def test_refusals(saved, data, words):
     with pytest.raises(InputError, match=words):
         read(saved(data), units={"rain": "mm"})

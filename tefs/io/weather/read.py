@@ -93,18 +93,24 @@ def _basin_axis(stamps: Stamps, options: ReadOptions) -> BasinAxis:
 def _by_series(
     sources: list[Source], wanted: list[str], label: str, notes: WarningLog
 ) -> dict[str, list[Field]]:
-    """The fields of each of the basin's series. Units in brackets are no part of a name."""
+    """The fields of each of the basin's series. Capitals and units in brackets may differ."""
 
     def bare(name: str) -> str:
         return re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", name)
 
-    known = {bare(name): name for name in wanted} | {name: name for name in wanted}
+    def simple(name: str) -> str:
+        return re.sub(r"[\s_]+", "_", bare(name).lower())
+
+    known = {form(name): name for form in (simple, bare, str) for name in wanted}
+    own_names = {source: {field.name for field in source.fields} for source in sources}
     found: dict[str | None, list[Field]] = defaultdict(list)
     for field in (f for source in sources for f in source.fields if f.labels is None):
         name = field.name
         if name not in known and name != bare(name):
             name = field.source.options.rename.get(bare(name), bare(name))
-        found[known.get(name)].append(field)
+        # Where a file has both T and t, only the one that is spelled as the basin's counts.
+        is_free = (loose := known.get(simple(name))) not in own_names[field.source]
+        found[known.get(name) or (loose if is_free else None)].append(field)
     others = list(dict.fromkeys(field.name for field in found.pop(None, [])))
     if not found:
         raise InputError(

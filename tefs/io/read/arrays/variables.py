@@ -62,6 +62,7 @@ from tefs.timeline.calendars import Stamps
 
 # Reanalyses keep final and preliminary data in complementary slices of this dimension.
 _VERSIONS = "expver"
+_READ_AT_ONCE = 2**14  # Values. To read a small run member by member takes far longer.
 
 
 def read_arrays(path: Path, source: Source) -> None:
@@ -153,6 +154,8 @@ def _fields(dataset: xr.Dataset, own: dict[str, str], source: Source) -> Iterato
         is_ragged = getattr(space.layout, "of_row", None) is not None
         layers = [dimension for dimension in others if dimension not in space.dimensions]
         ensemble = _ensemble(dataset, layers) if of_runs else None
+        if ensemble in layers and variable.size <= _READ_AT_ONCE:
+            variable = variable.compute()
         for suffix, realization, position in _layers(dataset, layers, ensemble, source):
             slices = [variable.isel(position | version) for version in _versions(dataset, variable)]
             read = partial(_read, slices, axis, space.dimensions, name, source)
