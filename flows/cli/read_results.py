@@ -139,8 +139,9 @@ def export(
         str,
         typer.Option(
             metavar="NAME",
-            help="results, drivers, forecasts or accepted, of every run; rounds, predictions, "
-            "skill, maps, regions, same_step, always, groups or comparison, of the newest.",
+            help="results, drivers, forecasts or accepted, of every run; shares, responses, "
+            "memory, rounds, predictions, skill, maps, regions, same_step, always, groups or "
+            "comparison, of the newest.",
         ),
     ] = "results",
 ) -> None:

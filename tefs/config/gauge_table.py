@@ -76,7 +76,8 @@ class GaugeTable:
             raise problems[0]
         return [
             [
-                number if math.isfinite(number) else cell or None
+                # Brackets may mean a loss or an estimate.
+                number if math.isfinite(number) and "(" not in cell else cell or None
                 for cell, number in zip(cells, numbers[name].values.tolist(), strict=True)
             ]
             if name in numbers

@@ -43,14 +43,17 @@ _FLAGS = ("significant", "selected")
 def as_rows(frame: pd.DataFrame, records: Mapping[str, Record]) -> xr.Dataset:
     """Along the dimension `row`. NetCDF has no time zones, and no type for a column of None."""
     frame = frame.assign(time_stored=frame["time_stored"].dt.tz_localize(None))
-    kinds = {
-        name: float if column.isna().all() else object
-        for name, column in frame.items()
-        if column.dtype.kind == "O"
-    }
-    dataset = frame.astype(kinds).rename_axis("row").to_xarray()
-    for name, variable in dataset.variables.items():
-        variable.attrs["long_name"] = str(name).replace("_", " ")
+    dataset = xr.Dataset(coords={"row": ("row", np.arange(len(frame)), {"long_name": "row"})})
+    for name, column in frame.items():
+        if column.isna().all() and column.dtype.kind == "O":
+            column = column.astype(float)
+        elif column.dtype.kind == "O":
+            column = column.map(str, na_action="ignore").fillna("")
+        # An attribute's name may be any text, such as `area (km²)`.
+        own = re.sub(r"\W+", "_", str(name), flags=re.ASCII).strip("_")[:200] or "attribute"
+        while own in dataset.variables:
+            own += "_"
+        dataset[own] = "row", column.to_numpy(), {"long_name": str(name).replace("_", " ")}
     if "time" in frame:
         dataset.coords["time"] = _times("row", frame["time"], records)
     return _described(dataset)

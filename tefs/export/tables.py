@@ -23,7 +23,7 @@ that form no rows and columns, as on a rotated grid, are listed along `row` with
 """
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -31,10 +31,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tefs.config.basins import find_basins
+from tefs.config.basins import expand, find_basins
 from tefs.config.study import Study
 from tefs.errors import InputError, suggestion
 from tefs.export import netcdf
+from tefs.export.drivers import Rows, flat, memory, responses
+from tefs.export.shares import share_rows
 from tefs.forecasting.summary import MEDIAN
 from tefs.selection.steps import in_order
 from tefs.store import Store
@@ -42,10 +44,6 @@ from tefs.store.grids import eastward, regions_on, variable_of
 from tefs.store.record import Record, Result, StoredForecast, subject_of
 from tefs.writing import replacing
 
-Rows = Iterator[dict[str, Any]]
-_NESTED = ("memory", "te_by_lag", "response")
-_LISTS = ("lags", "stand_ins", "carries", "months", "members")
-_OPTIONAL_TEXTS = ("state", "rebound", "group")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -64,22 +62,8 @@ def _results(result: Result) -> Rows:
     }
 
 
-def _flat(described: object) -> dict[str, Any]:
-    """An interval takes two columns, and a list is joined into one."""
-    row: dict[str, Any] = {}
-    for key, value in vars(described).items():
-        if key.endswith("_interval"):
-            ends = (key.replace("interval", end) for end in ("low", "high"))
-            row |= dict(zip(ends, value or (None, None), strict=True))
-        elif key in _LISTS:
-            row[key] = "; ".join(map(str, value))
-        elif key not in _NESTED:
-            row[key] = (value or "") if key in _OPTIONAL_TEXTS else value
-    return row
-
-
 def _listed(field: str) -> Callable[[Result], Rows]:
-    return lambda result: map(_flat, getattr(result.record, field))
+    return lambda result: map(flat, getattr(result.record, field))
 
 
 def _rounds(result: Result) -> Rows:
@@ -180,9 +164,11 @@ _OF_THE_NEWEST: dict[str, Callable[[Result], Rows]] = {
     "skill": _skill,
     "maps": _cells,
     "regions": _regions,
+    "responses": responses,
+    "memory": memory,
     **{name: _listed(name) for name in ("same_step", "always", "groups", "comparison")},
 }
-TABLES = (*_OF_ALL_RUNS, "forecasts", "accepted", *_OF_THE_NEWEST)
+TABLES = (*_OF_ALL_RUNS, "forecasts", "accepted", "shares", *_OF_THE_NEWEST)
 _KEYS = ["run", "time_stored", "basin"]
 
 
@@ -196,7 +182,9 @@ def history(study: str | os.PathLike[str], table: str = "results") -> pd.DataFra
     table
         `results`, `drivers` and `forecasts` cover every run. `rounds`, `predictions`, `skill`,
         `maps`, `regions`, `same_step`, `always`, `groups` and `comparison` cover the newest
-        result of each basin. `accepted` lists what `tefs accept` declared real.
+        result of each basin. So do `shares`, which has a row for each basin and candidate with the
+        basin's attributes, and the curves in `responses` and `memory`. `accepted` lists what
+        `tefs accept` declared real.
 
     Examples
     --------
@@ -211,7 +199,7 @@ def history(study: str | os.PathLike[str], table: str = "results") -> pd.DataFra
     if table not in TABLES:
         raise InputError(f"There is no table '{table}'. {suggestion(table, TABLES)}")
     with Store.for_reading(Study.read(Path(study))) as store:
-        own = {"forecasts": _forecasts, "accepted": _accepted}.get(table)
+        own = {"forecasts": _forecasts, "accepted": _accepted, "shares": share_rows}.get(table)
         return _frame(list(own(store) if own else _of_results(store, table)))
 
 
@@ -267,7 +255,7 @@ def export(study: Path, out: Path, table: str) -> int:
     frame = history(study, table)
     with replacing(out) as draft:
         if out.suffix.lower() == ".csv":
-            frame.map(_not_a_formula).to_csv(draft, index=False)
+            frame.map(_not_a_formula).rename(columns=_not_a_formula).to_csv(draft, index=False)
         else:
             with Store.of(Study.read(study), create=False) as store:
                 records = {name: result.record for name, result in store.newest().items()}
@@ -283,9 +271,11 @@ def export(study: Path, out: Path, table: str) -> int:
     return len(frame)
 
 
-def _input_files(study: Path) -> list[Path]:
+def _input_files(path: Path) -> list[Path]:
     with suppress(InputError):
-        return [file for basin in find_basins(Study.read(study)) for file in basin.files]
+        study = Study.read(path)
+        tables = [file for pattern in study.gauges for file in expand(study, pattern)]
+        return [*tables, *(file for basin in find_basins(study) for file in basin.files)]
     return []
 
 

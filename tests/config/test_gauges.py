@@ -135,3 +135,9 @@ def test_the_studys_decimal_mark_settles_only_a_doubt(tmp_path):
     tables = {"a.csv": "id;area\n326;1,234\n", "b.csv": "id,snow\n326,0.25\n"}
     found = attributes_of(study_with(tmp_path, tables, decimal=","), ["326"])
     assert found == {"326": {"area": 1.234, "snow": 0.25}}
+
+
+def test_a_doubtful_number_stays_text(tmp_path):
+    study = study_with(tmp_path, {"a.csv": "id,flood\na,(2.5)\nb,about 3\nc,4\nd,5\n"})
+    found = attributes_of(study, ["a", "b", "c"])
+    assert [own["flood"] for own in found.values()] == ["(2.5)", "about 3", 4]
