@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from tefs.errors import ClusterError, InputError, StoreError
     from tefs.export.tables import history
     from tefs.forecaster import Forecaster
+    from tefs.networks.api import network
+    from tefs.networks.graph import Link, Network
     from tefs.reading import read
     from tefs.selection.result import Bound, Driver, Selection
     from tefs.selection.steps import Step
@@ -27,6 +29,8 @@ __all__ = [
     "Driver",
     "Forecaster",
     "InputError",
+    "Link",
+    "Network",
     "Selection",
     "Step",
     "StoreError",
@@ -34,6 +38,7 @@ __all__ = [
     "TEFSSelector",
     "finite_sample_bound",
     "history",
+    "network",
     "read",
     "select",
     "simulate",
@@ -46,6 +51,8 @@ _HOMES = {
     "errors": ("ClusterError", "InputError", "StoreError"),
     "forecaster": ("Forecaster",),
     "export.tables": ("history",),
+    "networks.api": ("network",),
+    "networks.graph": ("Link", "Network"),
     "reading": ("read",),
     "selection.result": ("Bound", "Driver", "Selection"),
     "selection.steps": ("Step",),

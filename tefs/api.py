@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from inspect import Parameter, cleandoc, signature
-from numbers import Integral
 from pathlib import Path
 from textwrap import fill, indent
 from typing import TYPE_CHECKING, Any
@@ -13,7 +12,7 @@ import numpy as np
 from tefs.errors import InputError
 from tefs.numerics.lags import at_lags
 from tefs.numerics.threads import serial_blas, usable_cores
-from tefs.parallel.pool import LocalPool, Pool
+from tefs.parallel.choose import pool_for
 from tefs.selection.build_problem import build_problem
 from tefs.selection.explain.error_bound import joint_te
 from tefs.selection.result import Selection
@@ -83,7 +82,7 @@ def select(
     settings = validated(Settings, options)
     if preparation.log_target and settings.threshold is not None:
         raise InputError("threshold is in the target's own units, so it takes no log_target.")
-    pool = _pool(client, threads)
+    pool = pool_for(client, threads)
     summed, averaged = ([str(name) for name in one_or_many(own)] for own in (sums, means))
     series = series_to_select(X, y, settings, cells_region, summed, averaged)
     series = prepare(series, preparation, series.steps)
@@ -156,18 +155,6 @@ def transfer_entropy(
         problem = build_problem(replace(lagged, always=()), estimator)
         given = at_lags(series.read(lagged.always), lagged.train, lagged.lags)
         return joint_te(lagged, problem, sources.tolist(), given, usable_cores())
-
-
-def _pool(client: "Client | None", threads: int | None) -> Pool:
-    if threads is not None and (not isinstance(threads, Integral) or threads < 1):
-        raise InputError(f"threads is {threads!r}: give a whole number from 1 up, or None for all.")
-    if client is None:
-        return LocalPool(threads)
-    if not hasattr(client, "submit"):
-        raise InputError("client must be a `distributed.Client`, such as `Client(address)`.")
-    from tefs.parallel.cluster import Cluster
-
-    return Cluster(client, threads)
 
 
 def _document_options() -> None:

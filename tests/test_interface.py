@@ -48,6 +48,7 @@ SIGNATURES = {
     | words("X y cells_region sums means client threads")
     | words("anomalies trailing_means trailing_sums trailing_of log_target"),
     "transfer_entropy": words("source target condition lags target_lags estimator k standardize"),
+    "network": words("frame river weather client lags"),
     "simulate": words("variables rows noise seed weight_seed roots"),
     "history": words("study table"),
     "Forecaster": words("leads lags target_lags task threshold seed quantiles ahead"),
@@ -61,6 +62,8 @@ CLASSES = {
     "Step": STEP,
     "Driver": DRIVER,
     "Bound": words("discarded_te excess_error"),
+    "Link": words("source target lags delay te score rows"),
+    "Network": words("series links undirected scores warnings to_dataframe to_networkx"),
     "System": words("X y drivers effects lags"),
     "Selection": words("""
         selected steps declined drivers bound stability lags target_lags rows classes settings

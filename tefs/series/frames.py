@@ -52,11 +52,7 @@ def tables_of(target: Any, **tables: Any) -> dict[str, Columns]:
 
 
 def joined(tables: dict[str, Columns], warnings: Sequence[str]) -> Series:
-    _require_equal_lengths(tables)
-    dates, parts = _on_one_axis(tables)
-    indexes = [table.index for table in tables.values() if table.index is not None]
-    if dates is None and not all(indexes[0].equals(index) for index in indexes[1:]):
-        warnings = [*warnings, "The series have different indexes, and were matched by position."]
+    dates, parts, notes = _matched(tables)
     *candidates, target = tables.values()
     names = [name for table in candidates for name in table.names]
     places = {name: place for table in candidates for name, place in table.places.items()}
@@ -67,9 +63,26 @@ def joined(tables: dict[str, Columns], warnings: Sequence[str]) -> Series:
         str(target.names[0]),
         target.labels,
         dates,
-        tuple(warnings),
+        (*warnings, *notes),
         places,
     )
+
+
+def on_one_axis(tables: dict[str, Any]) -> tuple[Dates | None, dict[str, Columns], list[str]]:
+    """Tables without a target, on the same steps; and the warnings."""
+    given = {role: _table(table, role) for role, table in tables.items()}
+    dates, parts, notes = _matched(given)
+    matched = {role: replace(given[role], values=parts[at]) for at, role in enumerate(given)}
+    return dates, matched, missing_code_warnings(given) + notes
+
+
+def _matched(tables: dict[str, Columns]) -> tuple[Dates | None, list[Floats], list[str]]:
+    _require_equal_lengths(tables)
+    dates, parts = _on_one_axis(tables)
+    indexes = [table.index for table in tables.values() if table.index is not None]
+    if dates is None and not all(indexes[0].equals(index) for index in indexes[1:]):
+        return dates, parts, ["The series have different indexes, and were matched by position."]
+    return dates, parts, []
 
 
 def missing_code_warnings(tables: dict[str, Columns]) -> list[str]:

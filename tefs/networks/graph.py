@@ -1,0 +1,96 @@
+"""What `tefs.network` returns."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    import networkx
+
+
+@dataclass(frozen=True)
+class Link:
+    """A direct link between two series of a `Network`.
+
+    Attributes
+    ----------
+    source, target
+        The columns' names. On a river, the source is the upper gauge.
+    lags
+        The lags at which the source acts, in time steps. 0 is the same step.
+    delay
+        The mean of those lags, weighted by their strength.
+    te
+        Nats that the source adds to the target's past, its weather and its other sources.
+    score
+        The link's entry in `Network.scores`.
+    rows
+        How many time steps `te` rests on.
+
+    Examples
+    --------
+    >>> import tefs
+    >>> system = tefs.simulate(3, rows=1000)
+    >>> links = tefs.network(system.X.assign(y=system.y)).links
+    >>> [(link.source, link.target) for link in links if link.source == "y"]
+    [('y', 'x1')]
+    """
+
+    source: Hashable
+    target: Hashable
+    lags: tuple[int, ...]
+    delay: float
+    te: float
+    score: float
+    rows: int
+
+
+@dataclass(frozen=True)
+class Network:
+    """The direct links among several series, from `tefs.network`.
+
+    Attributes
+    ----------
+    series
+        The columns' names.
+    links
+        The links whose direction is known, the best supported first.
+    undirected
+        The links whose direction is unknown. Their `source` and `target` could be swapped.
+    scores
+        A DataFrame with a row for each source and a column for each target. It ranks every pair
+        from 0 to 1, and `links` have more than 0.5. A score is not a probability.
+    warnings
+        What you should know before you rely on the links.
+
+    Examples
+    --------
+    >>> import tefs
+    >>> system = tefs.simulate(3, rows=1000)
+    >>> graph = tefs.network(system.X.assign(y=system.y))
+    >>> list(graph.to_networkx().predecessors("y"))
+    ['x0']
+    """
+
+    series: tuple[Hashable, ...]
+    links: tuple[Link, ...]
+    undirected: tuple[Link, ...]
+    scores: pd.DataFrame = field(repr=False, compare=False)
+    warnings: tuple[str, ...]
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """A row for each of `links`."""
+        return pd.DataFrame(map(vars, self.links), columns=list(Link.__annotations__))
+
+    def to_networkx(self) -> "networkx.DiGraph":
+        """Every series as a node, and each of `links` as an edge with its attributes."""
+        import networkx
+
+        graph = networkx.DiGraph()
+        graph.add_nodes_from(self.series)
+        for link in self.links:
+            attributes = vars(link).copy()
+            graph.add_edge(attributes.pop("source"), attributes.pop("target"), **attributes)
+        return graph

@@ -1,0 +1,119 @@
+"""What speaks for a direct link between two series that answer the same weather."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tefs.arrays import Floats, Ints
+from tefs.networks.records import Records, running_mean
+from tefs.networks.sample import Group, Sample, covariance
+from tefs.networks.sparse import threshold
+
+_NEAREST = 10
+# The other series that stand in for the weather, and the weather's own series that are used.
+_RIVALS, _WEATHER = 3, 2
+# Flows are compared over a few steps, since a wave spreads on its way.
+_SPREAD = 3
+_NEAR_PEAK = 1 / 3
+
+
+@dataclass(frozen=True)
+class Evidence:
+    alone: float
+    """Nats about the target, given its own past and the weather."""
+    beyond: float
+    """The same, given the target's other best sources too."""
+    chance: float
+    """What `beyond` can reach by chance."""
+    lagged: float
+    """`alone`, without the source's same step."""
+    lead: float
+    """The correlation with the target a step later, less that with it a step earlier."""
+    share: float = 0.0
+    """On a river: the source's mean flow over the target's."""
+    missing: float = 0.0
+    """On a river: the share of the source's water that the target is too low to hold."""
+
+
+def nearest_to(records: Records, target: int) -> list[int]:
+    """The series whose innovations are most like the target's, and then such weather."""
+    shifts = np.arange(-records.lags, records.lags + 1) * records.span
+    shifted = np.array([np.roll(records.innovations[target], shift) for shift in shifts])
+    likeness = np.square(records.innovations @ shifted.T).sum(axis=1)
+    order = [int(at) for at in np.argsort(-likeness, kind="stable") if at != target]
+    series = [at for at in order if at < records.targets]
+    return series[:_NEAREST] + [at for at in order if at >= records.targets][:_NEAREST]
+
+
+def weigh(records: Records, target: int, candidates: list[int]) -> dict[int, Evidence]:
+    lags = {at: records.every_lag(at) for at in (target, *candidates)}
+    sample = Sample(records, [term for own in lags.values() for term in own])
+    if not (sources := [at for at in candidates if at < records.targets]):
+        return {}
+    known = background(records, sample, target, candidates[len(sources) :])
+    rivals = _best(records, sample, sources, _RIVALS + 1, known)
+    alone, _ = sample.gains([lags[at] for at in sources], known)
+    lagged, _ = sample.gains([lags[at][1:] for at in sources], known)
+    found = {}
+    for place, source in enumerate(sources):
+        if not alone[place]:
+            continue
+        others = [lags[at] for at in rivals if at != source][:_RIVALS]
+        (beyond,), (rows,) = sample.gains([lags[source]], known + others)
+        chance = threshold(records, records.lags + 1) / 2 * records.span / rows
+        found[source] = Evidence(
+            alone[place],
+            beyond,
+            chance,
+            lagged[place],
+            _lead(records, source, target),
+            *_water(records, source, target),
+        )
+    return found
+
+
+def background(records: Records, sample: Sample, target: int, weather: list[int]) -> list[Group]:
+    """The target's own past, and the weather that tells most about it."""
+    past: list[Group] = [records.own_past(target)]
+    return past + [records.every_lag(at) for at in _best(records, sample, weather, _WEATHER, past)]
+
+
+def _best(
+    records: Records, sample: Sample, among: list[int], count: int, given: list[Group]
+) -> list[int]:
+    chosen: list[int] = []
+    while len(chosen) < count and (rest := [at for at in among if at not in chosen]):
+        known = given + [records.every_lag(at) for at in chosen]
+        gains, _ = sample.gains([records.every_lag(at) for at in rest], known)
+        chosen.append(rest[int(gains.argmax())])
+    return chosen
+
+
+def travel_lags(records: Records, source: int, target: int) -> tuple[Ints, Floats]:
+    """The lags at which the innovations' correlation is near its peak, and that correlation."""
+    ours, theirs = records.innovations[[source, target]]
+    shifts = np.arange(records.lags + 1) * records.span
+    strengths = np.abs([ours[: len(ours) - shift] @ theirs[shift:] for shift in shifts]) + 1e-12
+    lags = np.flatnonzero(strengths >= _NEAR_PEAK * strengths.max())
+    return lags, strengths[lags]
+
+
+def _lead(records: Records, source: int, target: int) -> float:
+    terms = records.at([(at, lag) for at in (source, target) for lag in range(3)])
+    terms = terms[:, ~np.isnan(terms).any(axis=0)]
+    # Half differences: the slow swings of levels and the noise of differences both mislead.
+    matrix = covariance(terms[[0, 1, 3, 4]] - terms[[1, 2, 4, 5]] / 2)
+    return float((matrix[1, 2] - matrix[0, 3]) / np.sqrt(matrix[0, 0] * matrix[2, 2]))
+
+
+def _water(records: Records, source: int, target: int) -> tuple[float, ...]:
+    if records.flows is None:
+        return ()
+    upper, lower = running_mean(records.flows[[source, target]], _SPREAD * records.span)
+    shared = ~np.isnan(upper + lower)
+    missing = []
+    for delay in range(0, (records.lags + 1) * records.span, records.span):
+        excess = upper[: len(upper) - delay] - lower[delay:]
+        missing.append(np.maximum(excess[~np.isnan(excess)], 0).mean())
+    size = upper[shared].mean()
+    return size / lower[shared].mean(), min(missing) / size
