@@ -43,7 +43,7 @@ class Progress:
         say(f"{self._study}: {len(plan.jobs)} to compute, {len(plan.unchanged)} unchanged")
 
     def unfinished(self) -> list[Job]:
-        return [job for job in self._plan.jobs if job.basin.name not in self.outcomes]
+        return [job for job in self._plan.ready if job.basin.name not in self.outcomes]
 
     def about(self, basin: str) -> Callable[[str], None]:
         return lambda message: say(f"{basin}: {message}")

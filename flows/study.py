@@ -140,15 +140,18 @@ def _run(
                 plan = Plan(study, store, run, now(), force, partial(members_of, cluster), say)
             store.set_basins(plan.names, plan.unchanged)
             progress = Progress(study.name, plan)
-            if len(plan.jobs) > MANY_BASINS:
-                while members := on_workers(study, store, plan, cluster(), progress):
-                    plan.split(members)
-                    store.set_basins(plan.names, plan.unchanged)
-                    progress.announce()
-            else:
-                _forecast_only(store, progress, watched)
-            if progress.unfinished():
-                _in_own_flows(study, store, cluster(), progress, watched)
+            for _ in plan.turns(progress.outcomes):
+                if len(plan.jobs) > MANY_BASINS:
+                    while members := on_workers(study, store, plan, cluster(), progress):
+                        plan.split(members)
+                        store.set_basins(plan.names, plan.unchanged)
+                        progress.announce()
+                else:
+                    _forecast_only(store, progress, watched)
+                if progress.unfinished():
+                    _in_own_flows(study, store, cluster(), progress, watched)
+            if study.upstream:
+                store.set_basins(plan.names, plan.unchanged)
     except Exception as error:
         with suppress(StoreError):
             _finish(study, store, run, watched, worded(error))

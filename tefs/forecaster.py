@@ -112,7 +112,9 @@ class Forecaster:
         self._model = Model.fit(series, self._options, leads)
         if ahead:
             archive = None if archive is None else archive[..., : series.steps]
-            self._weather_model = WeatherModel.fit(series, self._options, leads, ahead, archive)
+            self._weather_model = WeatherModel.fit(
+                series, self._options, leads, drivers=ahead, archive=archive
+            )
         self._drivers = series.names
         self._step_days = series.dates and series.dates.step_days
         self._labelled = series.labels is not None

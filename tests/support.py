@@ -77,9 +77,11 @@ def compute(path, force=False):
         run = store.start_run()
         plan = Plan(study, store, run, now(), force)
         store.set_basins(plan.names, plan.unchanged)
-        states = dict.fromkeys(plan.names, "unchanged")
-        for job in plan.jobs:
-            states[job.basin.name] = StoredRun(LocalPool(1), job=job, store=store).run().state
+        outcomes = {}
+        for _ in plan.turns(outcomes):
+            for job in plan.ready:
+                outcomes[job.basin.name] = StoredRun(LocalPool(1), job=job, store=store).run()
+        states = {n: outcomes[n].state if n in outcomes else "unchanged" for n in plan.names}
         store.finish_run(run)
         records = RunOutcomes(run, states, [], []).whole_records(store, store.snapshot().newest)
         return {record["basin"]: record for record in records}

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import explore, maintain, operate, read_results
+from flows.cli import explore, forecast, maintain, operate, read_results
 from flows.cli.flags import PlainCommand, PlainGroup, switch
 from flows.terminal import forgive_lost_output, tell
 from tefs.errors import ClusterError, InputError, StoreError
@@ -35,8 +35,8 @@ for panel, commands in {
         read_results.status,
         read_results.report,
         read_results.export,
-        read_results.predict,
     ),
+    "Forecast": (forecast.predict, forecast.hindcast),
     "Look after it": (maintain.accept, maintain.backup, maintain.check),
 }.items():
     for command in commands:

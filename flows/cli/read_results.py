@@ -31,7 +31,7 @@ def history(
     as_json: AsJson = False,
 ) -> None:
     """List the stored results, newest first."""
-    with _store(Study.read(file)) as store:
+    with open_store(Study.read(file)) as store:
         newest = next(store.results(basin, limit=1), None) if basin else None
         if basin and not newest and (known := store.snapshot().basins) and basin not in known:
             raise InputError(f"The study has no basin '{basin}'. {suggestion(basin, known)}")
@@ -111,7 +111,7 @@ def report(
     from tefs.report.folder import stem_of
 
     study = Study.read(file)
-    with _store(study) as store, Watch(file, study) as watch:
+    with open_store(study) as store, Watch(file, study) as watch:
         watch.snapshot = snapshot = store.snapshot()
         logbook = watch.copies.read()
         was_broken = logbook.faults.pop("report", None)
@@ -151,34 +151,7 @@ def export(
     show.line(f"Wrote {exports.export(file, out, table)} rows of {table} to {out}")
 
 
-def predict(
-    file: StudyFile,
-    as_json: AsJson = False,
-    supposed: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set",
-            metavar="NAME=VALUES",
-            help="Suppose a series' coming values, from lead 1 on, as in rain=0,80,20.",
-        ),
-    ] = None,
-) -> None:
-    """Forecast each basin's leads, from its files and its stored model."""
-    from tefs.forecasting.what_if import coming_from
-    from tefs.pipeline.predict import predictions
-
-    study, coming = Study.read(file), coming_from(supposed or [])
-    with _store(study) as store:
-        found = predictions(study, store, tell, coming)
-    if as_json:
-        show.as_json(found)
-    else:
-        show.predictions(found)
-    if any(prediction.error for prediction in found):
-        raise typer.Exit(NEEDS_A_LOOK)
-
-
-def _store(study: Study) -> "Store":
+def open_store(study: Study) -> "Store":
     from tefs.store import Store
 
     store = Store.for_reading(study)

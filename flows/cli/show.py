@@ -20,6 +20,7 @@ from tefs.wording import drivers, forecasts, formats, tables
 if TYPE_CHECKING:
     from tefs.forecasting.summary import Issued
     from tefs.monitor.health import Alert
+    from tefs.pipeline.hindcast import Hindcast
     from tefs.pipeline.predict import Prediction
 
 _PIPED_WIDTH = 160
@@ -78,6 +79,8 @@ def record(result: Record, with_rounds: bool) -> None:
         table(tables.forecast_rows(result.forecast.issued, result.units))
         _paragraph([" ".join(forecasts.trust(result))])
         table(tables.skill_rows(result))
+        table(tables.tested_level_rows(result))
+        _paragraph(forecasts.weather_used(result.forecast))
         if result.forecast.verified:
             line("Forecasts that runs issued, against what arrived:")
             table(tables.verified_rows(result))
@@ -177,6 +180,35 @@ def predictions(found: list["Prediction"]) -> None:
         warnings += [f"{basin}: {warning}" for warning in forecasts.forecast_warnings(issued)]
     table(rows)
     _warnings(warnings)
+
+
+def hindcast(found: "Hindcast") -> None:
+    def cells(own: dict[str, Any]) -> tables.Row:
+        row = {
+            "Forecasts checked": own["rows"],
+            "Skill": formats.score(own["skill_over_last_value"]),
+        }
+        row |= {"Over climatology": formats.score(own["skill_over_climatology"])}
+        if "brier" in own:
+            return row | {"Brier score": formats.number(own["brier"])}
+        row |= {"MAE": formats.amount(own["mae"]), "NSE": formats.score(own["nse"])}
+        return row | {"In the band": f"{own['coverage']:.0%}"}
+
+    leads = [({"Basin": own["basin"], "Lead": own["lead"]}, own) for own in found.scores]
+    table([lead | cells(own) for lead, own in leads])
+    table(tables.level_rows([(lead, own["levels"]) for lead, own in leads]))
+    if not leads:
+        line("No forecast could be compared with a value.")
+    for basin, entries in groupby(found.forecasts, lambda entry: entry.basin):
+        texts = [(entry.issued, entry.error or entry.warning) for entry in entries]
+        if troubled := {time: text for time, text in texts if text}:
+            time, text = next(iter(troubled.items()))
+            nights = (
+                f"On {len(troubled):,} of {len(dict(texts)):,} nights, first on {time}: "
+                * bool(time)
+            )
+            _warnings([f"{basin}: {nights}{text}"])
+    line("--json gives each forecast, beside what came.")
 
 
 def description(read: dict[str, Any]) -> None:

@@ -3,10 +3,11 @@
 import glob
 from collections import Counter
 from collections.abc import Sequence, Set
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from tefs.config.analysis import Analysis
+from tefs.config.forecast_keys import ForecastInputs
 from tefs.config.study import BasinKeys, RegionKey, Study
 from tefs.errors import InputError, storable
 from tefs.io.answers import is_copy
@@ -27,12 +28,13 @@ class Basin:
     fault: str | None = None
     """Why its files could not be listed. This is raised later, so that only this basin fails."""
     cells_region: Region | None = None
+    forecasting: ForecastInputs = field(default_factory=ForecastInputs)
 
     @property
     def paths(self) -> list[Path]:
-        """Its files, and any outlines."""
-        regions = self.region, self.cells_region
-        return [*self.files, *(region for region in regions if isinstance(region, Path))]
+        """Its files, with any outlines and weather forecasts."""
+        outlines = (own for own in (self.region, self.cells_region) if isinstance(own, Path))
+        return [*self.files, *outlines, *self.forecasting.weather_files]
 
 
 def find_basins(study: Study) -> list[Basin]:

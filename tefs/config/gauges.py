@@ -103,11 +103,13 @@ def _matches(study: Study, basins: Sequence[str]) -> list[_Match]:
 
 def _match(table: GaugeTable, basins: Sequence[str]) -> _Match:
     columns = [[own[at] for _, own in table.rows] for at in range(len(table.header))]
-    owners = [_owners(cells, basins) for cells in columns]
+    owners = [basins_by_id(cells, basins) for cells in columns]
     if is_named(table.header[0], IDENTIFIER):
-        if not any(owners) and _owners(table.header[1:], basins):
+        if not any(owners) and basins_by_id(table.header[1:], basins):
             return _match(table.transposed(), basins)
-    elif _owners(table.header[:1], basins) or not re.search(r"[^\W\d]", "".join(table.header[1:])):
+    elif basins_by_id(table.header[:1], basins) or not re.search(
+        r"[^\W\d]", "".join(table.header[1:])
+    ):
         raise InputError(
             f"{table.path.name} has no header: it begins with a basin. Add a line that names the "
             "columns, such as gauge_id, lat and lon."
@@ -123,7 +125,7 @@ def _match(table: GaugeTable, basins: Sequence[str]) -> _Match:
     return _Match(table, ids, rows)
 
 
-def _owners(cells: Sequence[str], basins: Sequence[str]) -> dict[str, list[str]]:
+def basins_by_id(cells: Sequence[str], basins: Sequence[str]) -> dict[str, list[str]]:
     """The basins of each id in a column."""
     ids, by_id = set(cells), defaultdict(list)
     by_key = {_key(each): each for each in sorted(ids)}

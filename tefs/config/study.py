@@ -23,10 +23,12 @@ from pydantic import (
 
 from tefs.config.analysis import Analysis
 from tefs.config.cluster_keys import ClusterKeys
+from tefs.config.forecast_keys import LevelKeys
 from tefs.config.plain_yaml import read_yaml
 from tefs.errors import InputError
+from tefs.io.fetch.address import is_address
 from tefs.io.fetch.options import DownloadKeys
-from tefs.io.options import Name
+from tefs.io.options import Name, Text
 from tefs.settings import Options, validated
 from tefs.validation import Count, Duration, Texts, duration
 
@@ -75,6 +77,12 @@ def _web_address(address: SecretStr | None) -> SecretStr | None:
     if address and not address.get_secret_value().startswith(_WEB):
         raise ValueError("give an http or https address")
     return address
+
+
+def _local(patterns: tuple[str, ...]) -> tuple[str, ...]:
+    if any(map(is_address, patterns)):
+        raise ValueError("give files, and download them before the run")
+    return patterns
 
 
 RegionKey = str | tuple[float, ...] | None
@@ -175,6 +183,26 @@ class Study(Analysis):
         description="Tables with each basin's id and its attributes. A latitude and a "
         "longitude place it on [the map](report.md#the-map).",
     )
+    weather_forecasts: Annotated[Texts, AfterValidator(_local)] = Field(
+        (),
+        description="Files or patterns of [weather forecasts](forecasts.md#weather-forecasts), in "
+        "which `{basin}` stands for the basin's name.",
+    )
+    delays: dict[Name, Annotated[int | timedelta, BeforeValidator(_steps_or_duration)]] = Field(
+        default_factory=dict,
+        description="Series that always [arrive late](forecasts.md#late-data), with how late, as "
+        "in `{era5_rain: 5d}`. A name may be a pattern.",
+    )
+    levels: dict[Name, LevelKeys] = Field(
+        default_factory=dict,
+        description="[Warning levels](forecasts.md#warning-levels) by name, as in "
+        "`{flood: {above: 4}}`.",
+    )
+    upstream: Text = Field(
+        None,
+        description="A table of [reaches](forecasts.md#gauges-upstream), with the columns "
+        "`upstream` and `downstream`. The links that `tefs network` writes will do.",
+    )
     downloads: DownloadKeys = Field(
         DownloadKeys(), description="Limits and headers for [addresses](addresses.md)."
     )
@@ -211,6 +239,15 @@ class Study(Analysis):
         None, description="Starts the workers as [batch jobs](clusters.md#a-batch-queue)."
     )
     _path: Path = PrivateAttr()
+
+    @model_validator(mode="after")
+    def _levels_need_amounts(self) -> Self:
+        if self.levels and (self.threshold is not None or self.task == "classification"):
+            raise ValueError(
+                "levels need a forecast of the amount, so they take no `threshold` or classes. "
+                "For low flow, give a level `below`"
+            )
+        return self
 
     @classmethod
     def read(cls, path: Path) -> Self:

@@ -57,12 +57,21 @@ class Band:
         return self.quantiles[:, None] * np.where(LEVELS[:, None] < 0.5, below, above)
 
 
-def at_quantiles(at_levels: Floats, quantiles: Sequence[float]) -> Floats:
-    """From (LEVELS, rows). Lines are straight in the logit, so the tails go on exponentially."""
-    known, wanted = (np.log(own / (1 - own)) for own in (LEVELS, np.array(quantiles)))
-    below = np.clip(np.searchsorted(known, wanted, "right") - 1, 0, len(LEVELS) - 2)
+def at_quantiles(at_levels: Floats, quantiles: Sequence[float], levels: Floats = LEVELS) -> Floats:
+    """From (levels, rows). Lines are straight in the logit, so the tails go on exponentially."""
+    known, wanted = (np.log(own / (1 - own)) for own in (levels, np.array(quantiles)))
+    below = np.clip(np.searchsorted(known, wanted, "right") - 1, 0, len(levels) - 2)
     share = ((wanted - known[below]) / np.diff(known)[below])[:, None]
     return at_levels[below] + share * (at_levels[below + 1] - at_levels[below])
+
+
+def widened(
+    quantiles: Floats, low: Floats, high: Floats, levels: Sequence[float] | Floats
+) -> Floats:
+    """(levels, rows): down to `low` below the median, and up to `high` above it."""
+    side = np.sign(np.array(levels) - 0.5)[:, None]
+    outer = [np.minimum(quantiles, low), np.maximum(quantiles, high)]
+    return np.select([side < 0, side > 0], outer, quantiles)
 
 
 def _sizes(sides: Floats, terms: Floats) -> Floats:

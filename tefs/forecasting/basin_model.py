@@ -3,9 +3,8 @@
 It comes with the climatology that its skill is measured against.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,10 +13,12 @@ from tefs.errors import InputError
 from tefs.forecasting.model import Model
 from tefs.forecasting.terms import Terms
 from tefs.forecasting.verify import Cases
+from tefs.forecasting.weather_model import WeatherModel
 from tefs.numerics.lags import HALF_LIVES
 from tefs.series.dates import Dates
 from tefs.series.prepare import less_normals
 from tefs.series.series import Series, Window
+from tefs.settings import Settings
 
 _REMEMBERED_STEPS = 10 * HALF_LIVES[-1]
 _PENTADS = 73
@@ -49,6 +50,11 @@ class Inputs:
         values = np.reshape(drivers, (len(drivers), sources.steps))
         return replace(sources, names=list(self.drivers), parts=[values], target=target)
 
+    def delays_in_order(self, series: Series, delays: Mapping[str, int]) -> tuple[int, ...]:
+        """As `Layout` has them."""
+        names = series.target_name, *(window.source for window in self.drivers.values())
+        return tuple(delays.get(name, 0) for name in names) if delays.keys() & names else ()
+
 
 @dataclass(frozen=True)
 class Recent:
@@ -62,11 +68,18 @@ class Recent:
     labels: tuple[str, ...] | None
 
     @classmethod
-    def of(cls, sources: Series, reach: int) -> "Recent":
+    def of(cls, sources: Series, inputs: Inputs, settings: Settings, lead: int) -> "Recent":
+        window = max((own.steps for own in inputs.drivers.values()), default=0)
+        reach = max(map(int, (*settings.lags, *settings.target_lags))) + window + lead
         start = max(sources.newest - reach - _REMEMBERED_STEPS, 0)
         assert sources.dates is not None
         values = np.vstack([sources.target, sources.parts[0]])[:, start:]
         return cls(int(sources.dates.seconds[start]), values, sources.labels)
+
+    def stop_in(self, series: Series) -> int:
+        """The step after the last that the model learnt from."""
+        assert series.dates is not None
+        return max(series.dates.step_of(self.first_second) + self.values.shape[1], 0)
 
     def joined(self, sources: Series, stop: int) -> Series:
         """The series from the first stored step to `stop`, with stored values where files start
@@ -93,23 +106,53 @@ class Recent:
 
 
 @dataclass(frozen=True)
-class BasinModel:
-    model: Model
+class Fitted:
     inputs: Inputs
-    climatology: StoredFloats
     recent: Recent
+
+    def series_in(self, raw: Series, stop: int) -> Series:
+        """The model's series up to this step of the files, from as far back as it remembers."""
+        return self.inputs.prepared(self.recent.joined(self.inputs.sources(raw), stop))
+
+
+@dataclass(frozen=True)
+class Adapted(Fitted):
+    """A model for other delays than the usual ones, or for being given coming values."""
+
+    model: Model | WeatherModel
+    delays: dict[str, int]
+    ahead: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class BasinModel(Fitted):
+    model: Model
+    climatology: StoredFloats
     tested: Cases
-    """The shortest lead on the test rows."""
+    """The shortest lead on the test rows, by a model that did not learn from them."""
     set_aside: list[str]
     """The files' series that were no candidates, whose gaps therefore raise no alert."""
+    delays: dict[str, int] | None = None
+    """The series that it expects to be late. None in a model of an earlier release."""
+    adapted: list[Adapted] = field(default_factory=list)
+
+    def fitted_for(
+        self, delays: dict[str, int], ahead: tuple[str, ...]
+    ) -> "BasinModel | Adapted | None":
+        if not ahead and delays == (self.delays or {}):
+            return self
+        return next(
+            (own for own in self.adapted if (own.delays, own.ahead) == (delays, ahead)), None
+        )
+
+    def require_same_kind(self, raw: Series) -> None:
+        if (raw.labels is None) != (self.recent.labels is None):
+            raise InputError("The stored model is of another kind of target. `tefs run` refits it.")
 
     def on(self, raw: Series) -> "AppliedModel":
         """Applied to the files as they are now."""
-        if (raw.labels is None) != (self.recent.labels is None):
-            raise InputError("The stored model is of another kind of target. `tefs run` refits it.")
-        stop = raw.newest + 1 + max(self.model.leads)
-        sources = self.recent.joined(self.inputs.sources(raw), stop)
-        return AppliedModel.of(self.model, self.climatology, self.inputs.prepared(sources))
+        self.require_same_kind(raw)
+        return AppliedModel.of(self.model, self.climatology, self.series_in(raw, raw.newest + 1))
 
 
 @dataclass(frozen=True)
@@ -130,25 +173,16 @@ class AppliedModel:
     def cases(self, due: Sequence[int] | Ints, lead: int) -> Cases:
         assert self.series.dates is not None
         steps = np.array(due, dtype=np.int64)
-        steps = steps[steps >= lead]
+        since_last = lead + self.model.layout.target_delay
+        steps = steps[steps >= since_last]
         return Cases(
             time=[self.series.place(step) for step in steps],
             forecast=self.model.predict(self.terms.at(steps - lead + 1), lead),
             climatology=self.climatology[:, pentads(self.series.dates)[steps]],
-            last=self.outcome[steps - lead],
+            last=self.outcome[steps - since_last],
             observed=self.outcome[steps],
             classes=bool(self.model.layout.classes),
         )
-
-    @cached_property
-    def upcoming(self) -> dict[int, Cases]:
-        """By lead, the forecast from the target's last value."""
-        return {lead: self.cases([self.series.newest + lead], lead) for lead in self.model.leads}
-
-    def late_drivers(self) -> list[str]:
-        """The drivers that lack a value which the next forecasts would use."""
-        late = self.terms.late[:, self.series.newest + 1]
-        return [str(name) for name, lacks in zip(self.series.names, late, strict=True) if lacks]
 
 
 def pentads(dates: Dates) -> Ints:

@@ -9,7 +9,7 @@ import numpy as np
 from tefs.arrays import Floats, Ints, StoredFloats
 from tefs.errors import InputError
 from tefs.forecasting.amounts import AmountModel
-from tefs.forecasting.band import LEVELS, at_quantiles
+from tefs.forecasting.band import LEVELS, at_quantiles, widened
 from tefs.forecasting.classes import ClassModel
 from tefs.forecasting.design import Basis, Design
 from tefs.forecasting.summary import QUANTILES
@@ -42,6 +42,8 @@ class Model:
         settings: Settings,
         leads: tuple[int, ...],
         log: bool = False,
+        delays: tuple[int, ...] = (),
+        *,
         rival_of: "Model | None" = None,
         coming: Floats | None = None,
     ) -> Self:
@@ -51,7 +53,7 @@ class Model:
         """
         if np.isnan(series.target).all():
             raise InputError(f"The target '{series.target_name}' has no value to learn from.")
-        layout = Layout.of(series, settings, log)
+        layout = Layout.of(series, settings, log, delays)
         terms, outcome = layout.terms(series), layout.outcome(series)
         terms = terms if coming is None else replace(terms, coming=coming)
         wanted = ~np.isnan(outcome) & in_months(series, settings.months)
@@ -110,10 +112,7 @@ class Model:
         mixed = pooled(by_case)[levels]
         # A missing driver must not narrow the band, so it also covers most cases' own bands.
         low, high = np.quantile(by_case[levels], [1 - _CASES_HELD, _CASES_HELD], axis=1)
-        side = np.sign(np.array(quantiles) - 0.5)[:, None]
-        return np.select(
-            [side < 0, side > 0], [np.minimum(mixed, low), np.maximum(mixed, high)], mixed
-        )
+        return widened(mixed, low, high, quantiles)
 
     def _analogues(self, terms: Terms) -> Terms:
         """Each row several times, its gaps filled from the examples that are most like the rest."""

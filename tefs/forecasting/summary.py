@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from tefs.config.forecast_keys import Level
+
 QUANTILES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
 MEDIAN = QUANTILES.index(0.5)
 BAND = ("0.05", "0.5", "0.95")
@@ -22,14 +24,6 @@ class Issued:
     error: str | None = None
     levels: dict[str, float] | None = None
     """The chance of passing each warning level."""
-
-
-@dataclass(frozen=True)
-class Level:
-    """A warning level, in the target's units."""
-
-    value: float
-    above: bool
 
 
 @dataclass(frozen=True)

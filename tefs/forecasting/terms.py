@@ -17,6 +17,7 @@ from tefs.arrays import Bools, Floats, Ints
 from tefs.numerics.algebra import OFFSETS, likeliest_offset
 from tefs.numerics.lags import HALF_LIVES, as_rows, at_lags, has_lags, memories
 from tefs.series import calendar_terms
+from tefs.series.known import as_known
 from tefs.series.predictand import predictand_of
 from tefs.series.series import Series
 from tefs.settings import Settings
@@ -84,9 +85,15 @@ class Layout:
     threshold: float | None
     annual_harmonics: int
     daily_harmonics: int
+    delays: tuple[int, ...] = ()
+    """How many steps late the target arrives, and then each driver. Empty if none is late."""
+
+    @property
+    def target_delay(self) -> int:
+        return self.delays[0] if self.delays else 0
 
     @classmethod
-    def of(cls, series: Series, settings: Settings, log: bool) -> Self:
+    def of(cls, series: Series, settings: Settings, log: bool, delays: tuple[int, ...]) -> Self:
         lags, target_lags = (tuple(map(int, own)) for own in (settings.lags, settings.target_lags))
         classes = predictand_of(series, settings, series.steps).classes
         annual = daily = 0
@@ -96,7 +103,7 @@ class Layout:
                 annual = min(_ANNUAL_HARMONICS, round(dates.steps_per_year) // 2)
         has_amounts = not classes or settings.threshold is not None
         scale = _scale(series.target, target_lags, log) if has_amounts else Scale(1.0, False, True)
-        return cls(lags, target_lags, scale, classes, settings.threshold, annual, daily)
+        return cls(lags, target_lags, scale, classes, settings.threshold, annual, daily, delays)
 
     def outcome(self, series: Series) -> Floats:
         """The target's amount, or its place in `classes`. A new class comes after them."""
@@ -113,6 +120,7 @@ class Layout:
 
     def terms(self, series: Series) -> Terms:
         """The inputs at every step. All of the series' columns are drivers."""
+        series = as_known(series, self.delays)
         history = series.target[None]
         if self.classes and self.threshold is None:
             codes = self.outcome(series)

@@ -1,9 +1,10 @@
 """Fits a selection's forecast model on the training rows, and scores it on held-out rows.
 
 Two baselines are scored too: the same model on the target's past alone, and on all candidates.
+The model that is kept is then fitted again, on every row.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from tefs.forecasting.summary import Tested
 from tefs.forecasting.verify import Cases, scores
 from tefs.numerics.threads import serial_blas
 from tefs.scoring.holdout import Holdout
+from tefs.series.known import delays_of
 from tefs.series.lag import in_months
 from tefs.series.prepare import normals
 from tefs.series.series import Series, Window
@@ -27,6 +29,14 @@ _TERMS_BESIDE_LAGS = 4
 _OF_THE_BAND = ("pinball", "coverage")
 
 
+def model_settings(analysis: Analysis, lags: object, target_lags: object) -> Settings:
+    """The model sees raw series and not anomalies, so it needs seasonal terms in their place."""
+    seasonal = analysis.seasonal or bool(analysis.anomalies)
+    return analysis.model_copy(
+        update={"lags": lags, "target_lags": target_lags, "seasonal": seasonal}
+    )
+
+
 @dataclass(frozen=True)
 class _FittedModels:
     """The models of one selection, and the steps that they must not learn from."""
@@ -36,7 +46,13 @@ class _FittedModels:
     held_out: range
 
     @classmethod
-    def of(cls, holdout: Holdout, analysis: Analysis, usual: Floats | None) -> "_FittedModels":
+    def of(
+        cls,
+        holdout: Holdout,
+        analysis: Analysis,
+        usual: Floats | None,
+        further: Iterable[object] = (),
+    ) -> "_FittedModels":
         lagged, prepared = holdout.lagged, holdout.lagged.series
 
         def inputs(names: Iterable[object]) -> Inputs:
@@ -44,15 +60,14 @@ class _FittedModels:
 
         always = [prepared.names[at] for at in lagged.always]
         models = {
-            "selected": inputs([*always, *holdout.drivers.values()]),
+            "selected": inputs([*always, *holdout.drivers.values(), *further]),
             "autoregression": inputs([]),
         }
         count = len(always) + len(lagged.candidates)
         if count * (len(lagged.lags) + _TERMS_BESIDE_LAGS) <= _MOST_RIVAL_TERMS:
             models["all"] = inputs([*always, *(prepared.names[at] for at in lagged.candidates)])
-        # The model sees raw series and not anomalies, so it needs seasonal terms in their place.
-        seasonal = analysis.seasonal or bool(analysis.anomalies)
-        return cls(models, lagged.settings.model_copy(update={"seasonal": seasonal}), holdout.steps)
+        settings = model_settings(analysis, lagged.settings.lags, lagged.settings.target_lags)
+        return cls(models, settings, holdout.steps)
 
 
 @dataclass(frozen=True)
@@ -67,36 +82,55 @@ class Training:
     log: bool
     training_steps: range
     set_aside: list[str]
+    by_lead: dict[int, list[Hashable]]
+    delays: dict[str, int]
 
     @classmethod
     def of(
-        cls, raw: Series, whole: Holdout, folds: Sequence[Holdout], analysis: Analysis
+        cls,
+        raw: Series,
+        whole: Holdout,
+        folds: Sequence[Holdout],
+        analysis: Analysis,
+        by_lead: dict[int, list[Hashable]],
+        silent: int,
+        declared: Mapping[str, int],
     ) -> "Training":
+        """Drivers are expected to stay as late as they are. A gauge's silence is to pass."""
         lagged, usual = whole.lagged, None
         of_anomaly = matches(raw.target_name, analysis.anomalies) and not raw.labels
         if lagged.outcome.classes and of_anomaly and raw.dates:
             usual = normals(raw.target[None], raw.dates, lagged.first_test)
-        fits = [_FittedModels.of(holdout, analysis, usual) for holdout in (whole, *folds)]
+        further = [name for drivers in by_lead.values() for name in drivers]
+        fits = [_FittedModels.of(whole, analysis, usual, further)]
+        fits += [_FittedModels.of(fold, analysis, usual) for fold in folds]
         models = [inputs for fit in fits for inputs in fit.inputs.values()]
         needed = Inputs({name: own for one in models for name, own in one.drivers.items()}, usual)
         searched = {lagged.series.names[at] for at in (*lagged.always, *lagged.candidates)}
         # In a cross-validation, years before the candidates begin are left out of climatology too.
         start = lagged.train[0] - max(*lagged.lags, *lagged.target_lags, 0) if folds else 0
+        sources, target = needed.sources(raw), raw.target_name
+        delays = delays_of(sources, silent, int(fits[0].settings.lags[0]), declared)
+        delays |= {target: declared.get(target, 0)}
         return cls(
-            sources=needed.sources(raw),
+            sources=sources,
             whole=fits[0],
             folds=fits[1:],
             leads=analysis.wanted_leads,
             log=analysis.log_target,
             training_steps=range(start, lagged.first_test),
             set_aside=sorted(map(str, {*raw.names} - searched)),
+            by_lead=by_lead,
+            delays={name: steps for name, steps in delays.items() if steps},
         )
 
     @serial_blas
-    def run(self) -> tuple[BasinModel, list[Tested]]:
-        final = self._fit_and_apply(self.whole, "selected")
+    def run(self) -> tuple[BasinModel, list[Tested], dict[int, Cases]]:
         fits = self.folds or [self.whole]
-        own = [self._fit_and_apply(fold, "selected") for fold in self.folds] or [final]
+        own = [self._fit_and_apply(fit, "selected") for fit in fits]
+        every_step = range(self.training_steps.start, self.sources.steps)
+        on_all_rows = replace(self, training_steps=every_step)
+        final = on_all_rows._fit_and_apply(replace(self.whole, held_out=range(0)), "selected")
         tested = self._cases(fits, own, final)
         by_model = {lead: {"selected": scores(tested[lead])} for lead in self.leads}
         for name in ("autoregression", "all"):
@@ -110,15 +144,33 @@ class Training:
                 theirs = scores(rival[lead]) if rival else dict.fromkeys(found["selected"])
                 found[name] = {k: v for k, v in theirs.items() if k not in _OF_THE_BAND}
         model, inputs = final.model, self.whole.inputs["selected"]
-        lags = *model.layout.lags, *model.layout.target_lags
-        reach = max(lags) + max((window.steps for window in inputs.drivers.values()), default=0)
-        recent = Recent.of(inputs.sources(self.sources), reach + self.leads[-1])
-        shortest = tested[self.leads[0]]
-        stored = BasinModel(model, inputs, final.climatology, recent, shortest, self.set_aside)
-        return stored, [
-            Tested(lead, model.leads[lead].kind, len(tested[lead].time), by_model[lead])
-            for lead in self.leads
-        ]
+        sources = inputs.sources(self.sources)
+        stored = BasinModel(
+            inputs=inputs,
+            recent=Recent.of(sources, inputs, self.whole.settings, self.leads[-1]),
+            model=model,
+            climatology=final.climatology,
+            tested=tested[self.leads[0]],
+            set_aside=self.set_aside,
+            delays={
+                n: d for n, d in self.delays.items() if n in (sources.target_name, *sources.names)
+            },
+        )
+        kinds = (model if self.folds else own[0].model).leads
+        return (
+            stored,
+            [
+                Tested(
+                    lead,
+                    kinds[lead].kind,
+                    len(tested[lead].time),
+                    by_model[lead],
+                    list(map(str, self.by_lead[lead])),
+                )
+                for lead in self.leads
+            ],
+            tested,
+        )
 
     def _fit_and_apply(
         self, fit: _FittedModels, name: str, rival_of: AppliedModel | None = None
@@ -131,7 +183,8 @@ class Training:
         training = training.between(self.training_steps.start, self.training_steps.stop)
         assert training.dates is not None
         rival = rival_of.model if rival_of else None
-        model = Model.fit(training, fit.settings, self.leads, self.log, rival)
+        delays = inputs.delays_in_order(series, self.delays)
+        model = Model.fit(training, fit.settings, self.leads, self.log, delays, rival_of=rival)
         layout = model.layout
         usual = climatology(layout.outcome(training), training.dates, len(layout.classes or ()))
         return AppliedModel.of(model, usual, series)

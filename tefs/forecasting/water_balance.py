@@ -28,6 +28,11 @@ _ALL_SNOW, _ALL_RAIN, _NO_EVAPORATION = -1.0, 2.0, -3.0
 _WITHOUT_TEMPERATURE = 10.0
 
 
+def temperature_among(names: Sequence[str]) -> int | None:
+    """The position of the first that is named like the air's temperature."""
+    return next((at for at, name in enumerate(names) if _TEMPERATURE.search(plain(name))), None)
+
+
 @dataclass(frozen=True)
 class WaterBalance:
     rain: int
@@ -49,7 +54,8 @@ class WaterBalance:
         if not np.nanmean(rain) > 0 or np.nanmin(rain) < -np.nanmean(rain):
             return None
         order = [*ahead, *range(len(names))]
-        temperature = next((at for at in order if _TEMPERATURE.search(names[at])), None)
+        found = temperature_among([names[at] for at in order])
+        temperature = None if found is None else order[found]
         mean = 0 if temperature is None else np.nanmean(series.read([temperature]))
         # No basin's mean is above 35 °C.
         to_celsius = (273.15, 1.0) if mean > 200 else (32.0, 5 / 9) if mean > 35 else (0.0, 1.0)

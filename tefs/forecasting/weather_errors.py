@@ -3,6 +3,7 @@
 An array of weather is (drivers, steps ahead, members, rows).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,7 +12,7 @@ from scipy import special
 
 from tefs.arrays import Bools, Floats, StoredFloats
 
-_LEAST_SCENARIOS = 19
+LEAST_SCENARIOS = 19
 # A forecast's errors reach the weather's own variability as √(1 − exp(−days / this)).
 _DAYS_OF_SKILL = 6.0
 # Of the errors on successive steps of one forecast.
@@ -44,11 +45,17 @@ class WeatherErrors:
         spread = np.nan_to_num(variability)[:, None] * np.sqrt(1 - np.exp(-days / _DAYS_OF_SKILL))
         return cls(tuple(is_amount.tolist()), np.tile(1.0 * is_amount[:, None], steps), spread)
 
-    def measured(self, forecasts: Floats, observed: Floats) -> Self:
-        """From an archive, for the leads that it has. `observed` is (drivers, steps, rows)."""
+    def measured(self, archives: Sequence[tuple[Floats, Floats] | None]) -> Self:
+        """From each driver's past forecasts (steps, members, rows) and what came (steps, rows).
+
+        With None, the driver's members show all of its error.
+        """
         bias, spread = self.bias.copy(), self.spread.copy()
         for driver, step in np.ndindex(bias.shape):
-            members, came = forecasts[driver, step], observed[driver, step]
+            if (archive := archives[driver]) is None:
+                spread[driver, step] = 0
+                continue
+            members, came = (own[step] for own in archive)
             known = ~np.isnan(members).any(axis=0) & ~np.isnan(came)
             members, came, is_amount = members[:, known], came[known], self.is_amount[driver]
             if known.sum() < _LEAST_ARCHIVE or (is_amount and members.mean() <= 0):
@@ -70,11 +77,20 @@ class WeatherErrors:
     def scenarios(self, weather: Floats) -> Floats:
         """The members, repeated if they are few, and each with errors of its own."""
         drivers, steps, members, _ = weather.shape
-        count = members * -(-_LEAST_SCENARIOS // members)
+        count = members * -(-LEAST_SCENARIOS // members)
         errors = (self.spread[:, :steps, None] * _normal_scores(drivers, steps, count))[..., None]
         is_amount = np.array(self.is_amount)
         scaled = _scaled(np.tile(weather, (1, 1, count // members, 1)), is_amount) + errors
         return np.where(is_amount[:, None, None, None], np.maximum(scaled, 0) ** 2, scaled)
+
+
+def without_lost_members(coming: Floats) -> Floats:
+    """A member that one issue lacks takes the values of another, as ensembles vary in size."""
+    is_lost = np.isnan(coming).all(axis=(0, 1))
+    members = np.arange(coming.shape[2])[:, None]
+    present = np.argsort(is_lost, axis=0, kind="stable")
+    stand_in = np.take_along_axis(present, members % np.maximum((~is_lost).sum(axis=0), 1), axis=0)
+    return np.take_along_axis(coming, stand_in[None, None], axis=2)
 
 
 def _scaled(values: Floats, is_amount: Bools) -> Floats:

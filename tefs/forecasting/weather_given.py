@@ -9,6 +9,7 @@ import xarray as xr
 
 from tefs.arrays import Floats, Ints
 from tefs.errors import InputError, listing, suggestion
+from tefs.forecasting.weather_errors import without_lost_members
 
 _FORM = (
     "Give a Dataset over (time, lead) or (time, lead, member), where time is when a value is due"
@@ -39,7 +40,7 @@ def by_issue(weather: Any, names: Sequence[Hashable], times: Any, steps: int) ->
         if 1 <= lead <= steps:
             known = np.flatnonzero(due >= lead - 1)
             coming[:, lead - 1][..., due[known] - lead + 1] = values[:, at][..., known]
-    return _without_lost_members(coming)
+    return without_lost_members(coming)
 
 
 def _steps_of(weather: xr.Dataset, times: pd.Index) -> Ints:
@@ -69,12 +70,3 @@ def _leads(weather: xr.Dataset, times: Any) -> Ints:
     if leads.dtype.kind not in "iuf" or (leads % 1).any() or len(set(leads)) < len(leads):
         raise InputError("The leads of weather must be whole numbers of steps: 1 is the next step.")
     return leads.astype(np.int64)
-
-
-def _without_lost_members(coming: Floats) -> Floats:
-    """A member that one issue lacks takes the values of another, as ensembles vary in size."""
-    is_lost = np.isnan(coming).all(axis=(0, 1))
-    members = np.arange(coming.shape[2])[:, None]
-    present = np.argsort(is_lost, axis=0, kind="stable")
-    stand_in = np.take_along_axis(present, members % np.maximum((~is_lost).sum(axis=0), 1), axis=0)
-    return np.take_along_axis(coming, stand_in[None, None], axis=2)

@@ -12,9 +12,10 @@ from typing import Self
 import numpy as np
 
 from tefs.arrays import Bools, Floats, Ints
-from tefs.forecasting.band import LEVELS
+from tefs.forecasting.band import LEVELS, widened
 from tefs.forecasting.model import Model, pooled
-from tefs.forecasting.terms import Terms
+from tefs.forecasting.summary import QUANTILES
+from tefs.forecasting.terms import Layout, Terms
 from tefs.forecasting.water_balance import WaterBalance
 from tefs.forecasting.weather_errors import WeatherErrors
 from tefs.series.series import Series
@@ -38,29 +39,43 @@ class WeatherModel:
         series: Series,
         settings: Settings,
         leads: tuple[int, ...],
+        log: bool = False,
+        delays: tuple[int, ...] = (),
+        *,
         drivers: tuple[int, ...],
         archive: Floats | None = None,
     ) -> Self:
         observed, step_days = series.read(drivers), series.dates.step_days if series.dates else 1
         came = _coming_values(observed, leads[-1])
         errors = WeatherErrors.usual(observed, leads[-1], step_days)
-        errors = errors if archive is None else errors.measured(archive, came)
-        unfitted = cls(drivers, WaterBalance.of(series, drivers), errors, {})
-        series, states = unfitted._with_water(series)
+        if archive is not None:
+            errors = errors.measured(list(zip(archive, came, strict=True)))
+        unfitted = cls(drivers, balance := WaterBalance.of(series, drivers), errors, {})
+        series, states = unfitted._with_water(series, delays)
+        if balance and delays:
+            delays = (*delays, *[delays[1 + balance.rain]] * 2)
         coming = unfitted._inputs(came, states)
-        models = {n: Model.fit(series, settings, (n,), coming=coming[:, :n]) for n in leads}
+        models = {
+            lead: Model.fit(series, settings, (lead,), log, delays, coming=coming[:, :lead])
+            for lead in leads
+        }
         return replace(unfitted, by_lead=models)
+
+    @property
+    def layout(self) -> Layout:
+        """It is the same for every lead."""
+        return next(iter(self.by_lead.values())).layout
 
     def predict(
         self, series: Series, weather: Floats, quantiles: Sequence[float]
     ) -> dict[int, tuple[Ints, Floats]]:
         """By lead, the steps t that have weather, and the (quantiles or classes, those steps)."""
-        series, states = self._with_water(series)
-        forecasts = {}
-        for lead, model in self.by_lead.items():
-            terms, given = model.layout.terms(series), self.errors.corrected(weather[:, :lead])
+        series, states = self._with_water(series, self.layout.delays)
+        terms, forecasts = self.layout.terms(series), {}
+        for lead in self.by_lead:
+            given = weather[:, :lead]
             rows = np.flatnonzero(_is_given(given) & terms.usable)
-            values = np.empty((len(model.layout.classes or quantiles), len(rows)))
+            values = np.empty((len(self.layout.classes or quantiles), len(rows)))
             for start in range(0, len(rows), _ROWS_AT_ONCE):
                 some = rows[part := slice(start, start + _ROWS_AT_ONCE)]
                 own = terms.at(some), states[:, some], given[..., some]
@@ -68,10 +83,21 @@ class WeatherModel:
             forecasts[lead] = rows, values
         return forecasts
 
+    def predict_at(
+        self, series: Series, start: int, weather: Floats
+    ) -> tuple[Terms, dict[int, Floats]]:
+        """From one step, whose `weather` is (drivers, steps ahead, members)."""
+        series, states = self._with_water(series, self.layout.delays)
+        terms, state = self.layout.terms(series).at(np.array([start])), states[:, [start]]
+        return terms, {
+            lead: self._predict(terms, state, weather[:, :lead, :, None], lead, QUANTILES)
+            for lead in self.by_lead
+        }
+
     def _predict(
         self, terms: Terms, states: Floats, given: Floats, lead: int, quantiles: Sequence[float]
     ) -> Floats:
-        model = self.by_lead[lead]
+        model, given = self.by_lead[lead], self.errors.corrected(given)
 
         def by_member(weather: Floats) -> Floats:
             drivers, steps, members, rows = weather.shape
@@ -85,15 +111,17 @@ class WeatherModel:
             return possible.mean(axis=1)
         # The errors widen the band, and leave the median where the forecast itself puts it.
         own, wide = pooled(by_member(given)), pooled(possible)
-        side = np.sign(LEVELS - 0.5)[:, None]
-        outer = [np.minimum(own, wide), np.maximum(own, wide)]
-        return model.at_quantiles(np.select([side < 0, side > 0], outer, own), terms, quantiles)
+        return model.at_quantiles(widened(own, wide, wide, LEVELS), terms, quantiles)
 
-    def _with_water(self, series: Series) -> tuple[Series, Floats]:
+    def _with_water(self, series: Series, delays: tuple[int, ...]) -> tuple[Series, Floats]:
         """With the outputs of the water balance as further drivers; and its state at each step."""
         if not self.balance:
             return series, np.empty((0, series.steps))
         outputs, states = self.balance.over_record(series)
+        if delays:
+            # Until late rain has arrived, the state is the one before it.
+            known = np.maximum(np.arange(series.steps) - delays[1 + self.balance.rain], 0)
+            states = states[:, known]
         names = [*series.names, ("balance", "water"), ("balance", "runoff")]
         return replace(series, names=names, parts=[*series.parts, outputs]), states
 

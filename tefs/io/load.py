@@ -91,6 +91,11 @@ def load_basin(
     fields = [record.field for record in records.values()]
     dataset.encoding["place"] = locate(records[target].field, fields, basin)
     dataset.encoding["rains"] = [name for name, record in records.items() if is_rain(record)]
+    dataset.encoding["coarser"] = [
+        name
+        for name, record in records.items()
+        if isinstance(aligner, Aligner) and aligner.is_coarser(record)
+    ]
     if is_flow(records[target].field):
         _check_timing(dataset, target, aligner.step, notes)
     by_file: dict[str, list[str]] = {storable(source.file): [] for source in sources}

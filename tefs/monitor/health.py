@@ -10,10 +10,11 @@ from cronsim import CronSim
 
 from tefs.config.study import Study
 from tefs.errors import listing
+from tefs.forecasting.summary import Forecasts
 from tefs.json_form import Json
 from tefs.qc.findings import with_remedy
 from tefs.store import BasinState, Snapshot
-from tefs.store.record import RECENT_STEPS, StoredResult
+from tefs.store.record import RECENT_STEPS, Record, StoredResult
 
 KINDS = (
     "failed",
@@ -27,6 +28,7 @@ KINDS = (
     "basin-gone",
     "broken",
     "download-failed",
+    "level",
 )
 # Each of these tells of an event, so another message is another alert.
 _EVENTS = ("drivers-changed", "revised-data")
@@ -42,7 +44,7 @@ class Alert:
     kind: str
     message: str
     part: str = ""
-    """What is broken: the study, the store or the report."""
+    """What is broken: the study, the store or the report. Or the name of a level."""
 
     @property
     def key(self) -> str:
@@ -80,13 +82,31 @@ def basin_alerts(
         "revised-data": report.revision if report.revision_run >= news_from else None,
     }
     if basin.result:
+        lacking = forecasts.lacking if (forecasts := basin.result.record.forecast) else []
         messages |= {
-            "stale-data": _stale(study, basin.result, now),
+            "stale-data": " ".join(filter(None, [_stale(study, basin.result, now), *lacking])),
             "missing-data": _missing(study, basin.result),
             "drivers-changed": _drivers_changed(basin.result),
             "skill-drop": skill_drop(study, basin.result),
         }
-    return [Alert(name, kind, message) for kind, message in messages.items() if message]
+    alerts = [Alert(name, kind, message) for kind, message in messages.items() if message]
+    return [*(_level_alerts(study, basin.result.record) if basin.result else ()), *alerts]
+
+
+def _level_alerts(study: Study, record: Record) -> Iterator[Alert]:
+    """One for each level, so that a higher one is told although a lower one already was."""
+    forecasts, least = record.forecast or Forecasts([], []), study.alerts.level_chance
+    for name, level in forecasts.levels.items():
+        chances = {own.time: own.levels[name] for own in forecasts.issued if own.levels}
+        if name in study.levels and (likely := [t for t, own in chances.items() if own >= least]):
+            height = f"{level.value:g} {record.units or ''}".strip()
+            listed = ", ".join(f"{min(chances[time], 0.99):.0%} on {time}" for time in likely[:3])
+            message = (
+                f"{record.target} may be {'above' if level.above else 'below'} the level "
+                f"'{name}' ({height}). The chance is {listed}"
+            )
+            until = f", and stays high until {likely[-1]}" * (len(likely) > 3)
+            yield Alert(record.basin, "level", f"{message}{until}.", name)
 
 
 def _run_alerts(study: Study, snapshot: Snapshot, now: datetime) -> Iterator[Alert]:

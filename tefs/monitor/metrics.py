@@ -13,6 +13,7 @@ _OF_THE_STUDY, _OF_BOTH = ("overdue", "broken"), ("failed", "download-failed")
 _FORECAST_GAUGES = {
     "forecast": "Quantiles of the newest forecast, in the target's units.",
     "forecast_probability": "Each class's probability in the newest forecast.",
+    "level_probability": "The chance of passing each warning level, in the newest forecast.",
     "forecast_test_score": "Scores of the forecast model on the test rows.",
     "forecast_verified_score": "Scores of issued forecasts against what arrived.",
 }
@@ -75,6 +76,8 @@ def _forecast_samples(record: Record) -> Iterator[tuple[str, dict[str, str], flo
             yield "forecast", lead | {"level": level, "units": record.units or ""}, value
         for name, chance in (issued.probabilities or {}).items():
             yield "forecast_probability", lead | {"class": name}, chance
+        for name, chance in (issued.levels or {}).items():
+            yield "level_probability", lead | {"level": name}, chance
     for test in forecasts.tested:
         for model, scores in test.scores.items():
             for metric, score in scores.items():

@@ -16,17 +16,19 @@ from tefs.forecasting.summary import Issued
 from tefs.numerics.threads import serial_blas
 from tefs.parallel.pool import Pool
 from tefs.pipeline import checks, reselect
+from tefs.pipeline.feeds import Feeds
 from tefs.pipeline.fingerprint import Fingerprint
 from tefs.pipeline.forecast import Forecast
+from tefs.pipeline.hydrograph import hydrograph_of
 from tefs.pipeline.job import Job
 from tefs.pipeline.load import lag_series, read_unchanging
 from tefs.pipeline.scoring import score_selection
+from tefs.pipeline.upstream import Upstream, with_upstream
 from tefs.qc.findings import messages_of
 from tefs.qc.screen import Screening
 from tefs.selection.result import Selection
 from tefs.selection.run import Observer, run_selection
 from tefs.series.lag import Lagged
-from tefs.series.series import Series
 from tefs.store.record import Outcome, Result
 from tefs.store.rows import History
 from tefs.store.writes import SaveChecks, SaveError, Write
@@ -49,6 +51,10 @@ class Runner:
     def stage(self, name: Stage, work: Callable[[], Value]) -> Value:
         return work()
 
+    def read(self, basin: Basin, time: datetime) -> tuple[Feeds, Fingerprint]:
+        feeds, inputs = read_unchanging(basin)
+        return feeds.at(time, basin.analysis.is_nowcast), inputs
+
     def select(self, lagged: Lagged, digest: str) -> Selection:
         """`digest` identifies the data and the settings, for a runner that resumes a search."""
         return run_selection(lagged, self.pool, Observer(on_long_work=self.say))
@@ -63,58 +69,72 @@ class BasinRun:
     result: Result
     """The new one, or else the stored one, which stands."""
     is_new: bool
-    issued: list[Issued]
+    forecast: Forecast | None
+    """None if the data is too suspect for one."""
     rows: list[Write]
+
+    @property
+    def issued(self) -> list[Issued]:
+        return self.forecast.issued if self.forecast else []
 
     @property
     def outcome(self) -> Outcome:
         return Outcome("computed" if self.is_new else "unchanged", self.result.record.selected)
 
+    def handed_down(self) -> Upstream:
+        """As a later run would take it from the store."""
+        record, screening = self.result.record, self.screening
+        if not record.forecast:
+            return Upstream.without_result(record.basin)
+        drawn = hydrograph_of(screening, self.result.basin_model, [])
+        return Upstream.of(record, drawn, self.issued, bool(screening.alerts))
+
 
 # Otherwise the last digits would depend on whether another basin is holding BLAS to one thread.
 @serial_blas
 def run_basin(job: Job, history: History, time: datetime, runner: Runner) -> BasinRun:
-    basin, analysis = job.basin, job.basin.analysis
+    basin = job.basin
 
-    def load() -> tuple[Series, Fingerprint]:
+    def load() -> tuple[Feeds, Fingerprint]:
         try:
-            return read_unchanging(basin)
+            return runner.read(basin, time)
         except InputError as error:
             if not may_pass(error) and (cuts := checks.cut_lines(basin, history)):
                 runner.save_early([SaveChecks(reselect.pending_report(cuts))])
             raise
 
-    def check() -> tuple[Screening, SaveChecks, reselect.Decision]:
-        screening = checks.screen_basin(basin, series, history)
+    def check() -> tuple[Screening, list[str], SaveChecks, reselect.Decision]:
+        screening = checks.screen_basin(basin, feeds.series, history)
+        screening, doubts = with_upstream(screening, job.upstream)
         found = checks.findings_to_save(screening, history.report, job.run or 0)
         decision = reselect.decide(job, history.current, screening, found.report)
         if decision == "select":
             runner.save_early([found])
         if screening.alerts and job.run and runner.say:
             runner.say(f"suspect data: {messages_of(screening.alerts)}")
-        return screening, found, decision
+        return screening, doubts, found, decision
 
     def score() -> BasinRun:
-        result = score_selection(basin, inputs, screening.clean, lagged, selection, runner.pool)
-        forecast = Forecast.of(result, screening, analysis)
+        result = score_selection(basin, inputs, feeds, screening, lagged, selection, runner.pool)
+        forecast = Forecast.of(job, result, feeds, screening, runner.pool, *doubts)
         rows: list[Write] = [*reselect.rows_after_selection(found.report), SaveError(None)]
         if job.run:
-            rows.append(forecast.new_result(job, job.run, history, time))
-        return BasinRun(screening, result, True, forecast.issued, rows)
+            rows.append(forecast.new_result(job.run, history, time))
+        return BasinRun(screening, forecast.result, True, forecast, rows)
 
     def forecast_only() -> BasinRun:
-        stored, issued = history.current, []
+        stored = history.current
         assert stored is not None
         rows: list[Write] = [found, SaveError(None)]
-        if decision == "forecast":
-            forecast = Forecast.of(stored, screening, analysis)
-            issued = forecast.issued
-            if job.run:
-                rows.append(forecast.update(job, job.run, inputs, history, time))
-        return BasinRun(screening, stored, False, issued, rows)
+        if decision == "hold":
+            return BasinRun(screening, stored, False, None, rows)
+        forecast = Forecast.of(job, stored, feeds, screening, runner.pool, *doubts)
+        if job.run:
+            rows.append(forecast.update(job.run, inputs, history, time))
+        return BasinRun(screening, forecast.result, False, forecast, rows)
 
-    series, inputs = runner.stage("load", load)
-    screening, found, decision = runner.stage("check", check)
+    feeds, inputs = runner.stage("load", load)
+    screening, doubts, found, decision = runner.stage("check", check)
     if decision != "select":
         return runner.stage("forecast", forecast_only)
     lagged = runner.stage("lag", lambda: lag_series(basin, screening.clean))
@@ -126,7 +146,5 @@ def run_basin(job: Job, history: History, time: datetime, runner: Runner) -> Bas
 def analyse(basin: Basin, pool: Pool, say: Callable[[str], None] | None = None) -> Result:
     """A basin with no history, as `tefs select` runs it. The record has the forecasts."""
     run = run_basin(Job(basin), History(), now(), Runner(pool, say))
-    record = run.result.record
-    assert record.forecast is not None
-    forecasts = replace(record.forecast, issued=run.issued)
-    return replace(run.result, record=replace(record, forecast=forecasts))
+    assert run.forecast is not None
+    return replace(run.result, record=replace(run.result.record, forecast=run.forecast.summary()))

@@ -7,11 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from tefs.clock import now
 from tefs.config.basins import Basin
 from tefs.errors import InputError
 from tefs.io.options import ReadOptions
 from tefs.json_form import Json, from_json, to_json
 from tefs.pipeline import reselect
+from tefs.pipeline.feeds import Feeds
 from tefs.pipeline.fingerprint import Fingerprint, fingerprint
 from tefs.pipeline.load import read_series
 from tefs.qc.baseline import Baseline
@@ -60,7 +62,8 @@ def clean_digest(inputs: Fingerprint, screening: Screening) -> str:
 def accept(basin: Basin, store: Store) -> list[Finding]:
     """Declare real what raises an alert, or else the old faults. Returns what that was."""
     history = store.history(basin.name)
-    screening = screen_basin(basin, read_series(basin), history, accept=True)
+    feeds = Feeds(read_series(basin), {}).at(now(), basin.analysis.is_nowcast)
+    screening = screen_basin(basin, feeds.series, history, accept=True)
     reported = {(old.series, old.start) for old in history.report.alerts}
     if new := [one for one in screening.alerts if (one.series, one.start) not in reported]:
         raise InputError(

@@ -6,11 +6,12 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from tefs.config.basins import Basin
+from tefs.config.forecast_keys import ForecastInputs
 from tefs.config.study import Study
 from tefs.errors import InputError, listing
 from tefs.io.files import file_labels, input_files
@@ -18,7 +19,7 @@ from tefs.io.options import Region
 from tefs.version import __version__
 from tefs.writing import write_text
 
-METHOD_VERSION = 5
+METHOD_VERSION = 6
 """Raise it with any change that can alter a result, so that stored ones are computed again."""
 FIRST_TO_CHOOSE_LAGS = 4
 """The first method whose default is not one lag."""
@@ -48,6 +49,8 @@ def fingerprint(basin: Basin) -> Fingerprint:
     parts = [METHOD_VERSION, inputs, order, region, basin.member, basin.analysis.differences()]
     # Only where it is set, so that results from before this key stay current.
     parts += [of_cells] if of_cells else []
+    if (forecasting := basin.forecasting) != ForecastInputs():
+        parts.append(repr(replace(forecasting, weather_files=(), weather_patterns=())))
     return Fingerprint(_digest(parts), inputs, region, of_cells)
 
 

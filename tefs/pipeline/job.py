@@ -1,12 +1,17 @@
 """What a run is to do with one basin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 
 from tefs.config.basins import Basin
+from tefs.forecasting.what_if import Supposed
+from tefs.pipeline.upstream import Upstream
 from tefs.pipeline.verification import VERIFIED_FORECASTS
 from tefs.store import Store
 from tefs.store.rows import History
+
+REPLAYED = 0
+"""The `run` of a hindcast's nights, which decide as a run does and store nothing."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,9 @@ class Job:
     """Whether that result is of the present settings. If so, suspect data cannot replace it."""
     reselect_after: int | timedelta | None = None
     """The study's key, or None if the stored selection may not serve for new rows."""
+    upstream: tuple[Upstream, ...] = ()
+    supposed: Supposed = field(default_factory=dict)
+    """The coming values of `tefs predict --set`."""
 
     @property
     def may_only_forecast(self) -> bool:

@@ -3,13 +3,14 @@
 import errno
 from dataclasses import replace
 
-from tefs.config.analysis import Analysis
 from tefs.config.basins import Basin
 from tefs.errors import InputError, listing
 from tefs.io.files import file_labels
 from tefs.io.load import load_basin
+from tefs.pipeline.feeds import Feeds
 from tefs.pipeline.fingerprint import Fingerprint, fingerprint
 from tefs.series.cells import series_from_basin
+from tefs.series.known import MOST_BRIDGED, weather_ends
 from tefs.series.lag import Lagged, lag
 from tefs.series.prepare import only_named, prepare
 from tefs.series.series import Series
@@ -19,8 +20,10 @@ _MOST_VALUES_KEPT = 2**25  # 256 MB
 
 
 def read_series(basin: Basin) -> Series:
-    """For a nowcast it runs a step past the target's rows, where the drivers may have values."""
+    """It runs on past the target's rows while the weather does, and for a nowcast by a step."""
     analysis = basin.analysis
+    # One step more than can be bridged shows that the target has ended.
+    beyond = analysis.is_nowcast + (0 if analysis.season else MOST_BRIDGED + 1)
     dataset = load_basin(
         basin.files,
         analysis,
@@ -33,16 +36,18 @@ def read_series(basin: Basin) -> Series:
         cells_region=basin.cells_region,
         season=analysis.season,
         candidate_season=analysis.candidate_season,
-        beyond=analysis.is_nowcast,
+        beyond=beyond,
     )
-    series = series_from_basin(dataset, analysis.target)
+    series = replace(series_from_basin(dataset, analysis.target), beyond=beyond)
+    needed = series.steps - beyond + analysis.is_nowcast
+    series = series.between(0, max(needed, int(weather_ends(series).max(initial=0)) + 1))
     if analysis.season and len(series.names) * series.steps <= _MOST_VALUES_KEPT:
         # Each pass over a lazy grid would make its seasons again.
         series = replace(series, parts=[series.part(at) for at in range(len(series.parts))])
     return replace(series, units_of=analysis.units | series.units_of)
 
 
-def read_unchanging(basin: Basin) -> tuple[Series, Fingerprint]:
+def read_unchanging(basin: Basin) -> tuple[Feeds, Fingerprint]:
     """Refuses files that change meanwhile, with an error that is worth another try."""
 
     def require_same() -> None:
@@ -54,27 +59,28 @@ def read_unchanging(basin: Basin) -> tuple[Series, Fingerprint]:
 
     before = fingerprint(basin)
     try:
-        series = read_series(basin)
+        feeds = Feeds.of(basin, read_series(basin))
     except InputError:
         # Half a file looks like a bad one.
         require_same()
         raise
     require_same()
-    return series, before
+    return feeds, before
 
 
-def own_steps(series: Series, analysis: Analysis) -> Series:
-    """Without the step that `read_series` adds for a nowcast."""
-    return series.between(0, series.steps - 1) if analysis.is_nowcast else series
+def own_steps(series: Series) -> Series:
+    """Without those after the target's rows."""
+    return series.between(0, series.steps - series.beyond) if series.beyond else series
 
 
 def lag_series(basin: Basin, raw: Series) -> Lagged:
-    analysis, series = basin.analysis, own_steps(raw, basin.analysis)
+    analysis, series = basin.analysis, own_steps(raw)
     try:
         first_test = series.steps
         if not analysis.cross_validates:
             first_test = first_test_step(series, analysis, analysis.test_from)
-        series = only_named(prepare(series, analysis, first_test), analysis.wanted_series)
+        wanted = analysis.wanted_series and (*analysis.wanted_series, *series.upstream)
+        series = only_named(prepare(series, analysis, first_test), wanted)
         return lag(series, analysis, first_test)
     except InputError as error:
         raise InputError(f"{listing(file_labels(basin.files).values())}: {error}") from None

@@ -1,15 +1,21 @@
 """Which of a study's basins a run must work on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 
 from tefs.config.basins import Basin, expand, find_basins, member_ids, with_members
+from tefs.config.forecast_inputs import with_forecast_inputs
+from tefs.config.reaches import in_river_order
 from tefs.config.study import Study
 from tefs.pipeline.download import download
 from tefs.pipeline.fingerprint import digests_of, file_cache
+from tefs.pipeline.job import Job
 from tefs.pipeline.reselect import LastResult, job_for
+from tefs.pipeline.upstream import Upstream, digest_of
 from tefs.store import Store
+from tefs.store.record import Outcome
 
 MANY_BASINS = 16
 """Above this, each basin is one task on a worker, and only workers read the files."""
@@ -61,14 +67,53 @@ class Plan:
         self._members |= members
         ids = [self._members.get(basin.name) for basin in self._files]
         basins = with_members(self._study, self._files, ids, self._known)
-        jobs = {
-            own.name: self._job_for(own, self._last.get(own.name), self._reports.get(own.name))
-            for own in basins
-        }
-        self.names = list(jobs)
-        self.jobs = [job for job in jobs.values() if job]
-        self.unchanged = [name for name, job in jobs.items() if not job]
+        basins = with_forecast_inputs(self._study, basins)
+        self._basins = {basin.name: basin for basin in basins}
+        self.names = list(self._basins)
+        self._stretches = in_river_order({own.name: own.forecasting.upstream for own in basins})
+        self._jobs: dict[str, Job | None] = dict.fromkeys(self.names)
+        for basin in (self._basins[name] for stretch in self._stretches for name in stretch):
+            # What a basin gets from above is known only once those have run.
+            waits = any(map(self._jobs.get, basin.forecasting.upstream))
+            job = Job(basin) if waits else self._job(basin, {})
+            self._jobs[basin.name] = job and replace(job, upstream=())
+        self._turn = 0
+        self._list_jobs()
         self._note_failed_downloads(basins)
+
+    @property
+    def ready(self) -> list[Job]:
+        """The jobs whose turn it is."""
+        return [job for name in self._stretches[self._turn] if (job := self._jobs[name])]
+
+    def turns(self, outcomes: Mapping[str, Outcome]) -> Iterator[None]:
+        """Goes down the rivers, once for each stretch of basins that wait for none of the others.
+
+        The caller does the jobs that are `ready`, and adds their `outcomes`.
+        """
+        for turn in range(len(self._stretches)):
+            self._turn = turn
+            for basin in (job.basin for job in self.ready if job.basin.forecasting.upstream):
+                self._jobs[basin.name] = self._job(basin, outcomes)
+            self._list_jobs()
+            yield
+            # Only one stretch's flows are held at a time.
+            self._jobs |= {job.basin.name: replace(job, upstream=()) for job in self.ready}
+
+    def _list_jobs(self) -> None:
+        self.jobs = [job for job in self._jobs.values() if job]
+        self.unchanged = [name for name, job in self._jobs.items() if not job]
+
+    def _job(self, basin: Basin, outcomes: Mapping[str, Outcome]) -> Job | None:
+        def handed_down(name: str) -> Upstream:
+            own = Upstream.stored(name, self._store.history(name))
+            return own.after_failure() if name in outcomes and outcomes[name].error else own
+
+        upstream = tuple(map(handed_down, basin.forecasting.upstream))
+        forecasting = replace(basin.forecasting, upstream_digest=digest_of(upstream))
+        basin = replace(basin, forecasting=forecasting)
+        job = self._job_for(basin, self._last.get(basin.name), self._reports.get(basin.name))
+        return job and replace(job, upstream=upstream)
 
     def _note_failed_downloads(self, basins: list[Basin]) -> None:
         messages = {}
@@ -95,7 +140,8 @@ class Plan:
         has_members = any(own.member for own in self._last.values())
         # A file of several basins has no result under its own name.
         guessed = {own.name for own in changed if own.name in self._last or not has_members}
-        if len(guessed) > MANY_BASINS:
+        # Reaches and levels name basins, so there every file must be opened first.
+        if len(guessed) > MANY_BASINS and not (self._study.upstream or self._study.levels):
             changed = [own for own in changed if own.name not in guessed]
         members |= members_of(changed)
         cached.clear()

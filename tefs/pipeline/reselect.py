@@ -15,7 +15,6 @@ been made from data that raised no alert.
 from bisect import bisect_right
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from math import ceil
 from typing import Literal, Self
 
 import numpy as np
@@ -28,14 +27,12 @@ from tefs.pipeline.job import Job
 from tefs.pipeline.load import own_steps
 from tefs.qc.findings import CheckReport, Finding
 from tefs.qc.screen import Screening
-from tefs.series.dates import same_step
+from tefs.series.dates import same_step, steps_in
 from tefs.series.series import Series
 from tefs.store.record import Record, StoredResult
 from tefs.store.writes import SaveChecks
 
 Decision = Literal["select", "forecast", "hold"]
-# Months differ in length, and so do the steps that are months.
-_NEARLY = 0.98
 
 
 @dataclass(frozen=True)
@@ -86,7 +83,7 @@ def decide(
     """`report` is what the checks have just found."""
     if stored is None:
         return "select"
-    series = own_steps(screening.raw, job.basin.analysis)
+    series = own_steps(screening.raw)
     if job.run is None:
         # `tefs predict` cannot store a selection, so it must use the one that there is.
         _require_same_series(stored.record, series)
@@ -127,14 +124,16 @@ def _has_same_step(record: Record, series: Series) -> bool:
 
 
 def _is_outgrown(stored: StoredResult, series: Series, after: int | timedelta) -> bool:
-    """Whether enough rows have come since the selection, or rows or a driver have gone."""
+    """Whether enough rows have come since the selection, rows or a driver have gone, or there
+    are other basins above."""
     assert series.dates is not None
     selected_on, end = stored.record.data, series.place(series.newest)
-    if isinstance(after, timedelta):
-        after = ceil(_NEARLY * after / timedelta(days=selected_on.step_days))
+    after = steps_in(after, selected_on.step_days)
     new_rows = max(series.newest + 1 - bisect_right(series.dates.stamps, selected_on.end), 0)
     drivers = {window.source for window in stored.basin_model.inputs.drivers.values()}
-    return new_rows >= after or end < stored.data.end or not drivers <= set(series.names)
+    has_lost = end < stored.data.end or not drivers <= set(series.names)
+    above = stored.record.forecast.upstream if stored.record.forecast else []
+    return new_rows >= after or has_lost or above != list(series.upstream.values())
 
 
 def is_pending(before: CheckReport, screening: Screening) -> bool:

@@ -1,16 +1,22 @@
 """The stage that scores a selection, fits its forecast model, and writes both up as a result."""
 
 from collections.abc import Container, Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from tefs.config.basins import Basin
 from tefs.forecasting.issue import rounded
+from tefs.forecasting.lead_drivers import drivers_by_lead
+from tefs.forecasting.levels import level_scores
 from tefs.forecasting.summary import Forecasts
 from tefs.forecasting.training import Training
 from tefs.json_form import to_json
 from tefs.parallel.pool import Pool
+from tefs.pipeline.feeds import Feeds
 from tefs.pipeline.fingerprint import Fingerprint
+from tefs.pipeline.outlook import silence
+from tefs.qc.screen import Screening
 from tefs.scoring.holdout import Holdout, folds_of
 from tefs.scoring.score import score
 from tefs.selection.result import Selection
@@ -26,7 +32,8 @@ _GAPPY_SERIES_LISTED = 8
 def score_selection(
     basin: Basin,
     inputs: Fingerprint,
-    clean: Series,
+    feeds: Feeds,
+    screening: Screening,
     given: Lagged,
     selection: Selection,
     pool: Pool,
@@ -34,9 +41,14 @@ def score_selection(
     """The result has no forecast yet."""
     analysis, holdout = basin.analysis, Holdout.of(given, selection)
     lagged, folds = holdout.lagged, folds_of(given, pool) if analysis.cross_validates else []
-    fitting = pool.submit(None, Training.run, Training.of(clean, holdout, folds, analysis))
+    clean, by_lead = screening.clean, drivers_by_lead(holdout, selection, analysis, pool)
+    silent, forecasting = silence(basin, feeds, screening), basin.forecasting
+    training = Training.of(clean, holdout, folds, analysis, by_lead, silent, feeds.delays)
+    fitting = pool.submit(None, Training.run, training)
     scores = score(holdout, folds, analysis.boosted)
-    ((model, tested),) = pool.gather([fitting])
+    ((model, tested, cases),) = pool.gather([fitting])
+    levels = forecasting.levels, clean, forecasting.level_chance
+    tested = [replace(own, levels=level_scores(cases[own.lead], *levels)) for own in tested]
     series, chosen = lagged.series, {driver.series for driver in selection.drivers}
     used = np.concatenate([lagged.train, lagged.test])
     record = Record(
@@ -47,7 +59,7 @@ def score_selection(
         steps=selection.steps,
         rows=Rows(len(lagged.train), len(lagged.test)),
         scores=scores.by_model,
-        forecast=Forecasts([], tested),
+        forecast=Forecasts([], tested, upstream=list(clean.upstream.values())),
         warnings=[*selection.warnings, *scores.warnings],
         drivers=selection.drivers,
         always=selection.always,

@@ -57,7 +57,15 @@ class ShippedBasin:
                 for own in (self.basin.region, self.basin.cells_region)
             )
             files = tuple(map(moved, self.basin.files))
-            basin = replace(self.basin, files=files, region=region, cells_region=of_cells)
+            weather = tuple(map(moved, self.basin.forecasting.weather_files))
+            forecasting = replace(self.basin.forecasting, weather_files=weather)
+            basin = replace(
+                self.basin,
+                files=files,
+                region=region,
+                cells_region=of_cells,
+                forecasting=forecasting,
+            )
             return work(self._verified(basin))
 
     def _verified(self, basin: Basin) -> Basin:

@@ -6,11 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tefs.config.forecast_keys import ForecastInputs
 from tefs.forecasting.basin_model import AppliedModel
-from tefs.forecasting.issue import rounded
+from tefs.forecasting.issue import Upcoming, rounded
+from tefs.forecasting.levels import level_scores
 from tefs.forecasting.summary import Issued, Verified
 from tefs.forecasting.verify import Cases, scores
 from tefs.series.lag import in_months
+from tefs.series.series import Series
 from tefs.store.record import RECENT_STEPS, Arrivals, StoredForecast, StoredResult
 
 VERIFIED_FORECASTS = 365
@@ -28,8 +31,7 @@ class ForecastLog:
         cls,
         earlier: Sequence[StoredForecast],
         applied: AppliedModel,
-        issued: Sequence[Issued],
-        subject: str,
+        new: Sequence[StoredForecast],
         files_start: str,
     ) -> "ForecastLog":
         """`earlier` is oldest first. An observation follows the files while they have it."""
@@ -46,19 +48,16 @@ class ForecastLog:
         matched = [replace(old, observed=observed(old)) for old in earlier]
         to_store = [entry for entry, old in zip(matched, earlier, strict=True) if entry != old]
         latest = {(entry.lead, entry.time): entry for entry in matched}
-        for forecast in (one for one in issued if not one.error):
-            case, key = applied.upcoming[forecast.lead], (forecast.lead, forecast.time)
-            values, usual = rounded(case.forecast[:, 0]), rounded(case.climatology[:, 0])
-            if key not in latest or latest[key].values != values:
-                latest[key] = StoredForecast(
-                    subject, *key, classes, values, usual, float(case.last[0])
-                )
-                to_store.append(latest[key])
+        for entry in new:
+            key = entry.lead, entry.time
+            if key not in latest or latest[key].values != entry.values:
+                latest[key] = entry
+                to_store.append(entry)
         return cls([latest[key] for key in sorted(latest)], to_store)
 
-    def cases(self, lead: int) -> Cases | None:
+    def cases(self, lead: int, newest: int = VERIFIED_FORECASTS) -> Cases | None:
         own = [one for one in self.entries if one.lead == lead and one.observed is not None]
-        if not (own := own[-VERIFIED_FORECASTS:]):
+        if not (own := own[-newest:]):
             return None
         if classes := list(dict.fromkeys(name for entry in own for name in entry.classes)):
             own = [_with_classes(entry, classes) for entry in own]
@@ -67,13 +66,27 @@ class ForecastLog:
         times = [entry.time for entry in own]
         return Cases(times, forecast, climatology, last, observed, bool(classes))
 
-    def verified(self) -> list[Verified]:
-        by_lead = {lead: self.cases(lead) for lead in {e.lead for e in self.entries}}
+    def verified(
+        self, series: Series, keys: ForecastInputs, newest: int = VERIFIED_FORECASTS
+    ) -> list[Verified]:
+        by_lead = {lead: self.cases(lead, newest) for lead in {e.lead for e in self.entries}}
+        levels = keys.levels, series, keys.level_chance
         return [
-            Verified(lead, len(cases.time), scores(cases))
+            Verified(lead, len(cases.time), scores(cases), level_scores(cases, *levels))
             for lead in sorted(by_lead)
             if (cases := by_lead[lead])
         ]
+
+
+def as_stored(upcoming: Upcoming, issued: Sequence[Issued], subject: str) -> list[StoredForecast]:
+    classes, stored = list(upcoming.layout.classes or ()), []
+    for one in (one for one in issued if not one.error):
+        case = upcoming.cases[one.lead]
+        values, usual = rounded(case.forecast[:, 0]), rounded(case.climatology[:, 0])
+        stored.append(
+            StoredForecast(subject, one.lead, one.time, classes, values, usual, float(case.last[0]))
+        )
+    return stored
 
 
 def _with_classes(entry: StoredForecast, classes: list[str]) -> StoredForecast:

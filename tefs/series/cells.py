@@ -42,6 +42,7 @@ def series_from_basin(basin: xr.Dataset, target: str) -> Series:
         units_of={str(n): own.attrs["units"] for n, own in basin.items() if "units" in own.attrs},
         by_file=basin.encoding.get("by_file", {}),
         rains=tuple(name for name in basin.encoding.get("rains", ()) if name in plain),
+        coarser=tuple(basin.encoding.get("coarser", ())),
         basin_place=basin.encoding.get("place"),
     )
 

@@ -1,6 +1,8 @@
 """A regular time axis, in any calendar."""
 
+from datetime import timedelta
 from functools import cached_property
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ from tefs.arrays import Floats, Ints
 from tefs.errors import InputError
 from tefs.io import limits
 from tefs.timeline import calendars
-from tefs.timeline.steps import find_periods
+from tefs.timeline.steps import Periods, find_periods
 
 
 class Dates:
@@ -57,13 +59,30 @@ class Dates:
     def step_days(self) -> float:
         return 365.25 / self.steps_per_year
 
+    @cached_property
+    def _periods(self) -> Periods:
+        return find_periods(calendars.stamps_of(self.times))
+
+    @property
+    def ends(self) -> Ints:
+        """When each step is over."""
+        return self._periods.step.start(self._periods.numbers + 1)
+
     def step_of(self, seconds: int) -> int:
         """The step that holds this moment, which may lie outside the axis."""
-        periods = find_periods(calendars.stamps_of(self.times))
-        return int(periods.step.number(np.array([seconds]))[0] - periods.numbers[0])
+        return int(self._periods.step.number(np.array([seconds]))[0] - self._periods.numbers[0])
+
+    def stamps_between(self, start: int, stop: int) -> list[str]:
+        """They may lie outside the axis."""
+        periods = self._periods
+        starts = periods.step.start(periods.numbers[0] + np.arange(start, stop))
+        with_clock = bool(self.day_fractions.any())
+        return calendars.iso_texts(
+            starts + periods.label_offset, self.calendar, with_clock=with_clock
+        )
 
     def extended(self, before: int, beyond: int) -> "Dates":
-        periods = find_periods(calendars.stamps_of(self.times))
+        periods = self._periods
         numbers = periods.numbers[0] + np.arange(-before, len(self.times) + beyond + 1)
         starts = periods.step.start(numbers) + periods.label_offset
         # New stamps lie as the user's last one does: at 09:00, or at the end of the month.
@@ -73,6 +92,11 @@ class Dates:
         as_given = calendars.time_coordinate(stamps, self.calendar)
         as_given[before : last + 1] = self.as_given
         return Dates(calendars.time_coordinate(starts[:-1], self.calendar), as_given)
+
+
+def steps_in(length: int | timedelta, step_days: float) -> int:
+    """A whole number is one of steps already. Months differ in length, so nearly one is one."""
+    return length if isinstance(length, int) else ceil(0.98 * length / timedelta(days=step_days))
 
 
 def same_step(days: float, other: float) -> bool:

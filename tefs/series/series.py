@@ -85,6 +85,12 @@ class Series:
     """The names of the series in each file, by the file's label."""
     rains: tuple[str, ...] = ()
     """The candidates that are named like precipitation."""
+    coarser: tuple[str, ...] = ()
+    """Those with a longer step of their own, whose last value stands until the next is due."""
+    upstream: dict[str, str] = field(default_factory=dict)
+    """Those that are the flow of a basin above, each with that basin."""
+    beyond: int = 0
+    """How many of the last steps come after the target's own rows."""
     basin_place: Place | None = None
     _last_read: dict[int, Floats] = field(default_factory=dict, init=False, repr=False)
 
@@ -148,7 +154,8 @@ class Series:
             dates = dates and dates.extended(before, beyond)
         target, *parts = (part[:, steps] for part in parts)
         dates = dates and Dates(dates.times[steps], dates.as_given[steps])
-        return replace(self, parts=parts, target=target[0], dates=dates)
+        after_own = max(self.beyond + stop - self.steps, 0)
+        return replace(self, parts=parts, target=target[0], dates=dates, beyond=after_own)
 
     @cached_property
     def survey(self) -> Survey:

@@ -107,14 +107,18 @@ def _well_covered(coverage: Ints, settings: Settings) -> Bools:
 def copies_of_target(
     series: Series, among: Ints, first_test: int, limits: tuple[tuple[float, float], ...] = LOOSE
 ) -> list[int]:
-    """The candidates that repeat the target in the training rows. A grid's cells never count."""
+    """The candidates that repeat the target in the training rows.
+
+    A grid's cells never count, nor does the flow of a basin above.
+    """
     target = series.target[:first_test]
     # A dry river's level goes on falling, so the steps at the target's lowest value say nothing.
     steps = 1 + np.flatnonzero(np.minimum(target[1:], target[:-1]) > np.nanmin(target))
     if len(steps) < _LEAST_STEPS:
         return []
     sample = steps[:: -(-len(steps) // _SAMPLED_STEPS)]
-    positions = [at for at in among.tolist() if series.names[at] not in series.places]
+    exempt = series.places.keys() | series.upstream.keys()
+    positions = [at for at in among.tolist() if series.names[at] not in exempt]
     copies = []
     for start in range(0, len(positions), _SERIES_AT_ONCE):
         values = series.read(some := positions[start : start + _SERIES_AT_ONCE])

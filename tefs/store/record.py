@@ -262,6 +262,13 @@ class StoredForecast:
     result_id: int | None = None
     run_id: int | None = None
 
+    @property
+    def came(self) -> float | str | None:
+        """What was observed. A class goes by its name, if the model knew it."""
+        if self.observed is None or not self.classes:
+            return self.observed
+        return [*self.classes, None][int(self.observed)]
+
 
 @dataclass(frozen=True)
 class Rain:

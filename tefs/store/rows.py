@@ -163,7 +163,9 @@ class ResultRows:
         row, watch = self.result, unpack(self.result["watch"])
         forecasts = watch.get("forecast")
         if forecasts and not forecast:
-            shortest = {key: forecasts.get(key, [])[:1] for key in ("issued", "tested", "verified")}
+            # The alerts for levels need every lead that was issued.
+            keys = ["tested", "verified", *([] if forecasts.get("levels") else ["issued"])]
+            shortest = {key: forecasts.get(key, [])[:1] for key in keys}
             forecasts, watch["forecast"] = forecasts | shortest, None
         record = unpack(row["summary"]) | {"run": row["run_id"], "time_stored": row["stored"]}
         record |= {"forecast": forecasts, "steps": [], "declined": [], "scores": {}}

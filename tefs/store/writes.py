@@ -58,7 +58,7 @@ class SaveChecks(Write):
         return True
 
     def after(self, history: History) -> History:
-        return replace(history, report=self.report)
+        return replace(history, report=self.report, baseline=self.baseline or history.baseline)
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,8 @@ class SaveForecasts(Write):
     result: int
     watch_before: Json | str
     watch: str
-    hydrograph: str
+    replaced: dict[str, str]
+    """Columns of `models`: the hydrograph, and the model if it has gained one for other data."""
     forecasts: list[StoredForecast]
 
     def execute(self, connection: sa.Connection, study: str, basin: str) -> bool:
@@ -136,14 +137,13 @@ class SaveForecasts(Write):
         if stored != self.watch_before:
             return False
         connection.execute(table.update().filter_by(id=self.result), {"watch": self.watch})
-        drawn = {"hydrograph": self.hydrograph}
-        connection.execute(schema.models.update().filter_by(result_id=self.result), drawn)
+        connection.execute(schema.models.update().filter_by(result_id=self.result), self.replaced)
         _save_forecasts(connection, self.forecasts, run_id=self.run, result_id=self.result)
         return True
 
     def after(self, history: History) -> History:
         newest, *older = history.results
-        models = [row | {"hydrograph": self.hydrograph} for row in newest.models]
+        models = [row | self.replaced for row in newest.models]
         newest = replace(newest, result=newest.result | {"watch": self.watch}, models=models)
         return replace(history, results=[newest, *older])
 

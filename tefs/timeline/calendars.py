@@ -4,6 +4,7 @@ A time is a count of seconds from 1970-01-01 in its own calendar, so that one pi
 serves every calendar, and years far outside the range of nanosecond stamps.
 """
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -133,6 +134,13 @@ def iso_texts(seconds: Ints, calendar: str, *, with_clock: bool) -> list[str]:
     parts = (*to_date(seconds, calendar), seconds % DAY // 3600, seconds // 60 % 60, seconds % 60)
     form = "{:04d}-{:02d}-{:02d}" + "T{:02d}:{:02d}:{:02d}" * with_clock
     return list(map(form.format, *(part.tolist() for part in parts)))
+
+
+def seconds_of(text: str, calendar: str) -> int:
+    """The inverse of `iso_texts`, for one time."""
+    year, month, day, hour, minute, second = [*map(int, re.split("[-T:]", text)), 0, 0, 0][:6]
+    first = int(month_start(np.array([(year - 1970) * 12 + month - 1]), calendar)[0])
+    return (first + day - 1) * DAY + 3600 * hour + 60 * minute + second
 
 
 def time_coordinate(seconds: Ints, calendar: str) -> NDArray[Any]:

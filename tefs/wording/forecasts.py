@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import astuple
 
 from tefs.errors import listing
-from tefs.forecasting.summary import BAND, Issued, Tested
+from tefs.forecasting.summary import BAND, Forecasts, Issued, Tested
 from tefs.store.record import Record
 from tefs.wording.formats import (
     amount,
@@ -83,6 +83,13 @@ def forecast_warnings(issued: Sequence[Issued]) -> list[str]:
         text if len(own) == len(issued) else f"Lead {listing(own)}: {text}"
         for text, own in leads.items()
     ]
+
+
+def weather_used(forecasts: Forecasts) -> list[str]:
+    if not (coming := forecasts.coming):
+        return []
+    used = f"The weather forecast of {coming.issued} gave {listing(coming.values)}."
+    return [" ".join([used, *coming.notes, "The test period's scores are without it."])]
 
 
 def next_value(record: Record) -> str:

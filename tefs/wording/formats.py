@@ -63,6 +63,11 @@ def p_value(value: float | None) -> str:
     return "<1e-15" if value < 1e-15 else f"{value:.2g}"
 
 
+def percent(chance: float) -> str:
+    """No forecast is certain."""
+    return "<1%" if chance < 0.01 else ">99%" if chance > 0.99 else f"{chance:.0%}"
+
+
 def chances(by_class: dict[str, float]) -> str:
     """Each class with its probability, in the classes' own order, so that rows line up."""
     return ", ".join(f"{name} ({chance:.0%})" for name, chance in by_class.items())

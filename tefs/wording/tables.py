@@ -10,7 +10,17 @@ from tefs.selection.steps import outcomes, ranked
 from tefs.store.record import Record
 from tefs.wording.drivers import by_share, lasts
 from tefs.wording.forecasts import METRICS, band_of
-from tefs.wording.formats import amount, chances, lag_list, number, p_value, ranged, readable, score
+from tefs.wording.formats import (
+    amount,
+    chances,
+    lag_list,
+    number,
+    p_value,
+    percent,
+    ranged,
+    readable,
+    score,
+)
 from tefs.wording.skill import Scores, ahead, first_test, has_long_steps, overlaps, rival, skill
 
 Row = dict[str, Any]
@@ -24,6 +34,7 @@ _MODELS = {
     "boosted_autoregression": "Past alone, boosted trees",
 }
 _IN_UNITS = ("rmse", "mae")
+_COUNTS = ("hits", "misses", "false_alarms")
 _LEAST_VERIFIED = 20
 _RIVALS_SHOWN = 3
 
@@ -164,6 +175,7 @@ def forecast_cells(forecast: Issued, units: str | None) -> Row:
         row |= {"Forecast": median, "90% band": f"{low} to {high}", "Units": readable(units)}
     elif forecast.value is not None:
         row |= {"Forecast": f"{forecast.value:.5g}", "Units": readable(units)}
+    row |= {f"Chance of {name}": percent(own) for name, own in (forecast.levels or {}).items()}
     return row | {"Why not": forecast.error}
 
 
@@ -197,6 +209,23 @@ def verified_rows(record: Record) -> list[Row]:
         checked = {"Ahead": ahead(record, own.lead), "Forecasts checked": own.rows}
         rows.append(checked | cells | _forecast_scores(record, own.lead, scores))
     return rows
+
+
+def level_rows(by_lead: Sequence[tuple[Row, dict[str, Scores]]]) -> list[Row]:
+    """From the cells that name each lead, and its scores by level."""
+    return [
+        lead
+        | {"Level": name, "Brier score": number(own["brier"], 4)}
+        | {"Of climatology": number(own["brier_of_climatology"], 4)}
+        | {key.replace("_", " ").capitalize(): f"{own[key]:.0f}" for key in _COUNTS}
+        for lead, levels in by_lead
+        for name, own in levels.items()
+    ]
+
+
+def tested_level_rows(record: Record) -> list[Row]:
+    tested = record.forecast.tested if record.forecast else ()
+    return level_rows([({"Ahead": ahead(record, own.lead)}, own.levels) for own in tested])
 
 
 def _forecast_scores(record: Record, lead: int, scores: Scores) -> Row:

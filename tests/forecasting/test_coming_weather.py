@@ -13,7 +13,7 @@ import tefs
 from benchmarks.weather_forecasts import as_it_came, graphcast, scored
 from tefs.config.study import Study
 from tefs.forecasting.water_balance import WaterBalance
-from tefs.forecasting.what_if import coming_from
+from tefs.forecasting.what_if import supposed_from
 from tefs.pipeline.predict import predictions
 from tefs.series.frames import series_from
 from tefs.store import Store
@@ -118,7 +118,7 @@ def test_what_if_it_rains(tmp_path):
 
     def medians(*texts):
         with Store.of(study := Study.read(path)) as store:
-            found = predictions(study, store, coming=coming_from(texts))
+            found = predictions(study, store, supposed=supposed_from(texts))
         return [one.error or one.value for one in found], found[0].warning
 
     (dry, _), (storm, warning) = medians("rain=0,0,0"), medians("rain=0,80")
@@ -126,7 +126,7 @@ def test_what_if_it_rains(tmp_path):
     assert "only seen rain from 0 to" in warning
     assert "no series 'snow'" in medians("snow=1")[0][0]
     with pytest.raises(ValueError, match="as in rain=0,80,20"):
-        coming_from(["rain=0;80"])
+        supposed_from(["rain=0;80"])
 
 
 def test_real_forecasts_of_rain_give_skill_and_an_honest_band(reference_data):

@@ -140,6 +140,7 @@ class Aligner:
         limits.check_limit(place, last - first, limits.TIME_STEPS, "time steps", remedy)
         limits.check_limit(place, (last - first) * variables, limits.VALUES, "values", remedy)
         edges = self.step.start(np.arange(first, last + beyond + 2))
+        self._own_steps = last + 1 - first
         self._axis = Axis(self.step, calendar, edges[:-1], edges[1:])
         self.time = time_coordinate(edges[:-1] + offset, calendar)
         if self._are_yearly(target) and (stated := target.stamps.bounds) is not None:
@@ -152,8 +153,11 @@ class Aligner:
         values = record.values()
         note_irregularities(record, values, self._periods(record.stamps), self._notes)
         aligned, incomplete = self._aligning(record)(values)
-        self._note_gaps(record, aligned, incomplete)
+        self._note_gaps(record, aligned[: self._own_steps], incomplete[: self._own_steps])
         return aligned
+
+    def is_coarser(self, record: TimeSeries) -> bool:
+        return is_finer(self.step, self._periods(record.stamps).step)
 
     def _note_gaps(self, record: TimeSeries, aligned: Floats, incomplete: Bools) -> None:
         lost = np.count_nonzero(incomplete & np.isnan(aligned))
@@ -176,7 +180,9 @@ class Aligner:
         is_late = bool(running) and periods.step.seconds < DAY and is_finer(periods.step, self.step)
         is_placed = record.stamps.closing or record.stamps.bounds is not None
         plan = self._plan_of(record, is_late and not is_placed)
-        is_apart = plan.numbers[0] >= plan.stop[-1] or plan.numbers[-1] < plan.first[0]
+        is_apart = (
+            plan.numbers[0] >= plan.stop[self._own_steps - 1] or plan.numbers[-1] < plan.first[0]
+        )
         if is_apart and record is not self._target:
             raise record.field.source.error(
                 f"'{record.name}' ({_span(record.stamps)}) shares no period with the target "

@@ -1,0 +1,126 @@
+"""A basin's series and weather forecasts, as they stand at a moment."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Self
+
+import numpy as np
+
+from tefs.config.basins import Basin
+from tefs.errors import InputError, listing
+from tefs.forecasting.given import GivenWeather, weather_from
+from tefs.io.weather.runs import WeatherRuns
+from tefs.series import known
+from tefs.series.dates import steps_in
+from tefs.series.series import Series
+from tefs.settings import matches
+from tefs.timeline.calendars import DAY, seconds_of
+
+
+@dataclass(frozen=True)
+class Feeds:
+    series: Series
+    delays: dict[str, int]
+    """In steps, of the series that `delays` names."""
+    runs: WeatherRuns | None = None
+    fault: str = ""
+    """Why the weather forecasts that the study names are not there."""
+    moment: int = 0
+    """The present, in seconds of the series' calendar."""
+
+    @classmethod
+    def of(cls, basin: Basin, series: Series) -> Self:
+        assert series.dates is not None
+        names = [series.target_name, *map(str, series.names[: len(series.parts[0])])]
+        delays = {
+            name: steps_in(delay, series.dates.step_days)
+            for pattern, delay in basin.forecasting.delays.items()
+            for name in names
+            if matches(name, [pattern])
+        }
+        try:
+            return cls(series, delays, _read_runs(basin, series))
+        except InputError as error:
+            return cls(series, delays, fault=str(error))
+
+    def at(self, time: datetime, is_nowcast: bool) -> Self:
+        """For a run at this time. Rows of steps that are not over can only be forecasts."""
+        series, dates = self.series, self.series.dates
+        assert dates is not None
+        moment = seconds_of(f"{time:%Y-%m-%dT%H:%M:%S}", dates.calendar)
+        if np.isnan(series.target).all():
+            return self
+        stop = max(dates.step_of(moment), series.newest + 1)
+        if stop + is_nowcast >= series.steps or series.newest + 1 + known.MOST_BRIDGED < stop:
+            return replace(self, moment=moment)
+        runs = self.runs or _rows_as_run(series, stop, moment)
+        fault = "" if runs else self.fault
+        return type(self)(series.between(0, stop + is_nowcast), self.delays, runs, fault, moment)
+
+    def as_of(self, moment: int, is_nowcast: bool) -> Self:
+        """Without all that became known later."""
+        dates, runs = self.series.dates, self.runs
+        assert dates is not None
+        stop = dates.step_of(moment)
+        if runs:
+            count = int(np.searchsorted(runs.issued, moment))
+            issued, first_due = runs.issued[:count], runs.first_due[:count]
+            runs = replace(
+                runs, issued=issued, first_due=first_due, values=runs.values[..., :count]
+            )
+            # A run that covers its own day is used in the morning, before that day's flow is in.
+            if count and not is_nowcast and first_due[-1] == dates.step_of(issued[-1]):
+                stop = dates.step_of(moment - 1)
+        if stop < 2:
+            raise InputError(f"The record begins at {dates.stamps[0]}. Choose a later date.")
+        target = self.series.target_name
+        delays = self.delays | {target: self.delays.get(target, 0) + is_nowcast}
+        return replace(
+            self, series=known.as_of(self.series, stop, delays), runs=runs, moment=moment
+        )
+
+    def steps_until_weather(self, clean: Series) -> int:
+        """From the step after the target's last value, to that of a run of the last day."""
+        assert clean.dates is not None
+        issued = self.runs.issued if self.runs else np.empty(0, int)
+        fresh = issued[(self.moment - DAY <= issued) & (issued <= self.moment)]
+        steps = clean.dates.step_of(fresh[-1]) - clean.newest - 1 if len(fresh) else 0
+        return steps if 0 < steps <= known.MOST_BRIDGED else 0
+
+    def weather(self, clean: Series, start: int, steps: int) -> GivenWeather:
+        if self.runs is None:
+            return GivenWeather(fault=self.fault)
+        return weather_from(self.runs, clean, start, steps)
+
+
+def _read_runs(basin: Basin, series: Series) -> WeatherRuns | None:
+    given = basin.forecasting
+    if not given.weather_patterns:
+        return None
+    if not given.weather_files:
+        raise InputError(f"There is no weather forecast at {listing(given.weather_patterns)}.")
+    from tefs.io.weather.read import read_weather_runs
+
+    assert series.dates is not None
+    return read_weather_runs(
+        given.weather_files,
+        basin.analysis,
+        times=series.dates.times,
+        observed=dict(zip(map(str, series.names), series.parts[0], strict=False)),
+        units=series.units_of,
+        region=basin.region,
+        member=basin.member,
+        basin=basin.name,
+    )
+
+
+def _rows_as_run(series: Series, first: int, moment: int) -> WeatherRuns | None:
+    rows = series.parts[0][:, first:]
+    names = [str(name) for name in series.names[: len(rows)]]
+    kept = ~np.isnan(rows).all(axis=1) & ~np.isin(names, series.coarser)
+    note = f"The rows from {series.place(first)} on are not over, so they were taken as a forecast."
+    if not kept.any():
+        return None
+    own = tuple(name for name, is_kept in zip(names, kept, strict=True) if is_kept)
+    values = rows[kept][..., None, None]
+    return WeatherRuns(own, np.array([moment]), np.array([first]), values, (note,), (note,))

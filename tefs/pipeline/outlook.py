@@ -1,0 +1,150 @@
+"""Finds what is there to forecast from, and issues the forecasts with a model that suits it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from tefs.config.basins import Basin
+from tefs.errors import InputError, listing
+from tefs.forecasting.adapt import Adaptation, inputs_with
+from tefs.forecasting.basin_model import Adapted, BasinModel
+from tefs.forecasting.given import Given, GivenWeather
+from tefs.forecasting.issue import Upcoming, issue
+from tefs.forecasting.summary import Coming, Issued
+from tefs.forecasting.water_balance import temperature_among
+from tefs.forecasting.what_if import as_given
+from tefs.parallel.pool import Pool
+from tefs.pipeline.feeds import Feeds
+from tefs.pipeline.job import Job
+from tefs.qc.screen import Screening
+from tefs.series import known
+from tefs.series.series import Series
+from tefs.settings import matches
+from tefs.store.record import Record, Result
+
+# Enough for every length of a gauge's silence, with a weather forecast and without.
+_MOST_ADAPTED = 16
+
+
+@dataclass(frozen=True)
+class Outlook:
+    model: BasinModel
+    """The stored one itself, unless another had to be fitted for it to keep."""
+    upcoming: Upcoming
+    issued: list[Issued]
+    warnings: list[str]
+    """Those that concern every lead."""
+    lacking: list[str]
+    coming: Coming | None
+
+
+def silence(basin: Basin, feeds: Feeds, screening: Screening) -> int:
+    """How many steps have passed since the target's last value, as far as the data shows."""
+    analysis, clean = basin.analysis, screening.clean
+    if analysis.season or screening.last_value_is_suspect:
+        return 0
+    return max(known.silent_steps(clean, analysis.is_nowcast), feeds.steps_until_weather(clean))
+
+
+def outlook(job: Job, result: Result, feeds: Feeds, screening: Screening, pool: Pool) -> Outlook:
+    basin, stored, record, clean = job.basin, result.basin_model, result.record, screening.clean
+    assert record.forecast is not None
+    stored.require_same_kind(clean)
+    # The model of an earlier release forecasts as it did, until a run replaces it.
+    adapts, steps = stored.delays is not None, max(stored.model.leads)
+    silent = silence(basin, feeds, screening) if adapts else 0
+    start = clean.newest + 1 + silent
+    weather = feeds.weather(clean, start, steps) if adapts else GivenWeather()
+    supposed = as_given(job.supposed, clean, steps)
+    flows = {
+        own.name: own.given(clean, start, steps)
+        for own in job.upstream
+        if own.name in stored.inputs.drivers
+    }
+    useful = _useful(weather.by_name, stored, record, clean)
+    given = useful | {name: own for name, own in flows.items() if own} | supposed.by_name
+    inputs = inputs_with(stored.inputs, list(given), clean)
+    first_lag = stored.model.layout.lags[0]
+    delays = (
+        known.delays_of(inputs.sources(clean), silent, first_lag, feeds.delays) if adapts else {}
+    )
+    warnings = [*supposed.warnings, *_late(delays, silent, feeds, clean), *weather.warnings]
+    fitted: BasinModel | Adapted | None = stored.fitted_for(delays, tuple(given))
+    if fitted is None:
+        try:
+            work = Adaptation.of(
+                stored, clean, basin.analysis, inputs, delays, list(given), record.rows.train
+            )
+            (fitted,) = pool.gather([pool.submit(None, Adaptation.fit, work)])
+            stored = replace(stored, adapted=[*stored.adapted, fitted][-_MOST_ADAPTED:])
+        except InputError as error:
+            if job.supposed:
+                raise
+            warnings = [f"{error} So it starts from the last value, and is given no coming ones."]
+            fitted, silent, given, useful = (
+                stored,
+                (stored.delays or {}).get(clean.target_name, 0),
+                {},
+                {},
+            )
+    assert fitted is not None
+    upcoming = Upcoming.of(stored, fitted, clean, silent, list(given.values()))
+    tested = [] if given else record.forecast.tested
+    issued = issue(upcoming, tested, basin.analysis.months, basin.forecasting.levels)
+    lacking = [*_silent_gauge(basin, feeds, screening, silent)] if adapts else []
+    lacking += [f"{weather.fault} The forecast is made without one."] if weather.fault else []
+    warnings += [*lacking, *basin.forecasting.warnings, *_unknown_delays(basin, feeds)]
+    return Outlook(
+        stored, upcoming, issued, warnings, lacking, _noting_use(weather.coming, list(useful))
+    )
+
+
+def _useful(
+    weather: Mapping[str, Given], stored: BasinModel, record: Record, clean: Series
+) -> dict[str, Given]:
+    """The drivers and the same-step causes; and rain in any case, with a temperature."""
+    names = {window.source for window in stored.inputs.drivers.values()}
+    names |= {str(link.feature) for link in record.same_step if link.direction == "cause"}
+    if rains := [name for name in weather if name in clean.rains]:
+        at = temperature_among(list(weather))
+        names |= {
+            *(rains if names.isdisjoint(rains) else ()),
+            *([] if at is None else [list(weather)[at]]),
+        }
+    return {name: own for name, own in weather.items() if name in names}
+
+
+def _noting_use(coming: Coming | None, used: Sequence[str]) -> Coming | None:
+    if not coming or not (unused := [name for name in coming.values if name not in used]):
+        return coming
+    return replace(coming, notes=[*coming.notes, f"Not used, being no driver: {listing(unused)}."])
+
+
+def _late(delays: Mapping[str, int], silent: int, feeds: Feeds, clean: Series) -> Iterator[str]:
+    target = clean.target_name
+    if late := [
+        name
+        for name, steps in delays.items()
+        if name != target and steps > feeds.delays.get(name, 0)
+    ]:
+        yield f"Recent values of {listing(late)} are missing, and the model was fitted for that."
+    if 0 < silent <= feeds.delays.get(target, 0):
+        yield f"'{target}' ends at {clean.place(clean.newest)}, and is bridged from the weather."
+
+
+def _silent_gauge(basin: Basin, feeds: Feeds, screening: Screening, silent: int) -> Iterator[str]:
+    clean, analysis = screening.clean, basin.analysis
+    target, newest = clean.target_name, clean.newest
+    if analysis.season or screening.last_value_is_suspect:
+        return
+    ends = f"'{target}' has no value after {clean.place(newest)}"
+    if silent > feeds.delays.get(target, 0):
+        until = clean.dates and clean.dates.stamps_between(newest + silent, newest + silent + 1)[0]
+        yield f"{ends}, so it is bridged from the weather up to {until}."
+    elif not silent and (known.weather_ends(clean) > newest + analysis.is_nowcast).any():
+        yield f"{ends}, while the weather goes on. The forecast is for a time that has passed."
+
+
+def _unknown_delays(basin: Basin, feeds: Feeds) -> Iterator[str]:
+    for pattern in basin.forecasting.delays:
+        if not any(matches(name, [pattern]) for name in feeds.delays):
+            yield f"`delays` names '{pattern}', which is no series of this basin."
