@@ -34,12 +34,14 @@ def test_a_run_forecasts_as_the_forecaster_does_and_shows_the_drivers_worth(tmp_
     X, y = frame[["rain"]], frame.flow
     model = tefs.Forecaster([1, 3], lags=2).fit(X[:"2017-02-28"], y[:"2017-02-28"])
     expected = model.predict(X, y)
+    on_all_rows = tefs.Forecaster([1, 3], lags=2).fit(X, y).predict(X, y)
     printed = document("predict", tmp_path / "study.yaml")
     for issued, entry, test in zip(forecast["issued"], printed, forecast["tested"], strict=True):
         own = expected.sel(lead=entry["lead"])
         assert issued.items() <= entry.items()
         assert entry["value"] == entry["quantiles"]["0.5"]
-        assert list(entry["quantiles"].values()) == pytest.approx(own.sel(time=entry["time"]), 1e-2)
+        newest = on_all_rows.sel(lead=entry["lead"], time=entry["time"]).values
+        assert list(entry["quantiles"].values()) == pytest.approx(newest, 1e-2)
         errors = own.sel(quantile=0.5).to_series() - y["2017-03-01":]
         assert test["scores"]["selected"]["mae"] == pytest.approx(errors.abs().mean())
     skills = {m: own["skill_over_last_value"] for m, own in forecast["tested"][0]["scores"].items()}
@@ -132,7 +134,7 @@ def test_later_runs_verify_what_was_issued(tmp_path, either_store, keys):
 def test_verification_outlasts_a_new_class(tmp_path):
     frame = basin(440)
     frame["flow"] = np.where(frame.flow > 0, "high", "low")
-    frame.iloc[302, -1], frame.iloc[403, -1] = "dry", "flood"
+    frame.iloc[403, -1] = "flood"
     for rows in range(402, 408):
         record = night(tmp_path, frame[:rows])
     assert record["forecast"]["verified"][0]["rows"] == 5
@@ -141,7 +143,7 @@ def test_verification_outlasts_a_new_class(tmp_path):
         table.observed[:5].tolist()
         == frame.flow[402:407].replace("flood", "another class").tolist()
     )
-    assert table["probability of dry"].isna().any() and table["probability of dry"].notna().any()
+    assert table["probability of flood"].notna().tolist() == [False] * 2 + [True] * 4
 
 
 def test_a_value_that_is_withdrawn_verifies_nothing(tmp_path):
