@@ -37,7 +37,7 @@ from tefs.errors import InputError, suggestion
 from tefs.export import netcdf
 from tefs.export.drivers import Rows, flat, memory, responses
 from tefs.export.shares import share_rows
-from tefs.forecasting.summary import MEDIAN
+from tefs.forecasting.summary import MEDIAN, QUANTILES
 from tefs.selection.steps import in_order
 from tefs.store import Store
 from tefs.store.grids import eastward, regions_on, variable_of
@@ -79,8 +79,19 @@ def _rounds(result: Result) -> Rows:
 
 
 def _predictions(result: Result) -> Rows:
+    """Least squares, and the forecast model's shortest lead."""
+    forecasts: dict[str, dict[str, float]] = {}
+    if result.record.forecast and result.model:
+        model = result.basin_model
+        names = [f"probability of {own}" for own in model.model.layout.classes or ()]
+        names = names or [f"quantile {own}" for own in QUANTILES]
+        for time, values in zip(model.tested.time, model.tested.forecast.T.tolist(), strict=True):
+            forecasts[time] = {"lead": min(model.model.leads)} | dict(
+                zip(names, values, strict=True)
+            )
     for values in zip(*result.predictions.values(), strict=True):
-        yield dict(zip(result.predictions, values, strict=True))
+        row = dict(zip(result.predictions, values, strict=True))
+        yield row | forecasts.get(row["time"], {})
 
 
 def _skill(result: Result) -> Rows:
@@ -274,8 +285,10 @@ def export(study: Path, out: Path, table: str) -> int:
 def _input_files(path: Path) -> list[Path]:
     with suppress(InputError):
         study = Study.read(path)
-        tables = [file for pattern in study.gauges for file in expand(study, pattern)]
-        return [*tables, *(file for basin in find_basins(study) for file in basin.files)]
+        weather = (own.replace("{basin}", "*") for own in study.weather_forecasts)
+        patterns = filter(None, [*study.gauges, study.upstream, *weather])
+        others = [file for pattern in patterns for file in expand(study, pattern)]
+        return [*others, *(file for basin in find_basins(study) for file in basin.files)]
     return []
 
 

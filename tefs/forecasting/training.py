@@ -125,12 +125,29 @@ class Training:
         )
 
     @serial_blas
-    def run(self) -> tuple[BasinModel, list[Tested], dict[int, Cases]]:
-        fits = self.folds or [self.whole]
-        own = [self._fit_and_apply(fit, "selected") for fit in fits]
+    def run(self, with_test: bool) -> tuple[BasinModel, list[Tested], dict[int, Cases]]:
+        """The model to keep, and by lead the scores and the cases of the test."""
         every_step = range(self.training_steps.start, self.sources.steps)
         on_all_rows = replace(self, training_steps=every_step)
         final = on_all_rows._fit_and_apply(replace(self.whole, held_out=range(0)), "selected")
+        tested, cases = self._test(final) if with_test else ([], {})
+        inputs = self.whole.inputs["selected"]
+        sources = inputs.sources(self.sources)
+        names = sources.target_name, *sources.names
+        stored = BasinModel(
+            inputs=inputs,
+            recent=Recent.of(sources, inputs, self.whole.settings, self.leads[-1]),
+            model=final.model,
+            climatology=final.climatology,
+            tested=cases.get(self.leads[0]) or final.cases([], self.leads[0]),
+            set_aside=self.set_aside,
+            delays={name: steps for name, steps in self.delays.items() if name in names},
+        )
+        return stored, tested, cases
+
+    def _test(self, final: AppliedModel) -> tuple[list[Tested], dict[int, Cases]]:
+        fits = self.folds or [self.whole]
+        own = [self._fit_and_apply(fit, "selected") for fit in fits]
         tested = self._cases(fits, own, final)
         by_model = {lead: {"selected": scores(tested[lead])} for lead in self.leads}
         for name in ("autoregression", "all"):
@@ -143,34 +160,12 @@ class Training:
             for lead, found in by_model.items():
                 theirs = scores(rival[lead]) if rival else dict.fromkeys(found["selected"])
                 found[name] = {k: v for k, v in theirs.items() if k not in _OF_THE_BAND}
-        model, inputs = final.model, self.whole.inputs["selected"]
-        sources = inputs.sources(self.sources)
-        stored = BasinModel(
-            inputs=inputs,
-            recent=Recent.of(sources, inputs, self.whole.settings, self.leads[-1]),
-            model=model,
-            climatology=final.climatology,
-            tested=tested[self.leads[0]],
-            set_aside=self.set_aside,
-            delays={
-                n: d for n, d in self.delays.items() if n in (sources.target_name, *sources.names)
-            },
-        )
-        kinds = (model if self.folds else own[0].model).leads
-        return (
-            stored,
-            [
-                Tested(
-                    lead,
-                    kinds[lead].kind,
-                    len(tested[lead].time),
-                    by_model[lead],
-                    list(map(str, self.by_lead[lead])),
-                )
-                for lead in self.leads
-            ],
-            tested,
-        )
+        models = (final if self.folds else own[0]).model.leads
+        drivers = {lead: list(map(str, names)) for lead, names in self.by_lead.items()}
+        return [
+            Tested(lead, models[lead].kind, len(tested[lead].time), by_model[lead], drivers[lead])
+            for lead in self.leads
+        ], tested
 
     def _fit_and_apply(
         self, fit: _FittedModels, name: str, rival_of: AppliedModel | None = None

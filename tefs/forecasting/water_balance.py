@@ -7,6 +7,7 @@ takes the first rain. Nothing here is calibrated, since the regression does the 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import isnan, nan
 from typing import Self
 
 import numpy as np
@@ -67,33 +68,34 @@ class WaterBalance:
         warmth = np.full(series.steps, _WITHOUT_TEMPERATURE)
         if self.temperature is not None:
             warmth = self._celsius(series.read([self.temperature])[0])
-        return self._run(np.array([0, _SOIL / 2, _WITHOUT_TEMPERATURE]), rain, warmth)
+        return self._run((0, _SOIL / 2, _WITHOUT_TEMPERATURE), rain, warmth)
 
-    def ahead(self, state: Floats, rain: Floats, temperature: Floats | None) -> Floats:
-        """(water and runoff, steps, cases), from the state and the (steps, cases) of weather."""
+    def ahead(self, states: Floats, rain: Floats, temperature: Floats | None) -> Floats:
+        """(water and runoff, steps, cases), from the states and the (steps, cases) of weather."""
         warmth = rain * np.nan if temperature is None else self._celsius(temperature)
-        return self._run(state, rain, warmth)[0]
-
-    def _run(self, state: Floats, rain: Floats, warmth: Floats) -> tuple[Floats, Floats]:
-        outputs, states = np.empty((2, *rain.shape)), np.empty((3, *rain.shape))
-        for step, (fallen, degrees) in enumerate(zip(np.nan_to_num(rain), warmth, strict=True)):
-            states[:, step] = state
-            outputs[:, step], state = self._step(state, fallen, degrees)
-        return np.where(np.isnan(rain), np.nan, outputs), states
+        cases = zip(states.T.tolist(), rain.T, warmth.T, strict=True)
+        return np.stack([self._run(*case)[0] for case in cases], axis=-1)
 
     def _celsius(self, temperature: Floats) -> Floats:
         return (temperature - self.to_celsius[0]) * self.to_celsius[1]
 
-    def _step(self, state: Floats, rain: Floats, degrees: Floats) -> tuple[Floats, Floats]:
-        snow, soil, last_degrees = state
-        degrees = np.where(np.isnan(degrees), last_degrees, degrees)
-        rain = np.maximum(rain, 0) * self.to_millimetres
-        liquid = rain * np.clip((degrees - _ALL_SNOW) / (_ALL_RAIN - _ALL_SNOW), 0, 1)
-        snow = snow + rain - liquid
-        cover = np.minimum(0.1 + snow / _PATCHY_SNOW, 1)
-        melt = np.minimum(_MELT * self.step_days * np.maximum(degrees, 0) * cover, snow)
-        water, wetness = liquid + melt, soil / _SOIL
-        runoff = water * wetness**2
-        demand = _EVAPORATION * self.step_days * np.maximum(degrees - _NO_EVAPORATION, 0)
-        soil = np.clip(soil + water - runoff - demand * wetness, 0, _SOIL)
-        return np.array([water, runoff]), np.array([snow - melt, soil, degrees])
+    def _run(self, state: Sequence[float], rain: Floats, warmth: Floats) -> tuple[Floats, Floats]:
+        (snow, soil, degrees), steps = state, []
+        for given, newer in zip(
+            (rain * self.to_millimetres).tolist(), warmth.tolist(), strict=True
+        ):
+            before = snow, soil, degrees
+            degrees = degrees if isnan(newer) else newer
+            fallen = given if given > 0 else 0.0
+            liquid = fallen * min(max((degrees - _ALL_SNOW) / (_ALL_RAIN - _ALL_SNOW), 0), 1)
+            snow += fallen - liquid
+            cover = min(0.1 + snow / _PATCHY_SNOW, 1)
+            melt = min(_MELT * self.step_days * max(degrees, 0) * cover, snow)
+            snow -= melt
+            water, wetness = liquid + melt, soil / _SOIL
+            runoff = water * wetness**2
+            demand = _EVAPORATION * self.step_days * max(degrees - _NO_EVAPORATION, 0)
+            soil = min(max(soil + water - runoff - demand * wetness, 0), _SOIL)
+            steps.append((nan, nan, *before) if isnan(given) else (water, runoff, *before))
+        columns = np.array(steps).T
+        return columns[:2], columns[2:]

@@ -104,7 +104,7 @@ def run_basin(job: Job, history: History, time: datetime, runner: Runner) -> Bas
             raise
 
     def check() -> tuple[Screening, list[str], SaveChecks, reselect.Decision]:
-        screening = checks.screen_basin(basin, feeds.series, history)
+        screening = checks.screen_basin(basin, feeds, history)
         screening, doubts = with_upstream(screening, job.upstream)
         found = checks.findings_to_save(screening, history.report, job.run or 0)
         decision = reselect.decide(job, history.current, screening, found.report)
@@ -115,7 +115,7 @@ def run_basin(job: Job, history: History, time: datetime, runner: Runner) -> Bas
         return screening, doubts, found, decision
 
     def score() -> BasinRun:
-        result = score_selection(basin, inputs, feeds, screening, lagged, selection, runner.pool)
+        result = score_selection(job, inputs, feeds, screening, lagged, selection, runner.pool)
         forecast = Forecast.of(job, result, feeds, screening, runner.pool, *doubts)
         rows: list[Write] = [*reselect.rows_after_selection(found.report), SaveError(None)]
         if job.run:

@@ -19,7 +19,6 @@ from tefs.pipeline.load import read_series
 from tefs.qc.baseline import Baseline
 from tefs.qc.findings import CheckReport, Finding, messages_of
 from tefs.qc.screen import Screening, StoredBaseline, cut_files, screen
-from tefs.series.series import Series
 from tefs.store import Store
 from tefs.store.rows import History
 from tefs.store.writes import SaveAcceptance, SaveChecks
@@ -28,11 +27,11 @@ _READING_KEYS = {*ReadOptions.model_fields, "target", "candidates", "always", "c
 _READING_KEYS |= {"season", "candidate_season"}
 
 
-def screen_basin(basin: Basin, raw: Series, history: History, accept: bool = False) -> Screening:
+def screen_basin(basin: Basin, feeds: Feeds, history: History, accept: bool = False) -> Screening:
     if not basin.analysis.checks:
-        return Screening(raw, raw)
+        return Screening(feeds.series, feeds.series)
     reading = _reading_digest(basin)
-    return screen(raw, basin.files, reading, _baseline(reading, history), accept)
+    return screen(feeds.series, feeds.files, reading, _baseline(reading, history), accept)
 
 
 def findings_to_save(screening: Screening, before: CheckReport, run: int) -> SaveChecks:
@@ -62,8 +61,8 @@ def clean_digest(inputs: Fingerprint, screening: Screening) -> str:
 def accept(basin: Basin, store: Store) -> list[Finding]:
     """Declare real what raises an alert, or else the old faults. Returns what that was."""
     history = store.history(basin.name)
-    feeds = Feeds(read_series(basin), {}).at(now(), basin.analysis.is_nowcast)
-    screening = screen_basin(basin, feeds.series, history, accept=True)
+    feeds = Feeds(read_series(basin), basin.files, {}).at(now(), basin.analysis.is_nowcast)
+    screening = screen_basin(basin, feeds, history, accept=True)
     reported = {(old.series, old.start) for old in history.report.alerts}
     if new := [one for one in screening.alerts if (one.series, one.start) not in reported]:
         raise InputError(

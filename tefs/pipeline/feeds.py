@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -20,6 +21,8 @@ from tefs.timeline.calendars import DAY, seconds_of
 @dataclass(frozen=True)
 class Feeds:
     series: Series
+    files: tuple[Path, ...]
+    """Those that end where the series does, so that a cut last line concerns its last step."""
     delays: dict[str, int]
     """In steps, of the series that `delays` names."""
     runs: WeatherRuns | None = None
@@ -39,9 +42,9 @@ class Feeds:
             if matches(name, [pattern])
         }
         try:
-            return cls(series, delays, _read_runs(basin, series))
+            return cls(series, basin.files, delays, _read_runs(basin, series))
         except InputError as error:
-            return cls(series, delays, fault=str(error))
+            return cls(series, basin.files, delays, fault=str(error))
 
     def at(self, time: datetime, is_nowcast: bool) -> Self:
         """For a run at this time. Rows of steps that are not over can only be forecasts."""
@@ -54,8 +57,7 @@ class Feeds:
         if stop + is_nowcast >= series.steps or series.newest + 1 + known.MOST_BRIDGED < stop:
             return replace(self, moment=moment)
         runs = self.runs or _rows_as_run(series, stop, moment)
-        fault = "" if runs else self.fault
-        return type(self)(series.between(0, stop + is_nowcast), self.delays, runs, fault, moment)
+        return replace(self, series=series.between(0, stop + is_nowcast), runs=runs, moment=moment)
 
     def as_of(self, moment: int, is_nowcast: bool) -> Self:
         """Without all that became known later."""
@@ -75,9 +77,8 @@ class Feeds:
             raise InputError(f"The record begins at {dates.stamps[0]}. Choose a later date.")
         target = self.series.target_name
         delays = self.delays | {target: self.delays.get(target, 0) + is_nowcast}
-        return replace(
-            self, series=known.as_of(self.series, stop, delays), runs=runs, moment=moment
-        )
+        series = known.as_of(self.series, stop, delays)
+        return replace(self, series=series, files=(), runs=runs, moment=moment)
 
     def steps_until_weather(self, clean: Series) -> int:
         """From the step after the target's last value, to that of a run of the last day."""

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from tefs.config.basins import Basin
 from tefs.forecasting.issue import rounded
 from tefs.forecasting.lead_drivers import drivers_by_lead
 from tefs.forecasting.levels import level_scores
@@ -15,6 +14,7 @@ from tefs.json_form import to_json
 from tefs.parallel.pool import Pool
 from tefs.pipeline.feeds import Feeds
 from tefs.pipeline.fingerprint import Fingerprint
+from tefs.pipeline.job import REPLAYED, Job
 from tefs.pipeline.outlook import silence
 from tefs.qc.screen import Screening
 from tefs.scoring.holdout import Holdout, folds_of
@@ -30,7 +30,7 @@ _GAPPY_SERIES_LISTED = 8
 
 
 def score_selection(
-    basin: Basin,
+    job: Job,
     inputs: Fingerprint,
     feeds: Feeds,
     screening: Screening,
@@ -39,12 +39,14 @@ def score_selection(
     pool: Pool,
 ) -> Result:
     """The result has no forecast yet."""
+    basin = job.basin
     analysis, holdout = basin.analysis, Holdout.of(given, selection)
     lagged, folds = holdout.lagged, folds_of(given, pool) if analysis.cross_validates else []
     clean, by_lead = screening.clean, drivers_by_lead(holdout, selection, analysis, pool)
     silent, forecasting = silence(basin, feeds, screening), basin.forecasting
     training = Training.of(clean, holdout, folds, analysis, by_lead, silent, feeds.delays)
-    fitting = pool.submit(None, Training.run, training)
+    # A hindcast is a test in itself, and so saves most of the fits.
+    fitting = pool.submit(None, Training.run, training, job.run != REPLAYED)
     scores = score(holdout, folds, analysis.boosted)
     ((model, tested, cases),) = pool.gather([fitting])
     levels = forecasting.levels, clean, forecasting.level_chance
