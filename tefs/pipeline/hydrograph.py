@@ -6,10 +6,10 @@ import numpy as np
 
 from tefs.arrays import Floats
 from tefs.forecasting.basin_model import BasinModel
-from tefs.forecasting.summary import BAND, QUANTILES
+from tefs.forecasting.summary import BAND, QUANTILES, Issued
 from tefs.qc.screen import Screening
 from tefs.series.series import Series
-from tefs.store.record import Hydrograph, Rain, StoredForecast
+from tefs.store.record import RECENT_STEPS, Hydrograph, Rain, StoredForecast
 
 MOST_STEPS = 20_000
 _DIGITS = 5
@@ -33,7 +33,20 @@ def hydrograph_of(
         suspect=[*screening.alerts, *screening.noted],
         rain=_rain(clean, sources, drawn),
         forecast=_forecasts(time, model, issued),
+        issued=_as_issued(set(time[-RECENT_STEPS:]), issued),
     )
+
+
+def _as_issued(times: Container[str], issued: Sequence[StoredForecast]) -> list[Issued]:
+    found = []
+    for entry in (own for own in issued if own.time in times):
+        if entry.classes:
+            chances = dict(zip(entry.classes, entry.values, strict=True))
+            found.append(Issued(entry.lead, entry.time, probabilities=chances))
+        else:
+            band = {level: entry.values[QUANTILES.index(float(level))] for level in BAND}
+            found.append(Issued(entry.lead, entry.time, quantiles=band))
+    return found
 
 
 def _rain(series: Series, drivers: Container[str], drawn: slice) -> Rain | None:

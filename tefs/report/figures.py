@@ -14,6 +14,7 @@ Values = Sequence[float | None]
 _LONGEST_NAME = 26
 _COLOURS = ("--blue", "--orange", "--green", "--pink", "--sky", "--yellow", "--red")
 OWN_COLOURS = len(_COLOURS)
+LEGEND = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"}
 
 
 def text(given: Hashable) -> str:
@@ -74,7 +75,7 @@ def figure(traces: list[Json], height: int, **layout: Any) -> Json:
         "plot_bgcolor": "--card",
         "font": {"color": "--ink", "family": "system-ui, sans-serif", "size": 12},
         "hoverlabel": {"bgcolor": "--card", "font": {"color": "--ink"}, "namelength": -1},
-        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
+        "legend": LEGEND,
         "dragmode": False,
     }
     return {"data": traces, "layout": frame | layout}

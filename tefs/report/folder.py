@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from importlib import resources
 from pathlib import Path
@@ -21,6 +22,15 @@ def stem_of(basin: str) -> str:
 
 def page_of(basin: str) -> str:
     return f"basins/{stem_of(basin)}.html"
+
+
+def remove_other_pages(folder: Path, basins: Iterable[str]) -> None:
+    """Those of basins that have left the study. Files that tefs did not write are left alone."""
+    kept = {folder / page_of(basin) for basin in basins}
+    for path in set(folder.glob(f"basins/*-{'[0-9a-f]' * 8}.html")) - kept:
+        with suppress(OSError):
+            if b"Written by tefs-pipeline" in path.read_bytes():
+                path.unlink()
 
 
 def write_scripts(folder: Path) -> None:

@@ -62,7 +62,7 @@ def _figures(result: Result, hydrograph: Hydrograph | None) -> Iterator[tuple[st
     if hydrograph:
         drawings["hydrograph"] = time_figures.full_record(record, hydrograph)
     if hydrograph and record.forecast:
-        drawings["forecast"] = time_figures.forecast(record, hydrograph, record.forecast.issued)
+        drawings["forecast"] = time_figures.forecast(record, hydrograph)
     if "selected" in result.predictions:
         drawings["least-squares"] = time_figures.least_squares(result)
     yield from ((name, redrawn(drawing)) for name, drawing in drawings.items() if drawing)

@@ -6,17 +6,26 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tefs.forecasting.summary import BAND, Issued
+from tefs.forecasting.summary import BAND, Coming, Issued
 from tefs.json_form import Json
-from tefs.report.figures import axis, band, colour, figure, line, short, text, titled
+from tefs.report.figures import LEGEND, axis, band, colour, figure, line, short, text, titled
 from tefs.settings import matches
-from tefs.store.record import Hydrograph, Record, Result, StoredRecord
+from tefs.store.record import RECENT_STEPS, Hydrograph, Record, Result, StoredRecord
 from tefs.wording.forecasts import band_of
-from tefs.wording.formats import span
 from tefs.wording.skill import ahead, first_test, skill
 
-_STEPS_BEFORE_A_FORECAST = 30
-_LEGIBLE = 1200
+_PERIODS = {
+    "hour": 1 / 24,
+    "24 hours": 1,
+    "7 days": 7,
+    "60 days": 60,
+    "year": 365.25,
+    "10 years": 3652.5,
+    "30 years": 10957.5,
+}
+"""In days. A period gets a button if it holds more than `_FEWEST` steps."""
+_FEWEST, _LEGIBLE = 10, 1500
+_MILLISECONDS_A_DAY = 86_400_000
 _FLASHY = 10
 """The highest hundredth of the values, over their median."""
 _DATES = {"type": "date", "hoverformat": "%Y-%m-%d"}
@@ -32,11 +41,12 @@ class _Panels:
     hydrograph: Hydrograph
     steps: slice
     forecasts: list[Json] = field(default_factory=list)
+    coming: Coming | None = None
 
     def figure(self, height: int, **across: object) -> Json:
         hydrograph, record = self.hydrograph, self.record
-        rain = hydrograph.rain.values[self.steps] if hydrograph.rain else []
-        wettest = max(filter(None, rain), default=0)
+        rain = self._rain()
+        wettest = max((value for trace in rain for value in trace["y"] if value), default=0)
         bottom, top = (0.36 if record.classes else 0), (0.74 if wettest else 1)
         target = axis(titled(record.target, record.units), domain=[bottom, top], zeroline=False)
         if hydrograph.labels:
@@ -47,40 +57,54 @@ class _Panels:
         axes = {"xaxis": axis("Date", anchor="free", **dates) | across, "yaxis": target}
         traces = [*self.forecasts, *self._target()]
         if hydrograph.rain and wettest:
-            # A filled staircase looks like bars, and is far quicker to draw than thousands.
-            bars = {"fill": "tozeroy", "fillcolor": "--sky", "line": {"shape": "hvh"}}
-            traces.append(line(short(hydrograph.rain.name), rain, "--sky", 0.5, yaxis="y2", **bars))
+            traces += rain
             title = titled("Rain", hydrograph.rain.units or "no units")
             axes["yaxis2"] = axis(title, domain=[0.8, 1], range=[1.05 * wettest, 0], nticks=4)
         if record.classes:
             axes["yaxis3"] = axis("Chance (%)", domain=[0, 0.31], range=[-3, 103], nticks=4)
         drawing = figure(traces, height, hovermode="x unified", hoversubplots="axis", **axes)
-        drawing["layout"]["shapes"] = self._marks()
-        return drawing | {"x": hydrograph.time[self.steps]}
+        drawing["layout"] |= {"shapes": self._marks(), "barmode": "overlay"}
+        drawing["layout"]["legend"] = LEGEND | {"traceorder": "normal"}
+        return drawing | {"x": hydrograph.time[self.steps], "fitted": True}
+
+    def _rain(self) -> list[Json]:
+        if not (rain := self.hydrograph.rain):
+            return []
+        name, fallen, coming = short(rain.name), rain.values[self.steps], self.coming
+        if len(fallen) > RECENT_STEPS:
+            # A filled staircase looks like bars, and is far quicker to draw than thousands.
+            stairs = {"fill": "tozeroy", "fillcolor": "--sky", "line": {"shape": "hvh"}}
+            return [line(name, fallen, "--sky", 0.5, yaxis="y2", **stairs)]
+        width = 0.8 * self.record.data.step_days * _MILLISECONDS_A_DAY
+        bars = {"type": "bar", "yaxis": "y2", "width": width, "yhoverformat": ".3~r"}
+        traces = [bars | {"name": text(name), "y": fallen, "marker": {"color": "--sky"}}]
+        if coming and rain.name in coming.values:
+            hollow = {"color": "--blue-band", "line": {"color": "--blue", "width": 1}}
+            expected = {"x": coming.times, "y": coming.values[rain.name], "marker": hollow}
+            traces.append(bars | {"name": "Rain forecast", **expected})
+        return traces
 
     def _target(self) -> list[Json]:
         hydrograph, steps = self.hydrograph, range(len(self.hydrograph.time))[self.steps]
         left_out = set(hydrograph.left_out).intersection(steps)
         values = [None if step in left_out else hydrograph.target[step] for step in steps]
-        traces = [line(_OBSERVED, values, "--ink", 1.1, legendrank=1)]
+        traces = [line(_OBSERVED, values, "--ink", 1.1, legendrank=1, meta="observed")]
         if hydrograph.labels:
             named = [
                 None if code is None else text(hydrograph.labels[int(code)]) for code in values
             ]
             traces[0] |= {"mode": "markers", "marker": {"size": 5}}
             traces[0] |= {"customdata": named, "hovertemplate": "%{customdata}"}
-        elif len(steps) <= _STEPS_BEFORE_A_FORECAST:
+        elif len(steps) <= RECENT_STEPS:
             traces[0] |= {"mode": "lines+markers", "marker": {"size": 4}}
         if left_out:
             x, y = zip(
                 *((hydrograph.time[n], hydrograph.target[n]) for n in sorted(left_out)), strict=True
             )
-            # A cross stays within the good values' range, or one spike would flatten the rest.
-            good = [value for value in values if value is not None] or y
-            shown = np.clip(np.array(y), np.min(np.array(good)), np.max(np.array(good))).tolist()
             crosses = {"mode": "markers", "marker": {"symbol": "x", "size": 8, "color": "--red"}}
-            hover = {"customdata": y, "hovertemplate": "%{customdata}"}
-            traces.append({"name": "Suspect, left out", "x": x, "y": shown, **crosses, **hover})
+            traces.append(
+                {"name": "Suspect, left out", "x": x, "y": y, "meta": "suspect"} | crosses
+            )
         return traces
 
     def _marks(self) -> list[Json]:
@@ -93,12 +117,18 @@ class _Panels:
             if time[0] <= finding.end and finding.start <= time[-1]
         ]
         of_anomaly = matches(self.record.target, settings.get("anomalies", ()))
-        if (level := settings.get("threshold")) is not None and not of_anomaly:
-            across = {"xref": "paper", "x0": 0, "x1": 1, "y0": level, "y1": level}
-            stroke = {"color": "--orange", "dash": "dash", "width": 1}
-            named = {"name": f"Threshold, {level:g}", "showlegend": True}
-            marks.append({"type": "line", "line": stroke, **across, **named})
-        return marks
+        if (threshold := settings.get("threshold")) is not None and not of_anomaly:
+            marks.append(_level("Threshold", threshold, "--orange"))
+        levels = self.record.forecast.levels if self.record.forecast else {}
+        return marks + [_level(name, level.value, "--red") for name, level in levels.items()]
+
+
+def _level(name: str, value: float, shade: str) -> Json:
+    across = {"xref": "paper", "x0": 0, "x1": 1, "y0": value, "y1": value}
+    label = {"text": text(f"{short(name)}, {value:,g}"), "font": {"color": shade, "size": 11}}
+    label |= {"textposition": "start", "yanchor": "bottom"}
+    stroke = {"color": shade, "dash": "dash", "width": 1}
+    return {"type": "line", "line": stroke, "label": label, **across}
 
 
 def full_record(record: Record, hydrograph: Hydrograph) -> Json:
@@ -116,22 +146,21 @@ def full_record(record: Record, hydrograph: Hydrograph) -> Json:
         name = f"Forecast {ahead(record, test.lead)} ahead"
         panels.forecasts = [
             band("90% band", time, low, high, "--orange-band"),
-            line(name, median, "--orange", 1.2, x=time, legendgroup="forecast"),
+            line(name, median, "--orange", 1.2, x=time),
         ]
-    step_days = record.data.step_days
-    last = {f"Last {span(60, step_days)}": 60, "Last year": round(365.25 / step_days)}
-    last["Test period"] = len(time)
+    steps = len(hydrograph.time)
+    counts = {name: round(days / record.data.step_days) for name, days in _PERIODS.items()}
+    last = {f"Last {name}": count for name, count in counts.items() if _FEWEST < count < steps}
     # Over many years, the forecasts would be lost in the ink.
-    first = -min(max(last["Last year"], 120), _LEGIBLE) if len(hydrograph.time) > _LEGIBLE else 0
+    first = -max((n for n in last.values() if n <= _LEGIBLE < steps), default=0)
+    if _FEWEST < len(time) < steps:
+        last["Test period"] = len(time)
     height = 560 if record.classes else 470
     drawing = panels.figure(
         height, fixedrange=False, range=[hydrograph.time[first], hydrograph.time[-1]]
     )
     drawing["layout"]["dragmode"] = "zoom"
-    counts = sorted(
-        (count, name) for name, count in last.items() if 10 < count < len(hydrograph.time)
-    )
-    zooms = [(name, hydrograph.time[-count]) for count, name in counts]
+    zooms = [(name, hydrograph.time[-last[name]]) for name in sorted(last, key=last.__getitem__)]
     return drawing | {
         "zooms": [*zooms, ("All", hydrograph.time[0])],
         "log": _wants_log(record, hydrograph),
@@ -148,26 +177,58 @@ def _wants_log(record: Record, hydrograph: Hydrograph) -> bool | None:
     return bool(record.settings.get("log_target") or high > _FLASHY * middle > 0)
 
 
-def forecast(record: Record, hydrograph: Hydrograph, issued: Sequence[Issued]) -> Json | None:
-    if not (issued := [one for one in issued if not one.error]):
+def forecast(record: Record, hydrograph: Hydrograph) -> Json | None:
+    """The newest forecast, after the latest values and what earlier runs had issued for them."""
+    assert record.forecast is not None
+    issued = [one for one in record.forecast.issued if not one.error]
+    if not issued and not hydrograph.issued:
         return None
-    panels = _Panels(record, hydrograph, slice(-_STEPS_BEFORE_A_FORECAST, None))
+    panels = _Panels(record, hydrograph, slice(-RECENT_STEPS, None), coming=record.forecast.coming)
     time = [one.time for one in issued]
     if record.classes:
-        known = issued[0].probabilities or {}
+        known = (issued[0].probabilities or {}) if issued else {}
         chances = {name: [(one.probabilities or {})[name] for one in issued] for name in known}
         panels.forecasts = _chances(time, chances, "lines+markers")
         return panels.figure(500)
-    # The band opens from the last value, from which the forecasts start.
-    fan, last = [hydrograph.time[-1], *time], hydrograph.target[-1]
-    low, median, high = ([(one.quantiles or {})[level] for one in issued] for level in BAND)
-    hover_text = "%{customdata[1]} (%{customdata[0]} to %{customdata[2]})"
-    dots: Json = {"mode": "lines+markers", "customdata": [*map(band_of, issued)]}
-    panels.forecasts = [
-        band("90% band", fan, [last, *low], [last, *high], "--orange-band"),
-        line("Forecast", median, "--orange", 2, x=time, hovertemplate=hover_text, **dots),
-    ]
-    return panels.figure(360)
+    panels.forecasts = _earlier_forecasts(record, hydrograph.issued)
+    if issued:
+        low, median, high = ([(one.quantiles or {})[level] for one in issued] for level in BAND)
+        # The band opens from the last value, from which the forecasts start.
+        step = max(at for at, value in enumerate(hydrograph.target) if value is not None)
+        fan, last = [hydrograph.time[step], *time], hydrograph.target[step]
+        panels.forecasts += [
+            band("90% band", fan, [last, *low], [last, *high], "--orange-band"),
+            line("Forecast", median, "--orange", 2, mode="lines+markers", **_hovered(issued)),
+        ]
+    return panels.figure(420)
+
+
+def _earlier_forecasts(record: Record, earlier: Sequence[Issued]) -> list[Json]:
+    """Of the longest and the shortest lead: a mark for each, on a line that spans its band."""
+    leads = sorted({one.lead for one in earlier})
+    shades = dict.fromkeys(leads[-1:], "--pink") | dict.fromkeys(leads[:1], "--blue")
+    traces = []
+    for lead, shade in shades.items():
+        own = [one for one in earlier if one.lead == lead]
+        low, median, high = ([(one.quantiles or {})[level] for one in own] for level in BAND)
+        ends = [end for pair in zip(low, high, strict=True) for end in (*pair, None)]
+        times = [time for one in own for time in (one.time, one.time, None)]
+        name = f"Issued {ahead(record, lead)} before"
+        marks: Json = {"mode": "markers", "marker": {"color": shade, "size": 6}, **_hovered(own)}
+        spans: Json = {"x": times, "showlegend": False, "hoverinfo": "skip", "opacity": 0.45}
+        traces += [
+            line("", ends, shade, 2, legendgroup=name, **spans),
+            line(name, median, shade, legendgroup=name, **marks),
+        ]
+    return traces
+
+
+def _hovered(issued: Sequence[Issued]) -> Json:
+    return {
+        "x": [one.time for one in issued],
+        "customdata": [*map(band_of, issued)],
+        "hovertemplate": "%{customdata[1]} (%{customdata[0]} to %{customdata[2]})",
+    }
 
 
 def _chances(time: Sequence[str], by_class: dict[str, list], mode: str) -> list[Json]:

@@ -34,13 +34,16 @@ def redrawn(drawing: Json) -> Figure:
     figure = Figure(figsize=size, layout="constrained")
     panels = _panels(figure, layout)
     across = _dates if dated else _numbers
-    for trace in drawing["data"]:
+    roles = {trace.get("meta"): trace for trace in drawing["data"]}
+    for trace in (own for own in drawing["data"] if own.get("meta") != "suspect"):
         axes = panels[trace.get("yaxis", "y")]
         _trace(axes, trace, across(trace.get("x", drawing.get("x"))), _numbers(trace["y"]))
     for shape in layout.get("shapes", ()):
         _shape(panels, shape)
     if drawing.get("log"):
-        _log_scale(panels["y"], drawing)
+        _log_scale(panels["y"], _numbers(roles["observed"]["y"]))
+    if "suspect" in roles:
+        _suspects(panels["y"], roles["suspect"])
     lowest = figure.axes[-1]
     lowest.set_xlabel(_title(layout["xaxis"]))
     figure.align_ylabels()
@@ -80,7 +83,8 @@ def _panels(figure: Figure, layout: Json) -> dict[str, Axes]:
 def _trace(axes: Axes, trace: Json, x: Floats, y: Floats) -> None:
     marker, stroke = trace.get("marker", {}), trace.get("line", {})
     if trace.get("type") == "bar":
-        axes.bar(x, y, 0.8 * min(np.diff(x), default=1), color=_colour(marker["color"]))
+        width = 0.8 * min(np.diff(x), default=1)
+        axes.bar(x, y, width, color=_colour(marker["color"]), **_name(trace))
     elif trace.get("fill") == "toself":
         shapes = np.split(np.column_stack([x, y]), np.flatnonzero(np.isnan(y)) + 1)[:-1]
         shade = _colour(trace["fillcolor"])
@@ -100,18 +104,37 @@ def _trace(axes: Axes, trace: Json, x: Floats, y: Floats) -> None:
 
 def _shape(panels: dict[str, Axes], shape: Json) -> None:
     if shape["type"] == "line":
-        panels["y"].axhline(shape["y0"], **_stroke(shape["line"]), **_name(shape))
+        axes, stroke = panels["y"], _stroke(shape["line"])
+        axes.axhline(shape["y0"], **stroke)
+        label, place = _plain(shape["label"]["text"]), axes.get_yaxis_transform()
+        axes.annotate(label, (0.01, shape["y0"]), xycoords=place, va="bottom", c=stroke["color"])
         return
     for axes in panels.values():
         axes.axvspan(*_dates([shape["x0"], shape["x1"]]), **_stroke(shape["line"]), zorder=0)
 
 
-def _log_scale(axes: Axes, drawing: Json) -> None:
+def _log_scale(axes: Axes, observed: Floats) -> None:
     """From the lowest value observed, since a band may reach down to next to nothing."""
-    observed = _numbers(next(own for own in drawing["data"] if own.get("legendrank") == 1)["y"])
-    axes.set_yscale("log")
-    axes.set_ylim(bottom=observed[observed > 0].min() / 1.5)
+    lowest = observed[observed > 0].min()
+    if (observed == 0).any():
+        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(lowest)), linscale=0.4)
+        axes.set_ylim(bottom=-lowest / 20)
+    else:
+        axes.set_yscale("log")
+        axes.set_ylim(bottom=lowest / 1.5)
     axes.yaxis.set_major_formatter("{x:,g}")
+
+
+def _suspects(axes: Axes, trace: Json) -> None:
+    """They do not widen the frame. Of those beyond it, the farthest is given in words."""
+    x, y = _dates(trace["x"]), _numbers(trace["y"])
+    low, high = axes.set_ylim(axes.get_ylim())
+    _trace(axes, trace, x, y)
+    style = {"xycoords": axes.get_xaxis_transform(), "c": _colour("--red"), "ha": "right"}
+    if y.max() > high:
+        axes.annotate(f"Suspect: {y.max():,g} ↑", (x[y.argmax()], 1), va="top", **style)
+    if y.min() < low:
+        axes.annotate(f"Suspect: {y.min():,g} ↓", (x[y.argmin()], 0), va="bottom", **style)
 
 
 def _name(trace: Json) -> dict[str, Any]:

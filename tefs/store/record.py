@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
-from tefs.forecasting.summary import Forecasts
+from tefs.forecasting.summary import Forecasts, Issued
 from tefs.io.place import Place
 from tefs.json_form import Json, from_json
 from tefs.qc.findings import Finding
@@ -291,6 +291,8 @@ class Hydrograph:
     rain: Rain | None
     forecast: dict[str, list[float | None]]
     """Of the shortest lead, by quantile or by class."""
+    issued: list[Issued] = field(default_factory=list)
+    """What runs issued for the last `RECENT_STEPS` steps, at every lead."""
 
 
 @dataclass(frozen=True)

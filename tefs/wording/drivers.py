@@ -86,6 +86,20 @@ def share(driver: Driver) -> str:
     return "" if driver.share is None else f"{driver.share:.0%}"
 
 
+def arrow(record: Record, driver: Driver) -> str:
+    """Up if it raises the target. With a threshold, its sign is of the chance of being below."""
+    sign = -driver.sign if record.settings.get("threshold") is not None else driver.sign
+    return {1: "▲", -1: "▼", 0: ""}[sign]
+
+
+def arrow_meaning(record: Record) -> str:
+    """What an upward arrow says, in the terms of the sentences on the same driver."""
+    subject = Change(record).subject
+    if record.settings.get("threshold") is not None:
+        return f"▲ raises {record.target}, and so lowers {subject}."
+    return f"▲ raises {subject}."
+
+
 def lasts(driver: Driver, step_days: float) -> str:
     """How long a driver's effect lasts, only as precisely as its interval allows."""
     if driver.duration is None:

@@ -26,6 +26,55 @@ def opened(browser, path, width):
         assert faults == []
 
 
+@contextmanager
+def as_text(browser, path):
+    """Without its scripts, which is ten times as fast."""
+    with browser.new_context(java_script_enabled=False, offline=True) as context:
+        page = context.new_page()
+        page.goto(path.as_uri())
+        yield page
+
+
+def press(page, figure, label):
+    button = page.locator(f".{figure}").get_by_role("button", name=label, exact=True)
+    button.tap() if page.viewport_size["width"] == PHONE else button.click()
+    settle(page)
+
+
+def settle(page):
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+
+
+def swipe_up(page, figure):
+    """With a finger, from the middle of a figure. Returns how far the page has scrolled."""
+    panel = page.locator(f".{figure} .draglayer .xy .nsewdrag")
+    panel.evaluate("panel => panel.scrollIntoView({block: 'center'})")
+    box, before = panel.bounding_box(), page.evaluate("scrollY")
+    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    touch = page.context.new_cdp_session(page)
+    for kind, moved in (
+        ("Start", [0]),
+        ("Move", [30]),
+        ("Move", [60]),
+        ("Move", [90]),
+        ("End", []),
+    ):
+        points = [{"x": x, "y": y - pixels} for pixels in moved]
+        touch.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+        settle(page)
+    return page.evaluate("scrollY") - before
+
+
+def marks(page):
+    """The middle of each basin's mark on the screen, by the basin's page."""
+    page.locator(".map .plot").scroll_into_view_if_needed()
+    read = """marks => Object.fromEntries(marks.filter(mark => mark.__data__.data).map(mark => {
+        const box = mark.getBoundingClientRect();
+        return [mark.__data__.data, [box.x + box.width / 2, box.y + box.height / 2]];
+    }))"""
+    return page.locator(".map .scatterlayer .point").evaluate_all(read)
+
+
 def axis(page, figure, name):
     """As plotly has laid it out."""
     read = f"plot => (({{type, range}}) => ({{type, range}}))(plot._fullLayout.{name})"

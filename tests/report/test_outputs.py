@@ -13,7 +13,7 @@ from tefs.config.study import Study
 from tefs.report import write_for_paper
 from tefs.store import Store
 from tefs.store.writes import SaveError
-from tests.report.pages import WIDTHS, opened
+from tests.report.pages import WIDTHS, as_text, opened
 from tests.support import basin, command, compute, document, write_study
 
 BASINS = ["<img src=x onerror=alert(1)>", '../../up/"it\'s"', "=1+1", "[bold]a[/]\x1b[2J", "A", "a"]
@@ -50,12 +50,12 @@ def test_names_stay_text_in_the_report(study, browser, tmp_path, width):
         assert page.inner_text("h1") == "<i>study"
         assert "<u>unreadable" in page.inner_text(".alert")
         assert DRIVER in page.text_content(".map .legend")
-        assert set(page.locator(".map .textpoint").all_text_contents()) >= {"=1+1", BASINS[1]}
+        assert set(page.locator(".map .names a").all_text_contents()) == {"<a href='x'>gauge</a>"}
         assert page.locator(markup).count() == 0
         links = {a.text_content(): a.get_attribute("href") for a in page.locator("#basins a").all()}
     assert set(links) == {*BASINS, "new"} and len(set(links.values())) == len(links)
     with opened(browser, out / links[BASINS[0]], width) as page:
-        assert page.text_content("h1") == BASINS[0]
+        assert page.text_content("h1") == f"{BASINS[0]} <a href='x'>gauge</a>"
         assert page.text_content(".answer").startswith(f"{DRIVER} and heat drive {TARGET},")
         assert page.text_content(".response .xtitle") == f"{DRIVER} ({UNITS})"
         assert page.locator(markup).count() == 0
@@ -130,6 +130,11 @@ def test_other_kinds_of_result_are_shown(tmp_path, browser, keys):
     shown = command("history", path, "--basin", "a").stdout
     assert metric in shown
     assert ("lowers the chance of 'below 0'" in shown) == ("threshold" in keys)
+    # Rain raises the flow and heat lowers it, whichever chance the page speaks of.
+    with as_text(browser, page.parent.parent / "index.html") as overview:
+        cell = overview.inner_text("#basins .drivers")
+    assert ("rain ▲" in cell and "heat ▼" in cell) != ("max_features" in keys)
+    assert ("so lowers the chance of 'below 0'" in cell) == ("threshold" in keys)
 
 
 @pytest.mark.slow

@@ -1,24 +1,31 @@
 """A basin's page and the overview, used as a reader uses them."""
 
 import json
+import math
+import re
+from contextlib import contextmanager
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from playwright.sync_api import expect
+from shapely import box
 
 from tefs.clock import now
 from tefs.config.study import Study
 from tefs.io.place import Place
 from tefs.monitor.health import alerts_of
 from tefs.report import pages, time_figures, write_report
+from tefs.report.basin_map import basin_map
 from tefs.report.folder import page_of
-from tefs.report.overview import BasinRow, basin_map
+from tefs.report.overview import BasinRow
 from tefs.report.vector import redrawn
 from tefs.store import Store
-from tests.report.pages import WIDTHS, axis, drag, opened, traces
+from tefs.store.writes import SaveError
+from tests.report.pages import PHONE, as_text, axis, drag, marks, opened, press, swipe_up, traces
 from tests.support import basin, command, compute, document, river, write_study
 
 pytestmark = pytest.mark.slow
@@ -26,67 +33,97 @@ pytestmark = pytest.mark.slow
 RIVER = river(900).round(3)
 FAULTY = RIVER.copy()
 FAULTY.iloc[-6:-3, -1] *= 1000
+# Twenty years, written to two decimals as agencies do: many days of no flow, and sharp floods.
+FLASHY = river(7305, dry=True).pipe(lambda frame: frame.assign(flow=frame.flow**2)).round(2)
+QUOTED = 'Le "Grand" Morin'
 COPIES = 150
+GAUGES = """id,name,lat,lon
+wet,Ellen at Ford,46,8
+warm,La Nièvre à l'Étoile,44,4.7
+noise,"Old" Spring,52,13
+flashy,Dry Creek,44.3,5.2
+weekly,Weir,49,2
+broken,Weir's other gauge,49,2
+"""
 
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
+    """Three nights. Before the last, a file goes wrong, one breaks and one is taken out."""
     folder = tmp_path_factory.mktemp("report")
-    others = {"noise": basin(rain=0, heat=0).cumsum(), "warm": basin(rain=0.3, heat=1)}
+    weeks = pd.date_range("2000", periods=200, freq="7D", name="date")
+    padded = basin(200).assign(flow=basin(200).flow[:160])
+    others = {
+        "noise": basin(rain=0, heat=0).cumsum(),
+        "warm": basin(rain=0.3, heat=1),
+        "flashy": FLASHY,
+        "weekly": basin(200).set_axis(weeks),
+        "broken": basin(120),
+        "long": pd.concat([padded.assign(station="padded"), basin(120).assign(station=QUOTED)]),
+    }
     keys = {"leads": 2, "units": {"flow": "m3 s-1", "rain": "mm"}, "gauges": "gauges.csv"}
-    (folder / "gauges.csv").write_text(
-        "id,name,lat,lon\nwet,Ellen at Ford,46,8\nwarm,Rhone,44,4.7\nnoise,Spring,52,13\n"
-    )
-    for wet in (RIVER[:-8], RIVER[:-7], FAULTY):
-        compute(path := write_study(folder, {"wet": wet, **others}, **keys))
-    command("report", path)
+    (folder / "gauges.csv").write_text(GAUGES, "utf-8")
+    for wet in (RIVER[:-8], RIVER[:-7]):
+        compute(path := write_study(folder, {"wet": wet, "left": basin(120), **others}, **keys))
+    write_pages(path)
+    (folder / "results/study-report/basins/notes-0123abcd.html").write_text("The user's own.")
+    (folder / "data/left.csv").unlink()
+    compute(write_study(folder, {"wet": FAULTY}, **keys))
+    with Store.of(Study.read(path)) as store:
+        store.accept_gone("tester")
+        store.save({"broken": [SaveError("broken.csv: there are no rows of data.")]})
+    write_pages(path)
     return path
 
 
-@pytest.fixture
+def write_pages(path):
+    with Store.of(read := Study.read(path)) as store:
+        snapshot = store.snapshot()
+        write_report(read, store, snapshot, alerts_of(read, snapshot, now()), read.report_folder)
+
+
+@pytest.fixture(scope="module")
 def report(study):
     return study.parent / "results/study-report"
 
 
-@pytest.mark.parametrize("width", WIDTHS)
-def test_a_basins_page_answers_in_order_with_units(study, report, browser, width):
-    record = document("history", study, "--basin", "wet")[0]
-    with opened(browser, report / page_of("wet"), width) as page:
-        assert page.locator("h2").all_text_contents()[:3] == [
-            "What drives it?",
-            "What happens next?",
-            "Can I trust it?",
-        ]
-        shown = page.inner_text("main")
-        assert "NSE, the Nash–Sutcliffe efficiency, is the same number as R²" in shown
-        assert "nats" not in shown and "Round" not in shown
-        assert "Round" in page.text_content("#details")
-        titles = page.locator("figure [class$=title]:is(text)").all_text_contents()
-        assert {"flow (m³/s)", "rain (mm)", "Rain (mm)", "Change in flow (m³/s)"} <= set(titles)
-        assert all(title.endswith(")") or title in ("Date", "Run") for title in titles)
-
-        forecast = traces(page, "forecast")["Forecast"]
-        issued = record["forecast"]["issued"]
-        assert forecast["x"] == [one["time"] for one in issued]
-        assert forecast["y"] == [one["value"] for one in issued]
-        (memory,) = traces(page, "memory").values()
-        assert memory["y"] == [round(100 * v) for v in record["drivers"][0]["memory"].values()]
-        assert traces(page, "runs")["rain"]["y"] == [100, 100]
-        assert "needs 20" in page.inner_text("#trust")
-
-        page.get_by_text("The paper's least-squares scores").click()
-        page.wait_for_selector(".least-squares.drawn")
-
-
-def test_the_hydrograph_holds_the_files_values_and_marks_the_suspect(report, browser):
+@pytest.fixture(scope="module")
+def wet(report, browser):
     with opened(browser, report / page_of("wet"), 1200) as page:
-        drawn = traces(page, "hydrograph")
-        assert page.locator(".hydrograph .shapelayer path").count() == 1
-    days = FAULTY.index.strftime("%Y-%m-%d").tolist()
-    assert drawn["Observed"]["x"] == days
-    assert drawn["Suspect, left out"]["x"] == days[-6:-3]
-    assert drawn["Suspect, left out"]["y"] == pytest.approx([RIVER.flow.max()] * 3, rel=1e-4)
-    clean = FAULTY.flow.mask(FAULTY.flow != RIVER.flow)
+        yield page
+
+
+def test_a_basins_page_answers_in_order_with_units(study, wet):
+    record = document("history", study, "--basin", "wet")[0]
+    assert wet.locator("h2").all_text_contents()[:3] == [
+        "What drives it?",
+        "What happens next?",
+        "Can I trust it?",
+    ]
+    shown = wet.inner_text("main")
+    assert "NSE, the Nash–Sutcliffe efficiency, is the same number as R²" in shown
+    assert "nats" not in shown and "Round" not in shown
+    assert "Round" in wet.text_content("#details")
+    titles = wet.locator("figure [class$=title]:is(text)").all_text_contents()
+    assert {"flow (m³/s)", "rain (mm)", "Rain (mm)", "Change in flow (m³/s)"} <= set(titles)
+    assert all(title.endswith(")") or title in ("Date", "Run") for title in titles)
+
+    forecast = traces(wet, "forecast")["Forecast"]
+    issued = record["forecast"]["issued"]
+    assert forecast["x"] == [one["time"] for one in issued]
+    assert forecast["y"] == [one["value"] for one in issued]
+    (memory,) = traces(wet, "memory").values()
+    assert memory["y"] == [round(100 * v) for v in record["drivers"][0]["memory"].values()]
+    assert traces(wet, "runs")["rain"]["y"] == [100, 100]
+    assert "needs 20" in wet.inner_text("#trust")
+
+    wet.get_by_text("The paper's least-squares scores").click()
+    wet.wait_for_selector(".least-squares.drawn")
+
+
+def test_the_hydrograph_holds_the_files_values(wet):
+    drawn, clean = traces(wet, "hydrograph"), FAULTY.flow.mask(FAULTY.flow != RIVER.flow)
+    assert drawn["Observed"]["x"] == FAULTY.index.strftime("%Y-%m-%d").tolist()
     np.testing.assert_allclose(np.array(drawn["Observed"]["y"], dtype=float), clean, rtol=1e-4)
     np.testing.assert_allclose(drawn["rain"]["y"], FAULTY.rain, rtol=1e-4)
     forecast = drawn["Forecast 1 day ahead"]
@@ -94,90 +131,259 @@ def test_the_hydrograph_holds_the_files_values_and_marks_the_suspect(report, bro
     assert errors.abs().mean() < 0.6 * clean.diff().abs().mean()
 
 
-@pytest.mark.parametrize("width", WIDTHS)
-def test_zoom_log_scale_and_hover(report, browser, width):
-    with opened(browser, report / page_of("wet"), width) as page:
-        whole, heights = axis(page, "hydrograph", "xaxis"), axis(page, "hydrograph", "yaxis")
-        drag(page, "hydrograph", (0.25, 0.5), (0.5, 0.5))
-        expect(page.locator(".hydrograph .xtick").last).not_to_contain_text("2017")
-        start, end = pd.to_datetime(axis(page, "hydrograph", "xaxis")["range"], format="ISO8601")
-        assert (start - RIVER.index[0]).days == pytest.approx(225, abs=8)
-        assert (end - start).days == pytest.approx(225, abs=8)
-        top = axis(page, "hydrograph", "yaxis")["range"][1]
-        assert 1 < top / RIVER.flow[start:end].max() < 1.15 < heights["range"][1] / top
-
-        panel = page.locator(".hydrograph .draglayer .xy .nsewdrag")
-        page.wait_for_timeout(400)
-        panel.tap() if width == WIDTHS[0] else panel.hover(force=True)
-        expect(page.locator(".hydrograph .hoverlayer")).to_contain_text("Observed")
-        expect(page.locator(".hydrograph .hoverlayer")).to_contain_text("2015-12-")
-
-        page.get_by_role("button", name="Last 60 days").click()
-        assert axis(page, "hydrograph", "xaxis")["range"][0] == f"{RIVER.index[-60]:%Y-%m-%d}"
-        page.get_by_role("button", name="Log scale").click()
-        assert (heights["type"], axis(page, "hydrograph", "yaxis")["type"]) == ("linear", "log")
-        page.get_by_role("button", name="All", exact=True).click()
-        assert axis(page, "hydrograph", "xaxis") == whole
+@pytest.mark.parametrize("figure", ["hydrograph", "forecast"])
+def test_a_suspect_value_is_drawn_at_its_own_height_or_given_in_words(wet, figure):
+    crosses, suspect = traces(wet, figure)["Suspect, left out"], FAULTY.flow[-6:-3]
+    assert crosses["x"] == suspect.index.strftime("%Y-%m-%d").tolist()
+    assert crosses["y"] == pytest.approx(suspect.tolist(), rel=1e-4)
+    assert axis(wet, figure, "yaxis")["range"][1] < 2 * RIVER.flow.max()
+    expect(wet.locator(f".{figure} .annotation")).to_have_text(f"Suspect: {suspect.max():,g} ↑")
 
 
-@pytest.mark.parametrize("width", WIDTHS)
-def test_the_overview_puts_need_first_and_its_map_leads_to_a_basin(report, browser, width):
-    with opened(browser, report / "index.html", width) as page:
-        assert page.locator("#needs a").all_text_contents() == ["wet", "noise"]
-        assert page.locator("#basins a").all_text_contents() == ["wet", "noise", "warm"]
-        assert page.locator(".leaders .ytick").count() == 2
-        assert traces(page, "leaders")["Leads"]["x"] == [1, 1]
-        dots = {name: own["x"] + own["y"] for name, own in traces(page, "map").items() if name}
-        assert dots == {"rain": [8, 46], "heat": [4.7, 44], "No driver": [13, 52]}
-        assert "Natural Earth" in page.inner_text("#leaders")
+def test_an_alert_names_the_file_and_a_command_that_can_be_pasted(wet):
+    alert = wet.locator("main > .alert")
+    assert "Mend wet.csv" in alert.inner_text()
+    assert alert.locator("code").inner_text() == "tefs accept study.yaml wet"
 
-        whole = np.ptp(axis(page, "map", "xaxis")["range"])
-        drag(page, "map", (0.1, 0.1), (0.5, 0.5))
-        page.wait_for_timeout(400)
-        assert np.ptp(axis(page, "map", "xaxis")["range"]) < 0.6 * whole
-        page.get_by_role("button", name="Show all").click()
-        assert np.ptp(axis(page, "map", "xaxis")["range"]) == pytest.approx(whole, rel=0.1)
-        mark = page.locator(".map .scatterlayer .point").first
-        mark.tap(force=True) if width == WIDTHS[0] else mark.click(force=True, delay=150)
-        expect(page.locator("h1")).to_have_text("warm")
+
+# The labels of the axis, and how far down the frame each value in view lies, from 0 to 1.
+IN_VIEW = """plot => {
+    const {xaxis, yaxis} = plot._fullLayout;
+    const shown = (x, y) => y !== null && xaxis.d2p(x) >= 0 && xaxis.d2p(x) <= xaxis._length;
+    const depths = name => {
+        const {x, y} = plot.data.find(trace => trace.name.endsWith(name));
+        return y.filter((own, at) => shown(x[at], own)).map(own => yaxis.d2p(own) / yaxis._length);
+    };
+    const labels = [...plot.querySelectorAll(".ytick")].map(tick => tick.textContent);
+    return {labels, observed: depths("Observed").join(), band: depths("band").join()};
+}"""
 
 
 @pytest.fixture(scope="module")
-def long_overview(study, tmp_path_factory):
+def flashy(report, browser):
+    with opened(browser, report / page_of("flashy"), PHONE) as page:
+        yield page
+
+
+@pytest.fixture(scope="module")
+def views(flashy):
+    """Three periods, each on both scales."""
+    found = []
+    for button in ("Log scale", "All", "Log scale", "Last 60 days", "Log scale", "Last year"):
+        press(flashy, "hydrograph", button)
+        view = flashy.locator(".hydrograph .plot").evaluate(IN_VIEW)
+        depths = {key: np.array(view[key].split(","), dtype=float) for key in ("observed", "band")}
+        found.append(view | depths | axis(flashy, "hydrograph", "yaxis"))
+    assert {view["type"] for view in found} == {"log", "linear"}
+    return found
+
+
+def test_either_scale_has_a_few_labels(views):
+    assert [view["labels"] for view in views if not 3 <= len(view["labels"]) <= 10] == []
+
+
+def test_days_of_no_flow_stay_on_a_log_scale(views):
+    for view in (own for own in views if own["type"] == "log"):
+        dry = FLASHY.flow[-len(view["observed"]) :].to_numpy() == 0
+        assert dry.any() and (view["observed"][dry] < 1).all()
+        assert view["observed"][dry].min() > view["observed"][~dry].max()
+        assert "0" in view["labels"]
+
+
+def test_the_band_stays_in_the_frame(views):
+    assert all(view["band"].min() > 0 and view["band"].max() < 1 for view in views)
+
+
+def test_a_phone_scrolls_over_the_hydrograph_and_reads_it_by_a_tap(flashy):
+    press(flashy, "hydrograph", "Last year")
+    press(flashy, "hydrograph", "Earlier")
+    flashy.locator(".hydrograph .draglayer .xy .nsewdrag").tap()
+    hover = flashy.locator(".hydrograph .hoverlayer")
+    expect(hover).to_contain_text(str(FLASHY.index[-475].year))
+    day, value = re.search(r"(\d{4}-\d\d-\d\d).*Observed : ([\d.]+)", hover.text_content()).groups()
+    assert float(value) == FLASHY.flow[day]
+    period = axis(flashy, "hydrograph", "xaxis")
+    assert swipe_up(flashy, "hydrograph") > 50
+    assert axis(flashy, "hydrograph", "xaxis") == period
+
+
+def test_a_drag_zooms_and_the_heights_follow(wet):
+    whole, heights = axis(wet, "hydrograph", "xaxis"), axis(wet, "hydrograph", "yaxis")
+    drag(wet, "hydrograph", (0.25, 0.5), (0.5, 0.5))
+    expect(wet.locator(".hydrograph .xtick").last).not_to_contain_text("2017")
+    start, end = pd.to_datetime(axis(wet, "hydrograph", "xaxis")["range"], format="ISO8601")
+    assert (start - RIVER.index[0]).days == pytest.approx(225, abs=8)
+    assert (end - start).days == pytest.approx(225, abs=8)
+    top = axis(wet, "hydrograph", "yaxis")["range"][1]
+    assert 1 < top / RIVER.flow[start:end].max() < 1.15 < heights["range"][1] / top
+    press(wet, "hydrograph", "Last 60 days")
+    assert axis(wet, "hydrograph", "xaxis")["range"][0] == f"{RIVER.index[-60]:%Y-%m-%d}"
+    press(wet, "hydrograph", "All")
+    assert axis(wet, "hydrograph", "xaxis") == whole
+
+
+def test_the_buttons_name_periods_that_people_use(report, browser):
+    with opened(browser, report / page_of("weekly"), PHONE) as page:
+        buttons = page.locator(".hydrograph button").all_text_contents()
+    assert [label for label in buttons if label.startswith("Last")] == ["Last year"]
+
+
+def test_weather_after_the_last_flow_is_no_gap(report, browser):
+    with as_text(browser, report / page_of("padded")) as page:
+        assert "Values missing" not in page.inner_text("main")
+        assert "have no gaps" in page.inner_text("#trust")
+
+
+def test_the_forecast_of_a_broken_file_is_dated_and_called_old(report, browser):
+    with as_text(browser, report / "index.html") as page:
+        rows = {name: page.locator("#basins tr", has_text=name) for name in ("broken", "warm")}
+        assert "old for 2020-04-30" in rows["broken"].inner_text()
+        assert "for 2021-02-04" in rows["warm"].inner_text()
+        assert page.locator("#basins .old").count() == 1
+    with as_text(browser, report / page_of("broken")) as page:
+        assert "is old. It was made from data up to 2020-04-29" in page.inner_text("#forecast")
+
+
+def test_every_page_is_of_a_basin_in_the_study(report, browser):
+    with as_text(browser, report / "index.html") as page:
+        linked = {link.get_attribute("href") for link in page.locator("#basins a").all()}
+    written = {f"basins/{path.name}" for path in (report / "basins").iterdir()}
+    assert written == linked | {"basins/notes-0123abcd.html"}
+
+
+def test_quotes_stay_in_names(report, browser):
+    with as_text(browser, report / "index.html") as page:
+        assert QUOTED in page.locator("#basins a").all_text_contents()
+        assert '"Old" Spring' in page.locator("#basins th small").all_text_contents()
+
+
+@pytest.fixture(scope="module")
+def phone(report, browser):
+    with opened(browser, report / "index.html", PHONE) as page:
+        yield page
+
+
+def test_the_overview_puts_need_first(phone):
+    assert phone.locator("#needs a").all_text_contents()[:2] == ["broken", "wet"]
+    assert phone.locator("#no-skill a").all_text_contents() == ["noise"]
+    assert phone.locator("#basins a").all_text_contents()[-1] == "weekly"
+    assert "Natural Earth" in phone.inner_text("#leaders")
+    assert traces(phone, "map")["No driver"]["x"] == [13]
+
+
+@contextmanager
+def staying(page):
+    """Yields the pages that it would have gone to, since loading one takes a second."""
+    asked = []
+
+    def refuse(route):
+        asked.append("/".join(route.request.url.split("/")[-2:]))
+        route.abort("aborted")
+
+    with page.route("**/basins/*.html", refuse):
+        yield asked
+
+
+def test_a_phone_scrolls_over_the_map(phone):
+    assert swipe_up(phone, "map") > 50
+
+
+def test_basins_at_one_place_stand_apart(phone):
+    at = marks(phone)
+    assert math.dist(at[page_of("weekly")], at[page_of("broken")]) > 12
+
+
+def test_a_tap_opens_the_basin_under_it_or_offers_those_that_are_near(phone):
+    with staying(phone) as asked:
+        for name in ("noise", "wet", "warm"):
+            phone.touchscreen.tap(*marks(phone)[page_of(name)])
+            phone.wait_for_timeout(350)
+        assert asked == [page_of("noise"), page_of("wet")]
+        offered = phone.locator(".map .choice a").all_text_contents()
+        assert offered == ["warm La Nièvre à l'Étoile", "flashy Dry Creek"]
+        phone.touchscreen.tap(*marks(phone)[page_of("flashy")])
+        phone.wait_for_timeout(100)
+        assert asked[2:] == [page_of("flashy")]
+    press(phone, "map", "Show all")
+
+
+@pytest.fixture(scope="module")
+def long_overview(study, tmp_path_factory, browser):
+    """On a phone, with many more basins, each at a place of its own."""
     folder, read = tmp_path_factory.mktemp("long"), Study.read(study)
+    places = np.random.default_rng(0).uniform((44, 0), (52, 13), (COPIES, 2)).round(2)
+    rows = (f"copy {n},,{lat},{lon}\n" for n, (lat, lon) in enumerate(places))
+    (folder / "gauges.csv").write_text(GAUGES + "".join(rows), "utf-8")
+    read = read.model_copy(update={"gauges": (str(folder / "gauges.csv"),)})
     with Store.of(read) as store, pytest.MonkeyPatch.context() as patch:
         snapshot = store.snapshot()
         copies = {f"copy {number}": snapshot.basins["warm"] for number in range(COPIES)}
         snapshot = replace(snapshot, basins=copies | snapshot.basins)
-        patch.setattr(pages, "basin_page", lambda *_: "")
+        patch.setattr(pages, "basin_page", lambda *_: '<a href="../index.html">Overview</a>')
         write_report(read, store, snapshot, alerts_of(read, snapshot, now()), folder)
-    return folder / "index.html"
+    with opened(browser, folder / "index.html", PHONE) as page:
+        yield page
 
 
-@pytest.mark.parametrize("width", WIDTHS)
-def test_search_and_sorting_reach_rows_that_are_not_shown(long_overview, browser, width):
-    with opened(browser, long_overview, width) as page:
-        names = page.locator("#basins a")
-        assert names.count() == 100
-        for words, found in {
-            "ELLEN": ["wet"],
-            "no skill": ["noise"],
-            "copy 149 heat": ["copy 149"],
-            "nile": [],
-        }.items():
-            page.fill("#search", words)
-            assert names.all_text_contents() == found
-        page.fill("#search", "")
+def test_a_crowded_map_shows_names_that_do_not_collide(long_overview):
+    read = "names => names.map(name => name.getBoundingClientRect().toJSON())"
+    counts = []
+    for button in ("Show all", "Zoom in"):
+        press(long_overview, "map", button)
+        boxes = long_overview.locator(".map .plot a, .map .textpoint").evaluate_all(read)
+        shapes = [box(own["left"], own["top"], own["right"], own["bottom"]) for own in boxes]
+        assert len(shapes) > 3
+        assert not any(one.overlaps(other) for one, other in combinations(shapes, 2))
+        counts.append(len(shapes))
+    assert counts[0] < counts[1]
+
+
+def found(page, words):
+    page.fill("#search", words)
+    return page.locator("#basins a").all_text_contents()
+
+
+@pytest.mark.parametrize(
+    ("words", "names"),
+    [
+        ("ELLEN", ["wet"]),
+        ("no skill", ["noise"]),
+        ("copy 149 heat", ["copy 149"]),
+        ("nile", []),
+        ("nievre l’etoile", ["warm"]),
+        ("100", ["copy 100"]),
+        ("2021", []),
+    ],
+)
+def test_search_goes_by_names_and_words_and_not_by_accents(long_overview, words, names):
+    assert found(long_overview, words) == names
+
+
+def test_sorting_reaches_rows_that_are_not_shown(long_overview):
+    page = long_overview
+    assert len(found(page, "")) == 100
+    page.locator("th button").first.click()
+    assert found(page, "")[:13] == ["broken", *(f"copy {number}" for number in range(12))]
+    page.locator("th button").first.click()
+    assert found(page, "")[:3] == ["wet", "weekly", "warm"]
+    page.get_by_role("button", name="Show them all").click()
+    for descending in (False, True):
+        page.get_by_role("button", name="Skill").click()
+        skills = list(map(float, page.locator("#basins td:nth-child(4)").all_text_contents()))
+        assert skills == sorted(skills, reverse=descending)
+        assert len(skills) == COPIES + 8 and len(set(skills)) > 3
+
+
+def test_going_back_keeps_the_search_and_the_sort(long_overview):
+    page = long_overview
+    while page.locator("#basins thead th").first.get_attribute("aria-sort") != "descending":
         page.locator("th button").first.click()
-        assert names.all_text_contents()[:12] == [f"copy {number}" for number in range(12)]
-        page.locator("th button").first.click()
-        assert names.all_text_contents()[:4] == ["wet", "warm", "noise", "copy 149"]
-        page.get_by_role("button", name="Show them all").click()
-        for descending in (False, True):
-            page.get_by_role("button", name="Skill").click()
-            skills = list(map(float, page.locator("#basins td:nth-child(4)").all_text_contents()))
-            assert skills == sorted(skills, reverse=descending)
-            assert len(skills) == COPIES + 3 and len(set(skills)) == 3
+    names = found(page, "copy 14")
+    page.locator("#basins a").first.click()
+    page.go_back()
+    assert page.input_value("#search") == "copy 14"
+    assert page.locator("#basins a").all_text_contents() == names
+    assert names[0] == "copy 149"
 
 
 def test_a_night_that_only_forecasts_extends_the_hydrograph(tmp_path):
@@ -245,7 +451,7 @@ def test_a_bad_table_of_gauges_costs_only_the_map(tmp_path):
 
 
 def page_text(path):
-    command("report", path)
+    write_pages(path)
     (page,) = (path.parent / "results/study-report/basins").iterdir()
     return " ".join(page.read_text().split())
 

@@ -17,69 +17,27 @@ function readFigure(holder) {
 async function draw(holder) {
   const figure = readFigure(holder);
   const plot = holder.querySelector(".plot");
+  // Plotly would take a swipe for a drag. This way the page scrolls, and a tap arrives as a click.
+  plot.addEventListener("touchstart", (event) => event.stopPropagation(), { capture: true, passive: true });
+  if (figure.shape) shapeMap(plot, figure);
   await Plotly.newPlot(plot, figure.data, figure.layout, {
     responsive: true,
     displayModeBar: false,
     showTips: false,
-    doubleClick: "reset",
+    doubleClick: figure.shape ? false : "reset",
   });
-  if (figure.zooms) addHydrographControls(holder, plot, figure);
-  if (figure.links) {
-    plot.on("plotly_click", ({ points }) => location.assign(points[0].customdata));
-    const [x, y] = [[...plot.layout.xaxis.range], [...plot.layout.yaxis.range]];
-    addButton(holder, "Show all", () => Plotly.relayout(plot, { "xaxis.range": [...x], "yaxis.range": [...y] }));
-  }
+  if (figure.fitted) await addHydrographControls(holder, plot, figure);
+  if (figure.shape) await addMapControls(holder, plot, figure);
+  if (figure.links) plot.on("plotly_click", ({ points }) => location.assign(points[0].customdata));
   holder.classList.add("drawn");
 }
 
+function addElement(parent, tag, properties) {
+  return parent.appendChild(Object.assign(document.createElement(tag), properties));
+}
+
 function addButton(holder, label, action) {
-  const button = holder.querySelector(".controls").appendChild(document.createElement("button"));
-  button.textContent = label;
-  button.addEventListener("click", action);
-  return button;
-}
-
-function addHydrographControls(holder, plot, figure) {
-  let log = Boolean(figure.log);
-  const fit = () => Plotly.relayout(plot, { "yaxis.type": log ? "log" : "linear", ...heights(plot, log) });
-  for (const [label, start] of figure.zooms) {
-    addButton(holder, label, () => Plotly.relayout(plot, { "xaxis.range": [start, figure.x.at(-1)] }));
-  }
-  if (figure.log !== null) {
-    const toggle = addButton(holder, "Log scale", () => {
-      log = !log;
-      toggle.ariaPressed = log;
-      fit();
-    });
-    toggle.ariaPressed = log;
-  }
-  plot.on("plotly_relayout", (changed) => {
-    if (Object.keys(changed).some((key) => key.startsWith("xaxis"))) fit();
-  });
-  fit();
-}
-
-// Plotly keeps the whole record's heights when time is zoomed, which would flatten a dry spell.
-function heights(plot, log) {
-  const [start, end] = plot.layout.xaxis.range.map((date) => String(date).slice(0, 10));
-  const inView = (traces) =>
-    traces.flatMap(({ x, y }) => y.filter((value, at) => value !== null && start <= x[at] && x[at].slice(0, 10) <= end));
-  const least = (values) => values.reduce((a, b) => Math.min(a, b), Infinity);
-  const most = (values) => values.reduce((a, b) => Math.max(a, b), -Infinity);
-  const scaled = (values) => (log ? values.filter((value) => value > 0).map(Math.log10) : values);
-
-  const lines = plot.data.filter((trace) => !trace.yaxis && !trace.fill);
-  // A forecast of next to nothing would stretch a log scale over many empty decades.
-  const low = least(scaled(inView(lines.filter((trace) => !log || trace.legendgroup !== "forecast"))));
-  const high = most(scaled(inView(lines)));
-  const margin = (high - low || 1) / 10;
-  const changes = { "yaxis.dtick": log && high - low > 1 ? (high - low > 2.5 ? 1 : "D2") : null };
-  changes["yaxis.minorloglabels"] = "complete";
-  changes["yaxis.tickformat"] = log ? ",~r" : null;
-  if (low <= high) changes["yaxis.range"] = [low - margin, high + margin];
-  const wettest = most(inView(plot.data.filter((trace) => trace.yaxis === "y2")));
-  if (wettest > 0) changes["yaxis2.range"] = [1.05 * wettest, 0];
-  return changes;
+  return addElement(holder.querySelector(".controls"), "button", { textContent: label, onclick: action });
 }
 
 for (const holder of document.querySelectorAll("figure")) {
