@@ -1,4 +1,4 @@
-"""The commands of docs/downloads.md write the studies that the page shows."""
+"""The commands of docs/inputs.md write studies, and the keys that it suggests fit them."""
 
 import json
 import re
@@ -9,16 +9,18 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import yaml
 
 from tefs.config.basins import find_basins
 from tefs.config.study import Study
+from tefs.pipeline.load import read_series
 from tests.support import command
 
-PAGE = Path(__file__).parent.parent / "docs/downloads.md"
+PAGE = Path(__file__).parent.parent / "docs/inputs.md"
 
 
 def blocks(heading, language):
-    section = PAGE.read_text(encoding="utf-8").split(f"\n## {heading}")[1].split("\n## ")[0]
+    section = PAGE.read_text(encoding="utf-8").split(f"\n### {heading}")[1].split("\n#")[0]
     return re.findall(rf"^```{language}\n(.*?)^```", section, re.MULTILINE | re.DOTALL)
 
 
@@ -70,17 +72,21 @@ def as_a_shell_would(line, folder):
         ("ERA5", era5, ["gauge"]),
     ],
 )
-def test_init_writes_the_study_that_is_shown(heading, lay_out, names, reference_data, tmp_path):
+def test_a_download_becomes_a_study(heading, lay_out, names, reference_data, tmp_path):
     lay_out(reference_data / "inputs", tmp_path)
     (line,) = blocks(heading, "sh")
     _, *arguments = as_a_shell_would(line, tmp_path)
     done = command(*arguments, cwd=tmp_path)
     assert (done.stdout + done.stderr).split() == blocks(heading, "text")[-1].split()
 
-    (tmp_path / "shown.yaml").write_text(blocks(heading, "yaml")[0], encoding="utf-8")
-    written, shown = (Study.read(tmp_path / name) for name in ("study.yaml", "shown.yaml"))
-    for key in ("basins", "target", "region", "step"):
-        assert getattr(written, key) == getattr(shown, key), key
-    basins = find_basins(written)
+    study = tmp_path / "study.yaml"
+    texts = study.read_text(), blocks(heading, "yaml")[0]
+    written, suggested = (yaml.load(text, yaml.BaseLoader) for text in texts)
+    keys = written | suggested
+    study.write_text(yaml.safe_dump(keys), encoding="utf-8")
+    basins = find_basins(Study.read(study))
     assert [basin.name for basin in basins] == names
     assert all(path.is_file() for basin in basins for path in basin.paths)
+    series = read_series(basins[0])
+    assert series.target_name == keys["target"]
+    assert len(series.names) > 1

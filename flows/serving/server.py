@@ -1,7 +1,8 @@
 """The Prefect API that a command talks to: the user's, or a private one that it starts.
 
 Prefect reads its settings when imported, so `prefect_api` is entered first. The private server
-then starts while this process imports Prefect.
+then starts while this process imports Prefect. It is our own subprocess, since Prefect's ephemeral
+server loses task records, and ours ends with its parent even after SIGKILL.
 """
 
 import errno

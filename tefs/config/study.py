@@ -136,9 +136,7 @@ class AlertKeys(Options):
 
 
 class BasinKeys(Options):
-    files: Texts = Field(
-        min_length=1, description="Files, folders, patterns or [addresses](addresses.md)."
-    )
+    files: Texts = Field(min_length=1, description="Files, folders, patterns or addresses.")
     region: RegionKey = Field(
         None,
         description="An outline file, or a box of west, south, east, north. Grids are averaged "
@@ -167,8 +165,8 @@ class Study(Analysis):
         Annotated[Texts, Tag(_GLOBS)] | Annotated[dict[str, BasinKeys], Tag(_MAPPING)],
         Discriminator(lambda value: _MAPPING if isinstance(value, dict) else _GLOBS),
     ] = Field(
-        description="Patterns of files or folders, or [addresses](addresses.md), each of which is "
-        "a basin; or basins by name, as shown below.",
+        description="Patterns of files or folders, or addresses, each of which is "
+        "a basin; or basins [by name](drivers.md#make-a-study).",
     )
     region: RegionKey = Field(
         None, description="An outline file, or west, south, east, north, to average grids over."
@@ -204,7 +202,8 @@ class Study(Analysis):
         "`upstream` and `downstream`. The links that `tefs network` writes will do.",
     )
     downloads: DownloadKeys = Field(
-        DownloadKeys(), description="Limits and headers for [addresses](addresses.md)."
+        DownloadKeys(),
+        description="Limits and headers for [addresses](operations.md#download-the-data).",
     )
     store: SecretStr | None = Field(
         None,
@@ -236,7 +235,7 @@ class Study(Analysis):
         "Lower it to save memory.",
     )
     cluster: ClusterKeys | None = Field(
-        None, description="Starts the workers as [batch jobs](clusters.md#a-batch-queue)."
+        None, description="Starts the workers as [batch jobs](operations.md#a-batch-queue)."
     )
     _path: Path = PrivateAttr()
 

@@ -1,4 +1,8 @@
-"""Hashes of all that a result depends on: the files, the settings and the method."""
+"""Hashes of all that a result depends on: the files, the settings and the method.
+
+Files are hashed before and after reading, to notice one that is being written. A worker hashes them
+again, in case it sees other files.
+"""
 
 import hashlib
 import json

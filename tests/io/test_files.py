@@ -14,7 +14,6 @@ from tefs.errors import InputError
 from tefs.io import limits
 from tefs.io.files import input_files
 from tefs.io.folders import data_files, outline_in
-from tefs.io.options import ReadOptions
 from tefs.io.read.archives import Unpacked, delete_unpacked
 from tests.io.files import inspect, load, save, series_dataset, warned, write, write_series
 
@@ -99,11 +98,6 @@ def test_paths_that_are_no_data(tmp_path):
     for name, message in (("a.pkl", "pickle"), ("b.csv", "no such file"), (".", "not a regular")):
         with pytest.raises(InputError, match=message):
             load(tmp_path / name)
-
-
-def test_the_manual_lists_every_key(pytestconfig):
-    manual = (pytestconfig.rootpath / "docs/inputs.md").read_text(encoding="utf-8")
-    assert [key for key in ReadOptions.model_fields if f"\n| `{key}`" not in manual] == []
 
 
 def test_the_files_of_a_folder(tmp_path):

@@ -28,7 +28,7 @@ class DownloadKeys(Options):
     )
     headers: Annotated[Headers, AfterValidator(_by_host)] = Field(
         default_factory=dict,
-        description="The headers to send to each host, such as [a token](addresses.md#tokens).",
+        description="The headers to send to each host, such as a token.",
     )
 
     @property

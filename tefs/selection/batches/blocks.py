@@ -1,6 +1,9 @@
 """How many workers a search is worth, and the block of candidate series that each one holds.
 
-A block is sent once, and stays on its worker from round to round.
+A block is sent once, and stays on its worker from round to round. It goes as a task, which Dask
+can run again. A grid, or data that would take long to send, is scattered instead, so that the
+scheduler holds no copy. The scheduler handles batches one at a time, so a round that takes one
+worker w seconds goes to about √(w / 2 ms) workers.
 """
 
 from collections import Counter

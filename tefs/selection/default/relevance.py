@@ -19,7 +19,7 @@ A candidate may matter only at times. If it has a quarter of the minimum in all,
 measured where it acts most: in a run of three months, or in the target's lowest or highest quarter.
 It is enough for that gain, less its standard error, to pass the minimum.
 
-`min_gain` replaces all of this, and the check for hidden causes below, with one fixed minimum.
+`min_gain` replaces all of this, and the check for hidden causes, with one fixed minimum.
 """
 
 from collections.abc import Sequence
