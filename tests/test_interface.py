@@ -78,6 +78,7 @@ FLAGS = {
     | ANALYSIS
     | words("region cells_region member threads rounds figures json")
     | words("no_standardize no_seasonal no_checks"),
+    "network": READING | words("river series weather lags gauges out scheduler workers json"),
     "init": READING | words("target out region"),
     "demo": words("workers json"),
     "run": words("scheduler workers force json"),

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import explore, forecast, maintain, operate, read_results
+from flows.cli import explore, forecast, maintain, network, operate, read_results
 from flows.cli.flags import PlainCommand, PlainGroup, switch
 from flows.terminal import forgive_lost_output, tell
 from tefs.errors import ClusterError, InputError, StoreError
@@ -28,7 +28,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for panel, commands in {
-    "Look at files": (explore.inspect, explore.select, explore.init),
+    "Look at files": (explore.inspect, explore.select, network.network, explore.init),
     "Run a study": (operate.demo, operate.run, operate.serve),
     "Read its results": (
         read_results.history,

@@ -10,6 +10,8 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from typer.core import TyperCommand, TyperGroup
 
+from tefs.errors import InputError
+
 
 def switch(flag: str, text: str, **options: Any) -> Any:
     """A flag without a value."""
@@ -63,6 +65,11 @@ def with_flags(
         return command
 
     return decorate
+
+
+def one_cluster(scheduler: str | None, workers: int | None) -> None:
+    if scheduler and workers:
+        raise InputError("--scheduler names a cluster, and --workers starts one. Give one of them.")
 
 
 def given(keys: dict[str, Any]) -> dict[str, Any]:

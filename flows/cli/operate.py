@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 import typer
 
 from flows.cli import INTERRUPTED, show
-from flows.cli.flags import AsJson, Scheduler, StudyFile, Workers, switch
+from flows.cli.flags import AsJson, Scheduler, StudyFile, Workers, one_cluster, switch
 from flows.serving.startup import loading
 from flows.serving.user_settings import SERVER_PASSWORD
 from flows.terminal import breaking_silence, tell
@@ -52,7 +52,7 @@ def serve(
     ] = 4200,
 ) -> None:
     """Run a study on its schedule, until stopped."""
-    _check_flags(scheduler, workers)
+    one_cluster(scheduler, workers)
     with _posting(file, "study"):
         study = Study.read(file)
         if study.schedule is None:
@@ -129,11 +129,6 @@ def _serve(study: Study, scheduler: str | None, workers: int | None, port: int) 
             serve_study(study, scheduler, workers)
 
 
-def _check_flags(scheduler: str | None, workers: int | None) -> None:
-    if scheduler and workers:
-        raise InputError("--scheduler names a cluster, and --workers starts one. Give one of them.")
-
-
 def _check(study: Study) -> None:
     """The mistakes that need no server to be found."""
     from tefs.config.basins import find_basins
@@ -158,7 +153,7 @@ def _run(file: Path, scheduler: str | None, workers: int | None, force: bool) ->
     from flows.watchdog import EXIT_NOW
     from tefs.monitor.watched_run import WatchedRun
 
-    _check_flags(scheduler, workers)
+    one_cluster(scheduler, workers)
     signal.signal(EXIT_NOW, lambda *_: exit_now(NOT_FINISHED))
     with limiting_command(file) as limit:
         try:

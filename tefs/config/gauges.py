@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from tefs.config.basins import matching_paths
 from tefs.config.gauge_table import LATITUDE, LONGITUDE, UNKNOWN, GaugeTable, read_table
@@ -34,9 +35,24 @@ class _Match:
 
 def gauges_of(study: Study, basins: Sequence[str]) -> dict[str, Gauge]:
     """The basins that have a place or a name. The two may be in different tables."""
+    return _gauges(_matches(study, basins))
+
+
+def gauges_in(tables: Sequence[Path], series: Sequence[str]) -> dict[str, Gauge]:
+    """The same outside a study."""
+    matches = [_match(read_table(path), series) for path in tables]
+    if unused := [match.table.path.name for match in matches if not match.rows]:
+        raise InputError(
+            f"{listing(unused)}: no row describes a series, such as '{series[0]}'. "
+            "One column must hold the series' names or ids."
+        )
+    return _gauges(matches)
+
+
+def _gauges(matches: list[_Match]) -> dict[str, Gauge]:
     places: dict[str, Place] = {}
     names: dict[str, str] = {}
-    for match in _matches(study, basins):
+    for match in matches:
         lat, lon, name = map(match.table.column, (LATITUDE, LONGITUDE, [NAME]))
         for basin, row in match.rows:
             line, fields = match.table.rows[row]

@@ -266,7 +266,7 @@ def export(study: Path, out: Path, table: str) -> int:
     frame = history(study, table)
     with replacing(out) as draft:
         if out.suffix.lower() == ".csv":
-            frame.map(_not_a_formula).rename(columns=_not_a_formula).to_csv(draft, index=False)
+            frame.map(not_a_formula).rename(columns=not_a_formula).to_csv(draft, index=False)
         else:
             with Store.of(Study.read(study), create=False) as store:
                 records = {name: result.record for name, result in store.newest().items()}
@@ -292,6 +292,6 @@ def _input_files(path: Path) -> list[Path]:
     return []
 
 
-def _not_a_formula(value: Any) -> Any:
+def not_a_formula(value: Any) -> Any:
     """Spreadsheets run a cell that starts like a formula. An apostrophe marks it as text."""
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value

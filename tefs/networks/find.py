@@ -1,7 +1,7 @@
 """From prepared series to their links. Each series is a target in turn, on the pool's workers."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from itertools import permutations
+from itertools import compress, permutations
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,8 @@ FanOut = Callable[..., list[Any]]
 _BATCHES_PER_SLOT = 8
 # A series that is this correlated with two others moves with a crowd.
 _ALIKE = 0.5
+# A delay between two lags is shared by both, unless one would have under a fifth.
+_NEAR = 0.8
 
 
 def find_links(
@@ -32,45 +34,46 @@ def find_links(
     names = [columns[at] for at in kept]
     fan_out, everyone = _fan_out(pool, records), range(records.targets)
     nearest = dict(enumerate(fan_out(neighbours.nearest_to, [(own,) for own in everyone])))
-    if records.flows is not None:
-        links, weights = forest.reaches(_evidence(fan_out, everyone, nearest, records))
-        unknown: list[Pair] = []
-        parents: dict[int, Parents] = {}
-    else:
-        found = fan_out(sparse.parents_of, [(own, nearest[own], everyone) for own in everyone])
-        related = dict(enumerate(found))
-        crowd = _answering_one_driver(records, related, nearest)
-        links, unknown, weights = forest.strongest(_evidence(fan_out, crowd, nearest, records))
-        rest = {own: terms for own, terms in related.items() if own not in crowd}
-        parents, unoriented = _oriented(fan_out, rest, nearest, records)
-        for pair in sorted({(at, own) for own in parents for at, _ in parents[own] if at != own}):
-            if pair[0] < records.targets and pair[0] not in crowd:
-                is_lagged = any(at == pair[0] and lag for at, lag in parents[pair[1]])
-                is_known = is_lagged or (min(pair), max(pair)) not in unoriented
-                (links if is_known else unknown).append(pair)
-        if crowd:
-            warnings = [*warnings, _crowd_warning([names[own] for own in crowd])]
+    river = records.flows is not None
+    related: dict[int, Parents] = {}
+    if not river:
+        calls = [(own, nearest[own], everyone) for own in everyone]
+        related = dict(enumerate(fan_out(sparse.parents_of, calls)))
+    crowd = list(everyone) if river else _under_one_sky(records, related, nearest)
+    if crowd and not river:
+        warnings = [*warnings, _crowd_warning([names[own] for own in crowd])]
+
+    links, unknown, scores = forest.strongest(_evidence(fan_out, crowd, nearest, records), river)
+    rest = {own: related[own] for own in sorted(related.keys() - crowd)}
+    parents, unoriented = _oriented(fan_out, rest, nearest)
+    for pair in sorted({(at, own) for own in parents for at, _ in parents[own] if at != own}):
+        if pair[0] < records.targets:
+            is_lagged = any(at == pair[0] and lag for at, lag in parents[pair[1]])
+            is_known = is_lagged or (min(pair), max(pair)) not in unoriented
+            (links if is_known else unknown).append(pair)
 
     sources: dict[int, list[int]] = {own: [] for own in everyone}
     for source, target in (*links, *unknown):
         sources[target].append(source)
-    calls = [(own, sources[own], nearest[own], parents.get(own)) for own in everyone]
     measured: dict[Pair, dict[str, Any]] = {}
-    others: dict[Pair, float] = {}
-    for own_links, own_others in fan_out(_measure, calls):
+    asked = [(own, sources[own], nearest[own], parents.get(own)) for own in everyone]
+    for own_links, nats in fan_out(_measure, asked):
         measured |= own_links
-        others |= own_others
-    scores = _scores(records.targets, others | weights, links, unknown)
+        scores |= {pair: forest.as_correlation(own) for pair, own in nats.items()}
+    for pair in unknown:
+        scores[pair] = scores[pair[::-1]] = max(scores[pair], scores.get(pair[::-1], 0.0))
+    table = np.zeros((len(columns), len(columns)))
+    for (source, target), score in scores.items():
+        table[kept[source], kept[target]] = score
 
     def named(pairs: list[Pair]) -> tuple[Link, ...]:
         return tuple(
-            Link(names[pair[0]], names[pair[1]], score=float(scores[pair]), **measured[pair])
-            for pair in sorted(pairs, key=lambda pair: -scores[pair])
+            Link(names[pair[0]], names[pair[1]], score=scores[pair], **measured[pair])
+            for pair in sorted(pairs)
         )
 
-    table = pd.DataFrame(0.0, pd.Index(columns), pd.Index(columns))
-    table.iloc[kept, kept] = scores
-    return Network(tuple(columns), named(links), named(unknown), table, tuple(warnings))
+    frame = pd.DataFrame(table, columns, columns)
+    return Network(tuple(columns), named(links), named(unknown), frame, tuple(warnings))
 
 
 def _fan_out(pool: Pool, records: Records) -> FanOut:
@@ -101,26 +104,27 @@ def _groups(series: Iterable[int], pairs: Iterable[Pair]) -> list[list[int]]:
     return sorted(map(sorted, groups.subsets()))
 
 
-def _answering_one_driver(
+def _under_one_sky(
     records: Records, related: dict[int, Parents], nearest: dict[int, list[int]]
 ) -> list[int]:
     """The series of each linked group in which most move with a crowd."""
     now = {own: {at for at, lag in terms if not lag} for own, terms in related.items()}
 
-    def in_crowd(own: int) -> bool:
-        others = [at for at in nearest[own] if at < records.targets]
-        if own in records.amounts:
-            # Flows and rain: weather is behind them, however slowly they answer it.
-            amounts = records.filled[[at for at in others if at in records.amounts]]
-            return sum(_cosines(amounts, records.filled[own]) > _ALIKE) >= 2
-        alike = np.abs(_cosines(records.innovations[others], records.innovations[own])) > _ALIKE
+    pairs = [(own, at) for own, terms in related.items() for at, _ in terms]
+    in_crowd = set()
+    for own in related:
+        # Flows and rain have weather behind them, however slowly they answer it.
+        is_amount, fellows = own in records.amounts, records.amounts & {*nearest[own]}
+        others = [at for at in (sorted(fellows) if is_amount else nearest[own]) if at in related]
+        values = records.filled if is_amount else records.innovations
+        alike = list(compress(others, np.abs(_cosines(values[others], values[own])) > _ALIKE))
         # In a chain, the middle series explains the ends' likeness, and no triangle is left.
         triangle = any(one in now.get(other, ()) for one, other in permutations(now[own], 2))
-        return triangle and alike.sum() >= 2
-
-    pairs = [(own, at) for own, terms in related.items() for at, _ in terms]
+        if len(alike) >= 2 and (is_amount or triangle):
+            in_crowd.add(own)
+            pairs += [(own, at) for at in alike]
     groups = _groups(related, pairs)
-    return [own for group in groups if 2 * sum(map(in_crowd, group)) > len(group) for own in group]
+    return [own for group in groups if 2 * len(in_crowd & {*group}) > len(group) for own in group]
 
 
 def _cosines(rows: np.ndarray, own: np.ndarray) -> np.ndarray:
@@ -154,7 +158,7 @@ def _evidence(
 
 
 def _oriented(
-    fan_out: FanOut, related: dict[int, Parents], nearest: dict[int, list[int]], records: Records
+    fan_out: FanOut, related: dict[int, Parents], nearest: dict[int, list[int]]
 ) -> tuple[dict[int, Parents], set[Pair]]:
     joined: dict[int, set[int]] = {own: set() for own in related}
     for own, terms in related.items():
@@ -192,29 +196,21 @@ def _measure(
         known = given + [groups[at] for at in sources if at != source]
         (te,), (rows,) = sample.gains([terms], known)
         if parents is None:
-            lags, strengths = neighbours.travel_lags(records, source, target)
+            delay = neighbours.travel_time(records, source, target)
+            lags = [lag for _, lag in terms if abs(lag - delay) < _NEAR]
         else:
-            lags = np.array([lag for _, lag in terms])
+            lags = [lag for _, lag in terms]
             strengths = sample.gains([[term] for term in terms], known)[0] + 1e-12
-        delay = float(np.average(lags, weights=strengths)) * records.span
-        steps = tuple((lags * records.span).tolist())
-        links[source, target] = {"lags": steps, "delay": delay, "te": float(te), "rows": int(rows)}
-        nats[source, target] = float(te)
+            delay = float(np.average(lags, weights=strengths))
+        links[source, target] = {
+            "lags": tuple(lag * records.span for lag in lags),
+            "delay": delay * records.span,
+            "te": float(te),
+            "rows": int(rows),
+        }
     if parents is not None:
+        nats = {pair: own["te"] for pair, own in links.items()}
         for other in (at for at in nearest if at < records.targets and at not in sources):
             singly = [[term] for term in records.own_past(other)]
             nats[other, target] = sample.gains(singly, given + list(groups.values()))[0].max()
     return links, nats
-
-
-def _scores(
-    count: int, weights: dict[Pair, float], links: list[Pair], unknown: list[Pair]
-) -> np.ndarray:
-    scores = np.zeros((count, count))
-    for pair, weight in weights.items():
-        scores[pair] = np.sqrt(-np.expm1(-2 * weight)) / 2  # Nats as a correlation.
-    for source, target in unknown:
-        scores[source, target] = scores[target, source] = 0.5
-    for pair in links:
-        scores[pair] += 0.5
-    return scores

@@ -21,7 +21,7 @@ class Link:
     lags
         The lags at which the source acts, in time steps. 0 is the same step.
     delay
-        The mean of those lags, weighted by their strength.
+        How many steps later the target answers. It may lie between two lags.
     te
         Nats that the source adds to the target's past, its weather and its other sources.
     score
@@ -56,12 +56,12 @@ class Network:
     series
         The columns' names.
     links
-        The links whose direction is known, the best supported first.
+        The links whose direction is known, in the order of the columns.
     undirected
         The links whose direction is unknown. Their `source` and `target` could be swapped.
     scores
         A DataFrame with a row for each source and a column for each target. It ranks every pair
-        from 0 to 1, and `links` have more than 0.5. A score is not a probability.
+        from 0 to 1, linked or not. A score is not a probability.
     warnings
         What you should know before you rely on the links.
 

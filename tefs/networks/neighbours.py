@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tefs.arrays import Floats, Ints
 from tefs.networks.records import Records, running_mean
 from tefs.networks.sample import Group, Sample, covariance
 from tefs.networks.sparse import threshold
@@ -14,7 +13,6 @@ _NEAREST = 10
 _RIVALS, _WEATHER = 3, 2
 # Flows are compared over a few steps, since a wave spreads on its way.
 _SPREAD = 3
-_NEAR_PEAK = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -33,6 +31,8 @@ class Evidence:
     """On a river: the source's mean flow over the target's."""
     missing: float = 0.0
     """On a river: the share of the source's water that the target is too low to hold."""
+    size: float = 0.0
+    """On a river: the target's mean flow over the largest."""
 
 
 def nearest_to(records: Records, target: int) -> list[int]:
@@ -89,13 +89,16 @@ def _best(
     return chosen
 
 
-def travel_lags(records: Records, source: int, target: int) -> tuple[Ints, Floats]:
-    """The lags at which the innovations' correlation is near its peak, and that correlation."""
-    ours, theirs = records.innovations[[source, target]]
-    shifts = np.arange(records.lags + 1) * records.span
-    strengths = np.abs([ours[: len(ours) - shift] @ theirs[shift:] for shift in shifts]) + 1e-12
-    lags = np.flatnonzero(strengths >= _NEAR_PEAK * strengths.max())
-    return lags, strengths[lags]
+def travel_time(records: Records, source: int, target: int) -> float:
+    """In lags: where the correlation of the two series' changes peaks, also between two lags."""
+    values, span = records.values[[source, target]], records.span
+    ours, theirs = np.nan_to_num(values[:, span:] - values[:, :-span])
+    shared = np.array([np.roll(ours, lag * span) @ theirs for lag in range(-1, records.lags + 2)])
+    lag = int(np.abs(shared[1:-1]).argmax())
+    before, peak, after = shared[lag : lag + 3] * np.sign(shared[lag + 1])
+    # The top of a triangle with equal slopes through the three.
+    between = (after - before) / 2 / max(peak - min(before, after), abs(after - before), 1e-12)
+    return float(np.clip(lag + between, 0, records.lags))
 
 
 def _lead(records: Records, source: int, target: int) -> float:
@@ -103,7 +106,10 @@ def _lead(records: Records, source: int, target: int) -> float:
     terms = terms[:, ~np.isnan(terms).any(axis=0)]
     # Half differences: the slow swings of levels and the noise of differences both mislead.
     matrix = covariance(terms[[0, 1, 3, 4]] - terms[[1, 2, 4, 5]] / 2)
-    return float((matrix[1, 2] - matrix[0, 3]) / np.sqrt(matrix[0, 0] * matrix[2, 2]))
+    sizes = np.sqrt(np.diag(matrix))
+    matrix /= np.outer(sizes, sizes)
+    # Smooth series differ little from step to step, whichever leads.
+    return float((matrix[1, 2] - matrix[0, 3]) / np.sqrt(1 - matrix[0, 1] * matrix[2, 3]))
 
 
 def _water(records: Records, source: int, target: int) -> tuple[float, ...]:
@@ -115,5 +121,6 @@ def _water(records: Records, source: int, target: int) -> tuple[float, ...]:
     for delay in range(0, (records.lags + 1) * records.span, records.span):
         excess = upper[: len(upper) - delay] - lower[delay:]
         missing.append(np.maximum(excess[~np.isnan(excess)], 0).mean())
-    size = upper[shared].mean()
-    return size / lower[shared].mean(), min(missing) / size
+    # A river may be dry throughout the steps that two gauges share.
+    above, below = np.maximum([upper[shared].mean(), lower[shared].mean()], 1e-9)
+    return above / below, min(missing) / above, below

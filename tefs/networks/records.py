@@ -31,7 +31,7 @@ class Records:
     innovations: Floats
     """What each series' own past does not foretell, with unit variance and 0 in the gaps."""
     flows: Floats | None
-    """A river's flows in their own unit."""
+    """A river's flows as shares of the largest mean flow."""
     amounts: frozenset[int]
     """The series whose log was taken."""
     targets: int
@@ -68,7 +68,7 @@ def prepare(values: Floats, targets: int, dates: Dates | None, lags: int, river:
     scaled = where_present(standardized, running_mean(scaled, span))
     innovations = np.array([_innovations(own, lags, span) for own in scaled])
     filled = np.nan_to_num(scaled) if np.isnan(scaled).any() else scaled
-    flows = values[:targets] if river else None
+    flows = values[:targets] / np.nanmean(values[:targets], axis=1).max() if river else None
     return Records(scaled, filled, innovations, flows, frozenset(amounts), targets, lags, span)
 
 

@@ -95,10 +95,10 @@ def draw(record: Record, variable: str) -> "Figure":
 
     figure = Figure(figsize=tuple(per_degree * [east - west, north - south]))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(west, east), ylim=(south, north))
-    _degrees(axes)
+    mark_degrees(axes)
     dark = _colour(axes, cells, centres, sizes)
     if max(east - west, north - south) >= LEAST_DEGREES_FOR_LAND:
-        _land(axes, (west - 1, south - 1, east + 1, north + 1))
+        draw_land(axes, (west - 1, south - 1, east + 1, north + 1))
     if any(cells.significant):
         pitch = np.median(sizes, axis=0)
         pitch *= np.ceil(_DOTS_APART / per_degree / pitch)
@@ -160,7 +160,7 @@ def _colour(axes: "Axes", cells: CellMap, centres: Floats, sizes: Floats) -> Boo
     return np.abs(values) > _DARK * most
 
 
-def _land(axes: "Axes", view: tuple[float, float, float, float]) -> None:
+def draw_land(axes: "Axes", view: tuple[float, float, float, float]) -> None:
     """Filled beneath the cells, with its coasts above them."""
     import shapely
     from shapely.plotting import patch_from_polygon
@@ -220,7 +220,7 @@ def _inches(axes: "Axes") -> Floats:
     return np.divide(axes.bbox.size, axes.figure.dpi)
 
 
-def _degrees(axes: "Axes") -> None:
+def mark_degrees(axes: "Axes") -> None:
     from matplotlib.ticker import MaxNLocator
 
     counts = (_inches(axes) / (0.7, 0.3)).clip(1, 8).astype(int)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Text stays text that can be edited, in the TrueType fonts that journals ask for.
-_STYLE: dict[Any, Any] = {
+STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "pdf.fonttype": 42,
     "text.parse_math": False,
@@ -24,7 +24,7 @@ _STYLE: dict[Any, Any] = {
     "axes.xmargin": 0.02,
     "svg.hashsalt": "tefs",
 }
-_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
 def write_for_paper(
@@ -39,11 +39,11 @@ def write_for_paper(
     paragraph, written = methods.paragraph(result.record), [folder / "methods.txt"]
     write_text(written[0], "\n\n".join([paragraph, *methods.references(paragraph)]) + "\n")
     # Quietly, since a name may have a letter that the font lacks.
-    with style.context(_STYLE, after_reset=True), quietly():
+    with style.context(STYLE, after_reset=True), quietly():
         for name, figure in _figures(result, hydrograph):
             written.append(folder / f"{name}.{kind}")
             with replacing(written[-1]) as draft:
-                options: dict[str, Any] = {"bbox_inches": "tight", "metadata": _UNDATED[kind]}
+                options: dict[str, Any] = {"bbox_inches": "tight", "metadata": UNDATED[kind]}
                 figure.savefig(draft, format=kind, dpi=300, **options)
     return written
 
