@@ -37,7 +37,7 @@ from tefs.errors import InputError, suggestion
 from tefs.export import netcdf
 from tefs.export.drivers import Rows, flat, memory, responses
 from tefs.export.shares import share_rows
-from tefs.forecasting.summary import MEDIAN, QUANTILES
+from tefs.forecasting.summary import MEDIAN
 from tefs.selection.steps import in_order
 from tefs.store import Store
 from tefs.store.grids import eastward, regions_on, variable_of
@@ -83,8 +83,8 @@ def _predictions(result: Result) -> Rows:
     forecasts: dict[str, dict[str, float]] = {}
     if result.record.forecast and result.model:
         model = result.basin_model
-        names = [f"probability of {own}" for own in model.model.layout.classes or ()]
-        names = names or [f"quantile {own}" for own in QUANTILES]
+        names = [netcdf.PROBABILITY + own for own in model.model.layout.classes or ()]
+        names = names or list(netcdf.QUANTILE_COLUMNS)
         for time, values in zip(model.tested.time, model.tested.forecast.T.tolist(), strict=True):
             forecasts[time] = {"lead": min(model.model.leads)} | dict(
                 zip(names, values, strict=True)
