@@ -235,8 +235,13 @@ def upstream() -> None:
     print_table(
         ["Gauge", "Days ahead", "Skill alone", "With upstream", "Error cut by", "In the 90% band"],
         (
-            [*key, f"{own.skill:.2f}", f"{after.skill[key]:.2f}"]
-            + [f"{1 - after.error[key] / own.error:.0%}", f"{after.coverage[key]:.0%}"]
+            [
+                *key,
+                f"{own.skill:.2f}",
+                f"{after.skill[key]:.2f}",
+                f"{1 - after.error[key] / own.error:.0%}",
+                f"{after.coverage[key]:.0%}",
+            ]
             for key, own in before.iterrows()
         ),
     )

@@ -15,7 +15,9 @@ def catchment(dates: np.ndarray, weather: np.ndarray, flow: np.ndarray | None = 
     return grsuite.Catchment(dates, rain, demand, flow, warmth, np.full(101, 500.0), n_layers=1)
 
 
-def forecasts(dates, weather, flow, issues, coming) -> np.ndarray:
+def forecasts(
+    dates: np.ndarray, weather: np.ndarray, flow: np.ndarray, issues: np.ndarray, coming: np.ndarray
+) -> np.ndarray:
     """(issues, the day of issue and then the leads). It is calibrated before the first issue."""
     early = slice(issues[0])
     fit = catchment(dates[early], weather[:, early], flow[early]).calibrate(_MODEL, "KGE", "sqrt")

@@ -15,9 +15,11 @@ import yaml
 from tasks.stored_run import StoredRun
 from tefs.clock import now
 from tefs.config.study import Study
+from tefs.errors import InputError
 from tefs.parallel.pool import LocalPool
 from tefs.pipeline.plan import Plan
 from tefs.store import Store
+from tefs.store.record import Failure, Outcome
 from tefs.store.summary import RunOutcomes
 from tefs.systems import autoregressive
 from tests import forked
@@ -70,7 +72,7 @@ def write_study(folder, frames, **keys):
     return folder / "study.yaml"
 
 
-def compute(path, force=False):
+def compute(path, force=False, failing=False):
     """A run in this process, for tests that need many runs and no flow."""
     study = Study.read(path)
     with Store.of(study) as store:
@@ -80,10 +82,18 @@ def compute(path, force=False):
         outcomes = {}
         for _ in plan.turns(outcomes):
             for job in plan.ready:
-                outcomes[job.basin.name] = StoredRun(LocalPool(1), job=job, store=store).run()
+                try:
+                    outcomes[job.basin.name] = StoredRun(LocalPool(1), job=job, store=store).run()
+                except InputError if failing else () as error:
+                    outcomes[job.basin.name] = Outcome("failed", error=str(error))
         states = {n: outcomes[n].state if n in outcomes else "unchanged" for n in plan.names}
         store.finish_run(run)
-        records = RunOutcomes(run, states, [], []).whole_records(store, store.snapshot().newest)
+        failures = [
+            Failure(basin=n, target="", error=o.error) for n, o in outcomes.items() if o.error
+        ]
+        records = RunOutcomes(run, states, failures, []).whole_records(
+            store, store.snapshot().newest
+        )
         return {record["basin"]: record for record in records}
 
 

@@ -37,7 +37,7 @@ def demo(
     workers: Workers = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run four simulated rivers: their drivers, a forecast, and a fault that is caught."""
+    """Run four simulated rivers: their drivers, a flood foreseen, and a fault that is caught."""
     from tefs.scaffold.demo import TRUE_DRIVERS, write_demo
 
     _finish(*_run(write_demo(folder), None, workers, force=False), as_json, TRUE_DRIVERS)

@@ -1,5 +1,6 @@
 """The files and the study that `tefs demo` writes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,6 +25,8 @@ UNITS = {
 _DAYS = pd.date_range("2018-01-01", "2024-12-31", name="time")
 _FIRST_DAY = "2019-01-01"  # The year before is a warm-up, which fills the soil and the snow.
 _MELT_PER_DEGREE = 3.5
+_ARCHIVED_DAYS = 366
+_STORM, _SHOWERS = (30, 70, 30, 5), (0, 2, 0, 1)
 _GAUGE_ERROR, _RAIN_ERROR = 0.03, 0.45
 
 
@@ -102,6 +105,26 @@ def _runoff(water: Floats, demand: Floats, catchment: Catchment) -> Floats:
     return runoff
 
 
+def weather_forecasts(
+    observed: pd.DataFrame, coming_rain: Sequence[float], seed: int
+) -> pd.DataFrame:
+    """A run for each day of the last year, whose errors grow with the lead."""
+    random, leads = np.random.default_rng(seed), np.arange(1, len(coming_rain) + 1)
+    issues = np.arange(len(observed))[-_ARCHIVED_DAYS:, None]
+    rain = np.r_[observed.rain, coming_rain][issues + leads]
+    temperature = np.pad(observed.temperature, (0, len(leads)), "edge")[issues + leads]
+    errors = random.standard_normal((2, *rain.shape)) * np.sqrt(leads)
+    errors[:, -1] = 0
+    columns = {
+        "rain": np.maximum(np.sqrt(rain) + 0.4 * errors[0], 0) ** 2,
+        "temperature": temperature + 0.8 * errors[1],
+    }
+    index = pd.MultiIndex.from_product(
+        [observed.index[issues[:, 0]], leads], names=["issued", "lead_days"]
+    )
+    return pd.DataFrame({name: own.ravel().round(1) for name, own in columns.items()}, index)
+
+
 TRUE_DRIVERS = {
     "dry-plain": ["rain"],
     "rainy-hills": ["rain"],
@@ -127,14 +150,17 @@ target: flow
 units: {{flow: m³/s, rain: mm}}
 schedule: "0 6 * * *"
 leads: 3
+weather_forecasts: weather/{{basin}}.csv
+levels:
+  flood: {{above: flood_flow}}
 """
 _GAUGES = f"""\
 # {_SIMULATED}. The places are made up.
-gauge_id,lat,lon
-dry-plain,44.2,9.9
-rainy-hills,44.9,8.6
-snowy-peaks,45.9,8.1
-spring-fed,45.2,10.4
+gauge_id,lat,lon,flood_flow
+dry-plain,44.2,9.9,250
+rainy-hills,44.9,8.6,100
+snowy-peaks,45.9,8.1,100
+spring-fed,45.2,10.4,15
 """
 _CUBIC_FEET = 35.31
 
@@ -149,7 +175,12 @@ def write_demo(folder: Path) -> Path:
     files["data/dry-plain.nc"].loc["2024-12-26":"2024-12-28", "flow"] *= _CUBIC_FEET
     # For the tutorial: a basin whose agency has other names for the series.
     other_names = {"flow": "Q", "rain": "P", "temperature": "T"}
-    files["high-valley.csv"] = river(_HIGH_VALLEY, len(files)).rename(columns=other_names)
+    files["high-valley.csv"] = river(_HIGH_VALLEY, len(files))
+    for seed, (name, basin) in enumerate(list(files.items())):
+        # The flood for the forecasts to foresee.
+        coming = _STORM if (stem := Path(name).stem) == "rainy-hills" else _SHOWERS
+        files[f"weather/{stem}.csv"] = weather_forecasts(basin, coming, seed)
+    files["high-valley.csv"] = files["high-valley.csv"].rename(columns=other_names)
     if any((folder / name).exists() for name in (study.name, "data", "gauges.csv", *files)):
         raise InputError(f"{folder} has a study or data of its own. Name an empty folder.")
     for name, basin in files.items():
@@ -161,7 +192,8 @@ def write_demo(folder: Path) -> Path:
 
 def _write(path: Path, basin: pd.DataFrame) -> None:
     if path.suffix == ".csv":
-        write_text(path, f"# {_SIMULATED}\n{basin.to_csv(index_label='date')}")
+        table = basin.rename_axis("date") if basin.index.nlevels == 1 else basin
+        write_text(path, f"# {_SIMULATED}\n{table.to_csv()}")
         return
     dataset = basin.to_xarray().assign_attrs(source=_SIMULATED)
     for variable, units in UNITS.items():
