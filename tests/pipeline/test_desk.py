@@ -26,7 +26,7 @@ RIVER.iloc[-4, 0] = 45  # A storm, on the day after the 456th.
 DESK = {
     "leads": 2,
     "weather_forecasts": "weather/{basin}.csv",
-    "levels": {"flood": {"above": 12}},
+    "levels": {"flood": {"above": 8}},
     "reselect_after": 100,
 }
 slow = pytest.mark.slow
@@ -229,7 +229,7 @@ def test_the_basin_above_is_a_candidate_and_its_faults_only_degrade(tmp_path):
     ]
     # Two days ahead, the flow above is not known yet, but its forecast is.
     above, own = first["01"]["forecast"]["issued"][0], first["a"]["forecast"]["issued"][1]
-    assert own["value"] == pytest.approx(above["value"], abs=0.5)
+    assert own["value"] == pytest.approx(above["value"] + 0.1 * river(450, 1).flow.mean(), abs=0.5)
     printed = {(one.basin, one.lead): one.value for one in asked(tmp_path, predictions)}
     assert printed["a", 2] == own["value"]
     assert {record["state"] for record in run(450).values()} == {"unchanged"}
