@@ -103,7 +103,7 @@ class Forecast:
                 then = applied if previous is self.result else previous.basin_model.on(series)
                 arrived = arrivals(previous, then, log.cases(self.issued[0].lead))
         forecasts = replace(self.summary(), verified=log.verified(series, keys))
-        hydrograph = hydrograph_of(self.screening, found.model, log.entries)
+        hydrograph = hydrograph_of(self.screening, found.model, log.entries, found.bridged)
         return replace(changes, arrived=arrived, forecast=forecasts), hydrograph, log.to_store
 
     def summary(self) -> Forecasts:

@@ -16,13 +16,15 @@ _DIGITS = 5
 
 
 def hydrograph_of(
-    screening: Screening, model: BasinModel, issued: Sequence[StoredForecast]
+    screening: Screening, model: BasinModel, issued: Sequence[StoredForecast], bridged: int = 0
 ) -> Hydrograph:
+    """It goes on over the `bridged` steps of a silent gauge, to show the rain that fell in them."""
     raw, clean = screening.raw, screening.clean
     assert raw.dates is not None
     # Files often run on for years before and after the target's values.
     first = int(np.argmax(~np.isnan(raw.target)))
-    drawn = slice(max(first, raw.newest + 1 - MOST_STEPS), raw.newest + 1)
+    stop = min(raw.newest + 1 + bridged, raw.steps)
+    drawn = slice(max(first, stop - MOST_STEPS), stop)
     time, target = raw.dates.stamps[drawn], raw.target[drawn]
     sources = {window.source for window in model.inputs.drivers.values()}
     return Hydrograph(

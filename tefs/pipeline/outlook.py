@@ -35,6 +35,8 @@ class Outlook:
     """Those that concern every lead."""
     lacking: list[str]
     coming: Coming | None
+    bridged: int
+    """The steps between the target's last value and the start of the forecasts."""
 
 
 def silence(basin: Basin, feeds: Feeds, screening: Screening) -> int:
@@ -94,7 +96,13 @@ def outlook(job: Job, result: Result, feeds: Feeds, screening: Screening, pool: 
     lacking += [f"{weather.fault} The forecast is made without one."] if weather.fault else []
     warnings += [*lacking, *basin.forecasting.warnings, *_unknown_delays(basin, feeds)]
     return Outlook(
-        stored, upcoming, issued, warnings, lacking, _noting_use(weather.coming, list(useful))
+        stored,
+        upcoming,
+        issued,
+        warnings,
+        lacking,
+        _noting_use(weather.coming, list(useful)),
+        silent,
     )
 
 

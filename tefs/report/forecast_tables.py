@@ -3,7 +3,6 @@
 from bisect import bisect_left
 
 from tefs.forecasting.summary import Issued
-from tefs.report.outlook import percent
 from tefs.store.record import Hydrograph, Record
 from tefs.wording.forecasts import band_of
 from tefs.wording.formats import amount, chances, readable
@@ -27,9 +26,10 @@ def upcoming(record: Record) -> list[Row]:
     )
     forecast = _in_units("Forecast", None if record.classes else record.units)
     for one, cells in zip(issued, forecast_rows(issued, None), strict=True):
+        of_levels = {key: own for key, own in cells.items() if key.startswith("Chance of")}
         rows.append(
             {"For": one.time}
-            | {f"Chance of {name}": percent(own) for name, own in (one.levels or {}).items()}
+            | of_levels
             | {forecast: cells.get("Forecast"), "90% band": cells.get("90% band")}
             | {heading: _written(by_time.get(one.time)) for heading, by_time in weather.items()}
             | {"Why not": cells["Why not"]}

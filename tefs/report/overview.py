@@ -1,17 +1,20 @@
 """The overview page's list of basins, and what their drivers have in common."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from statistics import median
 
+from tefs.clock import now, stamp
 from tefs.config.gauges import Gauge
 from tefs.forecasting.summary import Tested
 from tefs.io.place import Place
 from tefs.json_form import Json
 from tefs.monitor.health import Alert
+from tefs.qc.findings import OF_THE_WHOLE_RECORD, CheckReport
 from tefs.report.figures import axis, colour, figure, short, text
-from tefs.report.outlook import Outlook, is_old, outlooks
+from tefs.report.levels import LevelRisk, risks
+from tefs.selection.result import Driver
 from tefs.store import Snapshot
 from tefs.store.record import Record
 from tefs.wording.drivers import arrow, by_share
@@ -30,7 +33,7 @@ class BasinRow:
     alerts: Sequence[Alert]
     gauge_name: str
     place: Place | None
-    outlooks: Sequence[Outlook] = ()
+    risks: Sequence[LevelRisk] = ()
     is_old: bool = False
     """Of its forecast."""
 
@@ -44,7 +47,7 @@ class BasinRow:
 
     @property
     def may_pass(self) -> bool:
-        return any(outlook.first_time for outlook in self.outlooks)
+        return any(risk.first_time for risk in self.risks)
 
     @property
     def test(self) -> Tested | None:
@@ -62,7 +65,13 @@ class BasinRow:
     @property
     def leader(self) -> Hashable | None:
         drivers = by_share(self.record) if self.record else []
-        return drivers[0].feature if drivers else None
+        return self.counted_as(drivers[0]) if drivers else None
+
+    def counted_as(self, driver: Driver) -> Hashable:
+        """The gauges above have other names in every basin, and count as one driver."""
+        above = self.record.forecast.upstream if self.record and self.record.forecast else ()
+        is_above = any(str(driver.series).endswith(f"_at_{name}") for name in above)
+        return "the flow above" if is_above else driver.feature
 
     @property
     def has_clear_leader(self) -> bool:
@@ -85,6 +94,22 @@ class DriverTally:
     median_share: float | None
 
 
+def is_old(record: Record | None, alerts: Sequence[Alert], report: CheckReport) -> bool:
+    """Whether the stored forecast stands only because the last run could issue no newer one."""
+    if not (record and record.forecast):
+        return False
+    messages, needed = {own.kind: own.message for own in alerts}, [record.target, *record.selected]
+    # A forecast is still renewed while a silent gauge is bridged, or a weather forecast is missing.
+    lacking = " ".join(record.forecast.lacking)
+    has_passed = record.forecast.issued[0].time < stamp(now())[:10]
+    is_held = any(
+        found.kind in OF_THE_WHOLE_RECORD or (found.kind == "gone" and found.series in needed)
+        for found in report.alerts
+    )
+    is_stale = has_passed and messages.get("stale-data", lacking) != lacking
+    return "failed" in messages or is_held or is_stale
+
+
 def basin_rows(
     snapshot: Snapshot,
     alerts: Mapping[str | None, Sequence[Alert]],
@@ -103,7 +128,7 @@ def basin_rows(
             place = replace(gauge.place, outline=place.outline if place else ())
         end, gauge_name = state.result.data.end if state.result else "", gauge.name if gauge else ""
         own = alerts.get(name, ())
-        ahead = outlooks(record, alert_chance), is_old(record, own, state.report)
+        ahead = risks(record, alert_chance), is_old(record, own, state.report)
         basins.append(BasinRow(name, record, end, own, gauge_name, place, *ahead))
     return sorted(basins, key=lambda basin: (not basin.alerts, not basin.lacks_skill))
 
@@ -111,8 +136,8 @@ def basin_rows(
 def by_urgency(basins: Sequence[BasinRow]) -> list[BasinRow]:
     """The basins that have a forecast for a level. Old forecasts follow new ones that are alike."""
     return sorted(
-        (basin for basin in basins if basin.outlooks),
-        key=lambda basin: (not basin.may_pass, basin.is_old, -basin.outlooks[0].peak),
+        (basin for basin in basins if basin.risks),
+        key=lambda basin: (not basin.may_pass, basin.is_old, -basin.risks[0].peak),
     )
 
 
@@ -138,15 +163,25 @@ def driver_tallies(basins: Sequence[BasinRow]) -> list[DriverTally]:
     """Those that lead most basins first, and then those that drive most."""
     leads = leader_counts(basins)
     clear = Counter(basin.leader for basin in basins if basin.has_clear_leader)
-    found = [(own.record, driver) for own in basins if own.record for driver in own.record.drivers]
-    drives = Counter(driver.feature for _, driver in found)
-    tallies = []
-    for name in list(dict.fromkeys([*leads, *dict(drives.most_common())]))[:_DRIVERS_COUNTED]:
-        own = [(record, driver) for record, driver in found if driver.feature == name]
-        shares = [driver.share for _, driver in own if driver.share is not None]
-        arrows, share = Counter(arrow(*pair) for pair in own), median(shares) if shares else None
-        tallies.append(DriverTally(name, leads[name], clear[name], arrows, share))
-    return tallies
+    arrows: dict[Hashable, dict[str, str]] = defaultdict(dict)
+    shares: dict[Hashable, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    for basin, record in ((basin, basin.record) for basin in basins if basin.record):
+        for driver in by_share(record):
+            name = basin.counted_as(driver)
+            arrows[name].setdefault(basin.name, arrow(record, driver))
+            if driver.share is not None:
+                shares[name][basin.name] += driver.share
+    names = dict.fromkeys([*leads, *sorted(arrows, key=lambda name: -len(arrows[name]))])
+    return [
+        DriverTally(
+            name,
+            leads[name],
+            clear[name],
+            Counter(arrows[name].values()),
+            median(shares[name].values()) if shares[name] else None,
+        )
+        for name in list(names)[:_DRIVERS_COUNTED]
+    ]
 
 
 def leaders(tallies: Sequence[DriverTally]) -> Json | None:

@@ -19,9 +19,11 @@ from tefs.config.gauges import gauges_of
 from tefs.config.study import Study
 from tefs.errors import InputError, worded
 from tefs.monitor.health import Alert
-from tefs.report import cell_map, driver_figures, forecast_tables, outlook, overview, time_figures
+from tefs.qc.findings import CheckReport
+from tefs.report import cell_map, driver_figures, forecast_tables, overview, time_figures
 from tefs.report.basin_map import basin_map
 from tefs.report.folder import page_of, remove_other_pages, write_scripts
+from tefs.report.levels import risks
 from tefs.store import Snapshot, Store
 from tefs.store.record import RECENT_STEPS, StoredResult
 from tefs.store.rows import History
@@ -59,7 +61,8 @@ def write_report(
         by_basin[alert.basin].append(alert)
     for name, state in snapshot.basins.items():
         path = folder / page_of(name)
-        if not _is_up_to_date(path, _content_hash(study, state.result, by_basin[name])):
+        content_hash = _content_hash(study, state.result, by_basin[name], state.report)
+        if not _is_up_to_date(path, content_hash):
             write_text(path, basin_page(study, name, store.history(name), by_basin[name]))
     remove_other_pages(folder, snapshot.basins)
     gauges, fault = {}, None
@@ -101,10 +104,10 @@ def basin_page(study: Study, name: str, history: History, alerts: list[Alert]) -
             "basin",
             study,
             **head,
-            content_hash=_content_hash(study, history.current, alerts),
+            content_hash=_content_hash(study, history.current, alerts, history.report),
             result=history.current,
-            outlooks=outlook.outlooks(record, study.alerts.level_chance),
-            is_old=outlook.is_old(record, alerts, history.report),
+            risks=risks(record, study.alerts.level_chance),
+            is_old=overview.is_old(record, alerts, history.report),
             hydrograph=history.hydrograph(),
             runs=time_figures.comparable(history.records()),
         )
@@ -120,18 +123,21 @@ def _neighbours_script(basins: Sequence[overview.BasinRow]) -> str:
         sides[above]["Below"].append(page_of(below))
     entries = {}
     for basin in (own for own in basins if own.gauge_name or own.name in sides):
-        states = [basin.outlooks[0].summary] if basin.may_pass and not basin.is_old else []
+        states = [basin.risks[0].summary] if basin.may_pass and not basin.is_old else []
         states += [_ALERT_TITLES[own.kind] for own in basin.alerts if own.kind not in _NOT_OF_FEEDS]
         entry = {"name": basin.name, "gauge": basin.gauge_name, "state": ". ".join(states)}
         entries[page_of(basin.name)] = entry | {"neighbours": sides.get(basin.name, {})}
     return f"const BASINS = {json.dumps(entries)};\n"
 
 
-def _content_hash(study: Study, result: StoredResult | None, alerts: list[Alert]) -> str:
+def _content_hash(
+    study: Study, result: StoredResult | None, alerts: list[Alert], report: CheckReport
+) -> str:
     """A hash of what a page shows. The page carries it, so an unchanged one is not drawn again."""
     shown = result and (result.fingerprint, result.record.run, result.record.time_stored)
     of_study = study.name, study.path.name, study.alerts.level_chance
-    parts = of_study, shown, result and result.changes.fingerprint, alerts, __version__
+    seen = result and (result.changes.fingerprint, overview.is_old(result.record, alerts, report))
+    parts = of_study, shown, seen, alerts, __version__
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
@@ -149,6 +155,11 @@ def _page(template: str, study: Study, **context: Any) -> str:
 
 def _with_code(message: str) -> Markup:
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(message))))
+
+
+def _dated(text: object) -> Markup:
+    """A date is kept on one line."""
+    return Markup(re.sub(r"\d{4}-\d\d-\d\d", r"<time>\g<0></time>", str(escape(text))))
 
 
 @cache
@@ -178,9 +189,10 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters.update(
         alert_title=_ALERT_TITLES.__getitem__,
+        dated=_dated,
         median=median,
         moment=formats.moment,
-        percent=outlook.percent,
+        percent=formats.percent,
         scored=forecasts.scored,
         with_code=_with_code,
         arrow_meaning=drivers.arrow_meaning,

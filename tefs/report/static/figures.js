@@ -1,10 +1,12 @@
 // Draws each figure from the JSON beside it.
 "use strict";
 
+const LEGEND_ROW = 32;
 const theme = getComputedStyle(document.documentElement);
 
 function readFigure(holder) {
-  const themed = (value) => (value.startsWith("--") ? theme.getPropertyValue(value).trim() : value);
+  const LEGEND_ROW = 32;
+const themed = (value) => (value.startsWith("--") ? theme.getPropertyValue(value).trim() : value);
   const figure = JSON.parse(holder.querySelector("script").textContent, (key, value) => {
     if (!key.endsWith("color")) return value;
     return Array.isArray(value) ? value.map(themed) : themed(value);
@@ -26,10 +28,20 @@ async function draw(holder) {
     showTips: false,
     doubleClick: figure.shape ? false : "reset",
   });
+  await makeRoomForLegend(plot);
   if (figure.fitted) await addHydrographControls(holder, plot, figure);
   if (figure.shape) await addMapControls(holder, plot, figure);
   if (figure.links) plot.on("plotly_click", ({ points }) => location.assign(points[0].customdata));
   holder.classList.add("drawn");
+}
+
+// On a phone a legend takes several rows, which would squeeze the figure.
+function makeRoomForLegend(plot) {
+  const extra = (plot.querySelector(".legend")?.getBoundingClientRect().height ?? 0) - LEGEND_ROW;
+  if (extra <= 0) return;
+  const height = Math.round(plot.layout.height + extra);
+  plot.style.height = `${height}px`;
+  return Plotly.relayout(plot, { height });
 }
 
 function addElement(parent, tag, properties) {

@@ -98,7 +98,7 @@ function writeNames(names, marks, { width, height }, size) {
   const pen = document.createElement("canvas").getContext("2d");
   const { fontSize, fontFamily, lineHeight } = getComputedStyle(names);
   pen.font = `${fontSize} ${fontFamily}`;
-  const [gap, tall] = [size / 2 + 2, parseFloat(lineHeight)];
+  const [gap, tall] = [size / 2 + 5, parseFloat(lineHeight)];
   const inView = marks.filter(({ x, y }) => x >= 0 && x <= width && y >= 0 && y <= height);
   const taken = inView.map(({ x, y }) => [x - size / 2, y - size / 2, size, size]);
   const isFree = ([x, y, w, h]) =>
