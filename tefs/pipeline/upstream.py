@@ -40,10 +40,13 @@ class Upstream:
         if drawn.labels:
             return cls(name, warning=f"The basin above, '{name}', has classes, and is not used.")
         flow = np.array(drawn.target, dtype=float)
+        # Without the steps over which a silent gauge was bridged.
+        flow = flow[: np.flatnonzero(~np.isnan(flow))[-1] + 1]
         flow[drawn.left_out] = np.nan
         warning = f"The basin above, '{name}', has suspect data, which is left out." * is_suspect
         series, step_days = f"{record.target}_at_{name}", record.data.step_days
-        return cls(name, series, record.units, step_days, drawn.time[-1], flow, issued, warning)
+        last = drawn.time[len(flow) - 1]
+        return cls(name, series, record.units, step_days, last, flow, issued, warning)
 
     @classmethod
     def stored(cls, basin: str, history: History) -> Self:

@@ -14,7 +14,7 @@ Values = Sequence[float | None]
 _LONGEST_NAME = 26
 _COLOURS = ("--blue", "--orange", "--green", "--pink", "--sky", "--yellow", "--red")
 OWN_COLOURS = len(_COLOURS)
-LEGEND = {"orientation": "h", "x": 0, "xref": "container", "y": 1.01, "yanchor": "bottom"}
+LEGEND = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"}
 
 
 def text(given: Hashable) -> str:

@@ -206,15 +206,15 @@ def forecast(record: Record, hydrograph: Hydrograph) -> Json | None:
 def _earlier_forecasts(record: Record, earlier: Sequence[Issued]) -> list[Json]:
     """Of the longest and the shortest lead: a mark for each, on a line that spans its band."""
     leads = sorted({one.lead for one in earlier})
-    shades = dict.fromkeys(leads[-1:], "--pink") | dict.fromkeys(leads[:1], "--blue")
+    styles = dict.fromkeys(leads[-1:], ("--pink", 9)) | dict.fromkeys(leads[:1], ("--blue", 5))
     traces = []
-    for lead, shade in shades.items():
+    for lead, (shade, size) in styles.items():
         own = [one for one in earlier if one.lead == lead]
         low, median, high = ([(one.quantiles or {})[level] for one in own] for level in BAND)
         ends = [end for pair in zip(low, high, strict=True) for end in (*pair, None)]
         times = [time for one in own for time in (one.time, one.time, None)]
         name = f"Issued {ahead(record, lead)} before"
-        marks: Json = {"mode": "markers", "marker": {"color": shade, "size": 6}, **_hovered(own)}
+        marks: Json = {"mode": "markers", "marker": {"color": shade, "size": size}, **_hovered(own)}
         spans: Json = {"x": times, "showlegend": False, "hoverinfo": "skip", "opacity": 0.45}
         traces += [
             line("", ends, shade, 2, legendgroup=name, **spans),

@@ -25,6 +25,7 @@ from tefs.report.overview import BasinRow
 from tefs.report.vector import redrawn
 from tefs.store import Store
 from tefs.store.writes import SaveError
+from tefs.wording.formats import percent
 from tests.report.pages import PHONE, as_text, axis, drag, marks, opened, press, swipe_up, traces
 from tests.support import basin, command, compute, document, river, write_study
 
@@ -384,6 +385,72 @@ def test_going_back_keeps_the_search_and_the_sort(long_overview):
     assert page.input_value("#search") == "copy 14"
     assert page.locator("#basins a").all_text_contents() == names
     assert names[0] == "copy 149"
+
+
+STORM = [70.0, 30.0]
+
+
+@pytest.fixture(scope="module")
+def desk(tmp_path_factory):
+    """Two gauges on one river, and what each of two nights issued for the upper one.
+
+    On the second, the upper model is fitted anew, the lower gauge is silent, and a storm is due.
+    """
+    folder, nights = tmp_path_factory.mktemp("desk"), []
+    lower = RIVER.assign(flow=(RIVER.flow.shift(1) + river(900, 1).flow / 4).round(3))
+    (folder / "reaches.csv").write_text("upstream,downstream\nupper,lower\n")
+    (folder / "gauges.csv").write_text(
+        "id,name,lat,lon,flood\nupper,Ash at Mill,46,8,12\nlower,Ash at Sea,45,9,500\n"
+    )
+    keys = {"leads": 2, "gauges": "gauges.csv", "upstream": "reaches.csv"}
+    keys |= {"levels": {"flood": {"above": "flood"}}, "units": {"flow": "m3/s", "rain": "mm"}}
+    for end in (500, 502):
+        frames = {"upper": RIVER[:end], "lower": lower[:end].assign(flow=lower.flow[:501])}
+        if end == 502:
+            days = {"issue_time": RIVER.index[end - 1], "valid_time": RIVER.index[end : end + 2]}
+            pd.DataFrame({**days, "rain": STORM}).to_csv(folder / "upper.csv", index=False)
+            keys["weather_forecasts"] = "{basin}.csv"
+        records = compute(path := write_study(folder, frames, **keys))
+        nights.append(records["upper"]["forecast"]["issued"])
+    write_pages(path)
+    return folder / "results/study-report", *nights
+
+
+def test_a_phones_first_screen_tells_of_levels_feeds_and_drivers(desk, browser):
+    report, _, tonight = desk
+    chance = percent(tonight[1]["levels"]["flood"])
+    with opened(browser, report / "index.html", PHONE) as page:
+        assert page.locator(".glance").evaluate("own => own.getBoundingClientRect().bottom") < 640
+        levels, feeds, drivers = page.locator(".card").all_inner_texts()
+        assert "1 basin may pass a level" in levels and "Ash at Mill, flood: " in levels
+        assert f"{chance} on {tonight[1]['time']}" in levels
+        assert "in 1 basin" in feeds and "Ash at Sea: no new data" in feeds
+        assert "rain leads in 1 of 2 basins, and clearly in 1" in drivers
+        assert "the flow above: a driver in 1, raising in 1" in drivers
+        assert page.locator(".old").count() == 0
+        drawn = traces(page, "map")
+        assert (drawn["Reach"]["x"], drawn["May pass a level"]["x"]) == ([8, 8.5, 9, None], [8])
+
+
+def test_a_page_shows_what_was_issued_with_the_level_and_the_coming_rain(desk, browser):
+    report, earlier, tonight = desk
+    with opened(browser, report / page_of("upper"), 1200) as page:
+        drawn, record = traces(page, "forecast"), traces(page, "hydrograph")["Forecast 1 day ahead"]
+        for one, name in zip(earlier, ("1 day", "2 days"), strict=True):
+            before = drawn[f"Issued {name} before"]
+            assert (before["x"], before["y"]) == ([one["time"]], [one["value"]])
+        issued = record["y"][record["x"].index(earlier[0]["time"])]
+        assert issued == pytest.approx(earlier[0]["value"], rel=1e-4)
+        came = page.locator("#issued tbody tr").last.locator("th, td").all_text_contents()
+        assert came[:2] == [earlier[0]["time"], f"{RIVER.flow.iloc[500]:g}"]
+
+        rain = drawn["Rain forecast"]
+        assert (rain["x"], rain["y"]) == ([one["time"] for one in tonight], STORM)
+        assert page.text_content(".forecast .shape-label-text") == "flood, 12"
+        assert "no weather forecast" not in page.inner_text("#forecast")
+        assert "False alarms" in page.inner_text("#trust")
+        assert page.inner_text("#river") == "Below: lower Ash at Sea (No new data)"
+        assert page.get_attribute("#river a", "href") == f"../{page_of('lower')}"
 
 
 def test_a_night_that_only_forecasts_extends_the_hydrograph(tmp_path):

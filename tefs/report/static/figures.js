@@ -39,9 +39,8 @@ async function draw(holder) {
 function makeRoomForLegend(plot) {
   const extra = (plot.querySelector(".legend")?.getBoundingClientRect().height ?? 0) - LEGEND_ROW;
   if (extra <= 0) return;
-  const height = Math.round(plot.layout.height + extra);
-  plot.style.height = `${height}px`;
-  return Plotly.relayout(plot, { height });
+  plot.style.height = `${Math.round(plot.layout.height + extra)}px`;
+  return Plotly.relayout(plot, { height: null, autosize: true });
 }
 
 function addElement(parent, tag, properties) {

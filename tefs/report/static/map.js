@@ -12,9 +12,9 @@ function shapeMap(plot, figure) {
 }
 
 function addMapControls(holder, plot, figure) {
-  const traces = figure.data.flatMap(({ customdata }, at) => (customdata ? [{ at, pages: customdata }] : []));
   const marks = figure.marks;
   const byPage = new Map(marks.map((mark) => [mark.page, mark]));
+  const traces = figure.data.flatMap(({ customdata: pages }, at) => (pages ? [{ at, own: pages.map((page) => byPage.get(page)) }] : []));
   const size = figure.data.at(-1).marker.size;
   const names = addElement(plot, "div", { className: "names" });
   const choice = addElement(holder, "ul", { className: "choice" });
@@ -27,13 +27,14 @@ function addMapControls(holder, plot, figure) {
 
   function arrange() {
     const [across, up] = axes();
-    for (const mark of marks) Object.assign(mark, { x: across.l2p(mark.lon), y: up.l2p(mark.lat) });
+    for (const mark of marks) Object.assign(mark, { x: across.l2p(mark.lon), y: up.l2p(mark.lat), moved: false });
     spread(marks, size);
     const [box, outer] = [frame(), plot.getBoundingClientRect()];
     Object.assign(names.style, { left: `${box.left - outer.left}px`, top: `${box.top - outer.top}px` });
     writeNames(names, marks, box, size);
-    const places = (axis, key) => traces.map(({ pages }) => pages.map((page) => Number(axis.p2l(byPage.get(page)[key]).toFixed(7))));
-    return Plotly.restyle(plot, { x: places(across, "x"), y: places(up, "y") }, traces.map(({ at }) => at));
+    const x = traces.map(({ own }) => own.map((mark) => (mark.moved ? across.p2l(mark.x) : mark.lon)));
+    const y = traces.map(({ own }) => own.map((mark) => (mark.moved ? up.p2l(mark.y) : mark.lat)));
+    return Plotly.restyle(plot, { x, y }, traces.map(({ at }) => at));
   }
 
   // A finger covers several marks at once. The reader then chooses, and the map closes in on them.
@@ -88,7 +89,7 @@ function spread(marks, size) {
     const radius = (size + 2) / 2 / Math.sin(Math.PI / group.length);
     group.forEach((mark, at) => {
       const angle = (2 * Math.PI * at) / group.length;
-      Object.assign(mark, { x: x + radius * Math.sin(angle), y: y - radius * Math.cos(angle) });
+      Object.assign(mark, { x: x + radius * Math.sin(angle), y: y - radius * Math.cos(angle), moved: true });
     });
   }
 }
