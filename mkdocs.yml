@@ -31,6 +31,7 @@ plugins:
             force_inspection: true  # `select` lists its options only once it is imported.
             show_root_heading: true
             show_root_full_path: false
+            separate_signature: true
             show_source: false
             show_bases: false
             filters: ["!^_"]

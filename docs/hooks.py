@@ -113,10 +113,10 @@ def commands() -> str:
 
 
 def api() -> str:
-    """mkdocstrings draws each name. Functions come before classes."""
+    """mkdocstrings draws each name. `select` comes first, and classes last."""
     return "\n\n".join(
         f"::: {getattr(tefs, name).__module__}.{name}\n    options:\n      heading: tefs.{name}"
-        for name in sorted(tefs.__all__, key=lambda name: name[0].isupper())
+        for name in sorted(tefs.__all__, key=lambda name: (name != "select", name[0].isupper()))
     )
 
 

@@ -8,12 +8,17 @@ from flows.serving.startup import loading
 
 _MODULES = (
     "flows.cli.app",
-    "flows.cli.show",
     "flows.study",
     "flows.cluster.connect",
     "flows.cluster.dispatch",
     "tefs.export.tables",
     "alembic.command",
+    # These are otherwise imported in the middle of each run.
+    "dask.array",
+    "fastapi.encoders",
+    "lightgbm",
+    "prefect.flow_engine",
+    "prefect.task_engine",
 )
 
 os.environ.update(_QUIET)

@@ -132,12 +132,24 @@ def test_init_writes_a_study_that_runs(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("arguments", [["history"], ["status"], ["report"], ["predict"]])
-def test_reading_results_imports_no_prefect(tmp_path, arguments):
+def test_a_command_imports_only_what_it_needs(tmp_path):
+    compute(write_study(tmp_path, {"a": basin()}))
+    for line, needed, spared in (
+        ("--version", "typer", "sqlalchemy scipy pandas"),
+        ("status study.yaml", "sqlalchemy", "prefect scipy pandas"),
+        ("history study.yaml", "sqlalchemy", "prefect scipy pandas"),
+        ("report study.yaml", "jinja2", "prefect distributed matplotlib"),
+        ("predict study.yaml", "scipy", "prefect distributed sklearn"),
+    ):
+        done = command(*line.split(), cwd=tmp_path, fresh=True, PYTHONPROFILEIMPORTTIME="1")
+        imported = set(re.findall(r"^import time:.*\| +(\w+)", done.stderr, re.MULTILINE))
+        assert imported & {needed, *spared.split()} == {needed}, line
+
+
+def test_a_run_with_nothing_to_select_starts_no_worker(tmp_path, prefect_server):
     compute(path := write_study(tmp_path, {"a": basin()}))
-    imported = command(*arguments, path, fresh=True, PYTHONPROFILEIMPORTTIME="1").stderr
-    assert "sqlalchemy" in imported
-    assert not re.search(r"\| +prefect\b", imported)
+    no_dask = "import sys; sys.modules['flows.cluster.connect'] = None"
+    assert "unchanged" in command("run", path, before=no_dask).stdout
 
 
 @pytest.mark.slow
