@@ -1,6 +1,6 @@
 """The checks on new rows, on real gauges replayed night by night, with and without faults.
 
-python -m benchmarks.feeds [clean] [floods] [faults]
+python -m benchmarks.feeds [clean] [floods] [storms] [faults]
 
 `clean` feeds in the last year of each period unchanged, and `floods` the days around each gauge's
 five largest floods. `faults` puts each fault into each period on three random days on which the
@@ -9,8 +9,9 @@ series within two weeks.
 """
 
 import tempfile
+from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import print_table, run_parts
-from benchmarks.gauges import PIECE_DAYS, Gauge, pieces_of, whole_gauges
+from benchmarks.gauges import PIECE_DAYS, Gauge, large_sample, pieces_of, whole_gauges
 from tefs.config.analysis import Analysis
 from tefs.config.basins import Basin
 from tefs.pipeline.load import read_series
@@ -82,6 +83,69 @@ def floods() -> None:
             around = series.between(start, min(peak + 6, series.steps))
             alarmed.append(any(_alarms(around, peak - start - 5, around.steps)))
     print_table(["Largest floods", "With an alarm"], [[len(alarmed), sum(alarmed)]])
+
+
+def _night(series: Series, step: int, **changed: object) -> bool:
+    """Whether this step raises an alert when it is the newest, if all before it was accepted."""
+    tonight = replace(series.between(0, step + 1), **changed)
+    before = screen(tonight.between(0, step), [], "", None, accept=True).baseline
+    return bool(screen(tonight, [], "", before).alerts)
+
+
+def _hard_nights(piece: Gauge, random: np.random.Generator) -> Iterator[tuple[str, bool]]:
+    """For each kind of night after the piece's first two years, whether it raises an alert."""
+    series, table = _series(piece), piece.weather.assign(flow=piece.flow).reset_index(drop=True)
+    flow, later = table.flow, table[2 * YEAR :].dropna()
+    rise = flow.diff()[later.index].idxmax()
+    yield "Real: the largest rise", _night(series, rise)
+    late = np.where(np.arange(rise + 1) > rise - 5, np.nan, series.parts[0][:, : rise + 1])
+    yield "Real: the same, with the weather five days late", _night(series, rise, parts=[late])
+    ratios = (flow / flow.shift().where(lambda before: before > 0))[later.index]
+    yield "Real: the sharpest rise", _night(series, ratios.idxmax())
+    yield "Real: the heaviest rain", _night(series, later.precipitation.idxmax())
+    held = flow.groupby((flow != flow.shift()).cumsum()).cumcount()[later.index] * (later.flow > 0)
+    held = held[later.temperature < 0]
+    if held.max() >= 6:
+        yield (
+            "Real: a week or more of one flow, in frost",
+            _night(series, held.idxmax()),
+        )
+    day = random.choice(later.index[(later.flow > 0) & (flow.shift()[later.index] > 0)])
+    is_last = np.arange(day + 1) == day
+    for name, factor in (("times 35.3", 35.3), ("times 10", 10), ("divided by 35.3", 1 / 35.3)):
+        wrong = series.target[: day + 1] * np.where(is_last, factor, 1)
+        yield f"Fault: flow {name}", _night(series, day, target=wrong)
+    day = random.choice(later.index[:-3])
+    table.loc[day, "precipitation"] = 4 * table.precipitation[:day].max()
+    spoilt = series_from(piece.flow, X=table.drop(columns="flow").set_axis(piece.flow.index))
+    before = screen(spoilt.between(0, day), [], "", None, accept=True).baseline
+    alerts = screen(spoilt.between(0, day + 4), [], "", before).alerts
+    yield "Fault: four times the record rain, three days on", bool(alerts)
+
+
+def storms() -> None:
+    """The large sample in five-year pieces. The rules were shaped on every other basin."""
+    random, alerted = np.random.default_rng(0), defaultdict(lambda: ([], []))
+    for number, gauge in enumerate(large_sample()):
+        for piece in pieces_of(gauge):
+            series = _series(piece)
+            for name, has_alert in _hard_nights(piece, random):
+                alerted[name][number % 2].append(has_alert)
+            before = screen(series.between(0, 2 * YEAR), [], "", None, accept=True).baseline
+            clean = screen(series, [], "", before).clean
+            for name, raw, kept in (
+                ("Real: flows removed from three years at once", series.target, clean.target),
+                ("Real: weather removed from the same", series.parts[0], clean.parts[0]),
+            ):
+                is_there = ~np.isnan(raw[..., 2 * YEAR :])
+                alerted[name][number % 2].extend(np.isnan(kept[..., 2 * YEAR :])[is_there])
+    print_table(
+        ["Alerted or removed", "Basins that shaped the rules", "Other basins"],
+        (
+            [name, *(f"{sum(own):,} of {len(own):,}" for own in halves)]
+            for name, halves in sorted(alerted.items())
+        ),
+    )
 
 
 @dataclass(frozen=True)
@@ -179,4 +243,4 @@ def faults() -> None:
 
 if __name__ == "__main__":
     with threadpool_limits(limits=1):
-        run_parts(clean, floods, faults)
+        run_parts(clean, floods, storms, faults)

@@ -4,7 +4,6 @@ A few years of record cannot teach a regression that snow waits for a thaw, or t
 takes the first rain. Nothing here is calibrated, since the regression does the weighing.
 """
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import isnan, nan
@@ -13,13 +12,9 @@ from typing import Self
 import numpy as np
 
 from tefs.arrays import Floats
-from tefs.io.read.names import plain
+from tefs.io.read.names import MEAN_TEMPERATURE, names_rain, plain
 from tefs.series.series import Series
 
-_RAIN = re.compile(r"prec(?!is)|prcp|rain|(^|_)(p|pr|ppt|tp|rr)(_|$)")
-_TEMPERATURE = re.compile(
-    r"^(?!.*(dew|soil|water|sea|skin)).*temp|^(t|t2m|tas|tg|tair|tavg|tmean)(_|$)"
-)
 # Rain is scaled to this mean in mm a day, a temperate basin's, so its units do not matter.
 _USUAL_RAIN = 3.0
 # Usual values of conceptual models such as HBV: mm, mm a day for each degree, and °C.
@@ -31,7 +26,7 @@ _WITHOUT_TEMPERATURE = 10.0
 
 def temperature_among(names: Sequence[str]) -> int | None:
     """The position of the first that is named like the air's temperature."""
-    return next((at for at, name in enumerate(names) if _TEMPERATURE.search(plain(name))), None)
+    return next((at for at, name in enumerate(names) if MEAN_TEMPERATURE.search(plain(name))), None)
 
 
 @dataclass(frozen=True)
@@ -48,7 +43,7 @@ class WaterBalance:
     def of(cls, series: Series, ahead: Sequence[int]) -> Self | None:
         """None unless the steps are days or less, and a driver that is named like rain is ahead."""
         names = [plain(str(name)) for name in series.names]
-        rains = [at for at in ahead if _RAIN.search(names[at]) or series.names[at] in series.rains]
+        rains = [at for at in ahead if names_rain(names[at]) or series.names[at] in series.rains]
         if not rains or not series.dates or round(series.dates.step_days) > 1:
             return None
         rain, days = series.read(rains[:1])[0], series.dates.step_days

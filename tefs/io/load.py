@@ -90,6 +90,7 @@ def load_basin(
     dataset = xr.Dataset(variables, {"time": aligner.time})
     fields = [record.field for record in records.values()]
     dataset.encoding["place"] = locate(records[target].field, fields, basin)
+    dataset.encoding["clock"] = aligner.clock
     dataset.encoding["rains"] = [name for name, record in records.items() if is_rain(record)]
     dataset.encoding["coarser"] = [
         name

@@ -112,6 +112,7 @@ def _read_runs(basin: Basin, series: Series) -> WeatherRuns | None:
         region=basin.region,
         member=basin.member,
         basin=basin.name,
+        clock=series.clock,
     )
 
 

@@ -20,7 +20,7 @@ from tefs.pipeline.load import own_steps
 from tefs.pipeline.outlook import Outlook, outlook
 from tefs.pipeline.scoring import coverage
 from tefs.pipeline.verification import ForecastLog, arrivals, as_stored
-from tefs.qc.findings import messages_of, with_remedy
+from tefs.qc.findings import messages_of, unconfirmed_warning, with_remedy
 from tefs.qc.screen import Screening
 from tefs.store.record import Changes, Hydrograph, Result, StoredForecast, StoredResult, subject_of
 from tefs.store.rows import History, ResultRows, pack
@@ -119,6 +119,8 @@ class Forecast:
 
 def _allowing_for_alerts(issued: list[Issued], screening: Screening) -> list[Issued]:
     """No forecast starts from a suspect value. The others say what was left out."""
+    if screening.unconfirmed:
+        issued = with_warning(issued, unconfirmed_warning(screening.unconfirmed))
     if not screening.alerts:
         return issued
     if screening.last_value_is_suspect:

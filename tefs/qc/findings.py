@@ -17,8 +17,11 @@ class Finding:
     start: str
     end: str
     evidence: str
-    state: Literal["alert", "noted", "accepted"] = "alert"
-    """An old fault that a first run finds is left out and noted, and raises no alert."""
+    state: Literal["alert", "noted", "accepted", "unconfirmed"] = "alert"
+    """An old fault that a first run finds is left out and noted, and raises no alert.
+
+    Heavy rain or a flood that is too new to be judged is unconfirmed: it is used, and not stored.
+    """
     files: tuple[str, ...] = ()
     """Of an alert: the files that hold the series."""
 
@@ -41,6 +44,10 @@ def messages_of(findings: list[Finding]) -> str:
     more = len(findings) - _FINDINGS_SHOWN
     messages = [finding.message for finding in findings[:_FINDINGS_SHOWN]]
     return " ".join(messages) + (f" There are {more} more." if more > 0 else "")
+
+
+def unconfirmed_warning(findings: list[Finding]) -> str:
+    return f"Unusual values were used, though nothing confirms them yet. {messages_of(findings)}"
 
 
 def with_remedy(findings: list[Finding], accept: str = "") -> str:

@@ -26,12 +26,14 @@ from tefs.arrays import Bools, Floats
 from tefs.errors import storable
 from tefs.io.files import file_labels
 from tefs.io.last_line import is_cut, last_lines
+from tefs.io.read.names import names_flow, names_rain
 from tefs.qc.baseline import MOST_VALUES, Baseline, Comparison, packed, same_values, unpacked
-from tefs.qc.findings import OF_THE_WHOLE_RECORD, Finding, messages_of
+from tefs.qc.checked_series import CheckedSeries
+from tefs.qc.findings import OF_THE_WHOLE_RECORD, Finding, messages_of, unconfirmed_warning
+from tefs.qc.storms import Judge, Weather, flood_judge, rain_judge, unexplained, without_coming_rain
 from tefs.qc.value_checks import (
     LEAST_HISTORY,
     RECENT_STEPS,
-    CheckedSeries,
     flow_ratios,
     impossible,
     rescaled_showers,
@@ -55,6 +57,8 @@ class Screening:
     widely_revised: bool = False
     baseline: StoredBaseline | None = None
     """The baseline for the next run, or None if the stored one stays."""
+    unconfirmed: list[Finding] = field(default_factory=list)
+    """Heavy rain and floods that are used, though nothing has confirmed them yet."""
 
     @property
     def record_is_suspect(self) -> bool:
@@ -107,20 +111,23 @@ def screen(
         # The reader may have passed over the line, and then the last row is an old one.
         left_out[last_line_of(cut.series)] |= ~comparison.same[last_line_of(cut.series)]
     found = sorted(
-        _value_findings(comparison, left_out, first_row, settled, labelled=bool(raw.labels)),
+        _value_findings(comparison, left_out, first_row, settled, raw),
         key=lambda finding: comparison.names.index(finding.series),
     )
+    unconfirmed = list(dict.fromkeys(one for one in found if one.state == "unconfirmed"))
+    found = [finding for finding in found if finding.state != "unconfirmed"]
     noted += [finding for finding in found if finding.state == "noted"]
     alerts = [*cuts, *losses, *(finding for finding in found if finding.state == "alert")]
     suspect = left_out | _mask_of(comparison, found)
     revised = comparison.revised(suspect)
     result = Screening(
         raw,
-        _without_suspects(raw, suspect[:, rows], [*alerts, *noted]),
+        _warned_of(unconfirmed, _without_suspects(raw, suspect[:, rows], [*alerts, *noted])),
         [_with_files(alert, raw) for alert in alerts],
         noted,
         comparison.revision(revised),
         widely_revised=bool(revised.any(axis=0).sum() > RECENT_STEPS),
+        unconfirmed=unconfirmed,
     )
     if losses and not accept:
         return result
@@ -128,6 +135,10 @@ def screen(
     settled = [old for old in settled if old.state == "accepted"] + noted
     # A value that raises an alert stays out of the baseline, so every run checks it again.
     trusted = np.where(suspect & ~_mask_of(comparison, noted), np.nan, comparison.now)
+    # So does what cannot be judged yet, and weather after the newest flow, which may be a forecast.
+    is_open = _mask_of(comparison, [replace(one, end=comparison.stamps[-1]) for one in unconfirmed])
+    is_open[:, _last_filled(comparison.now[:1]) + 1 :] = True
+    trusted[is_open & ~comparison.same & ~_mask_of(comparison, noted)] = np.nan
     if accept:
         # A user accepts the alerts. Old faults, which raised none, only if there is no alert.
         settled = [one for one in settled if alerts or one.state == "accepted"] + [
@@ -202,7 +213,7 @@ def cut_files(
 
 
 def _value_findings(
-    comparison: Comparison, left_out: Bools, first_row: int, settled: list[Finding], labelled: bool
+    comparison: Comparison, left_out: Bools, first_row: int, settled: list[Finding], raw: Series
 ) -> Iterator[Finding]:
     # Rows that a rolling file has dropped still show what is usual for the series.
     dropped = np.arange(len(comparison.stamps)) < first_row
@@ -217,6 +228,14 @@ def _value_findings(
     ]
     accepted_edges = _mask_of(comparison, [end for end in ends if end.kind in ("spike", "jump")])
     last_checked = _last_filled(comparison.before)
+    assert raw.dates is not None
+    candidates, labelled = comparison.names[1:], bool(raw.labels)
+    named = [at for at, name in enumerate(candidates) if name in raw.rains or names_rain(name)]
+    rains = [at for at in named if _is_amount(values[1 + at])]
+    flow, newest_flow = values[0].copy(), _last_filled(values[:1])
+    is_river = not labelled and _is_amount(flow, is_named=names_flow(raw.target_name))
+    for at in rains:
+        values[1 + at] = without_coming_rain(values[1 + at], newest_flow)
     # The target comes last, since its checks use the candidates without their faults.
     for at in reversed(range(labelled, len(values))):
         steps = np.flatnonzero(~np.isnan(values[at]))
@@ -231,11 +250,19 @@ def _value_findings(
             values[at, steps], steps, new, (~new | is_first_check) & ~accepted_edges[at, steps], old
         )
         of_target = at == 0
+        weather = Weather(candidates, values[1:], rains, raw.dates.step_days)
+        judge: Judge = unexplained
+        if is_river and of_target and (series.history > 0).any():
+            judge = flood_judge(series, weather)
+        elif is_river and at - 1 in rains and (series.history > 0).any():
+            judge = rain_judge(series, flow, weather)
         faults = chain(
             impossible(series),
-            stuck(series, of_target),
-            flow_ratios(series, values[1:, steps]) if of_target else rescaled_showers(series),
-            spikes_and_jumps(series, of_target),
+            stuck(series, of_target, weather if is_river and of_target else None),
+            flow_ratios(series, values[1:, steps], judge)
+            if of_target
+            else rescaled_showers(series),
+            spikes_and_jumps(series, of_target, judge),
         )
         explained = accepted[at, steps].copy()
         for fault in faults:
@@ -243,6 +270,10 @@ def _value_findings(
                 new[fault.start : fault.stop] | (fault.kind == "stuck")
             )
             if not len(span) or explained[span[0]]:
+                continue
+            if fault.is_unconfirmed:
+                stamp, name = comparison.stamps[steps[span[0]]], comparison.names[at]
+                yield Finding(fault.kind, name, stamp, stamp, f"it {fault.evidence}", "unconfirmed")
                 continue
             # The step back from a fault is no second fault.
             explained[span[0] : span[-1] + 2] = True
@@ -254,6 +285,20 @@ def _value_findings(
             yield Finding(
                 fault.kind, comparison.names[at], *stamps, evidence, "noted" if is_old else "alert"
             )
+
+
+def _is_amount(values: Floats, is_named: bool = False) -> bool:
+    """A river that groundwater feeds has no long upper tail, so its name must tell."""
+    steps = np.flatnonzero(~np.isnan(values))
+    every = np.full(len(steps), True)
+    series = CheckedSeries(values[steps], steps, every, every, every)
+    return bool((values > 0).any()) and (series.never_negative if is_named else series.is_amount)
+
+
+def _warned_of(unconfirmed: list[Finding], series: Series) -> Series:
+    if not unconfirmed:
+        return series
+    return replace(series, warnings=(*series.warnings, unconfirmed_warning(unconfirmed)))
 
 
 def _index_of(comparison: Comparison, finding: Finding) -> tuple[list[int], slice]:

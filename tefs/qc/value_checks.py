@@ -5,18 +5,16 @@ Each check takes a `CheckedSeries` and yields a `Fault` for every suspect stretc
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from tefs.arrays import Bools, Floats, Ints
 from tefs.numerics.algebra import ranks
+from tefs.qc.checked_series import TIMES_RECORD, CheckedSeries
+from tefs.qc.storms import Judge, Weather
 
 LEAST_HISTORY = 50
 RECENT_STEPS = 30
-_AMPLE_HISTORY = 700
-_OLD_VALUE_TOLERANCE = 2.0
-_LEAST_SKEW = 1.0
 
 
 @dataclass(frozen=True)
@@ -27,54 +25,8 @@ class Fault:
     start: int
     stop: int
     evidence: str
-
-
-@dataclass(frozen=True)
-class CheckedSeries:
-    """A series without its gaps, and the step of each value.
-
-    `new` marks the values to check, and `usual` those from which the limits are learnt. At the
-    first check, all values are both. `old` marks values that get wider limits: revised ones, and
-    at the first check all but the most recent.
-    """
-
-    values: Floats
-    steps: Ints
-    new: Bools
-    usual: Bools
-    old: Bools
-
-    @cached_property
-    def history(self) -> Floats:
-        return self.values[self.usual]
-
-    @cached_property
-    def is_first_check(self) -> bool:
-        return bool((self.new & self.usual).any())
-
-    @cached_property
-    def never_negative(self) -> bool:
-        return bool(np.quantile(self.history, 0.01 if self.is_first_check else 0) >= 0)
-
-    @cached_property
-    def is_amount(self) -> bool:
-        """Like flow or rain: never negative, and with a long upper tail."""
-        if not self.never_negative:
-            return False
-        values = self.history[self.history >= 0]
-        return bool(np.mean((values - values.mean()) ** 3) > _LEAST_SKEW * values.std() ** 3)
-
-    @cached_property
-    def resolution(self) -> float:
-        """The step to which values are rounded."""
-        distinct = np.unique(self.history)
-        return float(np.diff(distinct).min()) if len(distinct) > 1 else 0.0
-
-    @cached_property
-    def tolerance(self) -> Floats:
-        """A factor that widens the limits if the history is short, and for old values."""
-        short = max(_AMPLE_HISTORY / len(self.history), 1.0) ** 0.5
-        return short * np.where(self.old, _OLD_VALUE_TOLERANCE, 1.0)
+    is_unconfirmed: bool = False
+    """It may yet prove real, so its values are used."""
 
 
 # Reanalyses round rain to just below zero.
@@ -137,7 +89,11 @@ _RESTING_SHARE = 0.03
 _COARSE_LEVELS, _SLOW_LENGTH, _COARSE_TOLERANCE = 10, 1.25, 4.0
 
 
-def stuck(series: CheckedSeries, of_target: bool) -> Iterator[Fault]:
+def stuck(series: CheckedSeries, of_target: bool, weather: Weather | None) -> Iterator[Fault]:
+    """Flow under ice is estimated, often as one value for weeks, so frost does not count.
+
+    Only a river has `weather`.
+    """
     values = series.values
     starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
     stops = np.append(starts[1:], len(values))
@@ -160,7 +116,9 @@ def stuck(series: CheckedSeries, of_target: bool) -> Iterator[Fault]:
         coarse = series.never_negative and level < _COARSE_LEVELS * series.resolution
         # A slow driver that often repeats, such as rounded soil water, counts as coarse too.
         coarse |= not of_target and lengths[alike].sum() > _SLOW_LENGTH * alike.sum()
-        if lengths[run] >= limit * (_COARSE_TOLERANCE if coarse else 1):
+        limit *= _COARSE_TOLERANCE if coarse else 1
+        own = series.steps[starts[run] : stops[run]]
+        if lengths[run] >= limit and not (weather and (~weather.is_frozen[own]).sum() < limit):
             evidence = (
                 f"is stuck at {level:.6g} for {lengths[run]} steps, "
                 f"where it had seldom held such a value for more than {second}"
@@ -175,12 +133,12 @@ _SHARE_OF_STEP = 0.7
 _BEYOND_LARGEST, _ALIKE_SHARE = np.log(3), 1 / 6
 # How much the level, the rain and the previous change count towards that similarity.
 _WEIGHTS = np.array([[1.5], [3.0], [1.0]])
-# Ranks run from -1 to 1. In the wettest tenth of steps any rise may be real, up to this many
+# Ranks run from -1 to 1. In the wettest tenth of steps any rise may be real, up to a few
 # times the record. In the wettest third, a reanalysis may have missed such a storm.
-_STORM_RANK, _TIMES_RECORD, _WET_RANK = 0.8, 4, 1 / 3
+_STORM_RANK, _WET_RANK = 0.8, 1 / 3
 
 
-def spikes_and_jumps(series: CheckedSeries, of_target: bool) -> Iterator[Fault]:
+def spikes_and_jumps(series: CheckedSeries, of_target: bool, judge: Judge) -> Iterator[Fault]:
     """Changes far larger than any that the series has made before."""
     sizes, apart = np.abs(np.diff(series.values)), np.diff(series.steps) > _LONG_GAP
     usual = np.sort(sizes[series.usual[1:] & series.usual[:-1] & ~apart & (sizes > 0)])
@@ -199,7 +157,7 @@ def spikes_and_jumps(series: CheckedSeries, of_target: bool) -> Iterator[Fault]:
     limits = max(_limit(usual), whole_range) * series.tolerance[1:] + 3 * series.resolution
     is_break = sizes > limits + apart * np.ptp(series.history)
     comparison = f"its largest step had been {usual[-1]:.3g}"
-    yield from _faults_from_breaks(series, series.values, is_break, comparison, of_target)
+    yield from _faults_from_breaks(series, series.values, is_break, comparison, of_target, judge)
 
 
 def _limit(ascending: Floats) -> float:
@@ -208,7 +166,7 @@ def _limit(ascending: Floats) -> float:
     return largest * (1.5 + 0.25 * largest / ascending[int(0.9 * len(ascending))])
 
 
-def flow_ratios(series: CheckedSeries, weather: Floats) -> Iterator[Fault]:
+def flow_ratios(series: CheckedSeries, weather: Floats, judge: Judge) -> Iterator[Fault]:
     """Spikes and jumps in the log of a flow. `weather` is (candidates, steps of the series).
 
     A river may rise thirtyfold after a storm, and not on a dry day. So each change is compared with
@@ -231,8 +189,8 @@ def flow_ratios(series: CheckedSeries, weather: Floats) -> Iterator[Fault]:
     wetness = _wetness(weather, changes, usual)
     situations = _WEIGHTS * [ranks(logs[:-1]), wetness, ranks(np.append(0, changes[:-1]))]
     in_storm = (changes > 0) & (wetness > _STORM_RANK)
-    record = _record_flow(series)
-    in_storm &= series.values[1:] < _TIMES_RECORD * record
+    record = series.record
+    in_storm &= series.values[1:] < TIMES_RECORD * record
     maybe_storm = (changes > 0) & (wetness > _WET_RANK) & (series.values[1:] < record)
     is_break = np.zeros(len(changes), dtype=bool)
     for step in large[~in_storm[large]]:
@@ -244,15 +202,8 @@ def flow_ratios(series: CheckedSeries, weather: Floats) -> Iterator[Fault]:
         largest = np.ptp(logs[usual]) if apart[step] else (np.sign(changes[step]) * alike).max()
         is_break[step] = abs(changes[step]) > largest + _BEYOND_LARGEST * series.tolerance[step + 1]
     yield from _faults_from_breaks(
-        series, logs, is_break, "it had never moved so fast in such weather", True
+        series, logs, is_break, "it had never moved so fast in such weather", True, judge
     )
-
-
-def _record_flow(series: CheckedSeries) -> float:
-    """At the first check a spike is part of the history, and must not excuse itself."""
-    highest = np.unique(series.history[series.history > 0])[-3:]
-    gaps = np.flatnonzero(highest[1:] > _TIMES_RECORD * highest[:-1])
-    return float(highest[gaps[0] if series.is_first_check and len(gaps) else -1])
 
 
 def _wetness(weather: Floats, changes: Floats, usual: Ints) -> Floats:
@@ -270,14 +221,24 @@ def _wetness(weather: Floats, changes: Floats, usual: Ints) -> Floats:
 
 
 def _faults_from_breaks(
-    series: CheckedSeries, scaled: Floats, is_break: Bools, comparison: str, of_target: bool
+    series: CheckedSeries,
+    scaled: Floats,
+    is_break: Bools,
+    comparison: str,
+    of_target: bool,
+    judge: Judge,
 ) -> Iterator[Fault]:
     """Each fault lasts from a break until the series returns to its earlier level."""
     changes, done, length = np.diff(scaled), 0, len(scaled)
     for step in np.flatnonzero(is_break & (series.new[1:] | series.new[:-1])).tolist():
-        if step < done:
+        if step < done or (verdict := judge(step)) == "real":
             continue
         start, size = step + 1, changes[step]
+        before, after = series.values[step : step + 2]
+        if verdict == "unconfirmed":
+            evidence = f"reaches {max(before, after):.6g}"
+            yield Fault("spike", start - (size < 0), length, evidence, is_unconfirmed=True)
+            continue
         # A sharp return is the surer sign. A real flood, taken for a fault, goes back slowly.
         sharp = changes[start:] / size < -_SHARE_OF_STEP
         if (sharp & is_break[start:]).any() or series.is_first_check:
@@ -295,7 +256,6 @@ def _faults_from_breaks(
             stop = done = start
             start = int(np.flatnonzero(np.append(True, ~series.new[:start]))[-1])
         stop = start + int(np.append(series.new[start:stop], False).argmin())
-        before, after = series.values[step : step + 2]
         kind = "jump" if stop - start > 1 else "spike"
         words = "jumps" if kind == "jump" else "has a spike" + " or a jump" * (stop == length)
         evidence = f"{words} from {before:.6g} to {after:.6g}, though {comparison}"

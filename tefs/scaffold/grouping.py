@@ -20,12 +20,11 @@ from tefs.io.files import is_zarr, may_be_data, require_file
 from tefs.io.folders import data_files
 from tefs.io.options import ReadOptions
 from tefs.io.read.field import bare_id
+from tefs.io.read.names import names_gauged_flow
 
 _DATE = re.compile(r"(?<![^\W_])((?:19|20)\d\d)((?:[-_]?[01]\d)?(?:[-_]?[0-3]\d)?)(?![^\W_])")
 _WORD = re.compile(r"[^\W_]+")
 _NO_PLACE = {"data", "daily", "monthly", "hourly", "meteo", "weather", "climate", "forcing", "obs"}
-# A small q is humidity.
-_FLOW = re.compile(r"^((?i:(stream)?flow|discharge|q_?obs)|Q)(\b|_)|00060")
 _FLOW_UNITS = re.compile(r"m\W*[3³]|cf|ft|mm|l\W*s|cumec|ML", re.IGNORECASE)
 _REPEATS_NAMED = 3
 
@@ -120,7 +119,7 @@ class BasinFiles:
 
 def flow_in(file: Contents) -> str | None:
     for name, units in file.units.items():
-        if _FLOW.search(name) and (not units or _FLOW_UNITS.search(units)):
+        if names_gauged_flow(name) and (not units or _FLOW_UNITS.search(units)):
             return name
     name, *others = file.units
     is_bare = not others and re.fullmatch(r"column_\d+|value", name, re.IGNORECASE)

@@ -43,6 +43,7 @@ def series_from_basin(basin: xr.Dataset, target: str) -> Series:
         by_file=basin.encoding.get("by_file", {}),
         rains=tuple(name for name in basin.encoding.get("rains", ()) if name in plain),
         coarser=tuple(basin.encoding.get("coarser", ())),
+        clock=basin.encoding.get("clock"),
         basin_place=basin.encoding.get("place"),
     )
 

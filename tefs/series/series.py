@@ -12,6 +12,7 @@ from tefs.arrays import Bools, Floats, Ints
 from tefs.errors import InputError, suggestion
 from tefs.io.place import Place
 from tefs.series.dates import Dates
+from tefs.timeline.steps import AxisClock
 
 Places = dict[Hashable, tuple[str, float, float]]
 
@@ -92,6 +93,8 @@ class Series:
     beyond: int = 0
     """How many of the last steps come after the target's own rows."""
     basin_place: Place | None = None
+    clock: AxisClock | None = None
+    """What the dates stand for, if they were read from files."""
     _last_read: dict[int, Floats] = field(default_factory=dict, init=False, repr=False)
 
     @property

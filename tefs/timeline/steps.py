@@ -115,6 +115,15 @@ class Periods:
     irregular: bool = False  # Most stamps are more than a step from the next.
 
 
+@dataclass(frozen=True)
+class AxisClock:
+    """What the labels of a regular time axis stand for."""
+
+    step: Step
+    label_offset: int = 0  # From the start of a step to its label.
+    ahead_of_utc: int | None = None  # Seconds, if that is known.
+
+
 def find_periods(stamps: Stamps, wanted: str | None = None) -> Periods:
     """The periods of strictly increasing stamps. Irregular ones take the step wanted, if any."""
     if stamps.bounds is None:

@@ -10,6 +10,7 @@ import xarray as xr
 from tefs.errors import InputError
 from tefs.io.options import ReadOptions
 from tefs.io.weather.read import read_weather_runs
+from tests.io.files import load
 from tests.io.grib import LAT, LON, T2M, TP, message, write_grib
 
 DAYS = pd.date_range("2020-01-01", periods=400)
@@ -30,7 +31,7 @@ HOURS = np.arange(6, 55, 6)
 SHOWERS = np.array([1.0, 2, 0, 3, 0, 0, 8, 1, 5])  # Up to each of HOURS: 6 mm, then 9.
 
 
-def read(*files, times=DAYS, observed=OBSERVED, units=None, region=None, basin="b", **keys):
+def read(*files, times=DAYS, observed=OBSERVED, units=None, region=None, clock=None, **keys):
     return read_weather_runs(
         files,
         ReadOptions(**keys),
@@ -39,7 +40,8 @@ def read(*files, times=DAYS, observed=OBSERVED, units=None, region=None, basin="
         units=units or {},
         region=region,
         member=None,
-        basin=basin,
+        basin="b",
+        clock=clock,
     )
 
 
@@ -171,10 +173,26 @@ def test_a_part_of_a_day_is_no_day(saved):
     assert (at_noon.first_due.tolist(), at_noon.values.ravel().tolist()) == ([101], [3])
     holed = read(saved(one_run(np.delete(SHOWERS, 1), np.delete(HOURS, 1))))
     assert (holed.first_due.tolist(), holed.values.ravel().tolist()) == ([101], [9])
-    local = read(saved(one_run(SHOWERS)), zone="UTC-06:00")
-    assert (local.first_due.tolist(), local.values.ravel().tolist()) == ([100], [5, 14])
     with pytest.raises(InputError, match="no run has values of rain for a whole step"):
         read(saved(one_run(SHOWERS[:3], HOURS[:3])))
+
+
+@pytest.mark.parametrize(
+    ("step", "keys", "first", "amounts"),
+    [
+        ("D", {"zone": "UTC-06:00"}, "2020-04-10", [5, 14]),
+        ("D", {"stamps": "end"}, "2020-04-11", [6, 9]),
+        ("6h", {"zone": "UTC+06:00"}, "2020-04-10 06:00", SHOWERS.tolist()),
+        ("6h", {"stamps": "end"}, "2020-04-10 06:00", SHOWERS.tolist()),
+    ],
+)
+def test_runs_follow_the_clock_of_the_basin(saved, step, keys, first, amounts):
+    times = pd.date_range("2020-04-01", periods=400, freq=step)
+    basin = load(saved(pd.DataFrame({"time": times, "q": OBSERVED["rain"]}), "q"), **keys)
+    file = saved(one_run(SHOWERS, GRIB_stepType="accum"))
+    runs = read(file, times=basin.time, clock=basin.encoding["clock"], **keys)
+    assert basin.time[runs.first_due[0]] == pd.Timestamp(first)
+    assert runs.values.ravel().tolist() == amounts
 
 
 def test_steps_of_hours_and_of_months(saved):

@@ -196,6 +196,85 @@ def test_a_flood_in_the_wrong_units_does_not_end_the_fault():
     assert found(after(weather()[:1500], frame).alerts) == [("jump", "flow", day(1500), day(1559))]
 
 
+def nights(frame, first):
+    """Each night's screening, from the row `first` on."""
+    result = screened(frame[:first])
+    for last in range(first, len(frame)):
+        yield (result := screened(frame[: last + 1], result.baseline))
+
+
+def with_storm(rain, flows):
+    """In units of the records before it."""
+    frame = weather()[:1506]
+    frame.loc[frame.index[1500:], "rain"] = [rain * frame.rain.max(), 0, 0, 0, 0, 0]
+    frame.loc[frame.index[1500:], "flow"] = flows(frame.flow.iloc[1499], frame.flow.max())
+    return frame
+
+
+def test_a_storm_far_beyond_the_record_is_kept_on_every_night():
+    frame = with_storm(5, lambda low, top: [low, 8 * top, 2 * top, top / 2, 2 * low, low])
+    results = [*nights(frame, 1500), screened(frame)]
+    assert [result.alerts + result.noted for result in results] == [[]] * 7
+    assert [len(result.unconfirmed) for result in results] == [1] + [0] * 6
+    assert "nothing confirms them yet. 'rain'" in results[0].clean.warnings[-1]
+    assert not np.isnan(results[0].clean.parts[0]).any()
+
+
+def test_heavy_rain_that_the_river_ignores_is_found_out():
+    results = list(nights(with_storm(5, lambda low, _: low * 0.97 ** np.arange(1, 7)), 1500))
+    assert [bool(result.unconfirmed) for result in results] == [True] * 3 + [False] * 3
+    assert found(results[3].alerts) == [("spike", "rain", day(1500), day(1500))]
+
+
+def test_coming_rain_is_neither_a_spike_nor_revised():
+    frame = with_storm(10, lambda *_: np.nan)
+    tonight = after(frame[:1500], frame)
+    assert tonight.alerts + screened(frame).alerts == []
+    assert screened(weather()[:1506], tonight.baseline).revision is None
+    frame.iloc[1502, 0] = 6553.5
+    assert found(after(frame[:1500], frame).alerts) == [("spike", "rain", day(1502), day(1502))]
+
+
+def smooth_river():
+    """It has never risen sharply. Its last fortnight is dry."""
+    frame = weather()[:1510].rename(columns={"heat": "temperature"})
+    frame["flow"] = frame.flow.rolling(20, min_periods=1).mean().round(3)
+    frame.loc[frame.index[1496:], "rain"] = 0
+    frame.loc[frame.index[1490:], "temperature"] = np.linspace(9, 10, 20)
+    frame.loc[frame.index[1490:], "flow"] = np.linspace(0.101, 0.1, 20)
+    return frame
+
+
+def test_a_flood_that_recedes_was_real_though_the_rain_was_missed():
+    frame = smooth_river()
+    frame.loc[frame.index[1500:1505], "flow"] = [2.07, 0.94, 0.42, 0.2, 0.13]
+    before = screened(frame[:1500], accept=True).baseline
+    assert screened(frame[:1501], before).alerts
+    assert screened(frame, before).alerts == []
+
+
+def test_a_flood_is_kept_after_a_thaw_and_while_the_rain_is_late():
+    frame = smooth_river()[:1501]
+    frame.loc[frame.index[-1], "flow"] *= 20
+    assert screened(frame, screened(frame[:1500], accept=True).baseline).alerts
+    thaw = frame.copy()
+    thaw.loc[frame.index[1400:1499], "temperature"] = np.linspace(-6, -1, 99)
+    assert screened(thaw, screened(thaw[:1500], accept=True).baseline).alerts == []
+    late = frame.assign(rain=frame.rain[:1496])
+    tonight = screened(late, screened(late[:1500], accept=True).baseline)
+    assert (tonight.alerts, len(tonight.unconfirmed)) == ([], 1)
+    assert screened(frame, tonight.baseline).alerts
+
+
+@pytest.mark.parametrize(("degrees", "kinds"), [(-8, []), (8, ["stuck"])])
+def test_one_flow_for_weeks_is_an_estimate_under_ice(degrees, kinds):
+    frame = weather().rename(columns={"heat": "temperature"})
+    frame.loc[frame.index[1490:], "temperature"] = np.linspace(degrees, degrees - 1, 70)
+    frame.loc[frame.index[1520:], "flow"] = frame.flow.iloc[1519]
+    before = screened(frame[:1500], accept=True).baseline
+    assert [alert.kind for alert in screened(frame, before).alerts] == kinds
+
+
 def test_accepting_a_spike_neither_accepts_old_faults_nor_hides_new_ones():
     frame = weather()
     frame.iloc[300, 0] = 6553.5

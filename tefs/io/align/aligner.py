@@ -85,7 +85,7 @@ from tefs.timeline.seasons import (
     plan_by_year,
     years_of,
 )
-from tefs.timeline.steps import Periods, find_periods, is_finer, parse_step, same_length
+from tefs.timeline.steps import AxisClock, Periods, find_periods, is_finer, parse_step, same_length
 from tefs.timeline.zones import zone_words
 
 
@@ -143,6 +143,11 @@ class Aligner:
         self._own_steps = last + 1 - first
         self._axis = Axis(self.step, calendar, edges[:-1], edges[1:])
         self.time = time_coordinate(edges[:-1] + offset, calendar)
+        zone = target.stamps.zone
+        # Days are local, whichever clock the hours that make them up are on.
+        shift = zone.shift * (self.step.seconds < DAY)
+        ahead = None if zone.standard is None else zone.standard + shift
+        self.clock: AxisClock | None = AxisClock(self.step, offset, ahead)
         if self._are_yearly(target) and (stated := target.stamps.bounds) is not None:
             # A step ends with its stated period, and so a spring's would start in the year before.
             month = month_of(stated[:1, 0], calendar) + 12 * np.arange(len(self.time))
@@ -308,7 +313,7 @@ class SeasonAligner(Aligner):
             self._periods(target.stamps),
             beyond,
         )
-        self.step, self.time = YEAR, self._seasons.time
+        self.step, self.time, self.clock = YEAR, self._seasons.time, None
         # The variables of a file share their stamps, and so their plan.
         self._plans: dict[tuple[Stamps, Season, bool], Resampling] = {}
         notes.add(self._seasons.pairing(target.name))

@@ -6,12 +6,9 @@ import numpy as np
 
 from tefs.arrays import Floats
 from tefs.io.read.field import Field
-from tefs.io.read.names import plain
+from tefs.io.read.names import names_flow
 from tefs.timeline.calendars import DAY
 
-_FLOW = re.compile(
-    r"flow|discharge|runoff|abfluss|debit|caudal|vazao|portata|stage|(^|_)(q|qobs|qmm|00060)(_|$)"
-)
 _FLOW_UNITS = re.compile(r"cfs|cms|cumecs?|(m|ft)\W*[3³] ?(/ ?s|s\W*-1).*")
 # Standard errors. Storms come in runs, so chance gives more than it would with independent rows.
 _CLEAR = 5
@@ -20,8 +17,8 @@ _MARGIN = 1.25
 
 
 def is_flow(field: Field) -> bool:
-    words = plain(f"{field.name} {field.long_name or ''}")
-    return bool(_FLOW.search(words) or _FLOW_UNITS.fullmatch((field.units or "").lower()))
+    words = f"{field.name} {field.long_name or ''}"
+    return bool(names_flow(words) or _FLOW_UNITS.fullmatch((field.units or "").lower()))
 
 
 def steps_before_rain(flow: Floats, rain: Floats, step_seconds: float) -> int:

@@ -51,6 +51,10 @@ RAIN = (
     r"|niederschlag|neerslag|nederb|nedb|pluie|lluvia|chuva|pioggia"
 )
 RAIN_NAMES = "p|pr|pp|ppt|pcp|tp|rr|rsk"
+_FLOW = r"(stream)?flow|discharge|abfluss|debit|caudal|vazao|portata|q_?obs|qmm"
+MEAN_TEMPERATURE = re.compile(
+    r"^(?!.*(dew|soil|water|sea|skin)).*temp|^(t|t2m|tas|tg|tair|tavg|tmean)(_|$)"
+)
 ROW_NUMBER = re.compile(r"column_\d+|unnamed_\d+|(system_)?index(_level_0)?|row|record|n|no|nr|x|")
 
 # The names of each part of a date, and the range of its values.
@@ -95,7 +99,23 @@ def names_time(name: str) -> bool:
 
 
 def names_rain(name: str) -> bool:
-    return re.search(rf"{RAIN}|^({RAIN_NAMES})(_|$)", plain(name)) is not None
+    return re.search(rf"{RAIN}|(^|_)({RAIN_NAMES})(_|$)", plain(name)) is not None
+
+
+def names_flow(name: str) -> bool:
+    return re.search(rf"{_FLOW}|runoff|stage|(^|_)(q|00060)(_|$)", plain(name)) is not None
+
+
+def names_gauged_flow(name: str) -> bool:
+    """Not what a weather model calls runoff, or q, its humidity."""
+    is_named_so = re.search(rf"^({_FLOW})(_|$)|00060", plain(name))
+    return bool(is_named_so or re.match(r"Q(\b|_)", name))
+
+
+def names_temperature(name: str) -> bool:
+    """That of the air: a mean, or a day's least or greatest."""
+    extremes = r"^(t|tas)_?(min|max)(_|$)|^t[nx](_|$)"
+    return re.search(rf"{MEAN_TEMPERATURE.pattern}|{extremes}", plain(name)) is not None
 
 
 def asks_for(flag: str, patterns: Sequence[str]) -> bool:

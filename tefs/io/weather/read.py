@@ -17,7 +17,7 @@ from tefs.io.align.amounts import usual_method
 from tefs.io.basin.reduce import BasinReducer
 from tefs.io.options import ReadOptions, Region, RunOptions
 from tefs.io.read.field import Field, Source
-from tefs.io.read.names import SIGNED, is_named, names_rain, plain
+from tefs.io.read.names import names_rain, names_temperature
 from tefs.io.read.sources import open_sources
 from tefs.io.warning_log import WarningLog, warnings_of
 from tefs.io.weather.compare import earliest, misdating, size_doubt
@@ -28,8 +28,7 @@ from tefs.io.weather.totals import restarts
 from tefs.io.weather.units import CELSIUS, KELVIN, METRES, MILLIMETRES, Unit, conversion, parse_unit
 from tefs.settings import matches, part_of
 from tefs.timeline.calendars import DAY, Stamps, same_calendar, stamps_of
-from tefs.timeline.steps import FixedStep, find_periods
-from tefs.timeline.zones import standard_offset, zone_named
+from tefs.timeline.steps import AxisClock, find_periods
 
 _LEAST_KELVIN = 150  # No air is this warm in degrees, or this cold in kelvin.
 _MOST_METRES = 0.02  # A day. No basin has this much rain in metres, and few so little in mm.
@@ -46,14 +45,18 @@ def read_weather_runs(
     region: Region | None,
     member: str | None,
     basin: str,
+    clock: AxisClock | None = None,
 ) -> WeatherRuns:
     """The forecasts of the `observed` series, which lie on the regular axis `times`.
 
     Grids are averaged over `region`. Of several basins in a file, `member` is taken, or else the
-    one called `basin`. How a run is read depends on no later run or observation.
+    one called `basin`. Without a `clock`, each of the `times` starts its step. How a run is read
+    depends on no later run or observation.
     """
     stamps, notes = stamps_of(times), WarningLog()
-    axis = _basin_axis(stamps, options)
+    clock = clock or AxisClock(find_periods(stamps).step)
+    first = int(clock.step.number(stamps.seconds[:1] - clock.label_offset)[0])
+    axis = BasinAxis(clock.step, clock.label_offset, clock.ahead_of_utc, first)
     year = round(365 * DAY / axis.step.seconds)
     reducer = BasinReducer(notes, region, options.region_crs, member or basin)
     keys = dict(part_of(options, ReadOptions))
@@ -78,16 +81,6 @@ def read_weather_runs(
     runs, doubt = _redated(runs, parts, observed, label, stamps.calendar)
     found = tuple(filter(None, [*doubts, doubt]))
     return replace(runs, notes=(*said, *runs.notes, *found), doubts=found)
-
-
-def _basin_axis(stamps: Stamps, options: ReadOptions) -> BasinAxis:
-    # Under `stamps: end`, the axis keeps the target's stamps unless it was given another step.
-    closing = options.stamps == "end" and not options.step
-    periods = find_periods(Stamps(stamps.seconds[:800], stamps.calendar))
-    step, first = periods.step, int(periods.numbers[0])
-    zone = zone_named(options.zone) if options.zone else None
-    ahead = standard_offset(zone, int(stamps.seconds[0])) if zone else None
-    return BasinAxis(step, first - (closing and isinstance(step, FixedStep)), ahead)
 
 
 def _by_series(
@@ -128,7 +121,7 @@ def _by_series(
 def _likely_renaming(own: list[str], wanted: list[str]) -> str:
     kinds = (
         [next(filter(is_kind, names), None) for names in (own, wanted)]
-        for is_kind in (names_rain, _is_temperature)
+        for is_kind in (names_rain, names_temperature)
     )
     pairs = [f"{old}: {new}" for old, new in kinds if old and new]
     return ", ".join(pairs) or f"{next(iter(own), 'name')}: the basin's name for it"
@@ -149,7 +142,7 @@ def _in_basin_terms(
     """The runs in the steps and units of the observed series, whose first values are `past`."""
     field, is_rain = runs.field, names_rain(name) or names_rain(runs.field.long_name or "")
     own, method = parse_unit(field.units), _method(runs.field, name, past)
-    if not field.units and _is_temperature(name) and (runs.values > _LEAST_KELVIN).any():
+    if not field.units and names_temperature(name) and (runs.values > _LEAST_KELVIN).any():
         runs, own = replace(runs, values=_in_kelvin(runs.values)), KELVIN
     if is_rain:
         in_millimetres = runs.values * (own.factor if own and not own.per else 1)
@@ -164,10 +157,6 @@ def _in_basin_terms(
         values = steps.values * factor + offset
         # Packing, and models that learn, leave traces of rain below zero.
         yield replace(steps, values=np.maximum(values, 0) if is_rain else values)
-
-
-def _is_temperature(name: str) -> bool:
-    return is_named(name, SIGNED) and re.search(r"^(?!dew).*temp|^t", plain(name)) is not None
 
 
 def _in_kelvin(values: Floats) -> Floats:

@@ -14,7 +14,7 @@ from tefs.io.weather.gather import Leads, is_in_utc
 from tefs.io.weather.totals import differenced
 from tefs.settings import setting
 from tefs.timeline.calendars import DAY
-from tefs.timeline.steps import FixedStep, Step
+from tefs.timeline.steps import AxisClock, FixedStep, Step
 
 Method = Literal["sum", "mean", "maximum", "minimum"]
 _VERBS = {
@@ -27,10 +27,8 @@ _OVER_A_PERIOD = ("accum", "avg", "max", "min")
 
 
 @dataclass(frozen=True)
-class BasinAxis:
-    step: Step
-    first: int  # The number of its first step.
-    ahead_of_utc: int | None  # How far its clock is, if that is known.
+class BasinAxis(AxisClock):
+    first: int = 0  # The number of its first step.
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +60,7 @@ def on_steps(
     """A run's periods follow from its own leads, so that no other run changes how it is read."""
     for chosen in _alike(runs, restarts, axis.step):
         run = int(chosen[0])
-        at, periods = _periods(runs, run, int(restarts[run]), method, axis.step)
+        at, periods = _periods(runs, run, int(restarts[run]), method, axis)
         if not len(at):
             continue
         notes.add(f"{periods.words}, for", name)
@@ -100,10 +98,10 @@ def _alike(runs: Leads, restarts: Ints, step: Step) -> list[Ints]:
 
 
 def _periods(
-    runs: Leads, run: int, restart: int, method: Method, step: Step
+    runs: Leads, run: int, restart: int, method: Method, axis: BasinAxis
 ) -> tuple[Ints, _Periods]:
     """Which of the run's leads cover any time, and what they cover."""
-    field, stamps = runs.field, runs.field.stamps
+    field, stamps, step = runs.field, runs.field.stamps, axis.step
     at = np.flatnonzero(runs.is_given[run])
     if restart:
         at = at[runs.leads[at] > 0]
@@ -119,7 +117,7 @@ def _periods(
     is_told = field.source.options.stamps == "end" or field.source.keeps_stamps
     is_stated = field.step_type in _OVER_A_PERIOD and not is_told
     if (gaps[0] >= DAY or gaps[0] == step.seconds) and not is_stated:
-        return at, _dated(runs, run, leads, int(gaps[0]), step, is_told)
+        return at, _dated(runs, run, leads, int(gaps[0]), axis, is_told)
     if is_told or is_stated:
         closes = stamps.closing or is_stated
     elif method == "mean" and field.statistic != "mean":
@@ -144,12 +142,18 @@ def _gaps(leads: Ints, step: Step) -> Ints:
     return np.append(gaps[0], gaps)
 
 
-def _dated(runs: Leads, run: int, leads: Ints, gap: int, step: Step, is_told: bool) -> _Periods:
+def _dated(
+    runs: Leads, run: int, leads: Ints, gap: int, axis: BasinAxis, is_told: bool
+) -> _Periods:
     """Each value is that of a whole day or step of the basin."""
-    stamps, issued = runs.field.stamps, runs.issued[run]
+    stamps, issued, step = runs.field.stamps, runs.issued[run], axis.step
     is_daily = gap >= DAY and (step.seconds < DAY or gap < 0.9 * step.seconds)
     own = FixedStep(DAY) if is_daily else step
-    numbers = own.number(issued + leads) - stamps.closing
+    due, offset = issued + leads, axis.label_offset * (own is step)
+    if offset == step.seconds:  # The basin's stamps close their steps, so these do too.
+        numbers = own.number(due) - (stamps.closing or not is_told)
+    else:  # A day that runs from 09:00 has the label of its date.
+        numbers = own.number(due // DAY * DAY - offset if gap >= DAY else due) - stamps.closing
     what = f"the step of {own.words}"
     if stamps.closing:
         basis = stamps.basis or "`stamps: end`"
