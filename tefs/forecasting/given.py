@@ -59,7 +59,8 @@ def weather_from(runs: WeatherRuns, series: Series, start: int, steps: int) -> G
         newest = (
             f"The newest weather forecast is of {issues.text(int(begun[-1]))}" if len(begun) else ""
         )
-        return GivenWeather(fault=f"{newest}, which is too old." if newest else _NONE_COVERS)
+        fault = f"{newest}, which is too old." if newest else _NONE_COVERS
+        return GivenWeather(fault=" ".join([fault, *runs.doubts_from(-1)]))
     run = int(usable[-1])
     passed = start - int(runs.first_due[run])
     earlier = slice(max(run - _MOST_ARCHIVED, 0), run)
@@ -76,7 +77,7 @@ def weather_from(runs: WeatherRuns, series: Series, start: int, steps: int) -> G
             by_name[name] = Given(own[..., -1], (own[..., :-1], came))
     times = dates.stamps_between(start, start + steps)
     means = {name: _listed(own.values.mean(axis=1)) for name, own in by_name.items()}
-    warnings = list(runs.doubts)
+    warnings = runs.doubts_from(run)
     if round(passed * dates.step_days, 2) >= 1:
         warnings.append(f"The newest weather forecast is an older one, of {issues.text(run)}.")
     if bare := [

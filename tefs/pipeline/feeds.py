@@ -125,4 +125,6 @@ def _rows_as_run(series: Series, first: int, moment: int) -> WeatherRuns | None:
         return None
     own = tuple(name for name, is_kept in zip(names, kept, strict=True) if is_kept)
     values = rows[kept][..., None, None]
-    return WeatherRuns(own, np.array([moment]), np.array([first]), values, (note,), (note,))
+    return WeatherRuns(
+        own, np.array([moment]), np.array([first]), values, (note,), {moment: [note]}
+    )

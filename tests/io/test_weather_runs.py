@@ -261,7 +261,8 @@ def test_the_observations_settle_the_dating_only_from_then_on(saved):
     whole = read(saved(archive(later=1)))
     moved = whole.first_due == np.arange(100, 300)
     assert moved[40:].all()
-    assert "`stamps: end`" in whole.doubts[0]
+    assert "`stamps: end`" in whole.doubts_from(-1)[0]
+    assert len(whole.doubts) == moved.sum()
     for count in (1, moved.argmax(), moved.argmax() + 1):
         known = {"rain": OBSERVED["rain"][: 99 + count]}
         file = saved(archive(later=1).isel(issue_time=slice(count)))
@@ -269,13 +270,12 @@ def test_the_observations_settle_the_dating_only_from_then_on(saved):
         assert then.first_due.tolist() == whole.first_due[:count].tolist()
     told = read(saved(archive(later=1)), per_file={"f.nc": {"stamps": "start"}})
     assert told.first_due[-1] == 300
-    assert "not moved" in told.doubts[0]
+    assert "not moved" in told.doubts_from(-1)[0]
 
 
 @pytest.mark.parametrize(
     ("data", "words"),
     [
-        (archive(factor=0.001), "State the units"),
         (RUNS * 1000, "State the units"),
         (RUNS.rename(rain="tp"), r"are tp; the basin has rain, temp.*`rename: \{tp: rain\}`"),
         (one_run(SHOWERS, units="K"), "is in K"),
@@ -291,8 +291,16 @@ def test_refusals(saved, data, words):
         read(saved(data), units={"rain": "mm"})
 
 
-def test_a_doubtful_size_is_used_with_a_warning(saved):
-    assert "check its units" in read(saved(archive(factor=0.1))).doubts[0]
+def test_a_size_that_does_not_fit_concerns_only_the_runs_that_show_it(saved):
+    small = read(saved(archive(factor=0.1)))
+    assert "0.1 times what came. It was used" in small.doubts_from(-1)[0]
+    assert small.issued[0] not in small.doubts
+    metres = read(saved(archive(factor=0.0001)))
+    assert "check its units" in metres.doubts[metres.issued[0]][0]
+    assert np.isnan(metres.values[..., 100:]).all()
+    changed = read(saved(RUNS * xr.DataArray([1, 1, 1000], dims="issue_time")))
+    assert np.isnan(changed.values).all(axis=(0, 1, 2)).tolist() == [False, False, True]
+    assert list(changed.doubts) == [changed.issued[2]]
 
 
 def test_real_archives(reference_data, saved):

@@ -4,16 +4,21 @@ Only the earliest runs that suffice are used, with what had been observed by the
 later run or observation never changes how an earlier run is read.
 """
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+
 import numpy as np
 
-from tefs.arrays import Floats, Ints
-from tefs.errors import InputError
+from tefs.arrays import Bools, Floats, Ints
+from tefs.io.read.names import names_rain
 
 _LEAST_OBSERVED = 30
 _WET_STEPS = 20  # Amounts are compared once so many steps were wetter than the mean.
 # A model's bias reaches a factor of two or three. The nearest wrong unit is 10, and then 24.
 _DOUBTFUL_RATIO, _WRONG_RATIO = 4, 20
-_WRONG_RANGES = 2  # Kelvin lies further from degrees Celsius than this, even in Siberia.
+# How far a whole run lies outside the observed range, in widths of that range. Kelvin is further
+# from degrees Celsius than the second, even in Siberia.
+_DOUBTFUL_RANGES, _WRONG_RANGES = 0.1, 2
 _FIRST_TEST = 15  # Runs. The dating is tested again each time that their number has doubled.
 _CLEAR = 3.5  # Standard errors.
 _GOOD_FIT = 0.5
@@ -21,53 +26,72 @@ _GOOD_FIT = 0.5
 
 def earliest(observed: Floats, first_due: int, year: int) -> Floats:
     """The known values before the first run, or else of the record's first year."""
-    before = observed[: max(first_due, 0)]
+    before = observed[: max(first_due - 1, 0)]
     before = before[~np.isnan(before)]
-    return before if len(before) >= _LEAST_OBSERVED else observed[~np.isnan(observed)][:year]
+    return before if len(before) >= year else observed[~np.isnan(observed)][:year]
 
 
-def size_doubt(
-    name: str, values: Floats, first_due: Ints, observed: Floats, past: Floats, label: str
-) -> str | None:
-    """`values` is (steps, runs), the members' mean. A size that no weather explains is an error."""
-    given = np.flatnonzero(~np.isnan(values).all(axis=0))
-    if not len(given) or len(past) < _LEAST_OBSERVED or not np.ptp(past):
-        return None
-    run = values[:, given[0]][~np.isnan(values[:, given[0]])]
-    low, high, usual = past.min(), past.max(), (run.mean(), past.mean())
-    if low >= -0.01 * high and np.median(past) < 0.8 * past.mean():
-        # As with rain, one run may be dry or far above the record. Only many show a wrong size.
-        is_wrong = run.mean() > _WRONG_RATIO * high
-        is_doubtful = run.mean() > high or 0 < run.max() < past.mean() / 100
-        if not is_wrong and (paired := _paired_means(values, first_due, observed, past.mean())):
-            ratio, usual = paired[0] / paired[1], paired
-            is_wrong = ratio > _WRONG_RATIO or 0 < ratio < 1 / _WRONG_RATIO
-            is_doubtful = not 1 / _DOUBTFUL_RATIO < ratio < _DOUBTFUL_RATIO
-    else:
-        apart = max(run.min() - high, low - run.max()) / (high - low)
-        is_wrong, is_doubtful = apart > _WRONG_RANGES, apart > 0
-    text = (
-        f"the forecast of '{name}' is about {usual[0]:.3g}, and the observed about {usual[1]:.3g}"
+@dataclass(frozen=True)
+class Misfit:
+    runs: Bools
+    text: str
+    is_refused: bool
+
+
+def is_never_negative(past: Floats) -> bool:
+    """But for rounding. The anomalies of rain are, whatever their name."""
+    return bool(past.min(initial=0) >= -0.01 * past.max(initial=0))
+
+
+def size_misfits(
+    name: str, values: Floats, first_due: Ints, observed: Floats, past: Floats
+) -> Iterator[Misfit]:
+    """`values` is (steps, runs), the members' mean. A size that no weather explains is refused."""
+    if len(past) < _LEAST_OBSERVED or not np.ptp(past):
+        return
+    low, high = past.min(), past.max()
+    least, most = np.fmin.reduce(values), np.fmax.reduce(values)
+    text = f"The forecast of '{name}' is far from what was observed, {low:.3g} to {high:.3g}."
+    if not (is_never_negative(past) and (names_rain(name) or np.median(past) < 0.8 * past.mean())):
+        apart = np.maximum(least - high, low - most) / (high - low)
+        yield from _graded(apart > _WRONG_RANGES, apart > _DOUBTFUL_RANGES, text)
+        return
+    # As with rain, one run may be dry or far above the record. Only many show a lesser misfit.
+    mean = np.nansum(values, axis=0) / np.maximum(np.count_nonzero(~np.isnan(values), axis=0), 1)
+    is_wrong, is_doubtful = mean > _WRONG_RATIO * high, mean > _DOUBTFUL_RATIO * high
+    knew = np.full(len(first_due), False)
+    if paired := _paired_ratio(
+        np.where(is_wrong, np.nan, values), first_due, observed, past.mean()
+    ):
+        ratio, knew = paired[0], first_due > paired[1] + 1
+        apart = max(ratio, 1 / ratio) if ratio else _DOUBTFUL_RATIO + 1
+        times = f"The early forecasts of '{name}' are {ratio:.2g} times what came."
+        yield from _graded(knew & (apart > _WRONG_RATIO), knew & (apart > _DOUBTFUL_RATIO), times)
+    has_only_traces = (most > 0) & (np.fmax.accumulate(most) < past.mean() / 100)
+    yield from _graded(is_wrong, is_doubtful | (has_only_traces & ~knew), text)
+
+
+def _graded(is_wrong: Bools, is_doubtful: Bools, text: str) -> Iterator[Misfit]:
+    remedy = (
+        "State the units of both in their files, as in 'rain (mm)', or convert one. "
+        "If it accumulates over the run, name it in `running_totals`."
     )
-    if is_wrong:
-        raise InputError(
-            f"{label}: {text}. State the units of both in their files, as in 'rain (mm)', or "
-            "convert one. If it accumulates over the run, name it in `running_totals`."
-        )
-    return f"{label}: {text}. It was used as it is; check its units." if is_doubtful else None
+    yield Misfit(is_wrong, f"{text} It cannot be used. {remedy}", True)
+    yield Misfit(is_doubtful & ~is_wrong, f"{text} It was used as it is; check its units.", False)
 
 
-def _paired_means(
+def _paired_ratio(
     values: Floats, first_due: Ints, observed: Floats, wet: float
-) -> tuple[float, float] | None:
-    """Of the forecast and of what came, over the earliest runs that hold enough wet steps."""
+) -> tuple[float, int] | None:
+    """Of the forecast to what came, up to when enough steps were wet; and that step."""
     due = first_due + np.arange(len(values))[:, None]
     came = np.where(np.isnan(values), np.nan, _at(observed, due))
     wet_steps = np.unique(due[came > wet])
     if len(wet_steps) < _WET_STEPS:
         return None
-    is_used = ~np.isnan(came) & (due <= wet_steps[_WET_STEPS - 1])
-    return float(values[is_used].mean()), float(came[is_used].mean())
+    last = int(wet_steps[_WET_STEPS - 1])
+    is_used = ~np.isnan(came) & (due <= last)
+    return float(values[is_used].mean() / came[is_used].mean()), last
 
 
 def _at(observed: Floats, positions: Ints) -> Floats:

@@ -20,7 +20,7 @@ from tefs.io.read.field import Field, Source
 from tefs.io.read.names import names_rain, names_temperature
 from tefs.io.read.sources import open_sources
 from tefs.io.warning_log import WarningLog, warnings_of
-from tefs.io.weather.compare import earliest, misdating, size_doubt
+from tefs.io.weather.compare import Misfit, earliest, is_never_negative, misdating, size_misfits
 from tefs.io.weather.gather import Leads, gather
 from tefs.io.weather.runs import WeatherRuns
 from tefs.io.weather.steps import BasinAxis, Method, Steps, on_steps
@@ -71,16 +71,45 @@ def read_weather_runs(
                 for runs in gather(fields, reducer)
                 for steps in _in_basin_terms(runs, name, units.get(name), past, axis, notes)
             ]
-        said = warnings_of(sources, notes)
+        said = _without_common_labels(warnings_of(sources, notes), sources)
     runs = _joined(parts, label, axis)
-    doubts = []
+    runs, misdated = _redated(runs, parts, observed, stamps.calendar)
+    misfits = [*_sizes_checked(runs, observed, year, label), *misdated]
+    doubts: dict[int, list[str]] = defaultdict(list)
+    for misfit in misfits:
+        for issue in runs.issued[misfit.runs].tolist():
+            doubts[issue].append(misfit.text)
+    return replace(runs, notes=(*said, *runs.notes), doubts=dict(doubts))
+
+
+def _without_common_labels(sentences: list[str], sources: list[Source]) -> list[str]:
+    """What holds for every file of an archive names none, since it is stored with each forecast."""
+    every = listing(dict.fromkeys(source.label for source in sources))
+    own = (sentence.removeprefix(f"{every}: ") for sentence in sentences)
+    return [
+        new if new == old or new.startswith("'") else new[0].upper() + new[1:]
+        for new, old in zip(own, sentences, strict=True)
+    ]
+
+
+def _sizes_checked(
+    runs: WeatherRuns, observed: Mapping[str, Floats], year: int, label: str
+) -> list[Misfit]:
+    """Empties the runs whose size is refused. It is an error if none is left."""
+    misfits = []
     for name, values in zip(runs.names, runs.values, strict=True):
         past = earliest(observed[name], int(runs.first_due[0]), year)
-        mean = _mean_of_members(values)
-        doubts.append(size_doubt(name, mean, runs.first_due, observed[name], past, label))
-    runs, doubt = _redated(runs, parts, observed, label, stamps.calendar)
-    found = tuple(filter(None, [*doubts, doubt]))
-    return replace(runs, notes=(*said, *runs.notes, *found), doubts=found)
+        for misfit in size_misfits(
+            name, _mean_of_members(values), runs.first_due, observed[name], past
+        ):
+            misfits.append(misfit)
+            if misfit.is_refused:
+                values[..., misfit.runs] = np.nan
+    if np.isnan(runs.values).all():
+        raise InputError(
+            f"{label}: {next(m.text for m in misfits if m.is_refused and m.runs.any())}"
+        )
+    return misfits
 
 
 def _by_series(
@@ -141,6 +170,7 @@ def _in_basin_terms(
 ) -> Iterator[Steps]:
     """The runs in the steps and units of the observed series, whose first values are `past`."""
     field, is_rain = runs.field, names_rain(name) or names_rain(runs.field.long_name or "")
+    is_rain &= is_never_negative(past)
     own, method = parse_unit(field.units), _method(runs.field, name, past)
     if not field.units and names_temperature(name) and (runs.values > _LEAST_KELVIN).any():
         runs, own = replace(runs, values=_in_kelvin(runs.values)), KELVIN
@@ -268,28 +298,24 @@ def _mean_of_members(values: Floats) -> Floats:
 
 
 def _redated(
-    runs: WeatherRuns,
-    parts: dict[str, list[Steps]],
-    observed: Mapping[str, Floats],
-    label: str,
-    calendar: str,
-) -> tuple[WeatherRuns, str | None]:
+    runs: WeatherRuns, parts: dict[str, list[Steps]], observed: Mapping[str, Floats], calendar: str
+) -> tuple[WeatherRuns, list[Misfit]]:
     """Where no convention is stated, the runs take the other once the observations show it."""
     name = next(filter(names_rain, runs.names), runs.names[0])
     mean = _mean_of_members(runs.values[runs.names.index(name)])
     if not (found := misdating(mean, runs.first_due, observed[name], names_rain(name))):
-        return runs, None
+        return runs, []
     shift, run = found
-    text = (
-        f"{label}: the forecast of '{name}' fits what was observed a step "
-        f"{'earlier' if shift < 0 else 'later'} far better"
-    )
+    which, stamps = ("earlier", "end") if shift < 0 else ("later", "start")
+    text = f"The forecast of '{name}' fits what was observed a step {which} far better"
     since = runs.issued[run]
+    knew = runs.issued >= since
     early = [steps for own in parts.values() for steps in own if steps.issued[0] < since]
     if any(steps.other_reading != shift for steps in early):
-        return runs, f"{text}. It was not moved; check `stamps` and `zone` for both."
-    moved = replace(runs, first_due=runs.first_due + shift * (runs.issued >= since))
-    return moved, (
-        f"{text}, so the runs from {Stamps(runs.issued, calendar).text(run)} on were moved. "
-        f"To read all so, give the file `stamps: {'end' if shift < 0 else 'start'}` in `per_file`."
+        text += ". It was not moved; check `stamps` and `zone` for both."
+        return runs, [Misfit(knew, text, False)]
+    text += (
+        f", so the runs from {Stamps(runs.issued, calendar).text(run)} on were moved. "
+        f"To read all so, give the file `stamps: {stamps}` under `per_file`."
     )
+    return replace(runs, first_due=runs.first_due + shift * knew), [Misfit(knew, text, False)]

@@ -1,6 +1,7 @@
 """The runs of a weather forecast for one basin. Imports nothing heavy."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from tefs.arrays import Floats, Ints
 
@@ -16,4 +17,10 @@ class WeatherRuns:
     # NaN where not given.
     values: Floats
     notes: tuple[str, ...]  # How leads, totals and units were understood, and what was left out.
-    doubts: tuple[str, ...] = ()  # Those of the notes that the user should act on.
+    # By a run's issue, what the user should look into. No later run or observation changes it.
+    doubts: Mapping[int, Sequence[str]] = field(default_factory=dict)
+
+    def doubts_from(self, run: int) -> list[str]:
+        """Of this run and the later ones, which may have been passed over because of them."""
+        own = (doubt for issue in self.issued[run:] for doubt in self.doubts.get(int(issue), ()))
+        return list(dict.fromkeys(own))

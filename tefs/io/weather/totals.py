@@ -9,7 +9,6 @@ from tefs.io.read.names import names_rain, plain
 from tefs.io.warning_log import WarningLog
 from tefs.io.weather.gather import Leads
 from tefs.settings import matches, setting
-from tefs.timeline.calendars import Stamps
 
 NOT_RUNNING, WHOLE_RUN = 0, 2**40
 _BUCKET = 6 * 3600  # NOAA starts its totals again after six hours.
@@ -40,11 +39,9 @@ def restarts(runs: Leads, name: str, is_amount: bool, notes: WarningLog) -> Ints
         is_enough = (may_run and length == WHOLE_RUN) | (evidence >= _LEAST_EVIDENCE)
         every[(falls <= limit * rises) & is_enough] = length
     if every.any() and not (may_run and every.all()):
-        first = Stamps(runs.issued, field.stamps.calendar).text(int(np.argmax(every > 0)))
         notes.add(
-            f"Only the values show that {np.count_nonzero(every)} of {len(every)} runs, from that "
-            f"of {first}, accumulate. State it with {setting('running_totals')}, or deny it with "
-            f"{setting('sums')}, for",
+            "It is a guess from the values that they accumulate over the run. State it with "
+            f"{setting('running_totals')}, or deny it with {setting('sums')}, for",
             name,
         )
     return every
