@@ -86,6 +86,7 @@ FLAGS = {
     "history": words("basin limit json"),
     "status": words("json prometheus notify"),
     "report": words("out figures"),
+    "compare": words("driver against out"),
     "export": words("out table"),
     "predict": words("json set"),
     "accept": set(),

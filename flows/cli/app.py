@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import explore, forecast, maintain, network, operate, read_results
+from flows.cli import compare, explore, forecast, maintain, network, operate, read_results
 from flows.cli.flags import PlainCommand, PlainGroup, switch
 from flows.terminal import forgive_lost_output, tell
 from tefs.errors import ClusterError, InputError, StoreError
@@ -34,6 +34,7 @@ for panel, commands in {
         read_results.history,
         read_results.status,
         read_results.report,
+        compare.compare,
         read_results.export,
     ),
     "Forecast": (forecast.predict, forecast.hindcast),

@@ -1,6 +1,7 @@
 """A result's figures and its methods paragraph, as files for a paper."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -34,18 +35,29 @@ def write_for_paper(
 
     Without a `hydrograph`, the figures of the record and of the forecast are left out.
     """
-    from matplotlib import style
-
     paragraph, written = methods.paragraph(result.record), [folder / "methods.txt"]
     write_text(written[0], "\n\n".join([paragraph, *methods.references(paragraph)]) + "\n")
-    # Quietly, since a name may have a letter that the font lacks.
-    with style.context(STYLE, after_reset=True), quietly():
+    with paper_style():
         for name, figure in _figures(result, hydrograph):
             written.append(folder / f"{name}.{kind}")
-            with replacing(written[-1]) as draft:
-                options: dict[str, Any] = {"bbox_inches": "tight", "metadata": UNDATED[kind]}
-                figure.savefig(draft, format=kind, dpi=300, **options)
+            write_figure(figure, written[-1])
     return written
+
+
+@contextmanager
+def paper_style() -> Iterator[None]:
+    from matplotlib import style
+
+    # Quietly, since a name may have a letter that the font lacks.
+    with style.context(STYLE, after_reset=True), quietly():
+        yield
+
+
+def write_figure(figure: "Figure", path: Path) -> None:
+    kind = path.suffix[1:].lower()
+    with replacing(path) as draft:
+        options: dict[str, Any] = {"bbox_inches": "tight", "metadata": UNDATED.get(kind)}
+        figure.savefig(draft, format=kind, dpi=300, **options)
 
 
 def _figures(result: Result, hydrograph: Hydrograph | None) -> Iterator[tuple[str, "Figure"]]:
