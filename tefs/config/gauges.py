@@ -118,27 +118,30 @@ def _matches(study: Study, basins: Sequence[str]) -> list[_Match]:
 
 
 def _match(table: GaugeTable, basins: Sequence[str]) -> _Match:
-    columns = [[own[at] for _, own in table.rows] for at in range(len(table.header))]
-    owners = [basins_by_id(cells, basins) for cells in columns]
-    if is_named(table.header[0], IDENTIFIER):
-        if not any(owners) and basins_by_id(table.header[1:], basins):
-            return _match(table.transposed(), basins)
-    elif basins_by_id(table.header[:1], basins) or not re.search(
-        r"[^\W\d]", "".join(table.header[1:])
-    ):
+    header = table.header
+    named = [at for at, name in enumerate(header) if is_named(name, IDENTIFIER)]
+    has_words = re.search(r"[^\W\d]", "".join(header[1:]))
+    if 0 not in named and (basins_by_id(header[:1], basins) or not has_words):
         raise InputError(
             f"{table.path.name} has no header: it begins with a basin. Add a line that names the "
             "columns, such as gauge_id, lat and lon."
         )
-    named = [is_named(name, IDENTIFIER) for name in table.header]
-    if not any(own for own, is_id in zip(owners, named, strict=True) if is_id):
-        for at in (at for at, is_id in enumerate(named) if is_id or at == 0):
-            owners[at] = owners[at] or _owners_despite_prefix(columns[at], basins)
-    ids = max(range(len(owners)), key=lambda at: (bool(owners[at]) and named[at], len(owners[at])))
-    rows = [
-        (basin, row) for row, own in enumerate(columns[ids]) for basin in owners[ids].get(own, ())
-    ]
-    return _Match(table, ids, rows)
+    # From the surest way to the least sure.
+    for owners_in, columns in (
+        (basins_by_id, named),
+        (_basins_despite_prefix, named),
+        (basins_by_id, range(len(header))),
+        (_basins_despite_prefix, [0]),
+    ):
+        owners = {at: owners_in([own[at] for _, own in table.rows], basins) for at in columns}
+        if any(owners.values()):
+            ids = max(owners, key=lambda at: len(owners[at]))
+            cells = enumerate(own[ids] for _, own in table.rows)
+            rows = [(basin, row) for row, own in cells for basin in owners[ids].get(own, ())]
+            return _Match(table, ids, rows)
+    if 0 in named and basins_by_id(header[1:], basins):
+        return _match(table.transposed(), basins)
+    return _Match(table, 0, [])
 
 
 def basins_by_id(cells: Sequence[str], basins: Sequence[str]) -> dict[str, list[str]]:
@@ -153,7 +156,7 @@ def basins_by_id(cells: Sequence[str], basins: Sequence[str]) -> dict[str, list[
     return by_id
 
 
-def _owners_despite_prefix(cells: Sequence[str], basins: Sequence[str]) -> dict[str, list[str]]:
+def _basins_despite_prefix(cells: Sequence[str], basins: Sequence[str]) -> dict[str, list[str]]:
     """Where only one side has a prefix. With two, as in gb_68005 and de_68005, they differ."""
     whole, by_end = defaultdict(list), defaultdict(list)
     for basin in basins:
