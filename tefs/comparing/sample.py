@@ -59,9 +59,14 @@ class Sample:
 
     @classmethod
     def of(cls, store: Store, snapshot: Snapshot, attributes: Attributes) -> Self:
-        results = [state.result for state in snapshot.basins.values() if state.result]
-        selected = list(dict.fromkeys(name for own in results for name in own.record.selected))
-        answers = [_answer(own.record, selected) for own in store.by_id([r.id for r in results])]
+        results = {name: state.result for name, state in snapshot.basins.items() if state.result}
+        selected = [
+            *dict.fromkeys(name for own in results.values() for name in own.record.selected)
+        ]
+        # The snapshot lacks the rounds, which tell what was a candidate.
+        basin_of = {result.id: name for name, result in results.items()}
+        whole = store.by_id(list(basin_of))
+        answers = [_answer(basin_of[own.id], own.record, selected) for own in whole]
         basins = [answer.basin for answer in answers]
         rows = (attributes.get(basin, {}).items() for basin in basins)
         numbers = [{name: own for name, own in row if isinstance(own, float)} for row in rows]
@@ -72,7 +77,7 @@ class Sample:
         return [answer.share(name) for answer in self.answers]
 
 
-def _answer(record: Record, selected_anywhere: Sequence[Hashable]) -> Answer:
+def _answer(basin: str, record: Record, selected_anywhere: Sequence[Hashable]) -> Answer:
     scored = {
         name: Rejection(te, (step.p_values or {}).get(name), record.minor_reasons.get(name, ""))
         for step, _ in in_order(record.steps, record.declined)
@@ -88,7 +93,7 @@ def _answer(record: Record, selected_anywhere: Sequence[Hashable]) -> Answer:
     drivers = {driver.feature: driver for driver in record.drivers}
     rejected = {name: own for name, own in scored.items() if name not in drivers}
     question = record.target, record.classes, record.data.step_days
-    return Answer(record.basin, question, drivers, rejected, record.always)
+    return Answer(basin, question, drivers, rejected, record.always)
 
 
 def driver_counts(answers: Sequence[Answer]) -> Counter[Hashable]:

@@ -20,7 +20,14 @@ from tefs.config.study import Study
 from tefs.errors import InputError, worded
 from tefs.monitor.health import Alert
 from tefs.qc.findings import CheckReport
-from tefs.report import cell_map, comparison, driver_figures, forecast_tables, overview, time_figures
+from tefs.report import (
+    cell_map,
+    comparison,
+    driver_figures,
+    forecast_tables,
+    overview,
+    time_figures,
+)
 from tefs.report.basin_map import basin_map
 from tefs.report.folder import page_of, remove_other_pages, write_scripts
 from tefs.report.levels import risks
