@@ -127,8 +127,8 @@ def rivers() -> None:
     print_table(["F1", "Ours", "As a river", "Larger river", "Autoregression", "PCMCI+"], rows())
 
 
-def unseen_rivers() -> None:
-    """Rivers that did not shape the method: simulated ones, and real ones that share no water."""
+def other_rivers() -> None:
+    """Simulated rivers with fresh seeds, and real basins of which none drains into another."""
     methods = partial(ours, is_river=False), partial(ours, is_river=True), larger_river
 
     def rows() -> Iterator[list[str]]:
@@ -141,6 +141,9 @@ def unseen_rivers() -> None:
         read = partial(pd.read_csv, index_col=0, parse_dates=True)
         flows = pd.DataFrame({own: read(folder / f"france/{own}.csv").flow for own in areas.index})
         yield ["False links: 19 French basins", *(str(len(own(flows * areas))) for own in methods)]
+        flows = pd.DataFrame({own.stem: read(own).flow for own in sorted(folder.glob("us/*.csv"))})
+        flows *= np.random.default_rng(SEEDS[0]).lognormal(size=flows.shape[1])  # No areas given.
+        yield ["False links: 60 US basins", *(str(len(own(flows))) for own in methods)]
 
     print_table(["", "Ours", "As a river", "Larger river"], rows())
 
@@ -224,4 +227,4 @@ def workers() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(rivers, unseen_rivers, five_gauges, systems, workers)
+    run_parts(rivers, other_rivers, five_gauges, systems, workers)

@@ -191,7 +191,8 @@ def _measure(
     else:
         given = [[], *([term] for term in parents if term[0] not in sources)]
         groups = {at: [term for term in parents if term[0] == at] for at in sources}
-    links, nats = {}, {}
+    links: dict[Pair, dict[str, Any]] = {}
+    nats: dict[Pair, float] = {}
     for source, terms in groups.items():
         known = given + [groups[at] for at in sources if at != source]
         (te,), (rows,) = sample.gains([terms], known)
@@ -210,7 +211,8 @@ def _measure(
         }
     if parents is not None:
         nats = {pair: own["te"] for pair, own in links.items()}
-        for other in (at for at in nearest if at < records.targets and at not in sources):
-            singly = [[term] for term in records.own_past(other)]
-            nats[other, target] = sample.gains(singly, given + list(groups.values()))[0].max()
+        gains, _ = sample.worth(list(parents))
+        for (other, lag), gain in zip(sample.terms, gains.tolist(), strict=True):
+            if lag and other < records.targets and other not in (target, *sources):
+                nats[other, target] = max(gain, nats.get((other, target), 0.0))
     return links, nats

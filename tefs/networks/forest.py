@@ -11,6 +11,10 @@ from tefs.networks.sparse import Pair
 
 # Nats that a link must add to its rivals. Separate rivers under one sky seldom add more.
 _LEAST = 0.02
+# Nats that only series very near each other share. In a close chain the rivals leave them nothing.
+_AMPLE = 0.8
+# Nats that a source forfeits for water that its target lacks erratically: 0.5 for each 1%.
+_FORFEIT = 50
 # Of a direction: below the first it is unknown, and above the second it is plain.
 _UNKNOWN, _PLAIN = 0.05, 0.3
 # What a pair keeps of its weight if neither leads, as with two catchments side by side.
@@ -43,7 +47,8 @@ def strongest(
 
     def weight(pair: Pair) -> float:
         lead = _WITHOUT_LEAD + (1 - _WITHOUT_LEAD) * tanh(abs(directions[pair]) / _PLAIN)
-        return (evidence[pair].alone + evidence[pair].beyond) * lead * plausibility(pair)
+        own = evidence[pair]
+        return max(own.alone + own.beyond - _FORFEIT * own.erratic, 0) * lead * plausibility(pair)
 
     queue = sorted((-weight(pair), pair) for pair in directions)
     scores = {pair: _score(evidence[pair], -own, river) for own, pair in queue}
@@ -54,7 +59,10 @@ def strongest(
     while queue:
         queued, pair = heapq.heappop(queue)
         own, (source, target) = evidence[pair], pair
-        if own.beyond * plausibility(pair) < max(_LEAST, own.chance):
+        # What shows only once the rivals are given may come from an effect that the two share.
+        direct = own.alone if own.alone > _AMPLE else min(own.beyond, own.alone / 2)
+        support = direct * plausibility(pair)
+        if support < max(_LEAST, own.chance) or own.alone < _FORFEIT * own.erratic:
             continue
         if weight(pair) < -queued:  # Another gauge has since taken up some of the target's water.
             heapq.heappush(queue, (-weight(pair), pair))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tefs.arrays import Floats
 from tefs.networks.records import Records, running_mean
 from tefs.networks.sample import Group, Sample, covariance
 from tefs.networks.sparse import threshold
@@ -13,6 +14,8 @@ _NEAREST = 10
 _RIVALS, _WEATHER = 3, 2
 # Flows are compared over a few steps, since a wave spreads on its way.
 _SPREAD = 3
+# A source with this share of the water stays below its target, despite the errors of gauges.
+_SAFE_SHARE = 0.7
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ class Evidence:
     """On a river: the source's mean flow over the target's."""
     missing: float = 0.0
     """On a river: the share of the source's water that the target is too low to hold."""
+    erratic: float = 0.0
+    """On a river: the part of `missing` that no steady loss or error of a gauge explains."""
     size: float = 0.0
     """On a river: the target's mean flow over the largest."""
 
@@ -117,10 +122,14 @@ def _water(records: Records, source: int, target: int) -> tuple[float, ...]:
         return ()
     upper, lower = running_mean(records.flows[[source, target]], _SPREAD * records.span)
     shared = ~np.isnan(upper + lower)
-    missing = []
-    for delay in range(0, (records.lags + 1) * records.span, records.span):
-        excess = upper[: len(upper) - delay] - lower[delay:]
-        missing.append(np.maximum(excess[~np.isnan(excess)], 0).mean())
     # A river may be dry throughout the steps that two gauges share.
     above, below = np.maximum([upper[shared].mean(), lower[shared].mean()], 1e-9)
-    return above / below, min(missing) / above, below
+
+    def too_high(flows: Floats) -> float:
+        """The share of their water that exceeds the target's, at the delay that suits them best."""
+        delays = range(0, (records.lags + 1) * records.span, records.span)
+        excesses = (np.maximum(flows[: len(flows) - own] - lower[own:], 0) for own in delays)
+        return min(np.nansum(own) for own in excesses) / shared.sum() / above
+
+    steady_loss = min(1, _SAFE_SHARE * below / above)
+    return above / below, too_high(upper), too_high(upper * steady_loss), below

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import convolve1d
 
 from tefs.arrays import Floats
 from tefs.numerics.algebra import standardized, where_present
-from tefs.series.calendar_terms import harmonics, has_seasons
+from tefs.numerics.span import NEGLIGIBLE_VARIANCE
+from tefs.series.calendar_terms import daily_harmonics, harmonics, has_seasons, trend_term
 from tefs.series.dates import Dates
 
 Term = tuple[int, int]
@@ -18,6 +20,7 @@ _LEAST_SKEW = 0.5
 _ANNUAL_HARMONICS = 3
 # Steps are averaged until neighbours are less alike than this. Finer ones show mostly rounding.
 _MOST_ALIKE = 0.98
+# Halving would gain little, and cost a large river its daily timing.
 _SPANS = (4, 8, 16, 32, 64)
 _LEAST_SPANS = 200
 
@@ -57,13 +60,13 @@ def lagged(values: Floats, terms: list[Term], lags: int, span: int) -> Floats:
 
 
 def prepare(values: Floats, targets: int, dates: Dates | None, lags: int, river: bool) -> Records:
-    amounts = [at for at, series in enumerate(values) if _is_amount(series)]
+    amounts = [
+        at for at, series in enumerate(values) if (river and at < targets) or _is_amount(series)
+    ]
     scaled = values.copy()
     for at in amounts:  # Without the log, a few floods would decide everything.
-        scaled[at] = np.log(values[at] / np.nanmean(values[at]) + _LOG_OFFSET)
-    scaled = where_present(standardized, scaled)
-    if dates is not None:
-        scaled = _without_seasons(scaled, dates)
+        scaled[at] = np.log(np.maximum(values[at] / np.nanmean(values[at]), 0) + _LOG_OFFSET)
+    scaled = _without_calendar(where_present(standardized, scaled), dates)
     span = _span(scaled[:targets])
     scaled = where_present(standardized, running_mean(scaled, span))
     innovations = np.array([_innovations(own, lags, span) for own in scaled])
@@ -73,10 +76,13 @@ def prepare(values: Floats, targets: int, dates: Dates | None, lags: int, river:
 
 
 def running_mean(values: Floats, span: int) -> Floats:
-    """Of each step and those before it."""
-    means = np.full(values.shape, np.nan)
-    means[:, span - 1 :] = np.lib.stride_tricks.sliding_window_view(values, span, 1).mean(axis=2)
-    return means
+    """Of each step and those before it, where over half of them have a value."""
+    if span == 1:
+        return values
+    present = ~np.isnan(values)
+    parts = np.array([np.where(present, values, 0.0), present])
+    sums, counts = convolve1d(parts, np.ones(span), mode="constant", origin=-(span // 2))
+    return sums / np.where(2 * counts > span, counts, np.nan)
 
 
 def _is_amount(series: Floats) -> bool:
@@ -85,22 +91,29 @@ def _is_amount(series: Floats) -> bool:
     return bool(known.min() >= 0 and np.mean(standardized(known) ** 3) > _LEAST_SKEW)
 
 
-def _without_seasons(values: Floats, dates: Dates) -> Floats:
-    count = min(_ANNUAL_HARMONICS, round(dates.steps_per_year) // 2)
-    cycle = np.vstack([np.ones(values.shape[1]), harmonics(dates.years, count)])
+def _without_calendar(values: Floats, dates: Dates | None) -> Floats:
+    """Series may share a trend, and annual and daily cycles, without one driving the other."""
+    steps = np.arange(values.shape[1])
+    always = every = np.vstack([np.ones(len(steps)), trend_term(steps)])
+    if dates is not None:
+        always = np.vstack([always, harmonics(dates.day_fractions, daily_harmonics(dates))])
+        count = min(_ANNUAL_HARMONICS, round(dates.steps_per_year) // 2)
+        every = np.vstack([always, harmonics(dates.years, count)])
     for series in values:
         present = np.flatnonzero(~np.isnan(series))
-        if has_seasons(dates, present):
-            series[present] = _residual(series[present], cycle[:, present])
+        terms = every if dates and has_seasons(dates, present) else always
+        left = _residual(series[present], terms.take(present, axis=1))
+        # Of a pure trend or cycle only rounding error is left, which must not pass for data.
+        series[present] = left * (left.var() > NEGLIGIBLE_VARIANCE)
     return values
 
 
 def _span(values: Floats) -> int:
-    chosen = 1
+    chosen, variances = 1, np.nanvar(values, axis=1) + NEGLIGIBLE_VARIANCE
     for span in _SPANS:
         changes = np.square(values[:, span:] - values[:, :-span])
         pairs = np.isfinite(changes).sum(axis=1)
-        alike = 1 - np.nansum(changes, axis=1) / np.maximum(pairs, 1) / 2 / np.nanvar(values, 1)
+        alike = 1 - np.nansum(changes, axis=1) / np.maximum(pairs, 1) / 2 / variances
         if np.median(pairs) < _LEAST_SPANS * span or np.median(alike) < _MOST_ALIKE:
             break
         chosen = span

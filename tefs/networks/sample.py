@@ -21,8 +21,9 @@ _RIDGE = 1e-9
 
 class Sample:
     def __init__(self, records: Records, terms: Sequence[Term]) -> None:
-        """The first term is the target."""
+        """The first term is the target, and the others are kept as `terms`."""
         self._place = {term: at for at, term in enumerate(dict.fromkeys(terms))}
+        self.terms = list(self._place)[1:]
         self._span = records.span
         values = records.at(list(self._place))
         if np.isnan(values[0]).any():
@@ -42,8 +43,8 @@ class Sample:
         known, rows = self._usable(conditions, [0])
         whole = np.ones(len(groups), bool)
         if self._has_gaps:
-            base = self._present[[0, *chain(*conditions[:1])]].all(axis=0)
-            whole = (self._present | ~base).all(axis=1)[places].all(axis=1)
+            base = self._complete([0, *chain(*conditions[:1])])
+            whole &= (self._present | ~base)[places].all(axis=(1, 2))
         gains, counts = np.zeros(len(groups)), np.full(len(groups), float(rows.sum()))
         if whole.any() and self._suffice(rows, len(known) + places.shape[1]):
             gains[whole] = _gains(self._covariance(rows), known, places[whole])
@@ -56,6 +57,28 @@ class Sample:
                 gains[at] = _gains(matrix, own[1 : len(known) + 1], own[None, len(known) + 1 :])[0]
         return gains, counts
 
+    def worth(self, chosen: list[Term]) -> tuple[Floats, Floats]:
+        """For each of `terms`: the nats that it adds to the other `chosen` ones, and its rows."""
+        known = self._places(chosen)
+        if self._has_gaps or not self._suffice(self._present[0], len(known) + 1):
+            gains, rows = np.zeros((2, len(self.terms)))
+            rest = [term for term in self.terms if term not in chosen]
+            for tested in filter(None, [rest, *([term] for term in chosen)]):
+                given = [[], *([term] for term in chosen if term not in tested)]
+                at = np.array(self._places(tested)) - 1
+                gains[at], rows[at] = self.gains([[term] for term in tested], given)
+            return gains, rows
+        # The same from one inverse, several times as fast.
+        matrix = self._covariance(self._present[0])
+        crossed = matrix[known]
+        inverse = np.linalg.inv(crossed[:, known])
+        weights = inverse @ crossed
+        shared = matrix[0] - weights[:, 0] @ crossed
+        variances = np.maximum(matrix.diagonal() - (weights * crossed).sum(axis=0), _RIDGE)
+        ratios = variances[0] / np.maximum(variances[0] - shared**2 / variances, _RIDGE)
+        ratios[known] = 1 + weights[:, 0] ** 2 / inverse.diagonal() / variances[0]
+        return np.log(ratios[1:]) / 2, np.full(len(self.terms), float(self._values.shape[1]))
+
     def residual(self, terms: Group) -> Floats:
         """Of the target on these terms, at the rows where the target is; 0 where one has a gap."""
         known, rows = self._usable([self._places([term]) for term in terms], [0])
@@ -66,6 +89,9 @@ class Sample:
     def _places(self, group: Group) -> list[int]:
         return [self._place[term] for term in group]
 
+    def _complete(self, places: list[int]) -> Bools:
+        return np.logical_and.reduce(self._present[places])
+
     def _suffice(self, rows: Bools, terms: int) -> bool:
         return bool(rows.sum() >= ROWS_PER_TERM * terms * self._span)
 
@@ -74,10 +100,10 @@ class Sample:
         if not self._has_gaps:
             return list(chain(*conditions)), self._present[0]
         known = list(chain(*conditions[:1]))
-        rows = self._present[tested + known].all(axis=0)
+        rows = self._complete(tested + known)
         least = _LEAST_SHARE_OF_ROWS * rows.sum()
         for places in conditions[1:]:
-            fewer = rows & self._present[places].all(axis=0)
+            fewer = rows & self._complete(places)
             if fewer.sum() >= least and self._suffice(fewer, len(tested + known + places)):
                 known, rows = known + places, fewer
         return known, rows

@@ -37,33 +37,27 @@ def parents_of(
     while True:
         terms = [term for at in sources for term in records.every_lag(at) if term[1] or at in now]
         sample = Sample(records, [(target, 0), *terms])
-        before, chosen = chosen, _stepwise(records, sample, terms, chosen)
+        before, chosen = chosen, _stepwise(records, sample, chosen)
         settled = set(chosen) <= set(before) and len(sources) > len(nearest) + 1
         if settled or len(sources) == len(records.values) or len(chosen) >= _MOST_PARENTS:
             return tuple(sorted(chosen))
         sources += _screen(records, target, sample.residual(chosen), sources)
 
 
-def _stepwise(records: Records, sample: Sample, terms: list[Term], start: list[Term]) -> list[Term]:
-    """Add the best term while one is significant, then drop those that the others explain."""
-    limit, chosen = threshold(records), list(start)
-
-    def chi_squares(tested: list[Term]) -> np.ndarray:
-        given = [[term] for term in chosen if term not in tested]
-        gains, rows = sample.gains([[term] for term in tested], [[], *given])
-        return 2 * gains * (rows / records.span - len(given) - 2)
-
-    while len(chosen) < _MOST_PARENTS and (rest := [own for own in terms if own not in chosen]):
-        scores = chi_squares(rest)
-        if scores.max() < limit:
+def _stepwise(records: Records, sample: Sample, start: list[Term]) -> list[Term]:
+    """Drop a term that the others explain, or else add the best, until neither is significant."""
+    limit, chosen = threshold(records), [sample.terms.index(term) for term in start]
+    for _ in range(2 * _MOST_PARENTS):  # With gaps, two terms can displace each other for ever.
+        gains, rows = sample.worth([sample.terms[at] for at in chosen])
+        scores = 2 * gains * (rows / records.span - len(chosen) - 2)
+        if chosen and scores[chosen].min() < limit:
+            del chosen[scores[chosen].argmin()]
+            continue
+        scores[chosen] = 0
+        if scores.max() < limit or len(chosen) >= _MOST_PARENTS:
             break
-        chosen.append(rest[int(scores.argmax())])
-    while chosen:
-        scores = np.concatenate([chi_squares([term]) for term in chosen])
-        if scores.min() >= limit:
-            break
-        del chosen[int(scores.argmin())]
-    return chosen
+        chosen.append(int(scores.argmax()))
+    return [sample.terms[at] for at in chosen]
 
 
 def _screen(records: Records, target: int, residual: np.ndarray, seen: list[int]) -> list[int]:

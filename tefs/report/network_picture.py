@@ -59,7 +59,8 @@ def draw(graph: Network, gauges: dict[str, Gauge]) -> "Figure":
             line = {"color": colour, "ls": dash, "lw": 0.6 + 1.6 * (link.te / strongest) ** 0.5}
             # A slight bend keeps two links between one pair apart.
             arrow = line | {"arrowstyle": head, "connectionstyle": "arc3,rad=0.08"}
-            axes.annotate("", points[link.target], points[link.source], arrowprops=arrow)
+            start, end = tuple(points[link.source]), tuple(points[link.target])
+            axes.annotate("", end, start, arrowprops=arrow)
     axes.plot(*np.array(list(points.values())).T, "o", color="0.15", markersize=3.5, zorder=4)
     if absent := len(graph.series) - len(points):
         axes.plot([], [], " ", label=f"Not shown, for want of a place: {absent} of the series")
@@ -79,7 +80,7 @@ def _on_map(axes: "Axes", points: dict[str, Floats]) -> dict[str, Floats]:
     (west, south), (east, north) = centres.min(axis=0) - margin, centres.max(axis=0) + margin
     sides = np.array([east - west, north - south]) * stretch
     longest = np.clip(2 * len(points) ** 0.5, 6, 16)
-    axes.figure.set_size_inches(sides * longest / sides.max())  # type: ignore[union-attr]
+    axes.figure.set_size_inches(*sides * longest / sides.max())  # type: ignore[union-attr]
     axes.set(xlim=(west, east), ylim=(south, north))
     cell_map.mark_degrees(axes)
     if max(east - west, north - south) >= LEAST_DEGREES_FOR_LAND:
@@ -109,7 +110,7 @@ def _in_layers(axes: "Axes", graph: Network) -> dict[Hashable, Floats]:
             points[name] = np.array([column[name], row])
     low, high = (min(column.values()) - 0.3, rows - 0.7), (0.7, -0.3)
     inches = np.minimum(np.subtract(high, low) * (_COLUMN, _ROW), _LARGEST)
-    axes.figure.set_size_inches(inches)  # type: ignore[union-attr]
+    axes.figure.set_size_inches(*inches)  # type: ignore[union-attr]
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.set_axis_off()
     return points
