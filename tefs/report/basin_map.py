@@ -112,7 +112,7 @@ def _marks(
         }
 
     ring = {"size": size + 8, "symbol": "circle-open", "color": "--red", "line": {"width": 2}}
-    warned = [basin for basin in placed if basin.may_pass]
+    warned = [basin for basin in placed if basin.may_pass and not basin.is_old]
     return [trace("May pass a level", warned, **ring)] * bool(warned) + [
         trace(name, own, color=colour(rank), symbol=_SYMBOLS[rank])
         for (rank, name), own in sorted(groups.items())

@@ -27,6 +27,11 @@ class LevelRisk:
         return self.chances[self.peak_time]
 
     @property
+    def is_remote(self) -> bool:
+        """Then it says nothing on which day the chance is greatest."""
+        return percent(self.peak) == percent(0) and not self.first_time
+
+    @property
     def first_time(self) -> str | None:
         """When the chance is first enough for an alert."""
         return next((at for at, own in self.chances.items() if own >= self.alert_chance), None)
@@ -38,6 +43,8 @@ class LevelRisk:
 
     @property
     def summary(self) -> str:
+        if self.is_remote:
+            return f"{self.name}: {percent(self.peak)}"
         times = dict.fromkeys([self.first_time or self.peak_time, self.peak_time])
         return f"{self.name}: " + ", ".join(f"{percent(self.chances[at])} on {at}" for at in times)
 

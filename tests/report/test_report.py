@@ -579,3 +579,11 @@ def test_a_figure_for_a_paper_holds_the_pages_values(study):
     assert lines["Suspect, left out"][:, 0].tolist() == days[-6:-3].tolist()
     edges = [own for own in drawing["data"][0]["y"] if own is not None]
     assert flow.patches[0].get_xy()[:, 1].max() == max(edges)
+
+
+def test_a_log_scale_for_a_paper_keeps_its_zeros(study):
+    with Store.of(Study.read(study)) as store:
+        past = store.history("flashy")
+    drawing = time_figures.full_record(past.current.record, past.hydrograph())
+    _, flow = redrawn(drawing | {"log": True}).axes
+    assert flow.get_yscale() == "symlog" and flow.get_ylim()[0] < 0
