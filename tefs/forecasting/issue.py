@@ -71,6 +71,13 @@ class Upcoming:
             cases, layout, guessed, f"'{series.target_name}' at {series.place(max(first, 0))}"
         )
 
+    def mean_with(self, other: "Upcoming") -> "Upcoming":
+        cases = {
+            lead: replace(own, forecast=(own.forecast + other.cases[lead].forecast) / 2)
+            for lead, own in self.cases.items()
+        }
+        return replace(self, cases=cases)
+
 
 def _joined(given: Sequence[Given]) -> Floats:
     """(drivers, steps ahead, members). A series with fewer members repeats them."""

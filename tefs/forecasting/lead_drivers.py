@@ -37,4 +37,7 @@ def drivers_by_lead(
                     ahead = lagged.under(lagged.settings.model_copy(update={"horizon": lead}))
                     found = dict.fromkeys(search_only(ahead, pool).series)
                     by_lead[lead] = [lagged.series.names[at] for at in found]
-    return by_lead
+    # All the water from above passes the gauge, however little one tributary tells.
+    names = (lagged.series.names[at] for at in lagged.candidates if lagged.series.upstream)
+    above = [name for name in names if name in lagged.series.upstream]
+    return {lead: list(dict.fromkeys([*own, *above])) for lead, own in by_lead.items()}

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from tefs.arrays import Bools, Floats, StoredFloats
+from tefs.forecasting.regression import clearly_positive
 
 LEAST_SCENARIOS = 19
 # A forecast's errors reach the weather's own variability as √(1 − exp(−days / this)).
@@ -19,6 +20,8 @@ _DAYS_OF_SKILL = 6.0
 _PERSISTENCE = 0.5
 # With fewer forecasts of a lead, one storm would decide its correction.
 _LEAST_ARCHIVE = 100
+# Two years' rain is uncertain by several per cent, and a bias within that is better left alone.
+_STANDARD_ERRORS = 2
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,9 @@ class WeatherErrors:
             if known.sum() < _LEAST_ARCHIVE or (is_amount and members.mean() <= 0):
                 continue
             own = came.mean() / members.mean() if is_amount else came.mean() - members.mean()
+            excess = members.mean(axis=0) - came
+            if not clearly_positive(excess * np.sign(excess.sum()), _STANDARD_ERRORS):
+                own = bias[driver, step]
             corrected = members * own if is_amount else members + own
             scaled = np.sqrt(np.maximum([came, *corrected], 0)) if is_amount else [came, *corrected]
             error = np.mean((scaled[0] - np.mean(scaled[1:], axis=0)) ** 2)

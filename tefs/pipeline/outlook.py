@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from tefs.config.analysis import Analysis
 from tefs.config.basins import Basin
 from tefs.errors import InputError, listing
 from tefs.forecasting.adapt import Adaptation, inputs_with
-from tefs.forecasting.basin_model import Adapted, BasinModel
+from tefs.forecasting.basin_model import BasinModel, Inputs
 from tefs.forecasting.given import Given, GivenWeather
 from tefs.forecasting.issue import Upcoming, issue
 from tefs.forecasting.summary import Coming, Issued
@@ -47,6 +48,39 @@ def silence(basin: Basin, feeds: Feeds, screening: Screening) -> int:
     return max(known.silent_steps(clean, analysis.is_nowcast), feeds.steps_until_weather(clean))
 
 
+@dataclass
+class _Models:
+    """The stored model and those that are adapted from it, on tonight's series."""
+
+    stored: BasinModel
+    record: Record
+    analysis: Analysis
+    feeds: Feeds
+    clean: Series
+    silent: int
+    pool: Pool
+
+    def delays(self, inputs: Inputs) -> dict[str, int]:
+        if self.stored.delays is None:
+            return {}
+        first_lag = self.stored.model.layout.lags[0]
+        return known.delays_of(
+            inputs.sources(self.clean), self.silent, first_lag, self.feeds.delays
+        )
+
+    def forecast(self, given: Mapping[str, Given]) -> Upcoming:
+        stored, clean, ahead = self.stored, self.clean, tuple(given)
+        delays = self.delays(inputs := inputs_with(stored.inputs, ahead, clean))
+        fitted = stored.fitted_for(delays, ahead)
+        if fitted is None:
+            rows = self.record.rows.train
+            work = Adaptation.of(stored, clean, self.analysis, inputs, delays, ahead, rows)
+            (adapted,) = self.pool.gather([self.pool.submit(None, Adaptation.fit, work)])
+            self.stored = replace(stored, adapted=[*stored.adapted, adapted][-_MOST_ADAPTED:])
+            fitted = adapted
+        return Upcoming.of(stored, fitted, clean, self.silent, list(given.values()))
+
+
 def outlook(job: Job, result: Result, feeds: Feeds, screening: Screening, pool: Pool) -> Outlook:
     basin, stored, record, clean = job.basin, result.basin_model, result.record, screening.clean
     assert record.forecast is not None
@@ -57,53 +91,33 @@ def outlook(job: Job, result: Result, feeds: Feeds, screening: Screening, pool: 
     start = clean.newest + 1 + silent
     weather = feeds.weather(clean, start, steps) if adapts else GivenWeather()
     supposed = as_given(job.supposed, clean, steps)
-    flows = {
-        own.name: own.given(clean, start, steps)
-        for own in job.upstream
-        if own.name in stored.inputs.drivers
-    }
-    useful = _useful(weather.by_name, stored, record, clean)
-    given = useful | {name: own for name, own in flows.items() if own} | supposed.by_name
-    inputs = inputs_with(stored.inputs, list(given), clean)
-    first_lag = stored.model.layout.lags[0]
-    delays = (
-        known.delays_of(inputs.sources(clean), silent, first_lag, feeds.delays) if adapts else {}
-    )
-    warnings = [*supposed.warnings, *_late(delays, silent, feeds, clean), *weather.warnings]
-    fitted: BasinModel | Adapted | None = stored.fitted_for(delays, tuple(given))
-    if fitted is None:
-        try:
-            work = Adaptation.of(
-                stored, clean, basin.analysis, inputs, delays, list(given), record.rows.train
-            )
-            (fitted,) = pool.gather([pool.submit(None, Adaptation.fit, work)])
-            stored = replace(stored, adapted=[*stored.adapted, fitted][-_MOST_ADAPTED:])
-        except InputError as error:
-            if job.supposed:
-                raise
-            warnings = [f"{error} So it starts from the last value, and is given no coming ones."]
-            fitted, silent, given, useful = (
-                stored,
-                (stored.delays or {}).get(clean.target_name, 0),
-                {},
-                {},
-            )
-    assert fitted is not None
-    upcoming = Upcoming.of(stored, fitted, clean, silent, list(given.values()))
+    given = _useful(weather.by_name, stored, record, clean) | supposed.by_name
+    above = (own for own in job.upstream if own.name in stored.inputs.drivers.keys() - given.keys())
+    flows = {own.name: flow for own in above if (flow := own.given(clean, start, steps))}
+
+    models = _Models(stored, record, basin.analysis, feeds, clean, silent, pool)
+    late = _late(models.delays(stored.inputs), silent, feeds, clean)
+    warnings, coming = [*supposed.warnings, *late, *weather.warnings], weather.coming
+    try:
+        upcoming = models.forecast(given)
+        if flows:
+            # A model that learnt from true flows trusts their forecasts too far. The mean of the
+            # two does better than either.
+            upcoming = upcoming.mean_with(models.forecast(given | flows))
+    except InputError as error:
+        if job.supposed:
+            raise
+        silent, given, coming = stored.model.layout.target_delay, {}, None
+        upcoming = Upcoming.of(stored, stored, clean, silent, [])
+        warnings = [f"{error} So the forecast allows for no late or coming values."]
+
     tested = [] if given else record.forecast.tested
     issued = issue(upcoming, tested, basin.analysis.months, basin.forecasting.levels)
     lacking = [*_silent_gauge(basin, feeds, screening, silent)] if adapts else []
     lacking += [f"{weather.fault} The forecast is made without one."] if weather.fault else []
     warnings += [*lacking, *basin.forecasting.warnings, *_unknown_delays(basin, feeds)]
-    return Outlook(
-        stored,
-        upcoming,
-        issued,
-        warnings,
-        lacking,
-        _noting_use(weather.coming, list(useful)),
-        silent,
-    )
+    coming = _noting_use(coming, list(given))
+    return Outlook(models.stored, upcoming, issued, warnings, lacking, coming, silent)
 
 
 def _useful(
