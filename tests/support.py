@@ -84,7 +84,9 @@ def compute(path, force=False, failing=False):
             for job in plan.ready:
                 try:
                     outcomes[job.basin.name] = StoredRun(LocalPool(1), job=job, store=store).run()
-                except InputError if failing else () as error:
+                except InputError as error:
+                    if not failing:
+                        raise
                     outcomes[job.basin.name] = Outcome("failed", error=str(error))
         states = {n: outcomes[n].state if n in outcomes else "unchanged" for n in plan.names}
         store.finish_run(run)

@@ -88,7 +88,8 @@ FLAGS = {
     "report": words("out figures"),
     "compare": words("driver against out"),
     "export": words("out table"),
-    "predict": words("json set"),
+    "predict": words("json set as_of"),
+    "hindcast": words("from to basin json"),
     "accept": set(),
     "backup": words("out"),
     "check": set(),
@@ -129,11 +130,12 @@ def test_flags(name):
 def test_study_keys():
     own = words("name basins region store schedule timezone alerts basins_at_once per_file rename")
     own |= {"reselect_after", "cluster", "units", "gauges", "cells_region", "timeout", "downloads"}
+    own |= words("weather_forecasts delays levels upstream")
     assert set(DownloadKeys.model_fields) == words("timeout max_size headers")
     assert set(Study.model_fields) == SELECTION | READING | ANALYSIS | own
     assert set(BasinKeys.model_fields) == words("files region cells_region member target units")
     limits = words("overdue_after stale_after max_data_age missing_share error_ratio webhook")
-    limits |= words("notify heartbeat")
+    limits |= words("notify heartbeat level_chance")
     assert set(AlertKeys.model_fields) == limits
 
 
@@ -149,11 +151,11 @@ def test_json_fields(tmp_path):
     assert set(record["scores"]) == words("selected autoregression all persistence")
     assert set(record["scores"]["all"]) == words("r2 rmse mae kge")
     forecast = record["forecast"]
-    assert set(forecast) == words("issued tested verified")
+    assert set(forecast) == words("issued tested verified levels coming upstream lacking")
     assert set(forecast["issued"][0]) == words(
-        "lead time value quantiles probabilities warning error"
+        "lead time value quantiles probabilities warning error levels"
     )
-    assert set(forecast["tested"][0]) == words("lead model rows scores")
+    assert set(forecast["tested"][0]) == words("lead model rows scores drivers levels")
     assert set(forecast["tested"][0]["scores"]) == words("selected autoregression all")
     assert set(forecast["tested"][0]["scores"]["selected"]) == words(
         "mae skill_over_last_value skill_over_climatology pinball coverage nse kge"
@@ -162,7 +164,7 @@ def test_json_fields(tmp_path):
     assert set(status) == words("healthy alerts last_run")
     assert set(status["alerts"][0]) == words("basin kind message")
     assert set(document("predict", study)[0]) == words(
-        "basin target run time value probabilities anomaly warning error lead quantiles units"
+        "basin target run time value probabilities anomaly warning error lead quantiles units levels"
     )
     read = document("inspect", tmp_path / "data/a.csv")
     assert set(read) == words(

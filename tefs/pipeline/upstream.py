@@ -43,7 +43,6 @@ class Upstream:
         # Without the steps over which a silent gauge was bridged.
         flow = flow[: np.flatnonzero(~np.isnan(flow))[-1] + 1]
         flow[drawn.left_out] = np.nan
-        stop = int(newest_steps(flow[None])[0]) + 1
         warning = f"The basin above, '{name}', has suspect data, which is left out." * is_suspect
         series, step_days = f"{record.target}_at_{name}", record.data.step_days
         last = drawn.time[len(flow) - 1]
