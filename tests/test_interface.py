@@ -164,8 +164,8 @@ def test_json_fields(tmp_path):
     assert set(status) == words("healthy alerts last_run")
     assert set(status["alerts"][0]) == words("basin kind message")
     assert set(document("predict", study)[0]) == words(
-        "basin target run time value probabilities anomaly warning error lead quantiles units levels"
-    )
+        "basin target run time value probabilities anomaly warning error lead quantiles units"
+    ) | {"levels"}
     read = document("inspect", tmp_path / "data/a.csv")
     assert set(read) == words(
         "steps start end calendar step gaps region members variables files warnings"

@@ -73,5 +73,5 @@ class Forecasts:
     coming: Coming | None = None
     upstream: list[str] = field(default_factory=list)
     """The basins directly above, whose flow was a candidate."""
-    lacking: list[str] = field(default_factory=list)
-    """What should have arrived and has not: the target's newest values, or a weather forecast."""
+    lacking: dict[str, str] = field(default_factory=dict)
+    """What should have arrived and has not, in words, under `target` or `weather_forecast`."""

@@ -44,7 +44,7 @@ class Alert:
     kind: str
     message: str
     part: str = ""
-    """What is broken: the study, the store or the report. Or the name of a level."""
+    """Which of several of its kind it is: what is broken or lacking, or the name of a level."""
 
     @property
     def key(self) -> str:
@@ -82,20 +82,22 @@ def basin_alerts(
         "revised-data": report.revision if report.revision_run >= news_from else None,
     }
     if basin.result:
-        lacking = forecasts.lacking if (forecasts := basin.result.record.forecast) else []
         messages |= {
-            "stale-data": " ".join(filter(None, [_stale(study, basin.result, now), *lacking])),
+            "stale-data": _stale(study, basin.result, now),
             "missing-data": _missing(study, basin.result),
             "drivers-changed": _drivers_changed(basin.result),
             "skill-drop": skill_drop(study, basin.result),
         }
     alerts = [Alert(name, kind, message) for kind, message in messages.items() if message]
-    return [*(_level_alerts(study, basin.result.record) if basin.result else ()), *alerts]
+    if not (basin.result and (forecasts := basin.result.record.forecast)):
+        return alerts
+    lacking = (Alert(name, "stale-data", text, part) for part, text in forecasts.lacking.items())
+    return [*_level_alerts(study, basin.result.record, forecasts), *alerts, *lacking]
 
 
-def _level_alerts(study: Study, record: Record) -> Iterator[Alert]:
+def _level_alerts(study: Study, record: Record, forecasts: Forecasts) -> Iterator[Alert]:
     """One for each level, so that a higher one is told although a lower one already was."""
-    forecasts, least = record.forecast or Forecasts([], []), study.alerts.level_chance
+    least = study.alerts.level_chance
     for name, level in forecasts.levels.items():
         chances = {own.time: own.levels[name] for own in forecasts.issued if own.levels}
         if name in study.levels and (likely := [t for t, own in chances.items() if own >= least]):

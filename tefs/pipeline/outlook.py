@@ -34,7 +34,7 @@ class Outlook:
     issued: list[Issued]
     warnings: list[str]
     """Those that concern every lead."""
-    lacking: list[str]
+    lacking: dict[str, str]
     coming: Coming | None
     bridged: int
     """The steps between the target's last value and the start of the forecasts."""
@@ -113,9 +113,12 @@ def outlook(job: Job, result: Result, feeds: Feeds, screening: Screening, pool: 
 
     tested = [] if given else record.forecast.tested
     issued = issue(upcoming, tested, basin.analysis.months, basin.forecasting.levels)
-    lacking = [*_silent_gauge(basin, feeds, screening, silent)] if adapts else []
-    lacking += [f"{weather.fault} The forecast is made without one."] if weather.fault else []
-    warnings += [*lacking, *basin.forecasting.warnings, *_unknown_delays(basin, feeds)]
+    faults = {
+        "target": _silent_gauge(basin, feeds, screening, silent) if adapts else "",
+        "weather_forecast": weather.fault and f"{weather.fault} The forecast is made without one.",
+    }
+    lacking = {part: fault for part, fault in faults.items() if fault}
+    warnings += [*lacking.values(), *basin.forecasting.warnings, *_unknown_delays(basin, feeds)]
     coming = _noting_use(coming, list(given))
     return Outlook(models.stored, upcoming, issued, warnings, lacking, coming, silent)
 
@@ -153,17 +156,19 @@ def _late(delays: Mapping[str, int], silent: int, feeds: Feeds, clean: Series) -
         yield f"'{target}' ends at {clean.place(clean.newest)}, and is bridged from the weather."
 
 
-def _silent_gauge(basin: Basin, feeds: Feeds, screening: Screening, silent: int) -> Iterator[str]:
+def _silent_gauge(basin: Basin, feeds: Feeds, screening: Screening, silent: int) -> str:
     clean, analysis = screening.clean, basin.analysis
+    assert clean.dates is not None
     target, newest = clean.target_name, clean.newest
-    if analysis.season or screening.last_value_is_suspect:
-        return
     ends = f"'{target}' has no value after {clean.place(newest)}"
+    if analysis.season or screening.last_value_is_suspect:
+        return ""
     if silent > feeds.delays.get(target, 0):
-        until = clean.dates and clean.dates.stamps_between(newest + silent, newest + silent + 1)[0]
-        yield f"{ends}, so it is bridged from the weather up to {until}."
-    elif not silent and (known.weather_ends(clean) > newest + analysis.is_nowcast).any():
-        yield f"{ends}, while the weather goes on. The forecast is for a time that has passed."
+        (until,) = clean.dates.stamps_between(newest + silent, newest + silent + 1)
+        return f"{ends}, so it is bridged from the weather up to {until}."
+    if not silent and (known.weather_ends(clean) > newest + analysis.is_nowcast).any():
+        return f"{ends}, while the weather goes on. The forecast is for a time that has passed."
+    return ""
 
 
 def _unknown_delays(basin: Basin, feeds: Feeds) -> Iterator[str]:

@@ -98,16 +98,15 @@ def is_old(record: Record | None, alerts: Sequence[Alert], report: CheckReport) 
     """Whether the stored forecast stands only because the last run could issue no newer one."""
     if not (record and record.forecast):
         return False
-    messages, needed = {own.kind: own.message for own in alerts}, [record.target, *record.selected]
+    needed = [record.target, *record.selected]
     # A forecast is still renewed while a silent gauge is bridged, or a weather forecast is missing.
-    lacking = " ".join(record.forecast.lacking)
+    kinds = {own.kind for own in alerts if own.part not in record.forecast.lacking}
     has_passed = record.forecast.issued[0].time < stamp(now())[:10]
     is_held = any(
         found.kind in OF_THE_WHOLE_RECORD or (found.kind == "gone" and found.series in needed)
         for found in report.alerts
     )
-    is_stale = has_passed and messages.get("stale-data", lacking) != lacking
-    return "failed" in messages or is_held or is_stale
+    return "failed" in kinds or is_held or (has_passed and "stale-data" in kinds)
 
 
 def basin_rows(

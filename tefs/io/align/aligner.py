@@ -110,6 +110,9 @@ def note_irregularities(
 
 
 class Aligner:
+    _own_steps: int | None = None
+    """Those up to the target's last. Gaps after it are not worth a warning."""
+
     def __init__(
         self,
         target: TimeSeries,
@@ -186,7 +189,7 @@ class Aligner:
         is_placed = record.stamps.closing or record.stamps.bounds is not None
         plan = self._plan_of(record, is_late and not is_placed)
         is_apart = (
-            plan.numbers[0] >= plan.stop[self._own_steps - 1] or plan.numbers[-1] < plan.first[0]
+            plan.numbers[0] >= plan.stop[: self._own_steps][-1] or plan.numbers[-1] < plan.first[0]
         )
         if is_apart and record is not self._target:
             raise record.field.source.error(
