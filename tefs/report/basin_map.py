@@ -29,7 +29,7 @@ _SYMBOLS = (
 _CONTINENT = 30
 """In degrees."""
 _LEAST_DEGREES = 0.2
-_LONGEST_LABEL = 24
+_LABEL_LENGTHS = 24, 14, 9
 
 
 def basin_map(basins: Sequence[BasinRow]) -> Json | None:
@@ -54,7 +54,7 @@ def basin_map(basins: Sequence[BasinRow]) -> Json | None:
         {
             "page": page_of(basin.name),
             "name": basin.full_name,
-            "label": _label(basin),
+            "labels": _labels(basin),
             "lon": places[basin.name].lon,
             "lat": places[basin.name].lat,
         }
@@ -72,10 +72,11 @@ def basin_map(basins: Sequence[BasinRow]) -> Json | None:
     ) | {"marks": marks, "shape": stretch * (y[1] - y[0]) / (x[1] - x[0]), "has_land": bool(land)}
 
 
-def _label(basin: BasinRow) -> str:
-    """A gauge's name starts with its river, so it is cut at its end. An id may differ anywhere."""
-    start = shorten(basin.gauge_name, _LONGEST_LABEL, placeholder="…")
-    return start if start.strip("…") else short(basin.gauge_name or basin.name)
+def _labels(basin: BasinRow) -> list[str]:
+    """Longest first. A gauge's name starts with its river, so it is cut at its end."""
+    starts = (shorten(basin.gauge_name, length, placeholder="…") for length in _LABEL_LENGTHS)
+    whole = short(basin.gauge_name or basin.name)
+    return [*dict.fromkeys(start for start in starts if start.strip("…"))] or [whole]
 
 
 def _reaches(placed: Sequence[BasinRow], places: Mapping[str, Place]) -> list[Json]:

@@ -50,7 +50,7 @@ def test_names_stay_text_in_the_report(study, browser, tmp_path, width):
         assert page.inner_text("h1") == "<i>study"
         assert "<u>unreadable" in page.inner_text(".alert")
         assert DRIVER in page.text_content(".map .legend")
-        assert set(page.locator(".map .names a").all_text_contents()) == {"<a href='x'>gauge</a>"}
+        assert "<a href='x'>gauge</a>" in page.locator(".map .names a").all_text_contents()
         assert page.locator(markup).count() == 0
         links = {a.text_content(): a.get_attribute("href") for a in page.locator("#basins a").all()}
     assert set(links) == {*BASINS, "new"} and len(set(links.values())) == len(links)

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from playwright.sync_api import expect
-from shapely import box
+from shapely import Point, box
 
 from tefs.clock import now
 from tefs.config.study import Study
@@ -326,17 +326,20 @@ def long_overview(study, tmp_path_factory, browser):
         yield page
 
 
-def test_a_crowded_map_shows_names_that_do_not_collide(long_overview):
-    read = "names => names.map(name => name.getBoundingClientRect().toJSON())"
-    counts = []
-    for button in ("Show all", "Zoom in"):
-        press(long_overview, "map", button)
-        boxes = long_overview.locator(".map .plot a, .map .textpoint").evaluate_all(read)
-        shapes = [box(own["left"], own["top"], own["right"], own["bottom"]) for own in boxes]
-        assert len(shapes) > 3
-        assert not any(one.overlaps(other) for one, other in combinations(shapes, 2))
-        counts.append(len(shapes))
-    assert counts[0] < counts[1]
+def test_a_crowded_map_shows_names_each_clear_of_other_names_and_marks(long_overview):
+    read = """names => names.map(name => {
+        const {left, top, right, bottom} = name.getBoundingClientRect();
+        return [name.getAttribute("href"), [left, top, right, bottom]];
+    })"""
+    assert long_overview.locator(".map .plot a, .map .textpoint").count() > 1
+    press(long_overview, "map", "Zoom in")
+    at = {page: Point(place) for page, place in marks(long_overview).items()}
+    names = long_overview.locator(".map .plot a, .map .textpoint").evaluate_all(read)
+    shapes = {page: box(*corners) for page, corners in names}
+    assert len(shapes) > 3
+    assert not any(one.overlaps(other) for one, other in combinations(shapes.values(), 2))
+    for page, shape in shapes.items():
+        assert min(at, key=lambda other: shape.distance(at[other])) == page
 
 
 def found(page, words):

@@ -2,6 +2,7 @@
 "use strict";
 
 const MOST_NAMES = 60;
+const MOST_TRIED = 500;
 const MOST_SPREAD = 12;
 const MOST_LISTED = 12;
 
@@ -101,18 +102,25 @@ function writeNames(names, marks, { width, height }, size) {
   pen.font = `${fontSize} ${fontFamily}`;
   const [gap, tall] = [size / 2 + 5, parseFloat(lineHeight)];
   const inView = marks.filter(({ x, y }) => x >= 0 && x <= width && y >= 0 && y <= height);
-  const taken = inView.map(({ x, y }) => [x - size / 2, y - size / 2, size, size]);
+  const taken = [];
+  const away = (mark, [x, y, w, h]) => Math.hypot(Math.max(x - mark.x, mark.x - x - w, 0) / 2, Math.max(y - mark.y, mark.y - y - h, 0));
+  // A name near another mark would be read as that one's, most of all on the same line.
+  const isPlainlyOf = (mark, box) => marks.every((other) => other === mark || away(other, box) > gap + 2);
   const isFree = ([x, y, w, h]) =>
     x >= 0 && y >= 0 && x + w <= width && y + h <= height && taken.every(([a, b, c, d]) => x >= a + c || a >= x + w || y >= b + d || b >= y + h);
-  names.replaceChildren();
-  for (const { x, y, label, page } of inView) {
-    const wide = pen.measureText(label).width + 2;
+  const sides = ({ x, y }, text) => {
+    const wide = pen.measureText(text).width + 2;
     const centred = Math.max(0, Math.min(x - wide / 2, width - wide - 1));
-    const sides = [[x + gap, y - tall / 2], [x - gap - wide, y - tall / 2], [centred, y - gap - tall], [centred, y + gap]];
-    const box = sides.map((corner) => [...corner, wide, tall]).find(isFree);
-    if (!box) continue;
-    taken.push(box);
-    Object.assign(addElement(names, "a", { href: page, textContent: label }).style, { left: `${box[0]}px`, top: `${box[1]}px` });
+    const corners = [[x + gap, y - tall / 2], [x - gap - wide, y - tall / 2], [centred, y - gap - tall], [centred, y + gap]];
+    return corners.map((corner) => ({ text, box: [...corner, wide, tall] }));
+  };
+  names.replaceChildren();
+  for (const mark of inView.slice(0, MOST_TRIED)) {
+    const place = mark.labels.flatMap((text) => sides(mark, text)).find(({ box }) => isFree(box) && isPlainlyOf(mark, box));
+    if (!place) continue;
+    taken.push(place.box);
+    const { style } = addElement(names, "a", { href: mark.page, textContent: place.text });
+    Object.assign(style, { left: `${place.box[0]}px`, top: `${place.box[1]}px` });
     if (names.childElementCount === MOST_NAMES) break;
   }
 }
