@@ -92,7 +92,8 @@ def _score(own: Evidence, weight: float, river: bool) -> float:
     if river:
         # A brook leaves no trace in a large river, yet most brooks end in one.
         return as_correlation(weight * sqrt(own.size))
-    return tanh(as_correlation(own.beyond) + 2 * own.lead) if own.lead > 0 else 0.0
+    # An effect comes after its cause, and storage on the way makes it smoother.
+    return as_correlation(own.beyond * own.smoothing * (1 if own.lead > 0 else 0.1))
 
 
 def as_correlation(nats: float) -> float:

@@ -30,6 +30,8 @@ class Evidence:
     """`alone`, without the source's same step."""
     lead: float
     """The correlation with the target a step later, less that with it a step earlier."""
+    smoothing: float
+    """The variance of the source's changes over that of the target's, both standardised."""
     share: float = 0.0
     """On a river: the source's mean flow over the target's."""
     missing: float = 0.0
@@ -71,7 +73,7 @@ def weigh(records: Records, target: int, candidates: list[int]) -> dict[int, Evi
             beyond,
             chance,
             lagged[place],
-            _lead(records, source, target),
+            *_timing(records, source, target),
             *_water(records, source, target),
         )
     return found
@@ -106,7 +108,8 @@ def travel_time(records: Records, source: int, target: int) -> float:
     return float(np.clip(lag + between, 0, records.lags))
 
 
-def _lead(records: Records, source: int, target: int) -> float:
+def _timing(records: Records, source: int, target: int) -> tuple[float, float]:
+    """The lead, and the smoothing."""
     terms = records.at([(at, lag) for at in (source, target) for lag in range(3)])
     terms = terms[:, ~np.isnan(terms).any(axis=0)]
     # Half differences: the slow swings of levels and the noise of differences both mislead.
@@ -114,7 +117,9 @@ def _lead(records: Records, source: int, target: int) -> float:
     sizes = np.sqrt(np.diag(matrix))
     matrix /= np.outer(sizes, sizes)
     # Smooth series differ little from step to step, whichever leads.
-    return float((matrix[1, 2] - matrix[0, 3]) / np.sqrt(1 - matrix[0, 1] * matrix[2, 3]))
+    lead = (matrix[1, 2] - matrix[0, 3]) / np.sqrt(1 - matrix[0, 1] * matrix[2, 3])
+    changes = covariance(terms[[0, 3]] - terms[[1, 4]])
+    return float(lead), float(changes[0, 0] / changes[1, 1])
 
 
 def _water(records: Records, source: int, target: int) -> tuple[float, ...]:
