@@ -39,7 +39,7 @@ def find_links(
     if not river:
         calls = [(own, nearest[own], everyone) for own in everyone]
         related = dict(enumerate(fan_out(sparse.parents_of, calls)))
-    crowd = list(everyone) if river else _under_one_sky(records, related, nearest)
+    crowd = list(everyone) if river else _sharing_weather(records, related, nearest)
     if crowd and not river:
         warnings = [*warnings, _crowd_warning([names[own] for own in crowd])]
 
@@ -104,7 +104,7 @@ def _groups(series: Iterable[int], pairs: Iterable[Pair]) -> list[list[int]]:
     return sorted(map(sorted, groups.subsets()))
 
 
-def _under_one_sky(
+def _sharing_weather(
     records: Records, related: dict[int, Parents], nearest: dict[int, list[int]]
 ) -> list[int]:
     """The series of each linked group in which most move with a crowd."""

@@ -9,7 +9,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from tefs.networks.neighbours import Evidence
 from tefs.networks.sparse import Pair
 
-# Nats that a link must add to its rivals. Separate rivers under one sky seldom add more.
+# Nats that a link must add to its rivals. Separate rivers in one region seldom add more.
 _LEAST = 0.02
 # Nats that only series very near each other share. In a close chain the rivals leave them nothing.
 _AMPLE = 0.8
