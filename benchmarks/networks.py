@@ -27,7 +27,7 @@ from tefs.numerics.threads import serial_blas
 
 Pairs = set[tuple[Any, Any]]
 REAL = {"Severn": "severn", "Nested US": "nested_us", "Elbe flood": "elbe_flood"}
-PCMCI_SECONDS = 180
+PCMCI_SECONDS = 120
 # Lower seeds shaped the method.
 SEEDS = range(100, 110)
 SYSTEMS: dict[str, dict[str, Any]] = {
@@ -119,7 +119,8 @@ def rivers() -> None:
                 timed(larger_river, flows),
                 timed(strongest_coefficients, flows, len(true)),
             ]
-            if peer := pcmci_plus([flows], PCMCI_SECONDS):
+            # It gets the logs that we take, which suit it better than flows.
+            if peer := pcmci_plus([np.log(flows / flows.mean() + 0.1)], PCMCI_SECONDS):
                 answers.append((peer[0]["links"], peer[0]["seconds"]))
             cells = [f"{f1(found, true):.2f} ({seconds:.2g} s)" for found, seconds in answers]
             yield [title, *cells, *([] if peer else [f"over {PCMCI_SECONDS} s"])]
