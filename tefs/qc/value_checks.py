@@ -85,6 +85,7 @@ _TIMES_LONGEST = 2.0
 _TWO_WEEKS, _TIMES_SECOND_LONGEST = 15, 1.25
 _FEW_LEVELS = 10
 _RESTING_SHARE = 0.03
+_HIGHEST_UNDER_ICE = 0.75  # A quantile of flow. Nearly all real spells in frost lie below it.
 # Within this many rounding steps of zero, a real change may not show for weeks.
 _COARSE_LEVELS, _SLOW_LENGTH, _COARSE_TOLERANCE = 10, 1.25, 4.0
 
@@ -117,8 +118,10 @@ def stuck(series: CheckedSeries, of_target: bool, weather: Weather | None) -> It
         # A slow driver that often repeats, such as rounded soil water, counts as coarse too.
         coarse |= not of_target and lengths[alike].sum() > _SLOW_LENGTH * alike.sum()
         limit *= _COARSE_TOLERANCE if coarse else 1
-        own = series.steps[starts[run] : stops[run]]
-        if lengths[run] >= limit and not (weather and (~weather.is_frozen[own]).sum() < limit):
+        length = lengths[run]
+        if weather and length >= limit and level <= np.quantile(series.history, _HIGHEST_UNDER_ICE):
+            length -= weather.is_frozen[series.steps[starts[run] : stops[run]]].sum()
+        if length >= limit:
             evidence = (
                 f"is stuck at {level:.6g} for {lengths[run]} steps, "
                 f"where it had seldom held such a value for more than {second}"

@@ -266,11 +266,13 @@ def test_a_flood_is_kept_after_a_thaw_and_while_the_rain_is_late():
     assert screened(frame, tonight.baseline).alerts
 
 
-@pytest.mark.parametrize(("degrees", "kinds"), [(-8, []), (8, ["stuck"])])
-def test_one_flow_for_weeks_is_an_estimate_under_ice(degrees, kinds):
+@pytest.mark.parametrize(
+    ("degrees", "share", "kinds"), [(-8, 0.5, []), (8, 0.5, ["stuck"]), (-8, 0.8, ["stuck"])]
+)
+def test_one_flow_for_weeks_is_an_estimate_under_ice(degrees, share, kinds):
     frame = weather().rename(columns={"heat": "temperature"})
     frame.loc[frame.index[1490:], "temperature"] = np.linspace(degrees, degrees - 1, 70)
-    frame.loc[frame.index[1520:], "flow"] = frame.flow.iloc[1519]
+    frame.loc[frame.index[1520:], "flow"] = frame.flow.quantile(share)
     before = screened(frame[:1500], accept=True).baseline
     assert [alert.kind for alert in screened(frame, before).alerts] == kinds
 
