@@ -59,7 +59,10 @@ class Alert:
 def alerts_of(study: Study, snapshot: Snapshot, now: datetime) -> list[Alert]:
     alerts = list(_run_alerts(study, snapshot, now))
     for name, basin in snapshot.basins.items():
-        alerts += basin_alerts(study, name, basin, snapshot.news_from, now)
+        found = basin_alerts(study, name, basin, snapshot.news_from, now)
+        # A failed download is the reason why a gauge seems silent, and has its own alert.
+        explained = ("stale-data", "target") if name in snapshot.failed_downloads else None
+        alerts += [alert for alert in found if (alert.kind, alert.part) != explained]
     for name, message in snapshot.failed_downloads.items():
         if not name or name in snapshot.basins:
             alerts.append(Alert(name or None, "download-failed", message))
