@@ -13,7 +13,7 @@ import sqlalchemy as sa
 import typer
 
 import tefs
-from flows.cli import maintain, read_results
+from flows.cli import forecast, maintain, read_results
 from tefs.clock import now
 from tefs.config.study import Study
 from tefs.monitor.watch import Watch
@@ -99,7 +99,7 @@ def test_a_damaged_file_is_named_and_left_alone(on_sqlite, harm, tmp_path, capsy
     maintain.backup(on_sqlite, saved)
     good = saved.read_bytes()
     file.write_bytes(damaged := HARMS[harm](file.read_bytes()))
-    for use in (compute, tefs.history, read_results.predict, lambda s: maintain.backup(s, saved)):
+    for use in (compute, tefs.history, forecast.predict, lambda s: maintain.backup(s, saved)):
         with pytest.raises(tefs.StoreError, match=r"is damaged.*latest backup"):
             use(on_sqlite)
     assert "is damaged" in alerts(on_sqlite)[None, "broken"]
