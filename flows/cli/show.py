@@ -133,7 +133,9 @@ def new_warnings(summary: RunSummary) -> None:
 
 def next_forecasts(records: Iterable[Record]) -> None:
     firsts = [(r, r.forecast.issued[0]) for r in records if r.forecast]
-    table([{"Basin": r.basin} | tables.forecast_cells(first, r.units) for r, first in firsts])
+    # Where there is none, an alert says why.
+    made = [(r, first) for r, first in firsts if not first.error]
+    table([{"Basin": r.basin} | tables.forecast_cells(first, r.units) for r, first in made])
 
 
 def history(records: list[StoredRecord]) -> None:
