@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from datetime import date, timedelta
+from math import ceil
 from numbers import Integral
 from typing import Annotated, Any, Literal
 
@@ -124,6 +125,11 @@ def duration(value: Any) -> timedelta | None:
     if not match:
         raise ValueError("write a number and a unit, such as 90m, 12h or 3d")
     return timedelta(**{_UNITS[match[2]]: float(match[1])})
+
+
+def steps_in(length: int | timedelta, step_days: float) -> int:
+    """A whole number is one of steps already. Months differ in length, so nearly one is one."""
+    return length if isinstance(length, int) else ceil(0.98 * length / timedelta(days=step_days))
 
 
 def one_or_many(value: Any) -> Any:

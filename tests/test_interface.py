@@ -151,7 +151,9 @@ def test_json_fields(tmp_path):
     assert set(record["scores"]) == words("selected autoregression all persistence")
     assert set(record["scores"]["all"]) == words("r2 rmse mae kge")
     forecast = record["forecast"]
-    assert set(forecast) == words("issued tested verified levels coming upstream lacking")
+    assert set(forecast) == words(
+        "issued tested verified levels coming upstream lacking delays standing"
+    )
     assert set(forecast["issued"][0]) == words(
         "lead time value quantiles probabilities warning error levels"
     )

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from tefs.settings import Options
+from tefs.validation import steps_in
 
 
 def _number_or_column(value: Any) -> Any:
@@ -59,3 +60,6 @@ class ForecastInputs:
     upstream_digest: str = ""
     """Of what those hand down. It is known only once they have run."""
     warnings: tuple[str, ...] = ()
+
+    def delays_in(self, step_days: float) -> dict[str, int]:
+        return {pattern: steps_in(delay, step_days) for pattern, delay in self.delays.items()}

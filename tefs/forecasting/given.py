@@ -1,6 +1,5 @@
 """The coming values that a forecast is given: from a weather forecast, or from a basin above."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -43,17 +42,23 @@ class GivenWeather:
     coming: Coming | None = None
     warnings: tuple[str, ...] = ()
     fault: str = ""
-    """Why there is none, where there should be."""
+    """Why there is none, or a series is missing from it."""
 
 
 def weather_from(runs: WeatherRuns, series: Series, start: int, steps: int) -> GivenWeather:
-    """The newest run that covers step `start`, or else one that was issued in that step."""
+    """For each step, the newest run that covers it.
+
+    A run of the step `start` itself counts if it is the last. Otherwise the file is an archive that
+    runs ahead of the observations, and that run was not out yet.
+    """
     assert series.dates is not None
     dates, lengths = series.dates, _lengths(runs)
     begun = np.flatnonzero((runs.first_due <= start) & (lengths > 0))
     too_old = start - runs.first_due[begun] > _OLDEST_SHARE * lengths[begun]
-    soon = np.flatnonzero((start < runs.first_due) & (runs.first_due < start + steps))
-    usable = [*(run for run in soon if dates.step_of(runs.issued[run]) <= start), *begun[~too_old]]
+    usable = begun[~too_old][-1:].tolist()
+    is_next = len(lengths) and start < runs.first_due[-1] < start + steps
+    if is_next and dates.step_of(runs.issued[-1]) <= start:
+        usable.append(len(lengths) - 1)
     issues = Stamps(runs.issued, dates.calendar)
     if not usable:
         newest = (
@@ -61,12 +66,15 @@ def weather_from(runs: WeatherRuns, series: Series, start: int, steps: int) -> G
         )
         fault = f"{newest}, which is too old." if newest else _NONE_COVERS
         return GivenWeather(fault=" ".join([fault, *runs.doubts_from(-1)]))
-    run = int(usable[-1])
+    run = usable[-1]
     passed = start - int(runs.first_due[run])
     earlier = slice(max(run - _MOST_ARCHIVED, 0), run)
     values = without_lost_members(
         _from_step(runs.values[..., earlier.start : run + 1], passed, steps)
     )
+    for older in usable[:-1]:
+        first_steps = _from_step(runs.values[..., [older]], start - runs.first_due[older], -passed)
+        values[:, :-passed, :, -1:] = without_lost_members(first_steps)
     due = runs.first_due[earlier] + passed + np.arange(steps)[:, None]
     has_come = (due >= 0) & (due < min(start, series.steps))
     by_name = {}
@@ -76,7 +84,7 @@ def weather_from(runs: WeatherRuns, series: Series, start: int, steps: int) -> G
             came = np.where(has_come, observed[np.where(has_come, due, 0)], np.nan)
             by_name[name] = Given(own[..., -1], (own[..., :-1], came))
     times = dates.stamps_between(start, start + steps)
-    means = {name: _listed(own.values.mean(axis=1)) for name, own in by_name.items()}
+    means = {name: _means(own.values) for name, own in by_name.items()}
     warnings = runs.doubts_from(run)
     if round(passed * dates.step_days, 2) >= 1:
         warnings.append(f"The newest weather forecast is an older one, of {issues.text(run)}.")
@@ -85,7 +93,9 @@ def weather_from(runs: WeatherRuns, series: Series, start: int, steps: int) -> G
     ]:
         warnings.append(f"The weather forecast has nothing for {listing(bare)}.")
     coming = Coming(issues.text(run), times, means, list(runs.notes))
-    return GivenWeather(by_name, coming, tuple(warnings))
+    empty = [name for name in runs.names if name not in by_name]
+    fault = f"The weather forecast of {coming.issued} has no values of {listing(empty)}."
+    return GivenWeather(by_name, coming, tuple(warnings), fault * bool(empty))
 
 
 _NONE_COVERS = "No weather forecast covers the steps after the newest values."
@@ -103,5 +113,6 @@ def _from_step(values: Floats, first: int, steps: int) -> Floats:
     return np.where(is_there[:, None, None], values[:, np.where(is_there, wanted, 0)], np.nan)
 
 
-def _listed(values: Sequence[float] | Floats) -> list[float | None]:
-    return [None if np.isnan(value) else float(f"{value:.4g}") for value in values]
+def _means(values: Floats) -> list[float | None]:
+    members = (own[~np.isnan(own)] for own in values)
+    return [float(f"{own.mean():.4g}") if len(own) else None for own in members]

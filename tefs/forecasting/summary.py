@@ -74,4 +74,9 @@ class Forecasts:
     upstream: list[str] = field(default_factory=list)
     """The basins directly above, whose flow was a candidate."""
     lacking: dict[str, str] = field(default_factory=dict)
-    """What should have arrived and has not, in words, under `target` or `weather_forecast`."""
+    """What should have arrived and has not, in words, under `target` or `weather_forecast`;
+    and under `model`, why none could be fitted for what is there."""
+    delays: dict[str, int] = field(default_factory=dict)
+    """The study's key, in steps, when the model was fitted."""
+    standing: list[Issued] = field(default_factory=list)
+    """While a suspect value stops new forecasts: the earlier ones, for their chances of levels."""

@@ -102,7 +102,8 @@ def _level_alerts(study: Study, record: Record, forecasts: Forecasts) -> Iterato
     """One for each level, so that a higher one is told although a lower one already was."""
     least = study.alerts.level_chance
     for name, level in forecasts.levels.items():
-        chances = {own.time: own.levels[name] for own in forecasts.issued if own.levels}
+        issued = forecasts.standing or forecasts.issued
+        chances = {own.time: own.levels.get(name, 0) for own in issued if own.levels}
         if name in study.levels and (likely := [t for t, own in chances.items() if own >= least]):
             height = f"{level.value:g} {record.units or ''}".strip()
             listed = ", ".join(f"{min(chances[time], 0.99):.0%} on {time}" for time in likely[:3])

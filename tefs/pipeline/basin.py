@@ -105,7 +105,7 @@ def run_basin(job: Job, history: History, time: datetime, runner: Runner) -> Bas
 
     def check() -> tuple[Screening, list[str], SaveChecks, reselect.Decision]:
         screening = checks.screen_basin(basin, feeds, history)
-        screening, doubts = with_upstream(screening, job.upstream)
+        screening, doubts = with_upstream(screening, job.upstream, feeds.stop)
         found = checks.findings_to_save(screening, history.report, job.run or 0)
         decision = reselect.decide(job, history.current, screening, found.report)
         if decision == "select":

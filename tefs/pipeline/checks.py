@@ -31,7 +31,9 @@ def screen_basin(basin: Basin, feeds: Feeds, history: History, accept: bool = Fa
     if not basin.analysis.checks:
         return Screening(feeds.series, feeds.series)
     reading = _reading_digest(basin)
-    return screen(feeds.series, feeds.files, reading, _baseline(reading, history), accept)
+    return screen(
+        feeds.series, feeds.files, reading, _baseline(reading, history), accept, feeds.accepted
+    )
 
 
 def findings_to_save(screening: Screening, before: CheckReport, run: int) -> SaveChecks:
@@ -40,6 +42,11 @@ def findings_to_save(screening: Screening, before: CheckReport, run: int) -> Sav
     if screening.revision and screening.baseline:
         report = replace(report, revision=screening.revision, revision_run=run)
     return SaveChecks(report, _new_baseline(screening))
+
+
+def accepted_in(basin: Basin, history: History) -> tuple[Finding, ...]:
+    stored = _baseline(_reading_digest(basin), history)
+    return tuple(own for own in (stored[0].settled if stored else ()) if own.state == "accepted")
 
 
 def cut_lines(basin: Basin, history: History) -> list[Finding]:

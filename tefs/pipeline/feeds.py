@@ -11,11 +11,11 @@ from tefs.config.basins import Basin
 from tefs.errors import InputError, listing
 from tefs.forecasting.given import GivenWeather, weather_from
 from tefs.io.weather.runs import WeatherRuns
+from tefs.qc.findings import Finding
 from tefs.series import known
-from tefs.series.dates import steps_in
 from tefs.series.series import Series
 from tefs.settings import matches
-from tefs.timeline.calendars import DAY, seconds_of
+from tefs.timeline.calendars import seconds_of
 
 
 @dataclass(frozen=True)
@@ -30,14 +30,18 @@ class Feeds:
     """Why the weather forecasts that the study names are not there."""
     moment: int = 0
     """The present, in seconds of the series' calendar."""
+    stop: int | None = None
+    """In the past, the first step of which nothing is known."""
+    accepted: tuple[Finding, ...] = ()
+    """In the past, what a user has since declared to be real."""
 
     @classmethod
     def of(cls, basin: Basin, series: Series) -> Self:
         assert series.dates is not None
         names = [series.target_name, *map(str, series.names[: len(series.parts[0])])]
         delays = {
-            name: steps_in(delay, series.dates.step_days)
-            for pattern, delay in basin.forecasting.delays.items()
+            name: steps
+            for pattern, steps in basin.forecasting.delays_in(series.dates.step_days).items()
             for name in names
             if matches(name, [pattern])
         }
@@ -56,7 +60,7 @@ class Feeds:
         stop = max(dates.step_of(moment), series.newest + 1)
         if stop + is_nowcast >= series.steps or series.newest + 1 + known.MOST_BRIDGED < stop:
             return replace(self, moment=moment)
-        runs = self.runs or _rows_as_run(series, stop, moment)
+        runs = self.runs if self.runs or self.fault else _rows_as_run(series, stop, moment)
         return replace(self, series=series.between(0, stop + is_nowcast), runs=runs, moment=moment)
 
     def as_of(self, moment: int, is_nowcast: bool) -> Self:
@@ -71,22 +75,24 @@ class Feeds:
                 runs, issued=issued, first_due=first_due, values=runs.values[..., :count]
             )
             # A run that covers its own day is used in the morning, before that day's flow is in.
-            if count and not is_nowcast and first_due[-1] == dates.step_of(issued[-1]):
+            step = dates.step_of(issued[-1]) if count else 0
+            if count and not is_nowcast and first_due[-1] == step > stop - known.MOST_BRIDGED:
                 stop = dates.step_of(moment - 1)
         if stop < 2:
             raise InputError(f"The record begins at {dates.stamps[0]}. Choose a later date.")
         target = self.series.target_name
         delays = self.delays | {target: self.delays.get(target, 0) + is_nowcast}
         series = known.as_of(self.series, stop, delays)
-        return replace(self, series=series, files=(), runs=runs, moment=moment)
+        return replace(self, series=series, files=(), runs=runs, moment=moment, stop=stop)
 
     def steps_until_weather(self, clean: Series) -> int:
-        """From the step after the target's last value, to that of a run of the last day."""
+        """From the step after the target's last value, to that of the newest run of late."""
         assert clean.dates is not None
-        issued = self.runs.issued if self.runs else np.empty(0, int)
-        fresh = issued[(self.moment - DAY <= issued) & (issued <= self.moment)]
-        steps = clean.dates.step_of(fresh[-1]) - clean.newest - 1 if len(fresh) else 0
-        return steps if 0 < steps <= known.MOST_BRIDGED else 0
+        issued = self.runs.issued[self.runs.issued <= self.moment] if self.runs else np.empty(0)
+        step = clean.dates.step_of(issued[-1]) if len(issued) else 0
+        is_live = clean.dates.step_of(self.moment) - step <= known.MOST_BRIDGED
+        steps = step - clean.newest - 1
+        return steps if is_live and 0 < steps <= known.MOST_BRIDGED else 0
 
     def weather(self, clean: Series, start: int, steps: int) -> GivenWeather:
         if self.runs is None:

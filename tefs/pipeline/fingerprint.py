@@ -54,7 +54,7 @@ def fingerprint(basin: Basin) -> Fingerprint:
     # Only where it is set, so that results from before this key stay current.
     parts += [of_cells] if of_cells else []
     if (forecasting := basin.forecasting) != ForecastInputs():
-        parts.append(repr(replace(forecasting, weather_files=(), weather_patterns=())))
+        parts.append(repr(replace(forecasting, weather_files=())))
     return Fingerprint(_digest(parts), inputs, region, of_cells)
 
 

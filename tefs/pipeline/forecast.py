@@ -103,6 +103,12 @@ class Forecast:
                 then = applied if previous is self.result else previous.basin_model.on(series)
                 arrived = arrivals(previous, then, log.cases(self.issued[0].lead))
         forecasts = replace(self.summary(), verified=log.verified(series, keys))
+        if self.screening.last_value_is_suspect and previous and (old := previous.record.forecast):
+            newest = self.screening.raw.place(self.screening.raw.newest)
+            standing = [
+                one for one in old.standing or old.issued if one.levels and one.time >= newest
+            ]
+            forecasts = replace(forecasts, standing=standing)
         hydrograph = hydrograph_of(self.screening, found.model, log.entries, found.bridged)
         return replace(changes, arrived=arrived, forecast=forecasts), hydrograph, log.to_store
 

@@ -12,6 +12,7 @@ from tefs.config.study import Study
 from tefs.errors import InputError, suggestion
 from tefs.json_form import Json
 from tefs.pipeline.basin import BasinRun
+from tefs.pipeline.checks import screen_basin
 from tefs.pipeline.job import REPLAYED, Job
 from tefs.pipeline.predict import (
     Prediction,
@@ -23,8 +24,10 @@ from tefs.pipeline.predict import (
 from tefs.pipeline.replay import Replay, end_of
 from tefs.pipeline.upstream import Upstream
 from tefs.pipeline.verification import ForecastLog
+from tefs.qc.findings import messages_of
 from tefs.store import Store
 from tefs.store.record import StoredForecast
+from tefs.store.rows import History
 from tefs.timeline.calendars import DAY, iso_texts, seconds_of
 
 # A selection takes seconds, so only a period of so few steps gets one every night.
@@ -103,7 +106,7 @@ class _Nights:
 
     def __post_init__(self) -> None:
         try:
-            self._replay = Replay.of(self.basin, self.store.history(self.basin.name).current)
+            self._replay = Replay.of(self.basin, self.store.history(self.basin.name))
             self.moments = dict(self._moments())
         except InputError as error:
             self._add(failed_entries(self.basin, error), None)
@@ -138,7 +141,8 @@ class _Nights:
         except InputError as error:
             self._add(failed_entries(self.basin, error), time)
             return None
-        self._add(entries_of(self.basin, run, []), time)
+        held = failed_entries(self.basin, InputError(messages_of(run.screening.alerts)))
+        self._add(entries_of(self.basin, run, []) or held, time)
         self.forecasts += run.forecast.as_stored if run.forecast else []
         self.first_run = self.first_run or run
         return run
@@ -147,15 +151,20 @@ class _Nights:
         self.entries += [PastPrediction(**vars(entry), issued=time) for entry in entries]
 
     def finished(self) -> Hindcast:
-        """With what came, as the files have it now."""
+        """With what came, as the files have it now. Suspect values count in no score."""
         if not self.first_run:
             return Hindcast(self.entries, [])
-        series = self._replay.feeds.series
-        applied = self.first_run.result.basin_model.on(series)
-        log = ForecastLog.updated(self.forecasts, applied, [], series.place(0))
-        came = {entry.time: entry.came for entry in log.entries}
+        model, checked = (
+            self.first_run.result.basin_model,
+            screen_basin(self.basin, self._replay.feeds, History()),
+        )
+        whole, log = (
+            ForecastLog.updated(self.forecasts, model.on(series), [], series.place(0))
+            for series in (checked.raw, checked.clean)
+        )
+        came = {entry.time: entry.came for entry in whole.entries}
         entries = [replace(one, observed=came.get(one.time or "")) for one in self.entries]
-        verified = log.verified(series, self.basin.forecasting, newest=len(self.moments))
+        verified = log.verified(checked.clean, self.basin.forecasting, newest=len(self.moments))
         about = {"basin": self.basin.name}
         return Hindcast(
             entries,

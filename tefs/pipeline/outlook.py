@@ -98,6 +98,7 @@ def outlook(job: Job, result: Result, feeds: Feeds, screening: Screening, pool: 
     models = _Models(stored, record, basin.analysis, feeds, clean, silent, pool)
     late = _late(models.delays(stored.inputs), silent, feeds, clean)
     warnings, coming = [*supposed.warnings, *late, *weather.warnings], weather.coming
+    unfitted = ""
     try:
         upcoming = models.forecast(given)
         if flows:
@@ -109,16 +110,19 @@ def outlook(job: Job, result: Result, feeds: Feeds, screening: Screening, pool: 
             raise
         silent, given, coming = stored.model.layout.target_delay, {}, None
         upcoming = Upcoming.of(stored, stored, clean, silent, [])
-        warnings = [f"{error} So the forecast allows for no late or coming values."]
+        warnings, unfitted = [], f"{error} So the forecast allows for no late or coming values."
 
     tested = [] if given else record.forecast.tested
     issued = issue(upcoming, tested, basin.analysis.months, basin.forecasting.levels)
     faults = {
         "target": _silent_gauge(basin, feeds, screening, silent) if adapts else "",
-        "weather_forecast": weather.fault and f"{weather.fault} The forecast is made without one.",
+        "weather_forecast": weather.fault and f"{weather.fault} The forecast is made without it.",
+        "model": unfitted,
     }
     lacking = {part: fault for part, fault in faults.items() if fault}
-    warnings += [*lacking.values(), *basin.forecasting.warnings, *_unknown_delays(basin, feeds)]
+    warnings += [*lacking.values(), *_unused_keys(basin, feeds, clean)]
+    if weather.coming and not weather.fault:
+        warnings += _without_rain(stored, clean, given)
     coming = _noting_use(coming, list(given))
     return Outlook(models.stored, upcoming, issued, warnings, lacking, coming, silent)
 
@@ -171,7 +175,16 @@ def _silent_gauge(basin: Basin, feeds: Feeds, screening: Screening, silent: int)
     return ""
 
 
-def _unknown_delays(basin: Basin, feeds: Feeds) -> Iterator[str]:
+def _without_rain(stored: BasinModel, clean: Series, given: Mapping[str, Given]) -> Iterator[str]:
+    rains = [own.source for own in stored.inputs.drivers.values() if own.source in clean.rains]
+    if rains and given.keys().isdisjoint(clean.rains):
+        yield f"The weather forecast has no '{rains[0]}'. If it has another name, use `rename`."
+
+
+def _unused_keys(basin: Basin, feeds: Feeds, clean: Series) -> Iterator[str]:
+    yield from basin.forecasting.warnings
+    if basin.forecasting.levels and clean.labels:
+        yield "The target has classes, so `levels` are not used."
     for pattern in basin.forecasting.delays:
         if not any(matches(name, [pattern]) for name in feeds.delays):
             yield f"`delays` names '{pattern}', which is no series of this basin."

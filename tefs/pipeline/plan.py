@@ -133,17 +133,20 @@ class Plan:
         if isinstance(self._study.basins, dict):
             return {basin.name: [] for basin in self._files}
         digests = {basin.name: digests_of(basin)[0] for basin in self._files}
-        known: IdsByFile = {own.current_for: [] for own in self._last.values() if own.current_for}
-        known |= cached
+        current = {own.current_for for own in self._last.values() if own.current_for}
+        known: IdsByFile = {digest: [] for digest in current} | cached
         members = {name: known[digest] for name, digest in digests.items() if digest in known}
         changed = [own for own in self._files if digests[own.name] and own.name not in members]
-        has_members = any(own.member for own in self._last.values())
+        # Reaches and levels name basins, so for them a new file must be opened first.
+        must_open = bool(self._study.upstream or self._study.levels)
+        must_open = must_open or any(own.member for own in self._last.values())
         # A file of several basins has no result under its own name.
-        guessed = {own.name for own in changed if own.name in self._last or not has_members}
-        # Reaches and levels name basins, so there every file must be opened first.
-        if len(guessed) > MANY_BASINS and not (self._study.upstream or self._study.levels):
+        guessed = {own.name for own in changed if own.name in self._last or not must_open}
+        if len(guessed) > MANY_BASINS:
             changed = [own for own in changed if own.name not in guessed]
         members |= members_of(changed)
         cached.clear()
-        cached |= {digests[name]: ids for name, ids in members.items() if ids}
+        cached |= {
+            digests[name]: ids for name, ids in members.items() if digests[name] not in current
+        }
         return members

@@ -20,8 +20,9 @@ from tefs.pipeline.first_format import gives_anomaly
 from tefs.pipeline.forecast import with_warning
 from tefs.pipeline.job import Job
 from tefs.pipeline.replay import Replay, end_of
-from tefs.pipeline.upstream import Upstream
+from tefs.pipeline.upstream import Upstream, flow_name
 from tefs.store import Store
+from tefs.store.record import StoredResult
 from tefs.store.rows import History
 
 _CHOSEN = [("lags", "auto"), ("target_lags", "auto")]
@@ -73,16 +74,15 @@ def predictions(
     for basin in downstream_order(basins):
         name, history = basin.name, store.history(basin.name)
         upstream = tuple(handed_down[own] for own in basin.forecasting.upstream)
-        job, doubts = (
-            Job(basin, upstream=upstream, supposed=supposed or {}),
-            [failed.of(basin.paths)],
-        )
+        # The flow of a basin above can be set for those below it alone.
+        elsewhere = {flow_name(basins[own].analysis.target, own) for own in feeding} - {
+            own.name for own in upstream
+        }
+        values = {key: own for key, own in (supposed or {}).items() if key not in elsewhere}
+        job = Job(basin, upstream=upstream, supposed=values)
         try:
-            if as_of:
-                run = _as_of(job, history, as_of, say)
-            else:
-                run, doubts = _now(job, history), [*doubts, *_doubts(study, basin, history)]
-            found[name] = entries_of(basin, run, doubts)
+            run, doubts = _as_of(job, history, as_of, say) if as_of else _now(job, history, study)
+            found[name] = entries_of(basin, run, [failed.of(basin.paths), *doubts])
             if name in feeding:
                 handed_down[name] = run.handed_down()
         except InputError as error:
@@ -110,17 +110,20 @@ def failed_entries(basin: Basin, error: InputError) -> list[Prediction]:
     return [replace(blank, lead=lead) for lead in basin.analysis.wanted_leads]
 
 
-def _as_of(job: Job, history: History, time: str, say: Callable[[str], None]) -> BasinRun:
-    replay = Replay.of(job.basin, history.current)
-    dates = replay.feeds.series.dates
-    assert dates is not None
-    run = replay.night(job, end_of(time, dates.calendar))
+def _as_of(
+    job: Job, history: History, time: str, say: Callable[[str], None]
+) -> tuple[BasinRun, list[str]]:
+    replay = Replay.of(job.basin, history)
+    series = replay.feeds.series
+    assert series.dates is not None
+    run = replay.night(job, moment := end_of(time, series.dates.calendar))
     if run.is_new:
         say(f"{job.basin.name}: no stored model is that old, so one was fitted on what was known.")
-    return run
+    is_after = series.dates.step_of(moment) > series.steps
+    return run, [f"The files end before that date, at {series.place(-1)}."] * is_after
 
 
-def _now(job: Job, history: History) -> BasinRun:
+def _now(job: Job, history: History, study: Study) -> tuple[BasinRun, list[str]]:
     basin, result = job.basin, history.current
     if result is None:
         if history.results:
@@ -135,13 +138,12 @@ def _now(job: Job, history: History) -> BasinRun:
     if job.supposed and not record.forecast:
         raise InputError("The stored model is too old for --set. `tefs run` refits it.")
     # The model's own settings, since the study may have been edited since.
-    basin = replace(basin, analysis=Analysis.of_record(record.settings))
-    return run_basin(replace(job, basin=basin), history, now(), Runner(LocalPool(1)))
+    job = replace(job, basin=replace(basin, analysis=Analysis.of_record(record.settings)))
+    return run_basin(job, history, now(), Runner(LocalPool(1))), [*_doubts(study, basin, result)]
 
 
-def _doubts(study: Study, basin: Basin, history: History) -> Iterator[str]:
-    result, settings = history.current, basin.analysis.differences()
-    assert result is not None
+def _doubts(study: Study, basin: Basin, result: StoredResult) -> Iterator[str]:
+    settings = basin.analysis.differences()
     yield skill_drop(study, result) or ""
     stored = result.record.settings
     if result.changes.method < FIRST_TO_CHOOSE_LAGS:

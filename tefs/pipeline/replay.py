@@ -7,6 +7,7 @@ from tefs.clock import now
 from tefs.config.basins import Basin
 from tefs.parallel.pool import LocalPool
 from tefs.pipeline.basin import BasinRun, Runner, run_basin
+from tefs.pipeline.checks import accepted_in
 from tefs.pipeline.feeds import Feeds
 from tefs.pipeline.fingerprint import METHOD_VERSION, Fingerprint, choices_digest, digests_of
 from tefs.pipeline.job import Job
@@ -44,8 +45,9 @@ class Replay(Runner):
     history: History = field(default_factory=_Remembered)
 
     @classmethod
-    def of(cls, basin: Basin, stored: StoredResult | None) -> "Replay":
-        feeds, inputs = read_unchanging(basin)
+    def of(cls, basin: Basin, history: History) -> "Replay":
+        (feeds, inputs), stored = read_unchanging(basin), history.current
+        feeds = replace(feeds, accepted=accepted_in(basin, history))
         if stored:
             own = stored.record
             choices = choices_digest(own.settings, own.region, own.cells_region, own.member)

@@ -27,10 +27,11 @@ from tefs.pipeline.job import Job
 from tefs.pipeline.load import own_steps
 from tefs.qc.findings import CheckReport, Finding
 from tefs.qc.screen import Screening
-from tefs.series.dates import same_step, steps_in
+from tefs.series.dates import same_step
 from tefs.series.series import Series
 from tefs.store.record import Record, StoredResult
 from tefs.store.writes import SaveChecks
+from tefs.validation import steps_in
 
 Decision = Literal["select", "forecast", "hold"]
 
@@ -94,7 +95,8 @@ def decide(
         return "forecast" if _model_fits(stored, series, screening) else "hold"
     if job.reselect_after is None or report.reselect or not _model_fits(stored, series, screening):
         return "select"
-    return "select" if _is_outgrown(stored, series, job.reselect_after) else "forecast"
+    is_due = _is_outgrown(stored, series, job.reselect_after)
+    return "select" if is_due or _has_other_inputs(job, stored.record, series) else "forecast"
 
 
 def _model_fits(stored: StoredResult, series: Series, screening: Screening) -> bool:
@@ -124,16 +126,20 @@ def _has_same_step(record: Record, series: Series) -> bool:
 
 
 def _is_outgrown(stored: StoredResult, series: Series, after: int | timedelta) -> bool:
-    """Whether enough rows have come since the selection, rows or a driver have gone, or there
-    are other basins above."""
+    """Whether enough rows have come since the selection, or rows or a driver have gone."""
     assert series.dates is not None
     selected_on, end = stored.record.data, series.place(series.newest)
     after = steps_in(after, selected_on.step_days)
     new_rows = max(series.newest + 1 - bisect_right(series.dates.stamps, selected_on.end), 0)
     drivers = {window.source for window in stored.basin_model.inputs.drivers.values()}
-    has_lost = end < stored.data.end or not drivers <= set(series.names)
-    above = stored.record.forecast.upstream if stored.record.forecast else []
-    return new_rows >= after or has_lost or above != list(series.upstream.values())
+    return new_rows >= after or end < stored.data.end or not drivers <= set(series.names)
+
+
+def _has_other_inputs(job: Job, record: Record, series: Series) -> bool:
+    """Other basins above, or other `delays`, than the model was fitted and tested with."""
+    assert record.forecast is not None and series.dates is not None
+    now = list(series.upstream.values()), job.basin.forecasting.delays_in(series.dates.step_days)
+    return now != (record.forecast.upstream, record.forecast.delays)
 
 
 def is_pending(before: CheckReport, screening: Screening) -> bool:

@@ -43,6 +43,7 @@ def score_selection(
     analysis, holdout = basin.analysis, Holdout.of(given, selection)
     lagged, folds = holdout.lagged, folds_of(given, pool) if analysis.cross_validates else []
     clean, by_lead = screening.clean, drivers_by_lead(holdout, selection, analysis, pool)
+    assert clean.dates is not None
     silent, forecasting = silence(basin, feeds, screening), basin.forecasting
     training = Training.of(clean, holdout, folds, analysis, by_lead, silent, feeds.delays)
     # A hindcast is a test in itself, and so saves most of the fits.
@@ -61,7 +62,12 @@ def score_selection(
         steps=selection.steps,
         rows=Rows(len(lagged.train), len(lagged.test)),
         scores=scores.by_model,
-        forecast=Forecasts([], tested, upstream=list(clean.upstream.values())),
+        forecast=Forecasts(
+            [],
+            tested,
+            upstream=list(clean.upstream.values()),
+            delays=forecasting.delays_in(clean.dates.step_days),
+        ),
         warnings=[*selection.warnings, *scores.warnings],
         drivers=selection.drivers,
         always=selection.always,

@@ -12,11 +12,15 @@ from tefs.forecasting.given import Given
 from tefs.forecasting.summary import Issued
 from tefs.qc.screen import Screening
 from tefs.series.dates import same_step
-from tefs.series.known import MOST_BRIDGED
+from tefs.series.known import MOST_BRIDGED, newest_steps
 from tefs.series.series import Series
 from tefs.store.record import Hydrograph, Record
 from tefs.store.rows import History
 from tefs.timeline.calendars import seconds_of
+
+
+def flow_name(target: str, basin: str) -> str:
+    return f"{target}_at_{basin}"
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ class Upstream:
         flow = flow[: np.flatnonzero(~np.isnan(flow))[-1] + 1]
         flow[drawn.left_out] = np.nan
         warning = f"The basin above, '{name}', has suspect data, which is left out." * is_suspect
-        series, step_days = f"{record.target}_at_{name}", record.data.step_days
+        series, step_days = flow_name(record.target, name), record.data.step_days
         last = drawn.time[len(flow) - 1]
         return cls(name, series, record.units, step_days, last, flow, issued, warning)
 
@@ -68,7 +72,8 @@ class Upstream:
     def given(self, clean: Series, start: int, steps: int) -> Given | None:
         """Its forecasts of these steps, if they reach the last. Skipped leads are interpolated."""
         known = [(_step(clean, one.time), one.quantiles) for one in self.issued if one.quantiles]
-        if not known or known[-1][0] < start + steps - 1:
+        # A forecast that starts later has seen values that are not known yet.
+        if not known or known[-1][0] < start + steps - 1 or _step(clean, self.last) >= start:
             return None
         due, newest = [step for step, _ in known], np.flatnonzero(~np.isnan(self.flow))[-1]
         due = [_step(clean, self.last) - len(self.flow) + 1 + newest, *due]
@@ -87,27 +92,32 @@ def digest_of(upstream: Sequence[Upstream]) -> str:
 
 
 def with_upstream(
-    screening: Screening, upstream: Sequence[Upstream]
+    screening: Screening, upstream: Sequence[Upstream], stop: int | None
 ) -> tuple[Screening, list[str]]:
-    """The flows above as further candidates, which their own runs have checked; and warnings."""
+    """The flows above as further candidates, which their own runs have checked; and warnings.
+
+    Nothing is taken from step `stop` on.
+    """
     raw, warnings, usable = screening.raw, [own.warning for own in upstream if own.warning], []
     for own in (own for own in upstream if own.last):
         assert raw.dates is not None
         if not same_step(own.step_days, raw.dates.step_days):
             warnings.append(f"The basin above, '{own.basin}', has another step, and is not used.")
+        elif _step(raw, own.last) < newest_steps(raw.target[None])[0] - MOST_BRIDGED:
+            warnings.append(f"The basin above, '{own.basin}', ends at {own.last}, and is not used.")
         elif own.name not in raw.names:
             usable.append(own)
     if not upstream:
         return screening, warnings
-    clean = _with_flows(screening.clean, usable)
+    clean = _with_flows(screening.clean, usable, stop)
     clean = replace(clean, warnings=(*clean.warnings, *warnings))
-    return replace(screening, raw=_with_flows(raw, usable), clean=clean), warnings
+    return replace(screening, raw=_with_flows(raw, usable, stop), clean=clean), warnings
 
 
-def _with_flows(series: Series, upstream: list[Upstream]) -> Series:
+def _with_flows(series: Series, upstream: list[Upstream], limit: int | None) -> Series:
     stops = [_step(series, own.last) + 1 for own in upstream]
     # As for its own files, a step past those that can be bridged.
-    furthest = series.steps - series.beyond + MOST_BRIDGED + 2
+    furthest = limit or series.steps - series.beyond + MOST_BRIDGED + 2
     series = series.between(0, max(series.steps, min(max(stops, default=0), furthest)))
     flows = np.full((len(upstream), series.steps), np.nan)
     for row, own, stop in zip(flows, upstream, stops, strict=True):

@@ -75,11 +75,13 @@ def screen(
     reading: str,
     stored: StoredBaseline | None,
     accept: bool = False,
+    accepted: Sequence[Finding] = (),
 ) -> Screening:
     """Check what differs from the `stored` baseline, or the whole record if there is none.
 
-    With `accept`, the new baseline trusts every value. A grid's cells are not checked, since they
-    are read only when needed.
+    With `accept`, the new baseline trusts every value. What is `accepted` raises no alert, although
+    the baseline does not have it. A grid's cells are not checked, since they are read only when
+    needed.
     """
     assert raw.dates is not None
     baseline, step_days = stored and stored[0], raw.dates.step_days
@@ -105,6 +107,7 @@ def screen(
         for old in (baseline.settled if baseline else [])
         if comparison.same[_index_of(comparison, old)].any()
     ]
+    settled += [one for one in accepted if one not in settled]
     noted = [old for old in settled if old.state == "noted"]
     left_out = _mask_of(comparison, noted) & comparison.same
     for cut in cuts:

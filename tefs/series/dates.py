@@ -1,8 +1,6 @@
 """A regular time axis, in any calendar."""
 
-from datetime import timedelta
 from functools import cached_property
-from math import ceil
 from typing import Any
 
 import numpy as np
@@ -92,11 +90,6 @@ class Dates:
         as_given = calendars.time_coordinate(stamps, self.calendar)
         as_given[before : last + 1] = self.as_given
         return Dates(calendars.time_coordinate(starts[:-1], self.calendar), as_given)
-
-
-def steps_in(length: int | timedelta, step_days: float) -> int:
-    """A whole number is one of steps already. Months differ in length, so nearly one is one."""
-    return length if isinstance(length, int) else ceil(0.98 * length / timedelta(days=step_days))
 
 
 def same_step(days: float, other: float) -> bool:

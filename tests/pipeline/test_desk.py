@@ -9,6 +9,7 @@ from scipy import stats
 
 import tefs
 from tefs.clock import now
+from tefs.config.basins import find_basins
 from tefs.config.forecast_keys import Level
 from tefs.config.reaches import basins_above
 from tefs.config.study import Study
@@ -16,6 +17,7 @@ from tefs.forecasting.levels import chance_of
 from tefs.forecasting.summary import QUANTILES
 from tefs.monitor.health import alerts_of
 from tefs.monitor.metrics import prometheus_text
+from tefs.pipeline.checks import accept
 from tefs.pipeline.hindcast import hindcast
 from tefs.pipeline.predict import predictions
 from tefs.store import Store
@@ -159,6 +161,43 @@ def test_an_archive_takes_out_the_bias_and_members_widen_the_band(tmp_path):
     rows = [f"{day(455)},{n},{m},{9 * m * (n == 1)}" for n in (1, 2, 3) for m in range(11)]
     (tmp_path / "weather/a.csv").write_text("\n".join(["issued,lead_days,member,rain", *rows]))
     assert width(night(tmp_path, RIVER[:456], **DESK)["issued"][1]) > 1.2 * width(right)
+
+
+@slow
+def test_this_mornings_run_is_used_where_it_reaches_and_its_gaps_are_told(tmp_path):
+    def after(table):
+        (tmp_path / "weather/a.csv").write_text(f"issued,lead_days,rain,wind\n{table}")
+        return night(tmp_path, RIVER[:455], **DESK | {"leads": 3})
+
+    write_weather(tmp_path, RIVER, [])
+    yesterday = "".join(f"{day(454)},{lead},{lead},5\n" for lead in (1, 2, 3))
+    today = f"{day(455)},1,60,5\n{day(455)},2,0,5\n"
+    assert after(yesterday + today)["coming"]["values"]["rain"] == [1, 60, 0]
+    assert (
+        "has no values of rain"
+        in after(yesterday.replace(day(454), day(400)) + f"{day(454)},1,,5\n{day(454)},2,,5\n")[
+            "lacking"
+        ]["weather_forecast"]
+    )
+    (tmp_path / "weather/a.csv").write_text(f"issued,lead_days,tp,wind\n{yesterday}")
+    assert (
+        "use `rename`"
+        in night(tmp_path, RIVER[:455], **DESK | {"leads": 3})["issued"][0]["warning"]
+    )
+
+
+@slow
+def test_a_bad_reading_clears_no_flood_alert_and_once_accepted_stops_no_replay(tmp_path):
+    write_weather(tmp_path, RIVER, [455, 456])
+    night(tmp_path, RIVER[:456], **DESK)
+    frame = RIVER[:457].copy()
+    frame.iloc[-1, -1] = 5000
+    assert night(tmp_path, frame, **DESK)["issued"][0]["error"]
+    assert {"level", "suspect-data"} == alerts(tmp_path).keys()
+    assert past(tmp_path, 454, 455).scores[0]["rows"] == 1
+    with Store.of(study := Study.read(tmp_path / "study.yaml")) as store:
+        accept(*find_basins(study), store)
+    assert asked(tmp_path, predictions, as_of=day(456))[0].value > 10
 
 
 @slow
