@@ -121,7 +121,7 @@ def outlook(job: Job, result: Result, feeds: Feeds, screening: Screening, pool: 
     }
     lacking = {part: fault for part, fault in faults.items() if fault}
     warnings += [*lacking.values(), *_unused_keys(basin, feeds, clean)]
-    if weather.coming and not weather.fault:
+    if coming and not weather.fault:
         warnings += _without_rain(stored, clean, given)
     coming = _noting_use(coming, list(given))
     return Outlook(models.stored, upcoming, issued, warnings, lacking, coming, silent)
