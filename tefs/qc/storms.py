@@ -27,6 +27,7 @@ _RAIN_UNCONFIRMED, _MOST_TIMES_RECORD = 6, 20
 _WET, _STORM, _GREAT_STORM, _ANSWERING = 2 / 3, 0.95, 0.99, 0.95
 _LEAST_UNIT_FACTOR = 30  # A little under that between ft³/s and m³/s.
 _SHARE_OF_CHANGE = 0.7
+_LOWEST_AFTER = 0.5  # Of the flow before a flood, in the days after it.
 _MELT = 1.0  # For each degree, in days of mean rain: the usual 3 mm, where 3 mm fall in a day.
 _LEAST_KELVIN, _MOST_CELSIUS = 150, 45
 
@@ -148,7 +149,7 @@ def flood_judge(flow: CheckedSeries, weather: Weather) -> Judge:
         ):
             return "real"
         later = within(at, at + weather.steps(_RECESSION))
-        if before > 0 and later.max() <= flow.record and _recedes(np.maximum(later / before, 1)):
+        if before > 0 and later.max() <= flow.record and _recedes(later / before):
             return "real"
         is_late = bool(weather.rains) and np.isnan(weather.rain[at:]).all()
         may_wait = steps[-1] - at < weather.steps(_RECESSION if is_late else _ANSWER)
@@ -162,12 +163,13 @@ def flood_judge(flow: CheckedSeries, weather: Weather) -> Judge:
 def _undoes_rise(earlier: Floats, before: float, after: float) -> bool:
     """A flood may fall as fast as it rose, but hardly below where it began."""
     low = earlier.min()
-    return bool(after >= low / 2 and before - low > _SHARE_OF_CHANGE * (before - after))
+    return bool(after >= _LOWEST_AFTER * low and before - low > _SHARE_OF_CHANGE * (before - after))
 
 
 def _recedes(ratios: Floats) -> bool:
     """Whether flows, over that before the rise, come back by degrees. A fault ends in one step."""
-    heights = np.log(ratios)
+    # A fault may end below where it began, since the river went on falling meanwhile.
+    heights = np.log(np.maximum(ratios, _LOWEST_AFTER))
     back = np.flatnonzero(heights < (1 - _SHARE_OF_CHANGE) * heights[0])
     if not len(back) or back[0] < 2:
         return False

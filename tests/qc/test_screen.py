@@ -253,6 +253,13 @@ def test_a_flood_that_recedes_was_real_though_the_rain_was_missed():
     assert screened(frame, before).alerts == []
 
 
+def test_a_recession_in_other_units_is_no_flood():
+    frame = smooth_river()[:1506]
+    frame.loc[frame.index[1500:], "flow"] = [1.95, 1.14, 0.78, 0.018, 0.015, 0.014]
+    (alert,) = screened(frame, screened(frame[:1500], accept=True).baseline).alerts
+    assert (alert.start, alert.end) == tuple(f"{day:%Y-%m-%d}" for day in frame.index[[1500, 1502]])
+
+
 def test_a_flood_is_kept_after_a_thaw_and_while_the_rain_is_late():
     frame = smooth_river()[:1501]
     frame.loc[frame.index[-1], "flow"] *= 20
