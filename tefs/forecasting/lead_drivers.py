@@ -2,6 +2,8 @@
 
 What drives a river is not all that helps to forecast it. Today's rain is not known yesterday, but
 yesterday's pressure tells of it. And a slow driver may only show several steps ahead.
+On real basins with many candidates this saves about 1% of the error one day ahead, and nothing at
+three days (`python -m benchmarks.hindcasts leads`).
 """
 
 from collections.abc import Hashable

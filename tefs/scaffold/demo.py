@@ -158,7 +158,7 @@ _GAUGES = f"""\
 # {_SIMULATED}. The places are made up.
 gauge_id,lat,lon,flood_flow
 dry-plain,44.2,9.9,250
-rainy-hills,44.9,8.6,100
+rainy-hills,44.9,8.6,90
 snowy-peaks,45.9,8.1,100
 spring-fed,45.2,10.4,15
 """

@@ -224,8 +224,8 @@ def _conversion(
         wanted, units = guess[0], f"{guess[1]}, which the observed values seem to be in,"
     if not (own and wanted):
         if field.units != units:
-            both = f"{field.units or 'none'} in the forecast and {units or 'none'} in the basin"
-            notes.add(f"The units are {both}, and were taken to be the same, for", name)
+            own_units = f"The forecast's {field.units}" if field.units else "The forecast's units"
+            notes.add(f"{own_units} were taken to be {units or 'those of the basin'}, for", name)
         return 1, 0
     if own.kind != wanted.kind:
         raise field.source.error(
