@@ -17,8 +17,9 @@ from flows.interrupted import closing_if_interrupted
 from flows.many_basins import members_of, on_workers
 from flows.progress import Progress, say
 from flows.terminal import breaking_silence, tell
-from flows.threads import as_finished, lent, started
+from flows.threads import as_finished, lent
 from flows.time_limit import OF_DEPLOYMENTS, limiting_flow
+from tefs.background import started
 from tefs.clock import now, stamp
 from tefs.config.study import Study
 from tefs.errors import EXPLAINED, StoreError, listing, worded

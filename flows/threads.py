@@ -4,28 +4,15 @@ from asyncio import CancelledError
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
-from contextvars import copy_context
 from functools import partial
 from queue import Empty, SimpleQueue
-from threading import Event, Thread
+from threading import Event
 from typing import Any, TypeVar, cast
+
+from tefs.background import started
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-
-def started(work: Callable[[], Result]) -> Future[Result]:
-    """The thread gets a copy of the context, from which Prefect knows the parent flow."""
-    future: Future[Result] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except BaseException as error:
-            future.set_exception(error)
-
-    Thread(target=copy_context().run, args=[run], daemon=True).start()
-    return future
 
 
 def as_finished(

@@ -19,7 +19,7 @@ from typing import Any
 import psutil
 
 from flows.terminal import forgive_lost_output, tell
-from flows.threads import started
+from tefs.background import started
 
 EXIT_NOW = getattr(signal, "SIGUSR1", signal.SIGTERM)
 """Lets a run that can still take a signal choose its exit status."""

@@ -17,8 +17,8 @@ import psutil
 
 from flows.serving.server import Api
 from flows.terminal import tell
-from flows.threads import started
 from flows.watchdog import stop_all
+from tefs.background import started
 from tefs.clock import now
 from tefs.io.read.archives import delete_unpacked
 from tefs.monitor.watched_run import WatchedRun

@@ -7,14 +7,14 @@ import hashlib
 import logging
 import re
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import wait
 from dataclasses import dataclass
 from functools import partial
-from threading import Thread
 from typing import Any
 
 import httpx
 
+from tefs.background import started
 from tefs.config.addresses import NOTIFY, Addresses
 from tefs.io.fetch.web import retry_after
 from tefs.json_form import Json
@@ -65,23 +65,14 @@ def _name(address: str) -> str:
 
 
 def _in_time(send: Callable[[], Refusal | None]) -> Refusal | None:
-    answer: Future[Refusal | None] = Future()
-
-    def attempt() -> None:
-        try:
-            answer.set_result(send())
-        except Exception as error:
-            is_down = isinstance(error, httpx.ConnectError | httpx.TimeoutException)
-            answer.set_result(Refusal(type(error).__name__, is_down))
-
     for library in ("httpx", "httpcore", "urllib3"):
         logging.getLogger(library).setLevel(logging.ERROR)
-    # A daemon, since a thread cannot be stopped and must not keep the process from ending.
-    Thread(target=attempt, daemon=True).start()
-    try:
-        return answer.result(_POST_SECONDS)
-    except TimeoutError:
+    if not wait([answer := started(send)], _POST_SECONDS).done:
         return Refusal(f"no answer in {_POST_SECONDS} seconds", is_down=True)
+    if error := answer.exception():
+        is_down = isinstance(error, httpx.ConnectError | httpx.TimeoutException)
+        return Refusal(type(error).__name__, is_down)
+    return answer.result()
 
 
 def _request(address: str, body: Json | None) -> Refusal | None:

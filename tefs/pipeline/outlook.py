@@ -112,7 +112,8 @@ def outlook(job: Job, result: Result, feeds: Feeds, screening: Screening, pool: 
         upcoming = Upcoming.of(stored, stored, clean, silent, [])
         warnings, unfitted = [], f"{error} So the forecast allows for no late or coming values."
 
-    tested = [] if given else record.forecast.tested
+    # The test was without coming values, which only a basin with drivers can gain from.
+    tested = [] if given and record.selected else record.forecast.tested
     issued = issue(upcoming, tested, basin.analysis.months, basin.forecasting.levels)
     faults = {
         "target": _silent_gauge(basin, feeds, screening, silent) if adapts else "",

@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future, wait
+from concurrent.futures import wait
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from threading import Thread
 from typing import TypeVar
 
+from tefs.background import started
 from tefs.io.fetch.address import DownloadError
 from tefs.io.fetch.options import DownloadKeys
 
@@ -52,16 +53,7 @@ class Transfer:
 
     def _in_time(self, request: Callable[[float], Value]) -> Value:
         """A library's own limit starts again with each byte that comes."""
-        answer: Future[Value] = Future()
-
-        def work() -> None:
-            try:
-                answer.set_result(request(time.monotonic() + self.keys.seconds))
-            except Exception as error:
-                answer.set_exception(error)
-
-        # A daemon, since a thread cannot be stopped and must not keep the process from ending.
-        Thread(target=work, daemon=True).start()
+        answer = started(partial(request, time.monotonic() + self.keys.seconds))
         if not wait([answer], self.keys.seconds).done:
             raise self.too_slow()
         return answer.result()
