@@ -132,10 +132,15 @@ def new_warnings(summary: RunSummary) -> None:
 
 
 def next_forecasts(records: Iterable[Record]) -> None:
-    firsts = [(r, r.forecast.issued[0]) for r in records if r.forecast]
+    """Each basin's first lead, or the one that is likeliest to pass a level."""
+
+    def chance(forecast: "Issued") -> float:
+        return round(max((forecast.levels or {}).values(), default=0), 1)
+
+    chosen = [(r, max(r.forecast.issued, key=chance)) for r in records if r.forecast]
     # Where there is none, an alert says why.
-    made = [(r, first) for r, first in firsts if not first.error]
-    table([{"Basin": r.basin} | tables.forecast_cells(first, r.units) for r, first in made])
+    made = [(r, one) for r, one in chosen if not one.error]
+    table([{"Basin": r.basin} | tables.forecast_cells(one, r.units) for r, one in made])
 
 
 def history(records: list[StoredRecord]) -> None:
