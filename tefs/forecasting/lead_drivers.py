@@ -33,7 +33,8 @@ def drivers_by_lead(
         and not analysis.cross_validates
         and len(selected) < len(lagged.candidates) <= _MOST_CANDIDATES
     ):
-        for lead in analysis.leads:
+        # The same step's flow from above may leave nothing to the rain that will foretell it.
+        for lead in by_lead if lagged.series.upstream else analysis.leads:
             if lead != analysis.horizon or selection.lags[0] == 0:
                 with suppress(InputError):
                     ahead = lagged.under(lagged.settings.model_copy(update={"horizon": lead}))

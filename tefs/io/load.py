@@ -16,6 +16,7 @@ from tefs.io.align.timing_check import is_flow, steps_before_rain
 from tefs.io.basin.reduce import BasinReducer, locate
 from tefs.io.options import ReadOptions, Region
 from tefs.io.read.field import Members, Source, bare_id, possible_names
+from tefs.io.read.gauge_columns import take_columns_as_gauges
 from tefs.io.read.grid import Grid
 from tefs.io.read.sources import open_sources
 from tefs.io.warning_log import WarningLog, warnings_of
@@ -57,6 +58,7 @@ def load_basin(
         cells_region=cells_region,
     )
     with open_sources(files, options) as sources:
+        take_columns_as_gauges(sources, target)
         ids = _target_members(sources, target)
         _check_member(basin, ids, target)
         if member and not any(
@@ -119,6 +121,7 @@ def members(
     A table's only id is given too, if it is one of the `known`.
     """
     with open_sources(files, options) as sources:
+        take_columns_as_gauges(sources, target)
         sites = {f.site for source in sources for f in source.fields if target in possible_names(f)}
         return _target_members(sources, target) or sorted(n for n in known if bare_id(n) in sites)
 

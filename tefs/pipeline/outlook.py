@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from tefs.config.analysis import Analysis
 from tefs.config.basins import Basin
 from tefs.errors import InputError, listing
@@ -24,6 +26,8 @@ from tefs.store.record import Record, Result
 
 # Enough for every length of a gauge's silence, with a weather forecast and without.
 _MOST_ADAPTED = 16
+# Of the values that a month usually has.
+_LEAST_SEEN = 0.1
 
 
 @dataclass(frozen=True)
@@ -122,6 +126,7 @@ def outlook(job: Job, result: Result, feeds: Feeds, screening: Screening, pool: 
     }
     lacking = {part: fault for part, fault in faults.items() if fault}
     warnings += [*lacking.values(), *_unused_keys(basin, feeds, clean)]
+    warnings += _unseen_season(clean, issued[0].time)
     if coming and not weather.fault:
         warnings += _without_rain(stored, clean, given)
     coming = _noting_use(coming, list(given))
@@ -146,7 +151,13 @@ def _useful(
 def _noting_use(coming: Coming | None, used: Sequence[str]) -> Coming | None:
     if not coming or not (unused := [name for name in coming.values if name not in used]):
         return coming
-    return replace(coming, notes=[*coming.notes, f"Not used, being no driver: {listing(unused)}."])
+    return replace(
+        coming,
+        notes=[
+            *coming.notes,
+            f"Not used, as they drive neither the target nor snow: {listing(unused)}.",
+        ],
+    )
 
 
 def _late(delays: Mapping[str, int], silent: int, feeds: Feeds, clean: Series) -> Iterator[str]:
@@ -180,6 +191,15 @@ def _without_rain(stored: BasinModel, clean: Series, given: Mapping[str, Given])
     rains = [own.source for own in stored.inputs.drivers.values() if own.source in clean.rains]
     if rains and given.keys().isdisjoint(clean.rains):
         yield f"The weather forecast has no '{rains[0]}'. If it has another name, use `rename`."
+
+
+def _unseen_season(clean: Series, time: str) -> Iterator[str]:
+    """Many gauges are closed while there is ice."""
+    assert clean.dates is not None
+    in_month = (clean.dates.months == int(time[5:7]))[: clean.newest]
+    present = ~np.isnan(clean.target[: clean.newest])
+    if in_month.any() and present[in_month].mean() < _LEAST_SEEN * present.mean():
+        yield f"The model has seen hardly any '{clean.target_name}' at this time of year."
 
 
 def _unused_keys(basin: Basin, feeds: Feeds, clean: Series) -> Iterator[str]:

@@ -11,7 +11,8 @@ from tefs.errors import InputError, listing, suggestion
 from tefs.io.folders import data_files
 from tefs.io.load import members
 from tefs.io.options import ReadOptions, region_from
-from tefs.scaffold.grouping import BasinFiles, contents_of, flow_in, grouped
+from tefs.io.read.names import names_gauged_flow
+from tefs.scaffold.grouping import BasinFiles, Contents, contents_of, flow_in, grouped
 from tefs.settings import validated
 
 _LIKELY_TARGET = re.compile(
@@ -48,13 +49,15 @@ def starter_study(
     options = validated(ReadOptions, keys)
     files, errors = contents_of(paths, options)
     names = list(dict.fromkeys(name for file in files for name in file.units))
+    by_gauge = _tables_by_gauge(files, target, options)
+    names = [file.path.stem for file in by_gauge[::-1]] or names
     flows = Counter(filter(None, map(flow_in, files))).most_common(1)
     likely = [*(name for name, _ in flows), *filter(_LIKELY_TARGET.search, names), names[-1]]
-    target = target or likely[0]
+    target = names[-1] if by_gauge else target or likely[0]
     if target not in names:
         hint = " ".join([suggestion(target, names), *errors[:1]])
         raise InputError(f"No file holds the target '{target}'. {hint}")
-    groups, notes = grouped(files, target)
+    groups, notes = ([], []) if by_gauge else grouped(files, target)
     notes += [f"A file is left out. {error}" for error in errors]
 
     def relative(path: Path) -> str:
@@ -62,7 +65,11 @@ def starter_study(
 
     entries = {group: _files_or_folders(group, paths) for group in groups}
     own_names = _names(entries)
-    if all(
+    if by_gauge:
+        listed = _yaml([relative(file.path) for file in by_gauge])
+        gauges = map(_yaml, by_gauge[0].units)
+        lines = [f"  {gauge}: {{files: {listed}, member: {gauge}}}" for gauge in gauges]
+    elif all(
         len(own) == 1 and group.target == target and own_names[group] in (own[0].stem, own[0].name)
         for group, own in entries.items()
     ):
@@ -91,6 +98,21 @@ def starter_study(
     count = sum(not line.startswith(("    ", "#")) for line in lines)
     layout = f"{count} basins" if count > 1 else "one basin"
     return text, f"'{target}' as the target and {layout}", notes
+
+
+def _tables_by_gauge(
+    files: list[Contents], target: str | None, options: ReadOptions
+) -> list[Contents]:
+    """Those with a column for each gauge, and the target's first. Empty for any other layout."""
+    for file in files:
+        stem = file.path.stem
+        is_target = stem == target if target else names_gauged_flow(stem) and not flow_in(file)
+        others = [
+            own for own in files if own is not file and len(own.units.keys() & file.units) > 1
+        ]
+        if is_target and others and members([file.path], options, target=stem) == list(file.units):
+            return [file, *others]
+    return []
 
 
 def _files_or_folders(group: BasinFiles, given: list[Path]) -> list[Path]:

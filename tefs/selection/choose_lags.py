@@ -34,7 +34,11 @@ def choose_lags(lagged: Lagged, blocks: Blocks) -> tuple[Lagged, Links]:
         parts.append(screening.of(lagged.series.read(lagged.always)))
     screened = Screened.join(parts)
     links = orient(screened, settings.alpha)
-    positions = np.array([*lagged.candidates, *lagged.always])
+    positions, series = np.array([*lagged.candidates, *lagged.always]), lagged.series
+    if series.upstream:
+        links = links.with_causes(
+            np.array([series.names[at] in series.upstream for at in positions])
+        )
 
     # Each further lag costs the estimators that compare neighbours or count far more.
     # In a short record, the later half of the lags must show itself in the screening.

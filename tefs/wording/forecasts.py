@@ -88,7 +88,7 @@ def forecast_warnings(issued: Sequence[Issued]) -> list[str]:
 def weather_used(forecasts: Forecasts) -> list[str]:
     if not (coming := forecasts.coming):
         return []
-    used = f"The weather forecast of {coming.issued} gave {listing(coming.values)}."
+    used = f"The weather forecasts up to that of {coming.issued} gave {listing(coming.values)}."
     return [" ".join([used, *coming.notes, "The test period's scores are without it."])]
 
 

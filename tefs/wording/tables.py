@@ -216,7 +216,7 @@ def level_rows(by_lead: Sequence[tuple[Row, dict[str, Scores]]]) -> list[Row]:
     return [
         lead
         | {"Level": name, "Brier score": number(own["brier"], 4)}
-        | {"Of climatology": number(own["brier_of_climatology"], 4)}
+        | {"Climatology's Brier score": number(own["brier_of_climatology"], 4)}
         | {key.replace("_", " ").capitalize(): f"{own[key]:.0f}" for key in _COUNTS}
         for lead, levels in by_lead
         for name, own in levels.items()

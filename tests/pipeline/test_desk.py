@@ -240,6 +240,13 @@ def test_rows_of_days_to_come_are_a_weather_forecast(tmp_path):
     assert second["value"] > 3 * first["value"] and not alerts(tmp_path)
 
 
+def test_a_season_without_values_is_warned_of(tmp_path):
+    frame = RIVER[:"2015-12-31"].copy()
+    frame.loc["2015-01", "flow"] = np.nan
+    assert "at this time of year" in night(tmp_path, frame)["issued"][0]["warning"]
+    assert not night(tmp_path / "other", frame[:-1])["issued"][0]["warning"]
+
+
 def test_a_slow_driver_is_found_for_the_lead_that_can_use_it(tmp_path):
     random = np.random.default_rng(0)
     frame = pd.DataFrame(random.standard_normal((300, 3)), RIVER.index[:300], ["a", "b", "flow"])

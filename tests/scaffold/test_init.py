@@ -2,10 +2,14 @@
 
 import re
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from tefs.config.basins import find_basins, split_members
 from tefs.config.study import Study
+from tefs.pipeline.load import read_series
+from tefs.scaffold.starter_study import starter_study
 from tests.support import basin, command, compute
 
 WHOLE = basin(1100)
@@ -137,3 +141,17 @@ def test_of_one_record_in_two_formats_the_one_with_units_is_kept(tmp_path):
     dataset.flow.attrs["units"] = "mm/d"
     dataset.to_netcdf(tmp_path / "data/netcdf/gb_68005.nc")
     assert init(tmp_path, {"csv/gb_68005.csv": WHOLE})[0] == {"gb_68005": {"netcdf/gb_68005.nc"}}
+
+
+def test_a_table_for_each_variable_with_a_column_for_each_gauge(tmp_path):
+    days, gauges = pd.date_range("2020-01-01", periods=30, name="date"), ["mill", "007", "town"]
+    for scale, name in ((1, "flow"), (10, "rain")):
+        table = pd.DataFrame(scale * np.arange(90.0).reshape(30, 3), days, gauges)
+        table[gauges[:: 1 if name == "flow" else -1]].to_csv(tmp_path / f"{name}.csv")
+    text, guessed, _ = starter_study(out := tmp_path / "study.yaml", [tmp_path], None, None, {})
+    out.write_text(text)
+    assert guessed == "'flow' as the target and 3 basins"
+    for at, one in enumerate(find_basins(Study.read(out))):
+        series = read_series(one)
+        assert (one.name, series.names, series.target[1]) == (gauges[at], ["rain"], 3 + at)
+        assert series.parts[0][0].tolist() == (10 * series.target).tolist()

@@ -160,8 +160,8 @@ def _dated(
         words = f"By {basis}, each value is of {what} that ends at issue + lead"
         words += ", so that lead 1 is the day of issue" * (own.seconds == DAY)
     else:
-        words = f"Each value was taken to be of {what} at issue + lead"
-        words += " (if it is of the one before, give the file `stamps: end` under `per_file`)" * (
+        words = f"Each value falls due at issue + lead, and covers {what} from then"
+        words += " (if lead 1 is the day of issue, set `stamps: end` under `per_file`)" * (
             not is_told
         )
     is_open = own is step and not is_told and leads[0] > 0 and runs.field.statistic != "point"

@@ -29,7 +29,7 @@ where the TE into the target is under L/20. Such a series is only a second readi
 `keep_copies`, `min_gain: 0` and lags that include 0 switch this off.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -60,6 +60,18 @@ class Links:
         for name, own in vars(self).items():
             spread[name][positions] = own
         return Links(**spread)
+
+    def with_causes(self, known: Bools) -> "Links":
+        """Where the direction is known, as it is from a gauge upstream, only the link is tested."""
+        cause = known & self.significant
+        return replace(
+            self,
+            cause=self.cause | cause,
+            may_cause=self.may_cause | cause,
+            effect=self.effect & ~known,
+            follows=self.follows & ~known,
+            shared=self.shared * ~known,
+        )
 
     def strongest(self, among: Bools) -> list[int]:
         """Their positions, the strongest link first."""
