@@ -127,7 +127,7 @@ class Forecaster:
         `time` is when the value falls due, and runs on past the input by the longest lead.
         Lead n uses nothing after time − n, but for a driver at lag 0, which reaches a step further.
         A forecast is NaN where `y` has no value to start from. Where a driver has none, the band
-        is wider, and the coordinate `driver_missing` is true.
+        allows for that, and the coordinate `driver_missing` is true.
 
         `weather` has a variable for each of `ahead`, over (time, lead) or (time, lead, member), in
         the units of `X`. Its `time` is also when the value falls due. Where it has no forecast, the
@@ -161,7 +161,7 @@ class Forecaster:
         # The first rows always lack their older lags.
         gappy = (terms.late & terms.usable)[:, max(layout.lags) + 1 : given.steps + 1]
         names = listing(name for name, gaps in zip(series.names, gappy, strict=True) if gaps.any())
-        missing = [f"The band is wider where values are missing in: {names}."] if names else []
+        missing = [f"The band allows for values that are missing in: {names}."] if names else []
         if self._ahead and not with_weather[given.newest + leads[-1], -1]:
             missing.append("No weather forecast is given for the coming steps, so none was used.")
         return forecast.assign_attrs(warnings=[*series.warnings, *missing])

@@ -16,8 +16,10 @@ class Link:
 
     Attributes
     ----------
-    source, target
-        The columns' names. On a river, the source is the upper gauge.
+    source
+        A column's name. On a river, it is the upper gauge.
+    target
+        The column that it drives.
     lags
         The lags at which the source acts, in time steps. 0 is the same step.
     delay

@@ -133,7 +133,11 @@ def _neighbours_script(basins: Sequence[overview.BasinRow]) -> str:
     for basin in (own for own in basins if own.gauge_name or own.name in sides):
         states = [basin.risks[0].summary] if basin.may_pass and not basin.is_old else []
         states += [_ALERT_TITLES[own.kind] for own in basin.alerts if own.kind not in _NOT_OF_FEEDS]
-        entry = {"name": basin.name, "gauge": basin.gauge_name, "state": ". ".join(states)}
+        entry = {
+            "name": basin.name,
+            "gauge": basin.gauge_name,
+            "state": ". ".join(dict.fromkeys(states)),
+        }
         entries[page_of(basin.name)] = entry | {"neighbours": sides.get(basin.name, {})}
     return f"const BASINS = {json.dumps(entries)};\n"
 

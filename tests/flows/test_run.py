@@ -14,6 +14,7 @@ import pytest
 import sqlalchemy as sa
 
 from flows.serving.user_settings import SERVER_PASSWORD
+from tefs.scaffold.demo import write_demo
 from tests.conftest import program, unavailable
 from tests.support import (
     TEFS,
@@ -37,6 +38,9 @@ def test_the_demo_needs_no_server_and_listens_on_loopback_alone(tmp_path):
     (tmp_path / "flows").mkdir()
     for module in ("flows/__init__.py", "tasks.py"):
         (tmp_path / module).write_text("raise SystemExit('the wrong module')")
+    # The manual's tests run its forecasts, which take most of its time.
+    study = write_demo(tmp_path / "tefs-demo")
+    study.write_text(study.read_text().partition("leads:")[0])
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with psutil.Popen([TEFS, "demo", "--json"], cwd=tmp_path, **pipes) as demo:
         assert "demo: 4 to compute, 0 unchanged\n" in iter(demo.stderr.readline, "")

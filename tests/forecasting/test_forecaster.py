@@ -114,7 +114,7 @@ def test_a_late_driver_widens_the_band_and_says_so(late):
     model, gappy = fitted(frame, 1000), frame.copy()
     gappy.loc[(np.arange(2000) >= 1000) & (np.arange(2000) % (late + 9) < late), "rain"] = np.nan
     forecast = model.predict(*split(gappy))
-    assert forecast.warnings == ["The band is wider where values are missing in: rain."]
+    assert forecast.warnings == ["The band allows for values that are missing in: rain."]
     assert model.predict(*split(frame)).warnings == []
     days = frame.index[1001:][gappy.rain[1000:-1].isna()]
     assert forecast.driver_missing.sel(time=days).all()
