@@ -120,6 +120,7 @@ class Forecast:
             levels=self.job.basin.forecasting.levels,
             coming=self.outlook.coming,
             lacking=self.outlook.lacking,
+            standing=[],
         )
 
 

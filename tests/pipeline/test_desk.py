@@ -201,6 +201,18 @@ def test_a_bad_reading_clears_no_flood_alert_and_once_accepted_stops_no_replay(t
 
 
 @slow
+def test_the_next_sound_reading_ends_the_earlier_chances(tmp_path):
+    write_weather(tmp_path, RIVER, [455, 456])
+    frame = RIVER[:458].copy()
+    frame.iloc[456, -1] = 5000
+    night(tmp_path, frame[:456], **DESK)
+    assert night(tmp_path, frame[:457], **DESK)["standing"]
+    forecast = night(tmp_path, frame, **DESK)
+    assert forecast["issued"][0]["levels"] and forecast["standing"] == []
+    assert day(457) not in alerts(tmp_path).get("level", "")
+
+
+@slow
 def test_a_silent_gauge_is_bridged_from_the_weather(tmp_path):
     frame = RIVER[:457].copy()
     frame.iloc[-2:, -1] = np.nan
