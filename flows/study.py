@@ -35,10 +35,10 @@ from tefs.store.summary import RunOutcomes
 from tefs.store.writes import SaveError
 from tefs.wording.formats import moment
 
-# A basin often waits for Prefect or Dask, so even a small cluster takes several.
 if TYPE_CHECKING:
     from tefs.parallel.cluster import Cluster
 
+# A basin often waits for Prefect or Dask, so even a small cluster takes several.
 _LEAST_AT_ONCE, _MOST_AT_ONCE = 4, 8
 _NAMING_SECONDS = 10
 
